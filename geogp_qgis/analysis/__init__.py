@@ -1,0 +1,1 @@
+"""Cross-validation, scores, image measures, simulation and sampling design."""

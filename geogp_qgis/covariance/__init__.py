@@ -1,0 +1,1 @@
+"""Kernels, anisotropy, sums and products, as immutable values."""

@@ -1,0 +1,198 @@
+"""The kernel interface, and sums and products.
+
+Points have shape (..., n, d) and matrices (..., n, m): every method works on stacks.
+"""
+
+from __future__ import annotations
+
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import TYPE_CHECKING, Callable
+
+import numpy as np
+
+from .survey import Axes, Prior, Survey
+
+if TYPE_CHECKING:
+    from .structure import Structure
+
+
+class Kernel(ABC):
+    """A covariance function. Combine kernels with `+` and `*`; call one to get a matrix."""
+
+    def __add__(self, other: Kernel) -> Kernel:
+        return Sum.of(self, other) if isinstance(other, Kernel) else NotImplemented
+
+    def __mul__(self, other: Kernel) -> Kernel:
+        return Product.of(self, other) if isinstance(other, Kernel) else NotImplemented
+
+    def __call__(self, a: np.ndarray, b: np.ndarray | None = None) -> np.ndarray:
+        """The covariance between the rows of `a` and of `b`. Omitted anisotropy is none."""
+        a = np.asarray(a, dtype=float).reshape(len(a), -1)
+        b = a if b is None else np.asarray(b, dtype=float).reshape(len(b), -1)
+        axes = Axes.for_columns(a.shape[1])
+        return self.map(lambda structure: structure.as_given(axes, a)).covariance(a, b)
+
+    def map(self, change: Callable[[Structure], Structure]) -> Kernel:
+        return self.rebuilt(change(structure) for structure in self.structures)
+
+    @property
+    def stationary(self) -> bool:
+        return all(structure.is_stationary for structure in self.structures)
+
+    @property
+    @abstractmethod
+    def structures(self) -> tuple[Structure, ...]:
+        """The named kernels in this one, left to right."""
+
+    @abstractmethod
+    def rebuilt(self, structures: Iterator[Structure]) -> Kernel:
+        """The same expression over other structures."""
+
+    @abstractmethod
+    def resolve(self, survey: Survey) -> Kernel:
+        """Give every omitted parameter a start value and a prior, and mark it as fitted."""
+
+    @abstractmethod
+    def search_priors(self) -> tuple[Prior, ...]:
+        """One for each fitted parameter."""
+
+    @abstractmethod
+    def coordinates(self) -> np.ndarray:
+        """The fitted parameters as the search sees them."""
+
+    @abstractmethod
+    def at(self, coordinates: np.ndarray) -> Kernel:
+        """The inverse of `coordinates`."""
+
+    @abstractmethod
+    def covariance(self, a: np.ndarray, b: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def gradients(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The covariance, and its derivative along each search coordinate."""
+
+    @abstractmethod
+    def scaling(self) -> np.ndarray:
+        """A symmetric (d, d) map to the space in which near means correlated."""
+
+    @abstractmethod
+    def support(self) -> np.ndarray:
+        """For each input column, the lag beyond which the covariance is zero (or infinity)."""
+
+    @property
+    @abstractmethod
+    def sill(self) -> float: ...
+
+    def variance(self, points: np.ndarray) -> np.ndarray:
+        if self.stationary:
+            return np.full(points.shape[:-1], self.sill)
+        return self.covariance(points[..., None, :], points[..., None, :])[..., 0, 0]
+
+
+@dataclass(frozen=True)
+class _Combination(Kernel):
+    parts: tuple[Kernel, ...]
+
+    @classmethod
+    def of(cls, *kernels: Kernel) -> Kernel:
+        groups = [kernel.parts if isinstance(kernel, cls) else (kernel,) for kernel in kernels]
+        parts = tuple(part for group in groups for part in group)
+        return cls(parts) if len(parts) > 1 else parts[0]
+
+    @property
+    def structures(self) -> tuple[Structure, ...]:
+        return tuple(structure for part in self.parts for structure in part.structures)
+
+    def rebuilt(self, structures: Iterator[Structure]) -> Kernel:
+        return type(self)(tuple(part.rebuilt(structures) for part in self.parts))
+
+    def search_priors(self) -> tuple[Prior, ...]:
+        return tuple(prior for part in self.parts for prior in part.search_priors())
+
+    def coordinates(self) -> np.ndarray:
+        return np.concatenate([part.coordinates() for part in self.parts])
+
+    def at(self, coordinates: np.ndarray) -> Kernel:
+        shares = np.split(coordinates, np.cumsum([len(p.search_priors()) for p in self.parts]))
+        return type(self)(tuple(part.at(share) for part, share in zip(self.parts, shares)))
+
+
+def _product(factors: Sequence[np.ndarray]) -> np.ndarray:
+    return reduce(operator.mul, factors)
+
+
+class Sum(_Combination):
+    """Nested structures."""
+
+    def __str__(self) -> str:
+        return " + ".join(map(str, self.parts))
+
+    def resolve(self, survey: Survey) -> Kernel:
+        # Terms that start alike stay alike, so each starts at its own scale.
+        count = len(self.parts)
+        reaches = survey.reach * np.geomspace(1 / 3, 3, count)
+        return Sum(
+            tuple(
+                part.resolve(replace(survey, variance=survey.variance / count, reach=reach))
+                for part, reach in zip(self.parts, reaches)
+            )
+        )
+
+    def covariance(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return reduce(operator.iadd, (part.covariance(a, b) for part in self.parts))
+
+    def gradients(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        values, slopes = zip(*(part.gradients(a, b) for part in self.parts))
+        return reduce(operator.add, values), [slope for group in slopes for slope in group]
+
+    def scaling(self) -> np.ndarray:
+        weights = [part.sill or 1e-300 for part in self.parts]
+        return np.average([part.scaling() for part in self.parts], axis=0, weights=weights)
+
+    def support(self) -> np.ndarray:
+        return np.max([part.support() for part in self.parts], axis=0)
+
+    @property
+    def sill(self) -> float:
+        return sum(part.sill for part in self.parts)
+
+
+class Product(_Combination):
+    """A product of kernels; with a compact factor, a taper."""
+
+    def __str__(self) -> str:
+        return " * ".join(f"({p})" if isinstance(p, Sum) else str(p) for p in self.parts)
+
+    def resolve(self, survey: Survey) -> Kernel:
+        # Only the product of the sills can be learned, so the later factors get a sill of 1.
+        resolved = [self.parts[0].resolve(survey)]
+        for part in self.parts[1:]:
+            first, *rest = part.structures
+            unit = part.rebuilt(iter([first.with_defaults(partial_sill=1.0), *rest]))
+            resolved.append(unit.resolve(replace(survey, variance=1.0)))
+        return Product(tuple(resolved))
+
+    def covariance(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return _product([part.covariance(a, b) for part in self.parts])
+
+    def gradients(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        values, slopes = zip(*(part.gradients(a, b) for part in self.parts))
+        derivatives = []
+        for index, group in enumerate(slopes):
+            others = _product(values[:index] + values[index + 1 :])
+            derivatives += [slope * others for slope in group]
+        return _product(values), derivatives
+
+    def scaling(self) -> np.ndarray:
+        return np.sum([part.scaling() for part in self.parts], axis=0)
+
+    def support(self) -> np.ndarray:
+        return np.min([part.support() for part in self.parts], axis=0)
+
+    @property
+    def sill(self) -> float:
+        return float(np.prod([part.sill for part in self.parts]))

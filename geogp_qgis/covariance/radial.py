@@ -1,0 +1,233 @@
+"""Kernels that are a function of anisotropic distance.
+
+A new one needs only `profile` and `slope`: its correlation at unit range, and r times the
+derivative of that.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from . import anisotropy
+from .structure import LENGTHSCALE, Self, Structure
+from .survey import Prior, Survey
+
+DIFFERENCE_STEP = 1e-5
+_SHAPE_SD = 0.6
+_MAX_STRETCH = np.log(100.0)
+
+
+def column_lags(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """a_i - b_j for each column, as (d, ..., n, m).
+
+    The product [a, 1] [1, -b] is as exact as a subtraction, and faster than broadcasting.
+    """
+    left = np.ones((a.shape[-1], *a.shape[:-1], 2))
+    right = np.ones((b.shape[-1], *b.shape[:-2], 2, b.shape[-2]))
+    left[..., 0] = np.moveaxis(a, -1, 0)
+    right[..., 1, :] = -np.moveaxis(b, -1, 0)
+    return left @ right
+
+
+def _lengths(lags: np.ndarray) -> np.ndarray:
+    squares = np.einsum("i...,i...->...", lags, lags)
+    return np.sqrt(squares, out=squares)
+
+
+class Radial(Structure):
+    can_rotate = True
+    # 1 - profile(r) grows as r to this power near zero.
+    order: ClassVar[float] = 1.0
+
+    @abstractmethod
+    def profile(self, r: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def slope(self, r: np.ndarray, profile: np.ndarray) -> np.ndarray: ...
+
+    def own_slopes(self, r: np.ndarray, profile: np.ndarray) -> list[np.ndarray]:
+        """Derivatives in the log of each fitted parameter of the profile itself."""
+        return []
+
+    def complement(self, r: np.ndarray) -> np.ndarray:
+        """1 - profile, continued by its leading power where the subtraction has no digits left."""
+        order = self._order()
+        switch = 10 ** (-7 / order)
+        values = 1 - self.profile(np.maximum(r, switch))
+        near = r < switch
+        values[near] *= (r[near] / switch) ** order
+        return values
+
+    def _order(self) -> float:
+        return self.order
+
+    def lengthscale(self) -> float:
+        """The lengthscale of the same kernel in machine-learning texts."""
+        return self.values["range"]
+
+    def along_major_axis(self, r: np.ndarray) -> np.ndarray:
+        """The correlation at r ranges, the alpha form included."""
+        return 1 - self.complement(r) ** self.alpha
+
+    def practical_range(self) -> float:
+        """Where the correlation has fallen to 5%, or to zero for a compact kernel."""
+        if self.is_compact:
+            return self.values["range"]
+        r = np.geomspace(1e-12, 1e6, 20_000)
+        return self.values["range"] * float(np.interp(-0.05, -self.along_major_axis(r), r))
+
+    def scale_of_fluctuation(self) -> float:
+        """Twice the integral of the correlation."""
+        log_r = np.linspace(-25, 15, 20_000)
+        r = np.exp(log_r)
+        return (
+            2 * self.values["range"] * float(self.along_major_axis(r) @ r) * (log_r[1] - log_r[0])
+        )
+
+    @property
+    def spatial(self) -> int:
+        return 1 if self.on else self.axes.spatial if self.axes else 0
+
+    @property
+    def shape_names(self) -> tuple[str, ...]:
+        on_sphere = self.axes is not None and self.axes.on_sphere
+        return () if on_sphere else anisotropy.SHAPE_NAMES.get(self.spatial, ())
+
+    @property
+    def _lengthscale_names(self) -> tuple[str, ...]:
+        extra = self.axes.extra if self.axes and not self.on else ()
+        return tuple(LENGTHSCALE + name for name in extra)
+
+    @property
+    def _geometry_names(self) -> tuple[str, ...]:
+        return (("range",) if self.spatial else ()) + self.shape_names + self._lengthscale_names
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return ("partial_sill", *self._geometry_names, *self.own_parameters)
+
+    def _priors(self, survey: Survey) -> dict[str, Prior]:
+        # A compact kernel needs about three times the range for the same look.
+        reach = survey.reach * (3 if self.is_compact else 1)
+        size = survey.size(self.columns[: self.spatial]) or 1.0
+        priors = {
+            "range": Prior.around(reach * size, 1.5, 1e-7, 1e3),
+            "ratio": Prior(np.log(0.8), 1.0, -_MAX_STRETCH, 0.0),
+            "vertical_ratio": Prior(np.log(0.5), 2.0, np.log(1e-4), _MAX_STRETCH),
+            **{angle: Prior(0.1, 100.0, -10.0, 10.0) for angle in anisotropy.ANGLES},
+        }
+        for name, spread in zip(self._lengthscale_names, survey.spreads[self.spatial :]):
+            priors[name] = Prior.around(5 * reach * spread, 2.5, 1e-5, 1e4)
+        return priors
+
+    @cached_property
+    def _tensor_slots(self) -> list[int]:
+        """Where the search holds tensor coordinates: only when the whole shape is fitted."""
+        if not self.shape_names or not self.fitted.issuperset(self.shape_names):
+            return []
+        names = ("range", *self.shape_names)
+        return [slot for slot, name in enumerate(self.searched) if name in names]
+
+    def _searched_priors(self, priors: dict[str, Prior]) -> list[Prior]:
+        searched = super()._searched_priors(priors)
+        # Layered ground is often ten or a hundred times more continuous along than across.
+        spread = _SHAPE_SD if self.spatial == 2 else 2.0
+        for slot in self._tensor_slots[-len(self.shape_names) :]:
+            bound = _MAX_STRETCH * (self.spatial - 1)
+            searched[slot] = Prior(0.0, spread, -bound, bound)
+        return searched
+
+    def coordinates(self) -> np.ndarray:
+        coordinates, slots = super().coordinates(), self._tensor_slots
+        if slots:
+            coordinates[slots] = anisotropy.to_tensor(self.values, self.spatial)[-len(slots) :]
+        return coordinates
+
+    def at(self: Self, coordinates: np.ndarray) -> Self:
+        moved = Structure.at(self, coordinates)
+        return moved.changed(self._tensor_values(coordinates))  # type: ignore[attr-defined]
+
+    def _tensor_values(self, coordinates: np.ndarray) -> dict[str, float]:
+        if not self._tensor_slots:
+            return {}
+        tensor = np.zeros(len(self.shape_names) + 1)
+        tensor[-len(self._tensor_slots) :] = coordinates[self._tensor_slots]
+        values = anisotropy.from_tensor(tensor, self.spatial)
+        return {name: value for name, value in values.items() if name in self.fitted}
+
+    @cached_property
+    def unit_map(self) -> np.ndarray:
+        """(k, d): from all inputs to the k scaled ones that this kernel reads."""
+        inverse_scales = [1 / self.values[name] for name in self._lengthscale_names]
+        square = np.diag([0.0] * self.spatial + inverse_scales)
+        if self.spatial:
+            block = anisotropy.unit_range_map(self.values, self.spatial)
+            square[: self.spatial, : self.spatial] = block
+        return square @ np.eye(len(self.input_names))[list(self.columns)]
+
+    def _neighbours_in_search(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The unit map a small step ahead and behind, along each coordinate of the geometry."""
+        centre = self.coordinates()
+        return [
+            (self.at(centre + step).unit_map, self.at(centre - step).unit_map)
+            for name, step in zip(self.searched, DIFFERENCE_STEP * np.eye(len(centre)))
+            if name in self._geometry_names
+        ]
+
+    @cached_property
+    def _stretches(self) -> np.ndarray:
+        """(p, k, k): d(log r) = u' G u / r^2 for scaled lags u, along each geometric coordinate."""
+        back = np.linalg.pinv(self.unit_map, rcond=1e-30)
+        pairs = [(ahead @ back, behind @ back) for ahead, behind in self._neighbours_in_search()]
+        return np.array([(up.T @ up - down.T @ down) / (4 * DIFFERENCE_STEP) for up, down in pairs])
+
+    def scaling(self) -> np.ndarray:
+        _, stretches, directions = np.linalg.svd(self.unit_map, full_matrices=False)
+        return directions.T * stretches @ directions
+
+    def support(self) -> np.ndarray:
+        support = super().support()
+        if self.is_compact:
+            columns = list(self.columns)
+            support[columns] = np.linalg.norm(np.linalg.inv(self.unit_map[:, columns]), axis=1)
+        return support
+
+    def _scaled(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # Far from the origin, as at northing 7,000,000, scaling first would cost digits.
+        origin = b[..., :1, :]
+        return (a - origin) @ self.unit_map.T, (b - origin) @ self.unit_map.T
+
+    def _distances(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        a, b = self._scaled(a, b)
+        return cdist(a, b) if a.ndim == 2 else _lengths(column_lags(a, b))
+
+    def _correlation(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return self.profile(self._distances(a, b))
+
+    def _complement(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return self.complement(self._distances(a, b))
+
+    def _correlation_gradients(
+        self, a: np.ndarray, b: np.ndarray
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        lags = column_lags(*self._scaled(a, b))
+        r = _lengths(lags)
+        profile = self.profile(r)
+        geometry = [name for name in self.searched if name in self._geometry_names]
+        slopes = []
+        if geometry == ["range"] and not self._lengthscale_names:
+            slopes = [np.negative(self.slope(r, profile))]
+        elif geometry:
+            rows, columns = np.triu_indices(len(lags))
+            weights = self._stretches[:, rows, columns] * np.where(rows == columns, 1, 2)
+            weighted = lags * (self.slope(r, profile) / (r * r + 1e-300))
+            products = np.empty((len(rows), *r.shape))
+            for product, row, column in zip(products, rows, columns):
+                np.multiply(weighted[row], lags[column], out=product)
+            slopes = list(np.tensordot(weights, products, 1))
+        return profile, slopes + self.own_slopes(r, profile)

@@ -1,0 +1,66 @@
+"""What a kernel may know about the data when it picks its start values and bounds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The input columns: `spatial` coordinates in one unit, then `extra` ones in their own."""
+
+    spatial: int
+    extra: tuple[str, ...] = ()
+    on_sphere: bool = False
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("x", "y", "z")[: self.spatial] + self.extra
+
+    @classmethod
+    def for_columns(cls, count: int, spatial: int | None = None) -> Axes:
+        """Up to three unnamed columns are space; more are separate inputs."""
+        if spatial is None:
+            spatial = count if count <= 3 else 0
+        return cls(spatial, tuple(f"x{column}" for column in range(spatial, count)))
+
+
+class Prior(NamedTuple):
+    """A weak normal prior and hard bounds, on the scale on which a parameter is searched."""
+
+    centre: float
+    sd: float
+    low: float
+    high: float
+
+    @classmethod
+    def around(cls, value: float, sd: float, below: float, above: float) -> Prior:
+        """For the log of a parameter that lies between `value * below` and `value * above`."""
+        return cls(np.log(value), sd, np.log(value * below), np.log(value * above))
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Sample locations with their detrended values.
+
+    `variance` is the share that a kernel should explain, and `reach` its first range as a
+    fraction of the survey's size; a sum hands different ones to its terms.
+    """
+
+    axes: Axes
+    points: np.ndarray
+    residuals: np.ndarray
+    variance: float
+    reach: float = 0.1
+
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        spreads = np.array([np.ptp(column) for column in self.points.T])
+        return np.where(spreads > 0, spreads, spreads.max() * 1e-3 or 1.0)
+
+    def size(self, columns: tuple[int, ...]) -> float:
+        return float(np.linalg.norm(self.spreads[list(columns)]))

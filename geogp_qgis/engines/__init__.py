@@ -1,0 +1,1 @@
+"""Likelihoods and predictors: arrays in, mean and variance out."""

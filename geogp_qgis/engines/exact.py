@@ -1,0 +1,186 @@
+"""The exact Gaussian process, which is also global kriging."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ..covariance.model import Covariance
+from ..runtime import checkpoint, parallel_map
+from .banded import BandedFactor, Slabs, lower_product
+from .data import (
+    Likelihood,
+    Moments,
+    Observations,
+    Targets,
+    Task,
+    TrendFit,
+    cross_covariance,
+    prior_variance,
+    restricted_gradient,
+    restricted_value,
+)
+from .linalg import BATCH_ENTRIES, diagonal, slices
+from .ordering import compact_chunks
+from .vecchia import closed_form_leave_one_out, floored_nugget
+
+
+def likelihood(covariance: Covariance, data: Observations) -> Likelihood:
+    """With the average information, which unlike Fisher's needs no n^3 product per parameter."""
+    kernel, nugget = covariance.kernel, floored_nugget(covariance)
+    slabs = Slabs(kernel, data.points)
+    data, runs = data.take(slabs.order), slabs.runs
+    factor = BandedFactor(kernel, nugget, data.points, runs)
+    solved = factor.solve(data.columns())
+    gram = data.columns().T @ solved
+    blocks, below = factor.selected_inverse()
+    count = len(covariance.coordinates())
+    traces, moved = np.zeros(count), np.zeros((count, *solved.shape))
+
+    # Pieces of K^-1 on and below the diagonal, as (rows, columns, values).
+    pieces = [
+        (slice(down.start + part.start, down.start + part.stop), across, block[part])
+        for down, across, block in [*zip(runs, runs, blocks), *zip(runs[1:], runs, below)]
+        for part in slices(len(block), BATCH_ENTRIES // block.shape[1])
+    ]
+
+    def contract(piece: tuple[slice, slice, np.ndarray]) -> list[tuple]:
+        rows, across, inverse = piece
+        _, derivatives = kernel.gradients(data.points[rows], data.points[across])
+        return [(np.vdot(d, inverse), d @ solved[across], d.T @ solved[rows]) for d in derivatives]
+
+    for (rows, across, _), shares in zip(pieces, parallel_map(contract, pieces)):
+        for parameter, (trace, down, up) in enumerate(shares):
+            traces[parameter] += trace
+            moved[parameter, rows] += down
+            if rows.start >= across.stop:  # its mirror image lies above the diagonal
+                traces[parameter] += trace
+                moved[parameter, across] += up
+    if covariance.nugget_fitted:
+        traces[-1], moved[-1] = nugget * sum(map(np.trace, blocks)), nugget * solved
+
+    trend = TrendFit.from_gram(gram, data.basis.shape[1])
+    pushes = (moved @ np.append(-trend.coefficients[:, 0], 1.0)).T
+    white, along_trend = factor.whiten(pushes), solved[:, :-1].T @ pushes
+    return Likelihood(
+        restricted_value(factor.log_determinant, gram, len(solved)),
+        restricted_gradient(traces, solved.T @ moved, gram),
+        0.5 * (white.T @ white - along_trend.T @ trend.covariance @ along_trend),
+    )
+
+
+def _predict(
+    covariance: Covariance,
+    trend: TrendFit,
+    points: np.ndarray,
+    weights: np.ndarray,
+    matrix: np.ndarray,
+    is_whitener: bool,
+    targets: Targets,
+) -> Moments:
+    """`weights` is K^-1 [F, y - F b]; `matrix` is L^-1, or the part of K^-1 for these points."""
+    kernel, terms = covariance.kernel, targets.basis.shape[1]
+    mean = targets.basis @ trend.coefficients
+    variance = prior_variance(kernel, targets.points, targets.offsets)
+    for rows in slices(len(mean), max(192, BATCH_ENTRIES // len(points))) if len(points) else ():
+        checkpoint()
+        cross = cross_covariance(kernel, points, targets.points[rows], targets.offsets)
+        white = lower_product(matrix, cross) if is_whitener else matrix @ cross
+        explained = cross.T @ weights
+        mean[rows] += explained[:, terms:]
+        variance[rows] -= np.einsum("nt,nt->t", white, white if is_whitener else cross)
+        variance[rows] += trend.variance(targets.basis[rows] - explained[:, :terms])
+    if not len(points):
+        variance += trend.variance(targets.basis)
+    return Moments(mean, variance, covariance.nugget)
+
+
+def _gather(parts: list[tuple[np.ndarray, Task]], shape: tuple[int, int], nugget: float) -> Moments:
+    whole = Moments(np.empty(shape), np.empty(shape[0]), nugget)
+    for rows, task in parts:
+        part = task()
+        whole.mean[rows], whole.variance[rows] = part.mean, part.variance
+    return whole
+
+
+class ExactEngine:
+    def __init__(self, covariance: Covariance, data: Observations) -> None:
+        self.covariance = covariance
+        self.slabs = Slabs(covariance.kernel, data.points)
+        self.data = data = data.take(self.slabs.order)
+        self.factor = BandedFactor(
+            covariance.kernel, covariance.nugget, data.points, self.slabs.runs
+        )
+        terms = data.basis.shape[1]
+        self.solved = self.factor.solve(data.columns())
+        self.trend = TrendFit.from_gram(data.basis.T @ self.solved, terms)
+        self.weights = self.solved.copy()
+        self.weights[:, terms:] -= self.solved[:, :terms] @ self.trend.coefficients
+        self.is_sparse = len(self.slabs.runs) > 1
+        self.inverse = self.factor.selected_inverse() if self.is_sparse else ([], [])
+
+    def _task(
+        self, used: np.ndarray | slice, matrix: np.ndarray, is_whitener: bool, targets: Targets
+    ) -> Task:
+        points, weights = self.data.points[used], self.weights[used]
+        return partial(
+            _predict, self.covariance, self.trend, points, weights, matrix, is_whitener, targets
+        )
+
+    def prepare(self, targets: Targets) -> Task:
+        if not self.is_sparse:
+            return self._task(slice(None), self.factor.whiteners[0], True, targets)
+        slabs = self.slabs
+        margin = 0.0 if targets.offsets is None else np.abs(targets.offsets).max(axis=0)
+        reach = self.covariance.kernel.support() + margin
+        first = np.searchsorted(slabs.starts, targets.points[:, slabs.axis] - reach[slabs.axis])
+        parts = []
+        for slab in np.unique(first):
+            members = np.flatnonzero(first == slab)
+            for chunk in compact_chunks(targets.points[members], 2048):
+                some = targets.take(members[chunk])
+                low, high = some.points.min(axis=0) - reach, some.points.max(axis=0) + reach
+                used = np.flatnonzero(((self.data.points > low) & (self.data.points < high)).all(1))
+                parts.append(
+                    (members[chunk], self._task(used, self._inverse_at(used), False, some))
+                )
+        shape = (len(targets.points), self.data.values.shape[1])
+        return partial(_gather, parts, shape, self.covariance.nugget)
+
+    def _inverse_at(self, used: np.ndarray) -> np.ndarray:
+        """K^-1[used, used]"""
+        inside = [
+            used[(used >= run.start) & (used < run.stop)] - run.start for run in self.slabs.runs
+        ]
+        touched = [slab for slab, rows in enumerate(inside) if len(rows)]
+        if not touched or touched[-1] - touched[0] > 1:  # wide blocks reach past the stored band
+            units = np.zeros((len(self.solved), len(used)))
+            units[used, np.arange(len(used))] = 1.0
+            return self.factor.solve(units)[used]
+        blocks, below = self.inverse
+        squares = [blocks[slab][np.ix_(inside[slab], inside[slab])] for slab in touched]
+        if len(touched) == 1:
+            return squares[0]
+        corner = below[touched[0]][np.ix_(inside[touched[1]], inside[touched[0]])]
+        return np.block([[squares[0], corner.T], [corner, squares[1]]])
+
+    def joint_covariance(self, targets: Targets) -> np.ndarray:
+        """The posterior covariance of the surface between all the targets."""
+        kernel = self.covariance.kernel
+        cross = kernel.covariance(self.data.points, targets.points)
+        white = self.factor.whiten(cross)
+        unexplained = targets.basis - cross.T @ self.weights[:, : targets.basis.shape[1]]
+        prior = kernel.covariance(targets.points, targets.points)
+        return prior - white.T @ white + unexplained @ self.trend.covariance @ unexplained.T
+
+    def leave_one_out(self) -> Moments:
+        if self.is_sparse:
+            precision = np.concatenate([diagonal(block) for block in self.inverse[0]])
+        else:
+            precision = np.einsum("ij,ij->j", self.factor.whiteners[0], self.factor.whiteners[0])
+        back = np.argsort(self.slabs.order)
+        data, nugget = self.data.take(back), self.covariance.nugget
+        return closed_form_leave_one_out(
+            data, self.solved[back], precision[back], self.trend, nugget
+        )

@@ -1,0 +1,52 @@
+"""Inverse-distance weighting: the baseline, and the reference surface for judging sharpness."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from .data import Moments, Observations, Targets, Task
+from .linalg import slices
+from .moving import without_self
+from .ordering import build_tree, nearest
+
+NEIGHBORS = 16
+POWER = 3
+
+
+class InverseDistanceEngine:
+    """The method has no error model, so its variance is its mean squared leave-one-out error."""
+
+    def __init__(self, data: Observations, neighbors: int | None = None) -> None:
+        self.data, self.neighbors = data, neighbors or NEIGHBORS
+        self.tree = build_tree(data.points)
+        self.floor = 1e-12 * (np.ptp(data.points, axis=0).max() or 1.0)
+
+    def _average(self, points: np.ndarray, own: np.ndarray | None = None) -> np.ndarray:
+        means = []
+        for rows in slices(len(points), 16_384):
+            found = nearest(self.tree, points[rows], self.neighbors + (own is not None))
+            found = found if own is None else without_self(found, own[rows])
+            distances = np.linalg.norm(self.data.points[found] - points[rows, None], axis=2)
+            weights = (self.floor / np.maximum(distances, self.floor)) ** POWER
+            weights /= weights.sum(axis=1, keepdims=True)
+            means.append(np.einsum("tk,tkr->tr", weights, self.data.values[found]))
+        return np.vstack(means)
+
+    def surface(self, points: np.ndarray) -> np.ndarray:
+        return self._average(points)[:, 0]
+
+    @cached_property
+    def _squared_error(self) -> float:
+        rows = np.random.default_rng(0).permutation(self.tree.n)[:20_000]
+        errors = self._average(self.data.points[rows], rows) - self.data.values[rows]
+        return float(np.mean(errors**2))
+
+    def prepare(self, targets: Targets) -> Task:
+        mean = self._average(targets.points)
+        return partial(Moments, mean, np.full(len(mean), self._squared_error), 0.0)
+
+    def leave_one_out(self) -> Moments:
+        mean = self._average(self.data.points, np.arange(self.tree.n))
+        return Moments(mean, np.full(len(mean), self._squared_error), 0.0)

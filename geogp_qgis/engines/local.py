@@ -1,0 +1,145 @@
+"""The local approximate GP: its own neighbourhood and parameters for each target or patch."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..covariance.kernel import Kernel
+from ..covariance.model import Covariance
+from ..errors import GeoGPError
+from ..runtime import checkpoint, parallel_list
+from .alc import greedy_design
+from .data import Moments, Observations, Targets, Task, TrendFit, cross_covariance, prior_variance
+from .linalg import BATCH_ENTRIES, slices, transposed, whitener
+from .local_fit import fit_locally
+from .moving import without_self
+from .patchwork import NEIGHBORS, Adjustment, PatchEngine, PatchTask, Samples, select
+
+SIZE = 50
+_CANDIDATES_PER_NEIGHBOR = 6
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """How a local model is made from candidates that come nearest first."""
+
+    covariance: Covariance
+    size: int
+    fitted: np.ndarray
+
+    def fit(
+        self, samples: Samples, candidates: np.ndarray, anchors: np.ndarray
+    ) -> tuple[Samples, Adjustment]:
+        if candidates.shape[1] > self.size:
+            noise = self.covariance.nugget * samples.noise_share[candidates]
+            points = samples.points.take(candidates, axis=0)
+            picks = greedy_design(self.covariance.kernel, points, noise, anchors, self.size)
+            candidates = np.take_along_axis(candidates, picks, axis=1)
+        local = samples.take(candidates)
+        return local, fit_locally(self.covariance, local, self.fitted)
+
+    def batches(self, count: int) -> list[slice]:
+        return list(slices(count, 2 * BATCH_ENTRIES // self.size**2))
+
+
+def _predict_each(
+    recipe: _Recipe, trend: TrendFit, samples: Samples, candidates: np.ndarray, targets: Targets
+) -> Moments:
+    parts = []
+    for rows in recipe.batches(len(candidates)):
+        checkpoint()
+        local, adjustment = recipe.fit(samples, candidates[rows], targets.points[rows])
+        parts.append(
+            _predict(recipe.covariance.kernel, trend, local, adjustment, targets.take(rows))
+        )
+    return Moments.joined(parts)
+
+
+def _predict(
+    kernel: Kernel, trend: TrendFit, local: Samples, adjustment: Adjustment, targets: Targets
+) -> Moments:
+    stretch, terms = adjustment.range[:, None, None], targets.basis.shape[1]
+    points = local.points / stretch
+    noise = (adjustment.nugget / adjustment.sill)[:, None] * local.noise_share
+    whiten = whitener(kernel.covariance(points, points), noise)
+    white = whiten @ cross_covariance(kernel, points, targets.points[:, None] / stretch, None)
+    explained = (transposed(white) @ whiten @ local.columns)[:, 0]
+    variance = prior_variance(kernel, targets.points, None) - np.square(white).sum(axis=(1, 2))
+    return Moments(
+        targets.basis @ trend.coefficients + explained[:, terms:],
+        variance * adjustment.sill + trend.variance(targets.basis - explained[:, :terms]),
+        adjustment.nugget,
+        adjustment._asdict(),
+    )
+
+
+def _predict_blended(
+    recipe: _Recipe,
+    samples: Samples,
+    candidates: list[np.ndarray],
+    back: np.ndarray,
+    task: PatchTask,
+) -> Moments:
+    """Fit a local model at the centre of each patch, then predict the patches with them."""
+    groups = []
+    for group, pool in zip(task.groups, candidates):
+        anchors, fits = group.patches.centres @ back, []
+        for rows in recipe.batches(len(anchors)):
+            checkpoint()
+            fits.append(recipe.fit(samples, pool[rows], anchors[rows])[1])
+        groups.append(group._replace(adjustment=np.hstack(fits)))
+    return replace(task, groups=groups)()
+
+
+class LocalEngine(PatchEngine):
+    """With `blended`, models are fitted at patch centres and blended; else at every target."""
+
+    def __init__(
+        self,
+        covariance: Covariance,
+        data: Observations,
+        size: int | None,
+        use_alc: bool,
+        blended: bool,
+        smooth_trend: bool = True,
+    ) -> None:
+        if not covariance.kernel.stationary:
+            raise GeoGPError(
+                "The local method needs a stationary kernel, which linear and adaptive-circular "
+                "are not. Choose another kernel or another method."
+            )
+        super().__init__(covariance, data, max(size or SIZE, NEIGHBORS), smooth_trend)
+        self.blended = blended
+        names = {name for structure in covariance.kernel.structures for name in structure.fitted}
+        fitted = np.array(["range" in names, "partial_sill" in names, covariance.nugget_fitted])
+        size = min(size or SIZE, max(1, self.pyramid.tree.n - 1))
+        self.recipe = _Recipe(covariance, size, fitted)
+        self.pool = size * _CANDIDATES_PER_NEIGHBOR if use_alc else size
+
+    def _candidates(self, scaled: np.ndarray, extra: int = 0) -> np.ndarray:
+        near = max(self.recipe.size, self.pool // 2) + extra
+        return self.pyramid.neighbours(scaled, self.pool + extra, near)
+
+    def prepare(self, targets: Targets) -> Task:
+        scaled = self.scaling @ targets.points.T
+        if not self.blended:
+            samples, (candidates,) = select(self.samples, [self._candidates(scaled.T)])
+            return partial(_predict_each, self.recipe, self.trend, samples, candidates, targets)
+        groups = self._groups(scaled)
+        samples, pools = select(self.samples, [self._candidates(g.patches.centres) for g in groups])
+        back, task = np.linalg.pinv(self.scaling), self._task(targets, scaled, groups)
+        return partial(_predict_blended, self.recipe, samples, pools, back, task)
+
+    def leave_one_out(self) -> Moments:
+        """A sample's replicates are left out with it."""
+
+        def predict(rows: slice) -> Moments:
+            targets = Targets(self.data.points[rows], self.data.basis[rows])
+            found = self._candidates(targets.points @ self.scaling, extra=1)
+            candidates = without_self(found, found[:, 0])
+            return _predict_each(self.recipe, self.trend, self.samples, candidates, targets)
+
+        return Moments.joined(parallel_list(predict, slices(len(self.data.points), 256)))

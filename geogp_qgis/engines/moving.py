@@ -1,0 +1,193 @@
+"""Kriging in a moving neighbourhood, with the trend estimated anew in each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Callable
+
+import numpy as np
+
+from ..covariance.kernel import Kernel
+from ..covariance.model import Covariance
+from ..runtime import checkpoint, parallel_list
+from .data import Moments, Observations, Targets, Task, cross_covariance, prior_variance
+from .linalg import BATCH_ENTRIES, cholesky, diagonal, slices, transposed
+from .ordering import Pyramid, compact_chunks, nearest
+
+_CHUNK = 512
+Finder = Callable[[np.ndarray, int], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Search:
+    """At most `count` samples within `radius` along the major axis; nearest, or by sectors."""
+
+    count: int
+    radius: float | None = None
+    sectors: bool = False
+
+
+def finder(points: np.ndarray, scaling: np.ndarray, search: Search, spatial: int) -> Finder:
+    """A function from targets to their neighbours, with -1 where there is none.
+
+    Its second argument asks for so many more than `search.count`.
+    """
+    if search.radius is not None:
+        scaling = scaling / np.linalg.eigvalsh(scaling[:spatial, :spatial])[0]
+    pyramid = Pyramid(points @ scaling)
+
+    def find(targets: np.ndarray, extra: int) -> np.ndarray:
+        count, scaled = search.count + extra, targets @ scaling
+        found = (
+            pyramid.around(scaled, count)
+            if search.sectors
+            else nearest(pyramid.tree, scaled, count)
+        )
+        if search.radius is not None:
+            beyond = np.linalg.norm(pyramid.points[found] - scaled[:, None], axis=2) > search.radius
+            found[beyond] = -1
+        return found
+
+    return find
+
+
+def without_self(neighbours: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Drop each row's own index, or else its last entry."""
+    last = np.argsort(neighbours == own[:, None], axis=1, kind="stable")[:, :-1]
+    return np.take_along_axis(neighbours, last, axis=1)
+
+
+def _renumbered(neighbours: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The samples in use, and the neighbours as positions among those. -1 stays -1."""
+    needed = np.zeros(count + 1, dtype=bool)
+    needed[neighbours] = True
+    used = np.flatnonzero(needed[:-1])
+    numbers = np.full(count + 1, -1, dtype=np.int32)
+    numbers[used] = np.arange(len(used))
+    return used, numbers.take(neighbours)
+
+
+def _sharing(neighbours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Seats (s, g) of targets with the same neighbours, and each target's flat seat number."""
+    codes = np.random.default_rng(0).integers(2**62, size=neighbours.max() + 2)
+    keys = codes.take(neighbours).sum(axis=1)
+    order = np.argsort(keys)
+    is_first = np.append(True, keys[order][1:] != keys[order][:-1])
+    width = min(16, round(len(keys) / is_first.sum() + 0.3))
+    position = np.arange(len(keys))
+    seat = (position - np.maximum.accumulate(position * is_first)) % width
+    table = np.cumsum(seat == 0) - 1
+    seats = order[seat == 0][:, None].repeat(width, axis=1)
+    seats[table, seat] = order
+    numbers = np.empty_like(order)
+    numbers[order] = table * width + seat
+    return seats, numbers
+
+
+def _covariances(kernel: Kernel, points: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """(s, m, m). Near targets draw on few samples, so one small matrix can serve them all."""
+    if len(points) ** 2 > sets.size * sets.shape[1] / 2:
+        return kernel.covariance(points[sets], points[sets])
+    return kernel.covariance(points, points).take(sets[:, :, None] * len(points) + sets[:, None, :])
+
+
+def _whitened(
+    covariance: Covariance, data: Observations, neighbours: np.ndarray, targets: Targets
+) -> np.ndarray:
+    """L^-1 [k F y] for each target, as (t, 1 + p + r, m).
+
+    The right-hand sides border the matrix, so that the factorisation itself solves for them.
+    Targets with the same neighbours border the same matrix.
+    """
+    needed, neighbours = _renumbered(neighbours, len(data.points))
+    data = data.take(needed)
+    seats, numbers = _sharing(neighbours)
+    sets, size, width = neighbours[seats[:, 0]], neighbours.shape[1], seats.shape[1]
+    present, sets = sets >= 0, np.maximum(sets, 0)
+    columns = data.columns()
+    cross = cross_covariance(covariance.kernel, data.points, targets.points, targets.offsets)
+    matrices = np.zeros((len(sets), *[size + width + columns.shape[1]] * 2))
+    square, border = matrices[:, :size, :size], matrices[:, size:, :size]
+    square[...] = _covariances(covariance.kernel, data.points, sets)
+    border[:, :width] = cross[sets[:, None, :], seats[:, :, None]]
+    border[:, width:] = transposed(columns.take(sets, axis=0))
+    if not present.all():
+        # An absent neighbour becomes a sample that is correlated with nothing.
+        matrices[:, :, :size] *= present[:, None, :]
+        square *= present[:, :, None]
+        diagonal(square)[~present] = covariance.sill
+    diagonal(matrices)[...] += np.where(
+        np.arange(matrices.shape[1]) < size, covariance.nugget, 1e150
+    )
+    solved = cholesky(matrices)[:, size:, :size]
+    table, seat = np.divmod(numbers, width)
+    return np.concatenate([solved[table, seat][:, None], solved[table, width:]], axis=1)
+
+
+def _krige(
+    covariance: Covariance, data: Observations, neighbours: np.ndarray, targets: Targets
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mean (t, r) and variance (t,)."""
+    kernel, terms = covariance.kernel, data.basis.shape[1]
+    white = _whitened(covariance, data, neighbours, targets)
+    gram = np.einsum("tim,tjm->tij", white[:, : terms + 1], white)
+    mean = gram[:, 0, terms + 1 :]
+    variance = prior_variance(kernel, targets.points, targets.offsets) - gram[:, 0, 0]
+    if terms:
+        unexplained = targets.basis - gram[:, 0, 1 : terms + 1]
+        multipliers = _solve_trend(gram[:, 1:, 1 : terms + 1], unexplained)
+        mean = mean + np.einsum("tp,tpr->tr", multipliers, gram[:, 1:, terms + 1 :])
+        variance += np.einsum("tp,tp->t", multipliers, unexplained)
+    return mean, variance
+
+
+def _solve_trend(gram: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
+    """The Lagrange multipliers; NaN where the neighbours cannot determine the trend."""
+    if gram.shape[1] == 1:
+        return unexplained / np.where(gram[:, 0] > 0, gram[:, 0], np.nan)
+    multipliers = (np.linalg.pinv(gram, 1e-13, hermitian=True) @ unexplained[..., None])[..., 0]
+    misfit = np.abs((gram @ multipliers[..., None])[..., 0] - unexplained).max(axis=1)
+    return np.where(
+        (misfit < 1e-4 * (1 + np.abs(unexplained).max(axis=1)))[:, None], multipliers, np.nan
+    )
+
+
+def _task(
+    covariance: Covariance, data: Observations, neighbours: np.ndarray, targets: Targets, least: int
+) -> Moments:
+    mean = np.full((len(neighbours), data.values.shape[1]), np.nan)
+    variance = np.full(len(neighbours), np.nan)
+    enough = np.flatnonzero((neighbours >= 0).sum(axis=1) >= max(least, 1))
+    size = max(1, min(_CHUNK, 4 * BATCH_ENTRIES // neighbours.shape[1] ** 2))
+    for chunk in compact_chunks(targets.points[enough], size) if len(enough) else ():
+        checkpoint()
+        rows = enough[chunk]
+        mean[rows], variance[rows] = _krige(covariance, data, neighbours[rows], targets.take(rows))
+    return Moments(mean, variance, covariance.nugget)
+
+
+class MovingEngine:
+    def __init__(self, covariance: Covariance, data: Observations, find: Finder, minimum: int):
+        self.covariance, self.data, self.find, self.minimum = covariance, data, find, minimum
+
+    def _prepared(self, targets: Targets, neighbours: np.ndarray) -> Task:
+        used, neighbours = _renumbered(neighbours, len(self.data.points))
+        return partial(
+            _task, self.covariance, self.data.take(used), neighbours, targets, self.minimum
+        )
+
+    def prepare(self, targets: Targets) -> Task:
+        found = []
+        for rows in slices(len(targets.points), 16_384):
+            checkpoint()
+            found.append(self.find(targets.points[rows], 0).astype(np.int32))
+        return self._prepared(targets, np.vstack(found))
+
+    def leave_one_out(self) -> Moments:
+        def predict(rows: slice) -> Moments:
+            targets = Targets(self.data.points[rows], self.data.basis[rows])
+            own = np.arange(rows.start, rows.stop)
+            return self._prepared(targets, without_self(self.find(targets.points, 1), own))()
+
+        return Moments.joined(parallel_list(predict, slices(len(self.data.points), 8192)))

@@ -1,0 +1,13 @@
+"""The exceptions and the warning category of GeoGP."""
+
+
+class GeoGPError(ValueError):
+    """Input that cannot be used. The message names the cause and the remedy."""
+
+
+class Cancelled(Exception):
+    """The caller asked the job to stop."""
+
+
+class GeoGPWarning(UserWarning):
+    """Something was skipped or assumed, or a result deserves doubt."""

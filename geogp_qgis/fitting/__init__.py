@@ -1,0 +1,1 @@
+"""Likelihood optimisation, variograms, transforms, model choice and censoring."""

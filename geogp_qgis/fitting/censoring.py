@@ -1,0 +1,152 @@
+"""Values below a detection limit: Gibbs draws from truncated normals, and stochastic EM.
+
+The draws use the Vecchia precision matrix Q. Given all the others, a sample is normal with mean
+y - (Q r) / Q_ii and variance 1 / Q_ii, where r is the residual from the trend.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse, special
+
+from ..covariance.model import Covariance
+from ..engines import vecchia
+from ..engines.blocks import plan_blocks, sample_blocks
+from ..engines.data import Observations
+from ..runtime import advance, checkpoint, stage
+from .dataset import Dataset
+from .estimation import SAMPLE_POINTS, fit_on
+from .transforms import Transform
+
+_SWEEPS_PER_ROUND = 12
+_BURN_IN = 100
+
+
+def draw_below(
+    mean: np.ndarray, sd: np.ndarray | float, limit: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Normal draws below a limit, by inversion, so that no limit is too far in the tail."""
+    bound = (limit - mean) / sd
+    uniform = 1 - rng.random(bound.shape)
+    scores = special.ndtri(uniform * special.ndtr(np.maximum(bound, -30.0)))
+    # Past 30 sd the tail is exponential to within a tenth of a percent.
+    scores = np.where(bound < -30, bound - np.log(uniform) / np.minimum(bound, -30.0), scores)
+    return mean + sd * np.minimum(scores, bound)
+
+
+def _marginal_fit(values: np.ndarray, censored: np.ndarray) -> tuple[float, float, float]:
+    """Mean, sd and log likelihood of a censored normal sample, by EM."""
+    seen, limits = values[~censored], values[censored]
+    mean, sd = values.mean(), values.std()
+    for _ in range(100):
+        bound = (limits - mean) / sd
+        hazard = np.exp(-0.5 * bound**2 - special.log_ndtr(bound)) / np.sqrt(2 * np.pi)
+        first = (seen - mean).sum() - sd * hazard.sum()
+        second = ((seen - mean) ** 2).sum() + sd**2 * (1 - bound * hazard).sum()
+        shift = first / len(values)
+        mean, sd = mean + shift, np.sqrt(second / len(values) - shift**2)
+    fit = -0.5 * ((seen - mean) / sd) ** 2 - np.log(sd)
+    return mean, sd, fit.sum() + special.log_ndtr((limits - mean) / sd).sum()
+
+
+def likeliest_transform(transforms: list[Transform], data: Dataset) -> Transform:
+    """By the censored likelihood of the values alone: imputed values would favour their own."""
+    data = data.take(np.random.default_rng(0).permutation(len(data))[:20_000])
+
+    def score(transform: Transform) -> float:
+        marginal = _marginal_fit(transform.forward(data.values), data.censored)[2]
+        return marginal + transform.log_slope(data.values[~data.censored]).sum()
+
+    return max(transforms, key=score)
+
+
+def first_guess(
+    limits: np.ndarray, censored: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """(n, count) values, with the censored ones drawn as if there were no spatial structure."""
+    mean, sd, _ = _marginal_fit(limits, censored)
+    values = limits[:, None].repeat(count, axis=1)
+    values[censored] = draw_below(np.full_like(values[censored], mean), sd, values[censored], rng)
+    return values
+
+
+def _colours(links: sparse.csr_matrix, unknown: np.ndarray) -> list[np.ndarray]:
+    """Sets of rows with no link among them, which can be drawn together."""
+    colour_of = np.full(links.shape[1], -1)
+    top = 0
+    for row, sample in enumerate(unknown):
+        if row % 4096 == 0:
+            checkpoint()
+        taken = np.zeros(top + 2, dtype=bool)
+        taken[colour_of[links.indices[links.indptr[row] : links.indptr[row + 1]]]] = True
+        colour = colour_of[sample] = taken.argmin()
+        top = max(top, int(colour) + 1)
+    order = np.argsort(colour_of[unknown], kind="stable")
+    return np.split(order, np.cumsum(np.bincount(colour_of[unknown]))[:-1])
+
+
+class Imputer:
+    """`data.values` holds the limit where `censored`."""
+
+    def __init__(self, data: Observations, censored: np.ndarray, covariance: Covariance, seed: int):
+        self.data, self.unknown = data, np.flatnonzero(censored)
+        self.rng = np.random.default_rng(seed)
+        self.plan = plan_blocks(data.points @ covariance.kernel.scaling())
+        self.colours: list[np.ndarray] = []
+
+    def _precision_rows(self, whitener: sparse.csr_matrix) -> list[sparse.csr_matrix]:
+        """The censored samples' rows of Q, by colour."""
+        columns = whitener[:, self.unknown].T.tocsr()
+        if not self.colours:
+            # From the pattern, since an entry that is zero now need not stay so.
+            patterns = [
+                sparse.csr_matrix((np.ones(m.nnz, bool), m.indices, m.indptr), m.shape)
+                for m in (columns, whitener)
+            ]
+            self.colours = _colours(patterns[0] @ patterns[1], self.unknown)
+        rows = []
+        for colour in self.colours:
+            checkpoint()
+            rows.append(columns[colour] @ whitener)
+        return rows
+
+    def sweep(self, covariance: Covariance, values: np.ndarray, sweeps: int) -> np.ndarray:
+        """Redraw the censored rows of `values` (n, chains), and the trend, so many times."""
+        whitener = vecchia.sparse_whitener(covariance, self.data.points, self.plan)
+        basis, rows = self.data.basis, self._precision_rows(whitener)
+        precisions = np.bincount(whitener.indices, whitener.data**2)[:, None]
+        weighted = whitener.T @ (whitener @ basis)
+        spread = np.linalg.pinv(basis.T @ weighted) if basis.size else np.zeros((0, 0))
+        root = np.linalg.cholesky(spread) if basis.size else spread
+        for sweep in range(sweeps):
+            advance(sweep / sweeps)
+            noise = self.rng.normal(size=(len(root), values.shape[1]))
+            trend = basis @ (spread @ (weighted.T @ values) + root @ noise)
+            residuals = values - trend
+            for colour, block in zip(self.colours, rows):
+                samples = self.unknown[colour]
+                mean = residuals[samples] - block @ residuals / precisions[samples]
+                limit = self.data.values[samples] - trend[samples]
+                residuals[samples] = draw_below(mean, precisions[samples] ** -0.5, limit, self.rng)
+            values[self.unknown] = (residuals + trend)[self.unknown]
+        return values
+
+    def settle(self, covariance: Covariance, values: np.ndarray, rounds: int) -> Covariance:
+        """Stochastic EM: draw, refit, and average the later fits. `values` is redrawn in place."""
+        sample, visited = sample_blocks(self.plan, 2 * SAMPLE_POINTS, weighted=True), []
+        tolerance = max(0.05, 1e-5 * len(values))
+        for number in range(rounds):
+            with stage(number / rounds, (number + 1) / rounds):
+                data = self.data._replace(values=self.sweep(covariance, values, _SWEEPS_PER_ROUND))
+                covariance = fit_on(sample, data, covariance, tolerance).covariance
+            visited.append(covariance.coordinates())
+        return covariance.at(np.mean(visited[rounds // 2 :], axis=0))
+
+
+def impute(
+    data: Observations, censored: np.ndarray, covariance: Covariance, count: int, seed: int
+) -> np.ndarray:
+    """(n, count) completed data sets, from independent chains."""
+    imputer = Imputer(data, censored, covariance, seed)
+    values = first_guess(data.values[:, 0], censored, count, imputer.rng)
+    return imputer.sweep(covariance, values, _BURN_IN)

@@ -1,0 +1,229 @@
+"""Automatic choice of transform, kernel, anisotropy and number of scales.
+
+One question is settled at a time, by restricted likelihood on the same blocks. The more complex
+answer must gain clearly.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..covariance.expression import parse
+from ..covariance.kernel import Kernel
+from ..covariance.model import Covariance
+from ..engines import vecchia
+from ..engines.blocks import own_points, sample_blocks
+from ..engines.data import Observations
+from ..options import ModelOptions
+from ..runtime import advance, muted, parallel_map, stage
+from . import template
+from .dataset import Dataset, Trend
+from .estimation import SAMPLE_POINTS, Planner, fit_on, fit_on_sample, survey_of
+from .transforms import Transform
+
+# Log likelihood that one more parameter must gain: about a 5% test.
+_PER_PARAMETER = 2.0
+_EVIDENCE_OF_STRUCTURE = 3.0
+_TOLERANCE = 0.03
+# A far-field mean this many times the samples' mean has exploded.
+_MAX_MEAN_GROWTH = 3.0
+
+
+@dataclass(frozen=True)
+class Candidate:
+    transform: Transform
+    kernel: Kernel
+    rotated: bool
+    covariance: Covariance
+    score: float
+
+
+@dataclass(frozen=True)
+class Choice:
+    transform: Transform
+    covariance: Covariance
+    reasons: tuple[str, ...]
+    has_structure: bool
+
+
+class Chooser:
+    def __init__(
+        self, data: Dataset, trend: Trend, options: ModelOptions, planner: Planner
+    ) -> None:
+        self.planner, rows = planner.pilot()
+        self.data = data.take(np.arange(len(data))[rows])
+        self.trend, self.options = trend, options
+        self.reasons: list[str] = []
+
+    def choose(self, transforms: list[Transform], named: Kernel | None) -> Choice:
+        first = named or parse("exponential")
+        rotated = self.options.anisotropy == "rotated"
+        with muted():
+            with stage(0.0, 0.15):
+                start = self._plan(transforms[min(1, len(transforms) - 1)], first, rotated)
+            best = self._choose_transform(transforms, first, rotated, start)
+            steps = [self._choose_anisotropy]
+            if named is None:
+                steps = [self._choose_family, *steps, self._choose_scales, self._choose_smoothness]
+            has_structure = best.score - self._white_noise_score(best) > _EVIDENCE_OF_STRUCTURE
+            for number, step in enumerate(steps if has_structure else [], 1):
+                advance(0.3 + 0.7 * (number - 1) / len(steps))
+                best = step(best)
+        return Choice(best.transform, best.covariance, tuple(self.reasons), has_structure)
+
+    def _observations(self, transform: Transform) -> Observations:
+        return self.trend.observations(self.data, transform)[0]
+
+    def _start(self, transform: Transform, kernel: Kernel, rotated: bool) -> Covariance:
+        kernel = template.with_options(kernel, self.options)
+        kernel = template.shaped(kernel, self.data.axes, rotated, self.options)
+        survey = survey_of(self._observations(transform), self.data.axes)
+        return Covariance.start(kernel, self.options.nugget, survey)
+
+    def _plan(self, transform: Transform, kernel: Kernel, rotated: bool) -> Covariance:
+        start = self._start(transform, kernel, rotated)
+        if len(self.data.axes.names) > 2 and not self.data.axes.on_sphere:
+            # Depth or time may need quite another scale before neighbours mean anything.
+            start = fit_on_sample(self.planner, self._observations(transform), start).covariance
+        self.blocks = sample_blocks(self.planner.plan(start), SAMPLE_POINTS, weighted=False)
+        self.scored = own_points(self.blocks)
+        # With thousands of points, a gain must also be large enough to matter.
+        self.clear_gain = max(_PER_PARAMETER, 5e-4 * len(self.scored))
+        return start
+
+    def _jacobian(self, transform: Transform) -> float:
+        """Puts the likelihood on the scale of the measurements, less the trend's share."""
+        terms = self.trend.basis(self.data.points[:1], self.data.covariates[:1]).shape[1]
+        return transform.log_slope(self.data.values[self.scored]).mean() * (
+            len(self.scored) - terms
+        )
+
+    def _fit(
+        self, transform: Transform, kernel: Kernel, rotated: bool, start: Covariance
+    ) -> Candidate:
+        with stage(0.0, 0.0):
+            fit = fit_on(
+                self.blocks, self._observations(transform), start, _TOLERANCE * self.clear_gain / 2
+            )
+        score = fit.log_likelihood + self._jacobian(transform)
+        return Candidate(transform, kernel, rotated, fit.covariance, score)
+
+    def _variant(
+        self, best: Candidate, kernel: Kernel, rotated: bool, stretch: float = 1.0
+    ) -> Candidate:
+        """Another kernel, started from the best so far with its range scaled by `stretch`."""
+        start = self._start(best.transform, kernel, rotated)
+        old, count = best.covariance.kernel.structures, len(start.kernel.structures)
+        if count > len(old):
+            values = old[0].values
+            guesses = [
+                {
+                    **values,
+                    "range": values.get("range", 1) * reach,
+                    "partial_sill": old[0].sill * share,
+                }
+                for reach, share in ((0.2, 0.3), (3.0, 0.7))
+            ]
+        else:
+            guesses = [{**s.values, "range": s.values.get("range", 1) * stretch} for s in old]
+        structures = (s.started_from(guess) for s, guess in zip(start.kernel.structures, guesses))
+        # A nugget at its lower bound has no gradient left to climb back by.
+        floor = 1e-3 * best.covariance.sill if start.nugget_fitted else 0.0
+        start = replace(
+            start,
+            kernel=start.kernel.rebuilt(structures),
+            nugget=max(best.covariance.nugget, floor),
+        )
+        return self._fit(best.transform, kernel, rotated, start)
+
+    def _white_noise_score(self, best: Candidate) -> float:
+        data = self._observations(best.transform)
+        variance = survey_of(data.take(self.scored), self.data.axes).variance
+        flat = best.covariance.kernel.map(
+            lambda s: s.changed({"partial_sill": 0.0}, fitted=frozenset())
+        )
+        value = vecchia.likelihood(Covariance(flat, variance), data, self.blocks).value
+        return value + self._jacobian(best.transform)
+
+    def _explodes(self, candidate: Candidate) -> bool:
+        latent = candidate.transform.forward(self.data.values)
+        far = candidate.transform.moments(latent.mean()[None], np.array([latent.var()]))[0]
+        sill = np.array([min(candidate.covariance.sill, 100 * latent.var())])
+        farthest = candidate.transform.moments(latent.mean()[None], sill)[0]
+        values = self.data.values
+        return candidate.transform.name != "none" and bool(
+            far[0] > _MAX_MEAN_GROWTH * values.mean()
+            or farthest[0] > _MAX_MEAN_GROWTH * values.max()
+        )
+
+    def _choose_transform(
+        self, transforms: list[Transform], kernel: Kernel, rotated: bool, planned: Covariance
+    ) -> Candidate:
+        def fit(transform: Transform) -> Candidate:
+            start = self._start(transform, kernel, rotated)
+            pairs = zip(start.kernel.structures, planned.kernel.structures)
+            guesses = (s.started_from({**p.values, "partial_sill": s.sill}) for s, p in pairs)
+            return self._fit(
+                transform, kernel, rotated, replace(start, kernel=start.kernel.rebuilt(guesses))
+            )
+
+        fits = list(parallel_map(fit, transforms))
+        if len(fits) == 1:
+            return fits[0]
+        costs = {"none": 0.0, "log": 0.5 * self.clear_gain, "box-cox": self.clear_gain}
+        ranked = sorted(fits, key=lambda fit: costs[fit.transform.name] - fit.score)
+        best = next((fit for fit in ranked if not self._explodes(fit)), ranked[0])
+        if best is not ranked[0]:
+            self.reasons.append(f"the {ranked[0].transform} transform would make the mean explode")
+        elif best.transform.name == "none":
+            self.reasons.append("no transform fits clearly better")
+        elif fits[0].transform.name == "none":
+            self._gained(f"the {best.transform} transform", best, fits[0])
+        return best
+
+    def _gained(self, what: str, new: Candidate, old: Candidate) -> None:
+        self.reasons.append(f"{what} gains {new.score - old.score:.1f}")
+
+    def _if_clear(self, what: str, new: Candidate, old: Candidate) -> Candidate:
+        added = len(new.covariance.priors) - len(old.covariance.priors)
+        if new.score - old.score <= self.clear_gain * (1 + added) / 2 + 1e-9 * abs(old.score):
+            self.reasons.append(f"{what} would gain too little")
+            return old
+        self._gained(what, new, old)
+        return new
+
+    def _choose_family(self, best: Candidate) -> Candidate:
+        smoother = self._variant(best, parse("matern32"), best.rotated, stretch=0.35)
+        if smoother.score <= best.score:
+            return best
+        smoothest = self._variant(smoother, parse("matern52"), best.rotated, stretch=0.6)
+        winner = smoothest if smoothest.score > smoother.score + self.clear_gain / 2 else smoother
+        self._gained(f"a smoother kernel ({winner.kernel})", winner, best)
+        return winner
+
+    def _choose_anisotropy(self, best: Candidate) -> Candidate:
+        start = partial(self._start, best.transform, best.kernel)
+        if self.options.anisotropy != "auto" or start(True) == start(False):
+            return best
+        return self._if_clear("anisotropy", self._variant(best, best.kernel, True), best)
+
+    def _choose_scales(self, best: Candidate) -> Candidate:
+        if self.options.range or self.options.partial_sill or not self.data.axes.spatial:
+            return best
+        kernels = [best.kernel + parse("exponential")]
+        if str(best.kernel) == "exponential":
+            kernels.append(parse("matern32 + exponential"))
+        fits = [self._variant(best, kernel, best.rotated) for kernel in kernels]
+        return self._if_clear("a second scale", max(fits, key=lambda fit: fit.score), best)
+
+    def _choose_smoothness(self, best: Candidate) -> Candidate:
+        if len(best.kernel.structures) > 1 or self.options.alpha is not None:
+            return best
+        order = {"exponential": 0.5, "matern32": 1.5, "matern52": 2.5}[str(best.kernel)]
+        known = best.covariance.kernel.map(lambda s: s.changed({"smoothness": order}))
+        guess = replace(best, covariance=replace(best.covariance, kernel=known))
+        free = self._variant(guess, parse("matern"), best.rotated)
+        return self._if_clear("free smoothness", free, best)

@@ -1,0 +1,107 @@
+"""Restricted maximum likelihood, by a route that suits the number of points."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ..covariance.model import Covariance
+from ..covariance.survey import Axes, Survey
+from ..engines import exact, vecchia
+from ..engines.blocks import Plan, plan_blocks, sample_blocks, single_block
+from ..engines.data import Observations
+from ..engines.ordering import z_order_keys
+from ..runtime import stage
+from .scoring import Fit, maximise
+
+# Up to here one block is as fast as many, and exact.
+SINGLE_BLOCK_POINTS = 200
+SAMPLE_POINTS = 8_000
+_PILOT_POINTS = 200_000
+_REPLAN_STRETCH = 1.6
+
+
+def survey_of(data: Observations, axes: Axes) -> Survey:
+    values = data.values[:, 0]
+    residuals = values
+    if data.basis.shape[1]:
+        gram = data.basis.T @ data.basis
+        residuals = values - data.basis @ (np.linalg.pinv(gram) @ (data.basis.T @ values))
+    # A trend that fits perfectly must still leave a positive scale.
+    variance = max(float(np.mean(residuals**2)), 1e-12 * float(np.var(values)), 1e-300)
+    return Survey(axes, data.points, residuals, variance)
+
+
+class Planner:
+    """Keeps a Vecchia plan until the anisotropy has changed much."""
+
+    def __init__(self, points: np.ndarray) -> None:
+        self.points = points
+        self._scaling: np.ndarray | None = None
+        self._plan = single_block(len(points))
+
+    def suits(self, covariance: Covariance) -> bool:
+        if len(self.points) <= SINGLE_BLOCK_POINTS:
+            return True
+        if self._scaling is None:
+            return False
+        relative = covariance.kernel.scaling() @ np.linalg.pinv(self._scaling, rcond=1e-12)
+        stretches = np.linalg.svd(relative, compute_uv=False)
+        return bool(stretches[0] < _REPLAN_STRETCH * stretches[stretches > 1e-9 * stretches[0]][-1])
+
+    def plan(self, covariance: Covariance) -> Plan:
+        if not self.suits(covariance):
+            self._scaling = covariance.kernel.scaling()
+            self._plan = plan_blocks(self.points @ self._scaling)
+        return self._plan
+
+    def pilot(self) -> tuple[Planner, np.ndarray | slice]:
+        """For trial fits on a huge survey: a planner for a bounded part of it, and its rows.
+
+        The part is made of clumps of neighbours, so that close pairs survive.
+        """
+        if len(self.points) <= _PILOT_POINTS:
+            return self, slice(None)
+        along_curve = np.argsort(z_order_keys(self.points), kind="stable")
+        clumps = along_curve[: len(along_curve) // 512 * 512].reshape(-1, 512)
+        rows = clumps[
+            np.linspace(0, len(clumps) - 1, _PILOT_POINTS // 2 // 512).astype(int)
+        ].ravel()
+        return Planner(self.points[rows]), rows
+
+
+def fit_on(plan: Plan, data: Observations, start: Covariance, tolerance: float = 0.005) -> Fit:
+    return maximise(partial(vecchia.likelihood, data=data, plan=plan), start, tolerance)
+
+
+def fit_on_sample(planner: Planner, data: Observations, start: Covariance) -> Fit:
+    """A fit to a bounded sample of the blocks, planned again while the anisotropy moves."""
+    for _ in range(3):
+        sample = sample_blocks(planner.plan(start), SAMPLE_POINTS, weighted=True)
+        fit = fit_on(sample, data, start, _tolerance(len(data.points)))
+        start = fit.covariance
+        if planner.suits(start):
+            break
+    return fit
+
+
+def _tolerance(points: int) -> float:
+    # A gain of 0.5 is one standard error. With many points, that is far below any visible change.
+    return max(points * 1e-5, 0.005)
+
+
+def estimate(
+    data: Observations, start: Covariance, exactly: bool, planner: Planner | None = None
+) -> Fit:
+    """Fit on a sample of the blocks, then on all, and then, if asked, without approximation."""
+    planner, count = planner or Planner(data.points), len(data.points)
+    with stage(0.0, 0.3):
+        pilot, rows = planner.pilot()
+        fit = fit_on_sample(pilot, data.take(rows), start)
+    with stage(0.3, 1.0):
+        if exactly and count > SINGLE_BLOCK_POINTS:
+            fit = maximise(partial(exact.likelihood, data=data), fit.covariance, 0.02, 15)
+        elif count > SAMPLE_POINTS:
+            fit = fit_on(planner.plan(fit.covariance), data, fit.covariance, _tolerance(count))
+    return fit

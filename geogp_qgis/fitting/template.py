@@ -1,0 +1,88 @@
+"""From the user's options to a kernel in which given values are fixed and the rest are open."""
+
+from __future__ import annotations
+
+from ..covariance import anisotropy
+from ..covariance.expression import parse
+from ..covariance.kernel import Kernel
+from ..covariance.structure import FITTED_ALPHA, Structure
+from ..covariance.survey import Axes
+from ..errors import GeoGPError
+from ..options import ModelOptions
+from ..runtime import inform
+
+_SHAPE = anisotropy.SHAPE_NAMES[3]
+PARAMETERS = ("range", "partial_sill", *_SHAPE, "smoothness", "alpha")
+
+
+def named_kernel(options: ModelOptions) -> Kernel | None:
+    """The kernel that the user asked for, if any."""
+    if isinstance(options.kernel, Kernel):
+        return options.kernel
+    if str(options.kernel).strip().lower() != "auto":
+        return parse(str(options.kernel))
+    return None if options.smoothness is None else parse("matern")
+
+
+def with_options(kernel: Kernel, options: ModelOptions) -> Kernel:
+    """Fix what the options give."""
+    given = {name: getattr(options, name) for name in PARAMETERS}
+    given = {name: value for name, value in given.items() if value is not None}
+    if isinstance(given.get("alpha"), str):
+        given["alpha"] = FITTED_ALPHA
+    for name in given:
+        if len(kernel.structures) > 1 and name in ("range", "partial_sill"):
+            raise GeoGPError(
+                f"{name} is ambiguous for a kernel of several terms. Write it inside its term, as "
+                f"in spherical({name}=10) + exponential."
+            )
+        if not any(structure.accepts(name) for structure in kernel.structures):
+            raise GeoGPError(
+                f"The kernel {kernel} has no {name}. Omit it, or choose another kernel."
+            )
+
+    def fixed(structure: Structure) -> Structure:
+        own = {name: value for name, value in given.items() if structure.accepts(name)}
+        for name in own.keys() & structure.values.keys():
+            raise GeoGPError(f"{name} is given both in the kernel and as an option. Give it once.")
+        typed = type(structure)(on=None, **own)
+        return structure.changed(typed.values, fitted=structure.fitted | typed.fitted)
+
+    return kernel.map(fixed)
+
+
+def shaped(kernel: Kernel, axes: Axes, rotated: bool, options: ModelOptions) -> Kernel:
+    """Close the anisotropy, unless it is wanted or the user has given a part of it."""
+
+    def close(structure: Structure) -> Structure:
+        given = structure.values
+        if not structure.can_rotate or structure.on:
+            return structure
+        # A range that is typed without a direction means the same in all directions.
+        is_typed = "range" in given and options.anisotropy != "rotated"
+        if given.get("ratio") == 1:
+            structure = structure.with_defaults(azimuth=0.0, dip=0.0, roll=0.0)
+        elif given.keys() & {"azimuth", "ratio", "dip", "roll"}:
+            if is_typed or not rotated:
+                structure = structure.with_defaults(dip=0.0, roll=0.0)
+        elif is_typed or not rotated:
+            structure = structure.with_defaults(azimuth=0.0, ratio=1.0, dip=0.0, roll=0.0)
+        if options.anisotropy == "isotropic" or options.unscaled:
+            structure = structure.with_defaults(**anisotropy.ISOTROPIC)
+        return structure
+
+    return kernel.map(close) if axes.spatial > 1 else kernel
+
+
+def transform_option(options: ModelOptions, kernel: Kernel | None) -> str:
+    """A typed sill, nugget or mean is in the field's units, so it rules out a surprise transform."""
+    if options.transform != "auto":
+        return options.transform
+    sills = [s.values.get("partial_sill") for s in kernel.structures] if kernel else []
+    if any([options.partial_sill, options.nugget, options.mean is not None, *sills]):
+        inform(
+            "No transform is tried, because a sill, nugget or mean is given in the field's units."
+        )
+        return "none"
+    is_classical = options.method in ("kriging", "idw") or options.block is not None
+    return "none" if is_classical else "auto"

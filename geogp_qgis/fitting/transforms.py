@@ -1,0 +1,157 @@
+"""Transforms of the values, and the moments of a normal variable taken back through them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from ..errors import GeoGPError
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+_SCORE_KNOTS = 200
+
+
+@dataclass(frozen=True)
+class Transform:
+    """No transform, and the interface of the others."""
+
+    name: ClassVar[str] = "none"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def check(self, values: np.ndarray) -> None:
+        """Refuse values outside the domain."""
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def inverse(self, latent: np.ndarray) -> np.ndarray:
+        return latent
+
+    def log_slope(self, values: np.ndarray) -> np.ndarray:
+        return np.zeros_like(values)
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Mean and variance of `inverse(Z)` for normal Z."""
+        if self.name == "none":
+            return mean, variance
+        centre, sd = self.inverse(mean), np.sqrt(variance)
+        first, second = np.zeros_like(mean), np.zeros_like(mean)
+        for node, weight in zip(_NODES[4:-4], _WEIGHTS[4:-4]):  # the rest weigh under 1e-10
+            departure = self.inverse(mean + node * sd) - centre
+            first += weight * departure
+            second += weight * departure * departure
+        return centre + first, np.maximum(second - first * first, 0.0)
+
+
+@dataclass(frozen=True)
+class Log(Transform):
+    name = "log"
+
+    def check(self, values: np.ndarray) -> None:
+        count = int((values <= 0).sum())
+        if count:
+            raise GeoGPError(
+                f"The {self.name} transform needs positive values, but {count:,} of "
+                f"{len(values):,} are zero or negative. Choose the transform none or normal-score, "
+                "or declare those values as missing or as below a detection limit."
+            )
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(values, 0.0))
+
+    def inverse(self, latent: np.ndarray) -> np.ndarray:
+        return np.exp(latent)
+
+    def log_slope(self, values: np.ndarray) -> np.ndarray:
+        return -Log().forward(values)
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        first = np.exp(mean + variance / 2)
+        return first, first * first * np.expm1(variance)
+
+
+@dataclass(frozen=True)
+class BoxCox(Log):
+    """(y^power - 1) / power, for 0 < power <= 1. Below that the mean would be infinite."""
+
+    name = "box-cox"
+    power: float = 0.5
+
+    def __str__(self) -> str:
+        return f"box-cox (power {self.power:g})"
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return np.where(values < 0, -np.inf, (np.abs(values) ** self.power - 1) / self.power)
+
+    def inverse(self, latent: np.ndarray) -> np.ndarray:
+        return np.maximum(1 + self.power * latent, 0.0) ** (1 / self.power)
+
+    def log_slope(self, values: np.ndarray) -> np.ndarray:
+        return (1 - self.power) * super().log_slope(values)
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return Transform.moments(self, mean, variance)
+
+
+@dataclass(frozen=True)
+class NormalScore(Transform):
+    """Straight lines between knots, continued past the ends with the slope of the outer tenth."""
+
+    name = "normal-score"
+    values: tuple[float, ...] = ()
+    scores: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> NormalScore:
+        levels, counts = np.unique(values, return_counts=True)
+        scores = special.ndtri((np.cumsum(counts) - counts / 2) / len(values))
+        marks = np.linspace(scores[0], scores[-1], _SCORE_KNOTS)
+        knots = np.unique(np.searchsorted(scores, marks).clip(max=len(scores) - 1))
+        levels, scores = levels[knots], scores[knots]
+        inner = max(1, len(knots) // 10)
+        low, high = (
+            (levels[end] - levels[near]) / (scores[end] - scores[near])
+            for end, near in ((0, inner), (-1, -1 - inner))
+        )
+        bottom = levels[0] - 40 * low
+        # Values that are all positive, such as concentrations, stay positive.
+        bottom = max(bottom, 0.0) if levels[0] > 0 else bottom
+        return cls(
+            tuple(np.r_[bottom, levels, levels[-1] + 40 * high].tolist()),
+            tuple(np.r_[scores[0] - (levels[0] - bottom) / low, scores, scores[-1] + 40].tolist()),
+        )
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return np.interp(values, self.values, self.scores, left=-np.inf)
+
+    def inverse(self, latent: np.ndarray) -> np.ndarray:
+        return np.interp(latent, self.scores, self.values)
+
+    def log_slope(self, values: np.ndarray) -> np.ndarray:
+        slopes = np.diff(self.scores) / np.diff(self.values)
+        return np.log(slopes[(np.searchsorted(self.values, values) - 1).clip(0, len(slopes) - 1)])
+
+
+def candidates(name: str, values: np.ndarray) -> list[Transform]:
+    """The transforms that the option `name` leaves open, simplest first."""
+    powers: list[Transform] = [BoxCox(power) for power in (0.5, 0.25)]
+    if name == "auto":
+        # Values that vary by a few percent look the same under every power.
+        is_open = values.min() > 0 and values.max() > 1.2 * values.min()
+        return [Transform(), Log(), *powers] if is_open else [Transform()]
+    if name == "normal-score":
+        return [NormalScore.of(values)]
+    options = {
+        "none": [Transform()],
+        "log": [Log()],
+        "box-cox": [*powers, BoxCox(0.75), BoxCox(0.1)],
+    }
+    options[name][0].check(values)
+    return options[name]
