@@ -306,3 +306,8 @@ def _number_or_word(name: str, value: Any) -> float | str:
             f"or one of: {', '.join(ALPHA_RULES)}."
         )
     return value
+
+
+def model_options(options: ModelOptions) -> ModelOptions:
+    """Without the layers and clients, which must not travel to a worker."""
+    return ModelOptions(**{name: getattr(options, name) for name in MODEL_OPTIONS})

@@ -90,6 +90,15 @@ def notes() -> tuple[Note, ...]:
     return tuple(_current().job.notes)
 
 
+@contextmanager
+def own_notes() -> Iterator[None]:
+    """For one of several parts of a job: it sees the notes so far, and leaves none behind."""
+    job = _current().job
+    shared = list(job.notes)
+    yield
+    job.notes = shared
+
+
 def record(note: Note) -> None:
     scope = _current()
     with scope.job.lock:

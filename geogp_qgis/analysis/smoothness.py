@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..engines.data import Observations
 from ..engines.inverse_distance import InverseDistanceEngine
 from ..errors import GeoGPError
 from ..fitting.dataset import Dataset
@@ -50,10 +49,7 @@ class Sharpness:
                 "or secondary fields. Choose alpha by likelihood, or give a number."
             )
         self.model, self.data, self.options, self.method = model, data, options, method
-        basis = np.empty((len(data), 0))
-        self._reference = InverseDistanceEngine(
-            Observations(data.points, basis, data.values[:, None])
-        )
+        self._reference = InverseDistanceEngine.of(data.points, data.values)
         tree, span = self._reference.tree, np.ptp(data.points, axis=0)
         rank = min(9, len(data))
         reach = np.median(tree.query(data.points[:: 1 + len(data) // 5000], [rank])[0])
@@ -113,7 +109,7 @@ class Sharpness:
     def by_ssim(self) -> float:
         return self._peak(ALPHAS)
 
-    def response(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+    def response(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
         """Cycles per sample spacing, and the gain of the filter that the posterior mean applies.
 
         This is the equivalent kernel S / (S + noise) (Sollich and Williams 2004), where the noise
@@ -123,7 +119,6 @@ class Sharpness:
         offsets = np.fft.fftfreq(side, 1 / side) * step
         lags = np.stack(np.meshgrid(offsets, offsets), axis=-1).reshape(-1, 2)
         window = np.cos(np.pi / 2 * np.minimum(np.hypot(*lags.T) / (side * step / 2), 1.0)) ** 4
-        model = with_alpha(self.model, alpha)
         covariance = model.kernel.covariance(lags, np.zeros((1, 2)))[:, 0] * window
         power = np.abs(np.fft.fft2(covariance.reshape(side, side)).real) / 16
         folded = np.tile(power.reshape(4, side // 4, 4, side // 4).sum(axis=(0, 2)), (4, 4))
@@ -134,7 +129,7 @@ class Sharpness:
 
     def bandwidth(self, alpha: float) -> float:
         """Where the gain has fallen to 1/e of its peak."""
-        frequencies, gain = self.response(alpha)
+        frequencies, gain = self.response(with_alpha(self.model, alpha))
         falling = np.minimum.accumulate(gain / (gain[0] or 1.0))
         return float(np.interp(-1 / np.e, -falling, frequencies))
 

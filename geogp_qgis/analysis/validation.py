@@ -17,7 +17,7 @@ from ..fitting.distribution import Distribution
 from ..fitting.methods import subset_rows
 from ..fitting.model import Model
 from ..fitting.posterior import Posterior
-from ..options import ModelOptions
+from ..options import ModelOptions, model_options
 from ..runtime import dispatch, muted, parallel_list, stage
 from .scores import Residuals, Scores
 from .smoothness import fit_with_alpha
@@ -100,7 +100,9 @@ def cross_validate(
 
     def run(rows: np.ndarray) -> tuple[Distribution, float]:
         train = data.take(np.setdiff1d(np.arange(len(data)), rows))
-        return dispatch(partial(_held_out, train, data.take(rows), model, options, method))
+        return dispatch(
+            partial(_held_out, train, data.take(rows), model, model_options(options), method)
+        )
 
     held = [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
     predictions, joints = zip(*parallel_list(run, held))

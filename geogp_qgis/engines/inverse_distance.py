@@ -23,6 +23,11 @@ class InverseDistanceEngine:
         self.tree = build_tree(data.points)
         self.floor = 1e-12 * (np.ptp(data.points, axis=0).max() or 1.0)
 
+    @classmethod
+    def of(cls, points: np.ndarray, values: np.ndarray) -> InverseDistanceEngine:
+        """The reference surface, with its fixed settings."""
+        return cls(Observations(points, np.empty((len(points), 0)), values[:, None]))
+
     def _average(self, points: np.ndarray, own: np.ndarray | None = None) -> np.ndarray:
         means = []
         for rows in slices(len(points), 16_384):

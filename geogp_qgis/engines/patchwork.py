@@ -46,11 +46,16 @@ class Adjustment(NamedTuple):
     nugget: np.ndarray
 
 
+def count_places(points: np.ndarray) -> int:
+    # One sort of a mixed key settles the usual case, in which no place is repeated.
+    keys = np.einsum("nd,d->n", points, np.sqrt(np.arange(2, points.shape[1] + 2)))
+    return len(points) if np.diff(np.sort(keys)).all() else len(np.unique(points, axis=0))
+
+
 def merge_replicates(data: Observations) -> tuple[Observations, np.ndarray]:
     """The mean of the samples at each place, and their count. It carries all they can tell."""
-    keys = data.points @ np.sqrt(np.arange(2, data.points.shape[1] + 2))
-    if np.diff(np.sort(keys)).all():
-        return data, np.ones(len(keys))
+    if count_places(data.points) == len(data.points):
+        return data, np.ones(len(data.points))
     points, place, counts = np.unique(data.points, axis=0, return_inverse=True, return_counts=True)
     sums = np.zeros((len(points), data.basis.shape[1] + data.values.shape[1]))
     np.add.at(sums, place.ravel(), data.columns())

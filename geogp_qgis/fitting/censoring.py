@@ -51,6 +51,8 @@ def _marginal_fit(values: np.ndarray, censored: np.ndarray) -> tuple[float, floa
 
 def likeliest_transform(transforms: list[Transform], data: Dataset) -> Transform:
     """By the censored likelihood of the values alone: imputed values would favour their own."""
+    if len(transforms) == 1:
+        return transforms[0]
     data = data.take(np.random.default_rng(0).permutation(len(data))[:20_000])
 
     def score(transform: Transform) -> float:

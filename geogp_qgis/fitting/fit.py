@@ -27,8 +27,10 @@ _FEW_POINTS = 30
 _NO_STRUCTURE = "No spatial structure was found: near samples are no more alike than distant ones."
 
 
-def fit_model(data: Dataset, options: ModelOptions, method: str) -> Model:
-    """Choose and fit whatever the options leave open."""
+def fit_model(
+    data: Dataset, options: ModelOptions, method: str, transform: Transform | None = None
+) -> Model:
+    """Choose and fit whatever the options, and `transform` if given, leave open."""
     data.check()
     if method == "subset":
         data = data.take(subset_rows(data.values, options))
@@ -40,7 +42,7 @@ def fit_model(data: Dataset, options: ModelOptions, method: str) -> Model:
     named = template.named_kernel(options)
     trend = Trend(data, options.trend, options.mean)
     wanted = template.transform_option(replace(options, method=method), named)
-    open_transforms = transforms.candidates(wanted, data.values)
+    open_transforms = [transform] if transform else transforms.candidates(wanted, data.values)
     by_variogram = options.fit_by == "variogram" or (
         options.fit_by == "auto" and method == "kriging" and not (data.secondary or data.axes.extra)
     )
@@ -72,11 +74,7 @@ def _fit_variogram(
     open_transforms: list[Transform],
     named: Kernel | None,
 ) -> Model:
-    transform = (
-        censoring.likeliest_transform(open_transforms, data)
-        if open_transforms[1:]
-        else open_transforms[0]
-    )
+    transform = censoring.likeliest_transform(open_transforms, data)
     survey = survey_of(trend.observations(data, transform)[0], data.axes)
     covariance = fit_to_variogram(survey, named, options)
     if covariance.priors:

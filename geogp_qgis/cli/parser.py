@@ -1,0 +1,82 @@
+"""The command line's arguments, made from the table of options."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import Any
+
+from .. import __version__
+from ..commands import COMMANDS
+from ..options import DEFAULTS, MODEL_OPTIONS, SPECS
+
+_TYPES = {"number": float, "integer": int, "extent": float}
+_FOLDER = "the folder for the outputs"
+# For each command: what --out is, and whether it is required.
+_OUTPUTS = {
+    "interpolate": (_FOLDER, True),
+    "predict": ("the .csv or .gpkg file to write", True),
+    "fit": ("the model file to write", True),
+    "validate": ("a folder for residuals and a report", False),
+    "variogram": ("a folder for the table, plot, model and report", False),
+    "simulate": (_FOLDER, True),
+    "suggest": ("the .csv or .gpkg file to write", True),
+    "compare": ("a folder for the SSIM and NRMSE maps", False),
+    "tune-smoothness": ("a folder for the model and a report", False),
+}
+
+
+def _add_option(group: Any, name: str) -> None:
+    spec, default = SPECS[name], DEFAULTS[name]
+    text = f"{spec.label}. {spec.help}" + (f" Default: {default}." if default else "")
+    details: dict[str, Any] = {"action": "store_true"}
+    if spec.kind != "flag":
+        details = {"type": _TYPES.get(spec.kind, str), "choices": spec.choices or None}
+        details["metavar"] = None if spec.choices else spec.kind.upper()
+    if spec.kind == "extent":
+        details.update(nargs=4, metavar=("XMIN", "YMIN", "XMAX", "YMAX"))
+    elif spec.many:
+        details.update(action="extend", nargs="+")
+    group.add_argument(
+        "--" + name.replace("_", "-"), help=text.replace("%", "%%"), default=None, **details
+    )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "geogp", description="Maps with honest uncertainty from point samples."
+    )
+    parser.add_argument("--version", action="version", version=f"geogp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, command in COMMANDS.items():
+        # Abbreviations would break as soon as a similar option is added.
+        own = commands.add_parser(
+            name, help=command.summary, description=command.summary, allow_abbrev=False
+        )
+        own._negative_number_matcher = re.compile(r"-\.?\d")  # older Pythons take -1e5 for a flag
+        if name == "compare":
+            own.add_argument("raster", metavar="RASTER", help="the raster to judge")
+            own.add_argument("reference", metavar="REFERENCE", help="the raster to judge it by")
+            own.usage = "geogp compare RASTER REFERENCE [options]"
+        else:
+            own.add_argument(
+                "points", metavar="POINTS", help="a point layer, or a CSV, TSV or xlsx table"
+            )
+            several = "; repeat it for several, each in its own folder" * (name == "interpolate")
+            own.add_argument(
+                "--field", required=True, action="append", help=f"the field of values{several}"
+            )
+            own.usage = f"geogp {name} POINTS --field FIELD{' --at TARGETS' * (name == 'predict')}{' --out OUT' * _OUTPUTS[name][1]} [options]"
+        if name == "predict":
+            own.add_argument(
+                "--at", required=True, metavar="TARGETS", help="the points at which to predict"
+            )
+        own.add_argument("--out", help=_OUTPUTS[name][0], required=_OUTPUTS[name][1])
+        own.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+        data, model = (
+            own.add_argument_group("input and output"),
+            own.add_argument_group("model and method"),
+        )
+        for option in command.options:
+            _add_option(model if option in MODEL_OPTIONS else data, option)
+    return parser

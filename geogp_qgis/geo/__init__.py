@@ -1,0 +1,1 @@
+"""Points, coordinate systems, grids, masks, and raster input and output."""

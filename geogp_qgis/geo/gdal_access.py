@@ -1,0 +1,114 @@
+"""The three things GeoGP asks of GDAL: describe, read, and copy to another format.
+
+rasterio does them, except inside QGIS, which always has `osgeo.gdal` and often no rasterio.
+"""
+
+from __future__ import annotations
+
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .grid import Window
+
+
+class RasterInfo(NamedTuple):
+    geotransform: tuple[float, ...]
+    columns: int
+    rows: int
+    bands: int
+    crs: str | None
+
+
+class _Rasterio:
+    def describe(self, path: str) -> RasterInfo:
+        import rasterio
+
+        with rasterio.open(path) as raster:
+            crs = raster.crs.to_wkt(version="WKT2_2019") if raster.crs else None
+            return RasterInfo(
+                raster.transform.to_gdal(), raster.width, raster.height, raster.count, crs
+            )
+
+    def read(self, path: str, window: Window) -> np.ndarray:
+        import rasterio
+
+        rows, columns = (
+            (window.row, window.row + window.height),
+            (window.column, window.column + window.width),
+        )
+        with rasterio.open(path) as raster:
+            values = (
+                raster.read(1, window=(rows, columns), masked=True).astype(float).filled(np.nan)
+            )
+            return values * raster.scales[0] + raster.offsets[0]
+
+    def copy(self, source: Path, target: Path, driver: str, options: dict[str, str]) -> None:
+        import rasterio.shutil
+
+        try:
+            # GDAL's default cache, 5% of memory, would be most of what a large job uses.
+            with rasterio.Env(GDAL_CACHEMAX=128 << 20):
+                rasterio.shutil.copy(source, target, driver=driver, **options)
+        except Exception as error:  # GDAL's errors share no public base class
+            raise OSError(str(error)) from error
+
+
+class _Osgeo:
+    def _call(self, name: str, *arguments: Any, **keywords: Any) -> Any:
+        """Works whether or not the host program has switched GDAL's exceptions on."""
+        from osgeo import gdal
+
+        gdal.ErrorReset()
+        gdal.PushErrorHandler("CPLQuietErrorHandler")
+        try:
+            dataset = getattr(gdal, name)(*arguments, **keywords)
+            if dataset is not None:
+                dataset.FlushCache()
+        except RuntimeError as error:
+            raise OSError(str(error)) from error
+        finally:
+            gdal.PopErrorHandler()
+        if dataset is None or gdal.GetLastErrorType() >= gdal.CE_Failure:
+            raise OSError(gdal.GetLastErrorMsg())
+        return dataset
+
+    def describe(self, path: str) -> RasterInfo:
+        raster = self._call("Open", path)
+        reference = raster.GetSpatialRef()
+        crs = reference.ExportToWkt(["FORMAT=WKT2"]) if reference else None
+        return RasterInfo(
+            raster.GetGeoTransform(),
+            raster.RasterXSize,
+            raster.RasterYSize,
+            raster.RasterCount,
+            crs,
+        )
+
+    def read(self, path: str, window: Window) -> np.ndarray:
+        from osgeo import gdal
+
+        raster = self._call("Open", path)
+        band, box = (
+            raster.GetRasterBand(1),
+            (window.column, window.row, window.width, window.height),
+        )
+        content = band.ReadRaster(*box, buf_type=gdal.GDT_Float64)
+        if content is None:
+            raise OSError(gdal.GetLastErrorMsg())
+        valid = np.frombuffer(band.GetMaskBand().ReadRaster(*box), np.uint8) > 0
+        values = np.where(valid, np.frombuffer(content), np.nan).reshape(
+            window.height, window.width
+        )
+        return values * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
+
+    def copy(self, source: Path, target: Path, driver: str, options: dict[str, str]) -> None:
+        settings = [f"{name}={value}" for name, value in options.items()]
+        self._call("Translate", str(target), str(source), format=driver, creationOptions=settings)
+
+
+def backend() -> _Rasterio | _Osgeo:
+    return _Osgeo() if "osgeo.gdal" in sys.modules or not find_spec("rasterio") else _Rasterio()

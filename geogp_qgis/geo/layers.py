@@ -1,0 +1,103 @@
+"""Layers in memory, as every reader and the QGIS adapters deliver them."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import GeoGPError
+
+
+def find_name(wanted: str, names: Sequence[str], layer: str, kind: str = "field") -> str:
+    """The one name that is meant. Case and outer spaces matter only where they tell two apart."""
+    found = [name for name in names if name == wanted] or [
+        name for name in names if _folded(name) == _folded(wanted)
+    ]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise GeoGPError(f"{layer} has {len(found)} {kind}s named '{wanted}'. Rename all but one.")
+    close = difflib.get_close_matches(wanted, names, 1)
+    hint = f" Did you mean '{close[0]}'?" if close else ""
+    raise GeoGPError(
+        f"{layer} has no {kind} '{wanted}'.{hint} Its {kind}s are: {', '.join(names)}."
+    )
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
+def wanted_among(names: Iterable[str], wanted: Iterable[str] | None) -> list[str]:
+    """The columns worth reading; None wants all."""
+    folded = None if wanted is None else {_folded(name) for name in wanted}
+    return [name for name in names if folded is None or _folded(name) in folded]
+
+
+def only_layer(names: Sequence[str], wanted: str | None, source: str, kind: str = "layer") -> str:
+    if wanted is not None:
+        return find_name(wanted, names, source, kind)
+    if len(names) == 1:
+        return names[0]
+    raise GeoGPError(
+        f"{source} has {len(names)} {kind}s that could be meant: {', '.join(names)}. Name one with "
+        f"the option layer, or write {source}|layername=NAME."
+    )
+
+
+@dataclass(eq=False)
+class PointLayer:
+    """One row for each point: a multi-point's parts repeat its attributes.
+
+    `coordinates` is (n, 3), with NaN for what is absent. `columns` may hold only some `fields`.
+    `features` numbers the feature that each point came from. `operations` lists the datum shifts
+    to use, as (source CRS, target CRS, PROJ pipeline).
+    """
+
+    name: str
+    coordinates: np.ndarray
+    columns: dict[str, np.ndarray]
+    fields: Sequence[str]
+    crs: str | None = None
+    source: str | None = None
+    features: np.ndarray | None = None
+    decimal: str | None = None
+    coordinate_fields: tuple[str, ...] = ()
+    operations: tuple[tuple[str, str, str], ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    def column(self, name: str) -> np.ndarray:
+        return self.columns[find_name(name, self.fields, self.name)]
+
+    def take(self, rows: np.ndarray) -> PointLayer:
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        features = None if self.features is None else self.features[rows]
+        return replace(self, coordinates=self.coordinates[rows], columns=columns, features=features)
+
+    def has(self, name: Any) -> bool:
+        return isinstance(name, str) and bool(wanted_among(self.fields, [name]))
+
+
+@dataclass(eq=False)
+class PolygonLayer:
+    """Shapely geometries, with a label for each."""
+
+    name: str
+    geometries: list[Any]
+    crs: str | None = None
+    source: str | None = None
+    labels: list[str] = field(default_factory=list)
+
+
+def wrong_geometry(layer: str, found: Iterable[str], wanted: str) -> GeoGPError:
+    remedy = "or convert them, for example to centroids" if wanted == "points" else "or draw one"
+    return GeoGPError(
+        f"{layer} holds {', '.join(sorted(set(found))) or 'no geometries'}, not {wanted}. Choose a "
+        f"layer of {wanted}, {remedy}."
+    )

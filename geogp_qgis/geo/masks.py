@@ -1,0 +1,100 @@
+"""Polygons as tests of which places count."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from ..errors import GeoGPError
+from ..runtime import warn
+from .crs import is_geographic
+from .layers import PolygonLayer, wrong_geometry
+from .space import Space, wrapped
+
+
+def _polygons_in(geometry: Any) -> list[Any]:
+    if hasattr(geometry, "geoms"):
+        return [polygon for part in geometry.geoms for polygon in _polygons_in(part)]
+    return [geometry] if geometry.geom_type == "Polygon" and not geometry.is_empty else []
+
+
+def valid_parts(layer: PolygonLayer) -> list[list[Any]]:
+    """For each feature its polygons, repaired where need be."""
+    from shapely import validation
+
+    repair = getattr(validation, "make_valid", lambda geometry: geometry.buffer(0))
+    shapes = [shape for shape in layer.geometries if shape is not None]
+    broken = sum(not shape.is_valid for shape in shapes)
+    if broken:
+        warn(f"{broken} invalid polygons of {layer.name} were repaired.")
+    parts = [
+        [] if shape is None else _polygons_in(shape if shape.is_valid else repair(shape))
+        for shape in layer.geometries
+    ]
+    if not any(parts):
+        raise wrong_geometry(layer.name, [shape.geom_type for shape in shapes], "polygons")
+    if not all(parts):
+        warn(f"{parts.count([])} features of {layer.name} have no area, and are ignored.")
+    return parts
+
+
+class Area:
+    """Places are tested in the polygons' own CRS, where their edges are straight."""
+
+    def __init__(self, polygons: list[Any], crs: str | None, space: Space) -> None:
+        from shapely.ops import unary_union
+
+        self.shape, self.crs, self.space = unary_union(polygons), crs or space.source, space
+        self.bounds = self.shape.bounds
+        self._lock = threading.Lock()  # GEOS builds its index on first use
+
+    @classmethod
+    def of(cls, layer: PolygonLayer, space: Space) -> Area:
+        space.note_crs(layer.name, layer.crs)
+        return cls([part for parts in valid_parts(layer) for part in parts], layer.crs, space)
+
+    @classmethod
+    def hull(cls, points: np.ndarray, space: Space) -> Area:
+        """The convex hull of working coordinates."""
+        from scipy.spatial import ConvexHull
+        from shapely.geometry import Polygon
+
+        if space.on_sphere:
+            raise GeoGPError(
+                "Continental data has no flat hull. Mask by distance or with polygons."
+            )
+        try:
+            corners = points[ConvexHull(points - points[0]).vertices]
+        except RuntimeError as error:
+            raise GeoGPError(
+                "The samples lie on a line and have no hull. Mask by distance instead."
+            ) from error
+        return cls([Polygon(corners)], space.working, space)
+
+    def outline(self, crs: str | None) -> np.ndarray:
+        """The outer rings in another CRS, with enough points to follow how they bend there."""
+        rings = [np.array(polygon.exterior.coords)[:, :2] for polygon in _polygons_in(self.shape)]
+        dense = [
+            np.linspace(ring[:-1], ring[1:], 1 + 400 // len(ring), endpoint=False) for ring in rings
+        ]
+        return self.space.convert(np.vstack([ring.reshape(-1, 2) for ring in dense]), self.crs, crs)
+
+    def contains(self, xy: np.ndarray, crs: str | None) -> np.ndarray:
+        import shapely
+
+        x, y = self.space.convert(xy, crs, self.crs).T
+        left, bottom, right, top = self.bounds
+        if is_geographic(self.crs):
+            x = wrapped(x, (left + right) / 2)
+        inside = (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
+        with self._lock:
+            if hasattr(shapely, "contains_xy"):
+                shapely.prepare(self.shape)
+                inside[inside] = shapely.contains_xy(self.shape, x[inside], y[inside])
+            elif inside.any():
+                from shapely.vectorized import contains
+
+                inside[inside] = contains(self.shape, x[inside], y[inside])
+        return inside

@@ -1,0 +1,103 @@
+"""The one door through which points and polygons enter, whatever their form."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import GeoGPError
+from ..options import Options
+from .crs import defined, to_wkt
+from .layers import PointLayer, PolygonLayer, wrong_geometry
+from .table_files import is_table
+from .tables import read_table, with_coordinates
+from .vectors import Vector, from_frame, point_coordinates, read_vector
+
+_LAYER_MARK = "|layername="
+
+
+def source_path(source: Any) -> Path | None:
+    """The file behind an input, if there is one."""
+    source = source.source if isinstance(source, (PointLayer, PolygonLayer)) else source
+    return Path(os.fspath(source).split("|")[0]) if isinstance(source, (str, os.PathLike)) else None
+
+
+def _file_and_layer(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
+    file, _, layer = os.fspath(source).partition(_LAYER_MARK)
+    if not os.path.exists(file):
+        raise GeoGPError(f"There is no file {file}. Check the path.")
+    return Path(file), layer or None
+
+
+def _not_a_layer(source: Any) -> GeoGPError:
+    return GeoGPError(f"A layer must be a path or a GeoDataFrame, not a {type(source).__name__}.")
+
+
+def _as_points(vector: Vector, options: Options) -> PointLayer:
+    layer = PointLayer(
+        vector.name, np.empty((0, 3)), vector.columns, vector.fields, defined(vector.crs)
+    )
+    if vector.geometries is None or (options.x and options.y and layer.has(options.x)):
+        return with_coordinates(replace(layer, crs=None), options)
+    layer.coordinates, layer.features = point_coordinates(vector.geometries, vector.name)
+    layer.columns = {name: column[layer.features] for name, column in layer.columns.items()}
+    return layer
+
+
+def read_points(source: Any, wanted: Sequence[str] | None, options: Options) -> PointLayer:
+    """`wanted` names the fields that will be used; None reads all."""
+    if wanted is not None:
+        wanted = [*wanted, *(name for name in (options.x, options.y) if name)]
+    if isinstance(source, PointLayer):
+        layer = source
+    elif isinstance(source, (str, os.PathLike)):
+        path, name = _file_and_layer(source)
+        if is_table(path):
+            layer = read_table(path, name or options.layer, wanted, options)
+        else:
+            layer = _as_points(read_vector(path, name or options.layer, wanted, "point"), options)
+        layer.source = os.fspath(source)
+    elif hasattr(source, "columns"):
+        layer = _as_points(from_frame(source, "The data frame", None), options)
+    else:
+        raise _not_a_layer(source)
+    return layer if options.crs is None else replace(layer, crs=to_wkt(options.crs))
+
+
+def read_polygons(source: Any) -> PolygonLayer:
+    """Also a Shapely geometry, or a table whose rows are the corners of one ring."""
+    from shapely.geometry import Polygon
+
+    if isinstance(source, PolygonLayer):
+        return source
+    if hasattr(source, "wkb"):
+        return PolygonLayer("The geometry", [source])
+    if hasattr(source, "columns"):
+        vector = from_frame(source, "The data frame", None)
+    elif isinstance(source, (str, os.PathLike)):
+        path, name = _file_and_layer(source)
+        if is_table(path):
+            table = read_table(path, name, [], Options())
+            corners = table.coordinates[np.isfinite(table.coordinates[:, :2]).all(axis=1), :2]
+            return PolygonLayer(
+                path.name, [Polygon(corners)] if len(corners) > 2 else [], table.crs
+            )
+        vector = read_vector(path, name, None, "polygon")
+    else:
+        raise _not_a_layer(source)
+    if vector.geometries is None:
+        raise wrong_geometry(vector.name, [], "polygons")
+    texts = [
+        c for c in vector.columns.values() if len(c) and all(isinstance(cell, str) for cell in c)
+    ]
+    return PolygonLayer(
+        vector.name,
+        list(vector.geometries),
+        defined(vector.crs),
+        labels=list(texts[0]) if texts else [],
+    )

@@ -1,0 +1,232 @@
+"""The working space, in which distances are ground distances, and the ways into it."""
+
+from __future__ import annotations
+
+import threading
+from functools import partial
+from typing import Any, Callable
+
+import numpy as np
+import pyproj
+from pyproj.crs import ProjectedCRS, coordinate_operation
+
+from ..errors import GeoGPError
+from ..runtime import inform, warn
+from .crs import crs_name, is_geographic, length_unit, same_crs
+
+# A projection that stretches some distance by more than this is replaced.
+MAX_DISTORTION = 0.01
+_UTM_DISTORTION = 0.002
+_PROBES = 200
+
+
+def _transformer(source: Any, target: Any) -> pyproj.Transformer:
+    try:
+        return pyproj.Transformer.from_crs(source, target, always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise GeoGPError(
+            f"There is no transformation from {pyproj.CRS(source).name} to "
+            f"{pyproj.CRS(target).name}. Check the layers' CRSs."
+        ) from error
+
+
+def _apply(transform: Callable[..., Any], xy: np.ndarray) -> np.ndarray:
+    # Some versions of pyproj mistake an array of one element for a scalar.
+    columns = xy.T.tolist() if len(xy) == 1 else tuple(xy.T)
+    moved = np.column_stack(transform(*columns))
+    return np.where(np.isfinite(moved), moved, np.nan)
+
+
+def wrapped(longitudes: np.ndarray, centre: float = 0.0) -> np.ndarray:
+    """Within 180 degrees of the centre. Those already there keep their exact value."""
+    return longitudes - 360 * np.round((longitudes - centre) / 360)
+
+
+def _probes(xy: np.ndarray) -> np.ndarray:
+    extremes = [*xy.argmin(axis=0), *xy.argmax(axis=0)]
+    return xy[np.append(np.linspace(0, len(xy) - 1, _PROBES).astype(int), extremes)]
+
+
+def _distortion(projected: pyproj.CRS, geodetic: pyproj.CRS, degrees: np.ndarray) -> float:
+    """The largest relative error of 100 m steps in four directions."""
+    angular = np.degrees(geodetic.axis_info[0].unit_conversion_factor)
+    forward, worst = _transformer(geodetic, projected).transform, 0.0
+    starts, ones = _apply(forward, degrees / angular), np.ones(len(degrees))
+    for azimuth in (0, 45, 90, 135):
+        ends = np.column_stack(geodetic.get_geod().fwd(*degrees.T, azimuth * ones, 100 * ones)[:2])
+        steps = np.linalg.norm(_apply(forward, ends / angular) - starts, axis=1)
+        errors = np.abs(steps * projected.axis_info[0].unit_conversion_factor / 100 - 1)
+        worst = max(worst, float(np.nan_to_num(errors, nan=np.inf).max()))
+    return worst
+
+
+def _local_projection(geodetic: pyproj.CRS, degrees: np.ndarray) -> pyproj.CRS | None:
+    """UTM if it fits, else a stereographic projection about the samples, else none."""
+    longitude, latitude = np.radians(degrees.T)
+    x, y, z = (
+        np.cos(latitude) * np.cos(longitude),
+        np.cos(latitude) * np.sin(longitude),
+        np.sin(latitude),
+    )
+    x, y, z = ((values.min() + values.max()) / 2 for values in (x, y, z))
+    east, north = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+    zone, hemisphere = int((east + 180) // 6) % 60 + 1, "N" if north >= 0 else "S"
+    if geodetic.equals("EPSG:4326", ignore_axis_order=True):
+        utm = pyproj.CRS.from_epsg((32600 if north >= 0 else 32700) + zone)
+    else:
+        conversion = coordinate_operation.UTMConversion(zone, hemisphere)
+        utm = ProjectedCRS(
+            conversion, f"{geodetic.name} / UTM zone {zone}{hemisphere}", geodetic_crs=geodetic
+        )
+    if np.abs(degrees[:, 1]).max() < 80 and _distortion(utm, geodetic, degrees) < _UTM_DISTORTION:
+        return utm
+    east, north = round(float(east), 1), round(float(north), 1)
+    local = ProjectedCRS(
+        coordinate_operation.StereographicConversion(north, east),
+        f"{geodetic.name} / stereographic at {north:g}, {east:g}",
+        geodetic_crs=geodetic,
+    )
+    return local if _distortion(local, geodetic, degrees) < MAX_DISTORTION else None
+
+
+class Space:
+    """`source` is the samples' CRS. `working` is None without a CRS, and on the sphere."""
+
+    def __init__(
+        self, xy: np.ndarray, source: str | None, operations: tuple[tuple[str, str, str], ...] = ()
+    ):
+        self.source = self.working = source
+        self.on_sphere = False
+        self.operations = operations
+        self._routes: dict[tuple[str, str], Callable[..., Any]] = {}
+        self._lock = threading.Lock()
+        looks_like_degrees = bool((np.abs(xy) <= [360, 90]).all())
+        if source is None:
+            hint = " They could be degrees: if so, give EPSG:4326." if looks_like_degrees else ""
+            warn(
+                f"The samples have no CRS, so their coordinates are taken as planar and no CRS is written.{hint}"
+            )
+        elif is_geographic(source):
+            self._check_degrees(xy, source)
+            self._choose(xy, pyproj.CRS(source))
+        elif pyproj.CRS(source).is_projected and looks_like_degrees:
+            warn(
+                f"The coordinates look like degrees, but the CRS is {crs_name(source)}. They are "
+                "used as they are; if they are longitude and latitude, set the CRS to EPSG:4326."
+            )
+        elif pyproj.CRS(source).is_projected:
+            self._choose(xy, pyproj.CRS(source))
+        self.unit, self.metres = (
+            (None, None)
+            if source is None
+            else length_unit(self.working)
+            if self.working
+            else ("m", 1.0)
+        )
+
+    @staticmethod
+    def _check_degrees(xy: np.ndarray, source: str) -> None:
+        longitude, latitude = np.degrees(np.abs(xy).max(axis=0) * length_unit(source)[1])
+        if latitude > 90 + 1e-9 or longitude > 720:
+            is_swapped = longitude <= 90 and latitude <= 360
+            raise GeoGPError(
+                f"The CRS is {crs_name(source)}, in degrees, but the coordinates reach "
+                f"({longitude:.7g}, {latitude:.7g}). "
+                + (
+                    "Longitude and latitude look swapped. Swap x and y."
+                    if is_swapped
+                    else "They look like metres or feet. Set the samples' true CRS."
+                )
+            )
+
+    def _degrees(self, xy: np.ndarray) -> np.ndarray:
+        """Longitude and latitude on the samples' own datum."""
+        if not is_geographic(self.source):
+            xy = _apply(self._route(str(self.source), self._geodetic), xy)
+        degrees = xy * self._angular
+        return np.column_stack([wrapped(degrees[:, 0]), degrees[:, 1]])
+
+    def _choose(self, xy: np.ndarray, source: pyproj.CRS) -> None:
+        geodetic = source.geodetic_crs
+        if geodetic is None or geodetic.ellipsoid is None:
+            raise GeoGPError(f"{source.name} has no ellipsoid. Set the samples' true CRS.")
+        self._geodetic = geodetic.to_wkt()
+        self._angular = round(np.degrees(geodetic.axis_info[0].unit_conversion_factor), 12)
+        degrees = self._degrees(_probes(xy))
+        if np.isnan(degrees).any():
+            raise GeoGPError(
+                f"Some samples lie outside the world in {source.name}. Set their true CRS."
+            )
+        is_web = "pseudo-mercator" in source.name.lower()
+        if (
+            source.is_projected
+            and not is_web
+            and _distortion(source, geodetic, degrees) < MAX_DISTORTION
+        ):
+            return
+        local = _local_projection(geodetic, degrees)
+        self.working, self.on_sphere = local.to_wkt() if local else None, local is None
+        if local:
+            inform(
+                f"{source.name} does not give ground distances here, so they are measured in {local.name}."
+            )
+        else:
+            inform(
+                "The samples are too far apart for one projection, so distances are chords through the Earth."
+            )
+            axes = geodetic.ellipsoid
+            pipeline = f"+proj=cart +a={axes.semi_major_metre} +b={axes.semi_minor_metre}"
+            self._geocentric = pyproj.Transformer.from_pipeline(pipeline)
+
+    def _route(self, source: str, target: str) -> Callable[..., Any]:
+        with self._lock:
+            if (source, target) not in self._routes:
+                self._routes[source, target] = self._find_route(source, target)
+            return self._routes[source, target]
+
+    def _find_route(self, source: str, target: str) -> Callable[..., Any]:
+        for start, end, pipeline in self.operations:
+            for direction, ends in (("FORWARD", (start, end)), ("INVERSE", (end, start))):
+                if same_crs(source, ends[0]) and same_crs(target, ends[1]):
+                    return partial(
+                        pyproj.Transformer.from_pipeline(pipeline).transform, direction=direction
+                    )
+        return _transformer(source, target).transform
+
+    def convert(self, xy: np.ndarray, source: str | None, target: str | None) -> np.ndarray:
+        """Between any two CRSs, by way of the samples', so that one set of datum shifts serves all.
+
+        No CRS on either side means that the coordinates are already alike. Failures become NaN.
+        """
+        if self.source is None or not len(xy):
+            return xy
+        source, target = source or self.source, target or self.source
+        if same_crs(source, target):
+            return xy
+        for start, end in ((source, self.source), (self.source, target)):
+            if not same_crs(start, end):
+                xy = np.column_stack([wrapped(xy[:, 0]), xy[:, 1]]) if is_geographic(start) else xy
+                xy = _apply(self._route(start, end), xy)
+        return xy
+
+    def project(self, xy: np.ndarray, crs: str | None) -> np.ndarray:
+        """Working coordinates: (n, 2), or (n, 3) on the sphere."""
+        if not self.on_sphere:
+            return self.convert(xy, crs, self.working)
+        degrees = self._degrees(self.convert(xy, crs, self.source))
+        return _apply(self._geocentric.transform, np.pad(degrees, ((0, 0), (0, 1))))
+
+    def note_crs(self, what: str, crs: str | None) -> None:
+        """Say so when a second input's coordinates have to be taken on trust."""
+        if crs is None and self.source is not None:
+            warn(
+                f"{what} has no CRS, and is taken to be in the samples' ({crs_name(self.source)})."
+            )
+        elif crs is not None and self.source is None:
+            warn(
+                f"{what} is in {crs_name(crs)}; the samples have no CRS, and are taken to be in it too."
+            )
+
+    @property
+    def default_output(self) -> str | None:
+        return self.working if is_geographic(self.source) and self.working else self.source

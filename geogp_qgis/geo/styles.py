@@ -1,0 +1,59 @@
+"""Colour scales, shared by the report, the QGIS layers and the style files beside the rasters."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+# Samples of viridis and magma (CC0), and a light-to-dark red.
+VALUES = ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#90d743", "#fde725")
+SPREAD = ("#fcfdbf", "#feb078", "#f1605d", "#b73779", "#721f81", "#2c115f")
+CHANCE = ("#fbf7f4", "#fbd0b5", "#f08a62", "#cf3b2f", "#780a18")
+
+
+class ColorScale(NamedTuple):
+    low: float
+    high: float
+    colors: tuple[str, ...]
+
+    @classmethod
+    def covering(cls, images: list[np.ndarray], colors: tuple[str, ...]) -> ColorScale:
+        """The 2nd to 98th percentile, so that a few extreme cells do not flatten the picture."""
+        values = np.concatenate([image[np.isfinite(image)] for image in images])
+        low, high = np.percentile(values, [2, 98]) if len(values) else (0.0, 1.0)
+        pad = 0.0 if high - low > 1e-12 * abs(high) else 0.01 * abs(high) or 1.0
+        return cls(float(low - pad), float(high + pad), colors)
+
+    @property
+    def decimals(self) -> int:
+        return int(max(0, 2 - np.floor(np.log10(self.high - self.low))))
+
+    def stops(self) -> list[tuple[float, str, str]]:
+        """Value, colour and label."""
+        values = np.linspace(self.low, self.high, len(self.colors)).tolist()
+        return [
+            (value, color, f"{value:.{self.decimals}f}")
+            for value, color in zip(values, self.colors)
+        ]
+
+    def qml(self) -> str:
+        items = "\n".join(
+            f'     <item value="{value!r}" color="{color}" alpha="255" label="{label}"/>'
+            for value, color, label in self.stops()
+        )
+        return f"""<!DOCTYPE qgis>
+<qgis version="3.22" styleCategories="Symbology">
+ <pipe>
+  <rasterrenderer type="singlebandpseudocolor" band="1" opacity="1" alphaBand="-1"
+    classificationMin="{self.low!r}" classificationMax="{self.high!r}">
+   <rastershader>
+    <colorrampshader colorRampType="INTERPOLATED" classificationMode="1" clip="0"
+      minimumValue="{self.low!r}" maximumValue="{self.high!r}" labelPrecision="{self.decimals}">
+{items}
+    </colorrampshader>
+   </rastershader>
+  </rasterrenderer>
+ </pipe>
+</qgis>
+"""

@@ -1,0 +1,87 @@
+"""The report that comes with every map."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..analysis.validation import Outcome
+from ..fitting.estimation import survey_of
+from ..fitting.posterior import Posterior
+from ..fitting.variogram import Pairs
+from ..geo.crs import crs_name
+from ..geo.grid import Grid
+from ..geo.styles import ColorScale
+from . import plots, sections
+from .page import Page
+from .variogram import draw_variogram
+
+MAX_SHOWN_SAMPLES = 2000
+_VARIOGRAM_PAIRS = 500_000
+
+
+class Picture(NamedTuple):
+    title: str
+    image: np.ndarray
+    scale: ColorScale
+
+
+def _draw(picture: Picture, grid: Grid, samples: np.ndarray | None, axes: Any) -> None:
+    left, bottom, right, top = grid.bounds
+    plots.draw_map(axes, *picture, extent=(left, right, bottom, top))
+    if samples is not None and len(samples) <= MAX_SHOWN_SAMPLES:
+        style = {"markerfacecolor": "white", "markeredgecolor": "black", "markeredgewidth": 0.4}
+        axes.plot(*samples.T, "o", markersize=2.5, scalex=False, scaley=False, **style)
+
+
+def interpolation_report(
+    posterior: Posterior,
+    check: Outcome,
+    how: str,
+    pictures: list[Picture],
+    grid: Grid,
+    samples: np.ndarray,
+    command: str,
+) -> str:
+    data, model = posterior.data, posterior.model
+    page = Page(f"Map of {data.name}")
+    sections.add_verdict(page, check, how)
+
+    page.heading("Maps")
+    maps = [
+        partial(_draw, picture, grid, None if index else samples)
+        for index, picture in enumerate(pictures)
+    ]
+    page.picture(plots.figure(maps, 2, plots.map_height(pictures[0].image, 2)), "The maps")
+    width, height = grid.bounds.sides
+    page.text(
+        f"{width:,.6g} by {height:,.6g} in cells of {grid.cell_width:g}, north up ({crs_name(grid.crs)})."
+    )
+
+    page.heading("Checks")
+    panels = sections.check_panels(check.residuals)
+    if posterior.method != "idw":
+        own = (
+            posterior.completions[0][1]
+            if data.censored.any()
+            else posterior.trend.observations(data, model.transform)[0]
+        )
+        ground = data.points[:, : data.axes.spatial]
+        lags = Pairs(
+            ground, survey_of(own, data.axes).residuals, most=_VARIOGRAM_PAIRS
+        ).omnidirectional()
+        panels.insert(
+            0, partial(draw_variogram, lags, {"model": model}, data.points.mean(axis=0), None)
+        )
+    page.picture(plots.figure(panels, 3), "Variogram, observed against predicted, and calibration")
+    page.text(
+        f"From {how}. The parameters were not refitted, so the scores are a little optimistic."
+    )
+    sections.add_scores(page, {posterior.method: check.scores})
+
+    if posterior.method != "idw":
+        page.heading("Model")
+        sections.add_parameters(page, model)
+    return page.finish(command)

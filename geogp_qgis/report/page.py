@@ -1,0 +1,96 @@
+"""A page of HTML. Everything that goes in is escaped here, so users' text stays text."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+from .. import __version__
+from ..runtime import notes
+from .plots import NO_MATPLOTLIB
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1d2429; background: #fff; max-width: 62rem;
+  margin: 2rem auto; padding: 0 1rem }
+h1 { font-size: 1.6rem; overflow-wrap: anywhere }
+h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #d9dee2 }
+.verdict { padding: .6rem 1rem; border-left: .4rem solid #2e8b57; background: #f0f8f3 }
+.verdict.doubt { border-color: #d98200; background: #fff7e8 }
+.verdict p { margin: .3rem 0 }
+img { max-width: 100% }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .8rem 0 }
+th, td { padding: .2rem .7rem; border-bottom: 1px solid #e6eaed; text-align: left }
+td.number { text-align: right }
+pre { background: #f4f6f7; padding: .8rem; white-space: pre-wrap; overflow-wrap: anywhere }
+.warning { color: #8a4b00 }
+footer { margin-top: 2rem; color: #66727a; font-size: .85rem }
+"""
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None or not math.isfinite(value):
+        return "\N{EN DASH}"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def _cell(value: Any) -> str:
+    return (
+        f"<td>{escape(value)}</td>"
+        if isinstance(value, str)
+        else f'<td class="number">{number(value)}</td>'
+    )
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self.title = escape(title)
+        self.parts = [f"<h1>{self.title}</h1>"]
+        self.lacks_pictures = False
+
+    def verdict(self, headline: str, lines: Iterable[str], is_sound: bool) -> None:
+        body = "".join(f"<p>{escape(line)}</p>" for line in lines)
+        kind = "verdict" if is_sound else "verdict doubt"
+        self.parts.append(
+            f'<div class="{kind}"><p><strong>{escape(headline)}</strong></p>{body}</div>'
+        )
+
+    def heading(self, text: str) -> None:
+        self.parts.append(f"<h2>{escape(text)}</h2>")
+
+    def text(self, text: str) -> None:
+        self.parts.append(f"<p>{escape(text)}</p>")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        head = "".join(f"<th>{escape(name)}</th>" for name in header)
+        body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
+        self.parts.append(f"<table><tr>{head}</tr>{body}</table>")
+
+    def picture(self, png: bytes | None, description: str) -> None:
+        if png is None:
+            self.lacks_pictures = True
+        else:
+            source = "data:image/png;base64," + base64.b64encode(png).decode()
+            self.parts.append(f'<img alt="{escape(description)}" src="{source}">')
+
+    def finish(self, command: str) -> str:
+        """Add the job's log and the command, and give the whole document."""
+        self.heading("What was done, skipped or assumed")
+        items = [
+            f'<li class="warning">Warning: {escape(text)}</li>'
+            if is_warning
+            else f"<li>{escape(text)}</li>"
+            for text, is_warning in [*notes(), *[(NO_MATPLOTLIB, False)] * self.lacks_pictures]
+        ]
+        self.parts.append(f"<ul>{''.join(items)}</ul>")
+        self.heading("Repeat this run")
+        self.parts.append(f"<pre>{escape(command)}</pre><footer>GeoGP {__version__}</footer>")
+        return (
+            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">'
+            f"<title>{self.title}</title><style>{_STYLE}</style></head><body>\n"
+            + "\n".join(self.parts)
+            + "\n</body></html>\n"
+        )

@@ -1,0 +1,88 @@
+"""Drawing without pyplot, which would change QGIS's own matplotlib state."""
+
+from __future__ import annotations
+
+import io
+import threading
+from collections.abc import Sequence
+from typing import Any, Callable
+
+import numpy as np
+
+from ..geo.styles import ColorScale
+from ..runtime import checkpoint
+
+NO_MATPLOTLIB = "There are no plots, because matplotlib is not installed."
+INK, ACCENT, SECOND, GREY = "#31688e", "#cf3b2f", "#2e8b57", "#8a949b"
+
+Panel = Callable[[Any], None]
+# Two jobs may report at once, and matplotlib's font machinery is not thread-safe.
+_lock = threading.Lock()
+
+
+def literal(text: str) -> str:
+    """Dollar signs would start a formula."""
+    return text.replace("$", r"\$")
+
+
+def figure(panels: Sequence[Panel], columns: int, height: float = 3.2) -> bytes | None:
+    """A PNG of panels in a grid, each `height` inches tall; None without matplotlib."""
+    try:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+    except ImportError:
+        return None
+    rows, width = -(-len(panels) // columns), 10 / columns
+    with _lock:
+        canvas = FigureCanvasAgg(Figure((10, rows * height), dpi=100))
+        for index, draw in enumerate(panels):
+            checkpoint()
+            row, column = divmod(index, columns)
+            # Fixed margins, in inches: automatic layout would double the time.
+            box = (
+                column * width + 0.75,
+                (rows - 1 - row) * height + 0.5,
+                width - 0.9,
+                height - 0.85,
+            )
+            axes = canvas.figure.add_axes(tuple(np.divide(box, [10, rows * height] * 2)))
+            axes.tick_params(labelsize=8)
+            axes.locator_params(nbins=5)
+            draw(axes)
+        stream = io.BytesIO()
+        canvas.print_png(stream, pil_kwargs={"compress_level": 3})
+    return stream.getvalue()
+
+
+def label(axes: Any, title: str, x: str = "", y: str = "") -> None:
+    axes.set_title(literal(title), fontsize=10, y=1.0)
+    axes.set_xlabel(literal(x), fontsize=9)
+    axes.set_ylabel(literal(y), fontsize=9)
+
+
+def draw_map(
+    axes: Any, title: str, image: np.ndarray, scale: ColorScale, extent: Any = None
+) -> None:
+    """`extent` is left, right, bottom, top."""
+    from matplotlib.colors import LinearSegmentedColormap
+
+    colors = LinearSegmentedColormap.from_list("scale", scale.colors)
+    shown = axes.imshow(
+        image, cmap=colors, vmin=scale.low, vmax=scale.high, extent=extent, interpolation="nearest"
+    )
+    left, bottom, width, height = axes.get_position(original=True).bounds
+    axes.set_position([left - 0.06, bottom - 0.08 * height, width - 0.005, 1.08 * height])
+    axes.set_anchor("E")
+    axes.set_axis_off()
+    bar = axes.figure.colorbar(
+        shown,
+        cax=axes.figure.add_axes(
+            [left + width - 0.058, bottom + 0.1 * height, 0.012, 0.7 * height]
+        ),
+    )
+    bar.ax.tick_params(labelsize=8)
+    label(axes, title)
+
+
+def map_height(image: np.ndarray, columns: int) -> float:
+    return float(np.clip((10 / columns - 0.9) * image.shape[0] / image.shape[1] + 0.7, 2.0, 4.4))

@@ -1,0 +1,160 @@
+"""The parts that several reports share: the verdict, the checks and the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..analysis.scores import Residuals, Scores
+from ..analysis.validation import Outcome
+from ..covariance.anisotropy import ANGLES
+from ..fitting.model import Model
+from ..runtime import notes
+from . import plots
+from .page import Page, number
+
+_MAX_DOTS = 3000
+_SCORES = {
+    "rmse": "RMSE",
+    "mae": "Mean absolute error",
+    "bias": "Bias (predicted less observed)",
+    "r2": "R²",
+    "crps": "CRPS",
+    "interval_score": "Interval score",
+    "coverage": "Coverage of the interval",
+    "log_score": "Log score (higher is better)",
+    "joint_log_score": "Joint log score",
+    "log_loss": "Log loss of non-detects",
+    "count": "Samples scored",
+}
+
+
+def add_verdict(page: Page, outcome: Outcome, how: str) -> None:
+    scores, level = outcome.scores, outcome.residuals.confidence
+    warnings = [f"Warning: {note.text}" for note in notes() if note.is_warning]
+    if scores.r2 is None or scores.coverage is None:
+        page.verdict("Too few samples could be checked to judge the predictions.", warnings, False)
+        return
+    skill = (
+        "good"
+        if scores.r2 >= 0.6
+        else "fair"
+        if scores.r2 >= 0.25
+        else "weak"
+        if scores.r2 >= 0.05
+        else "no better than the average"
+    )
+    # A coverage within chance, or within two points, of its target is as good as can be told.
+    slack = max(0.02, 2 * np.sqrt(level * (1 - level) / scores.count))
+    is_narrow, is_wide = scores.coverage < level - slack, scores.coverage > level + slack
+    honesty = "understated" if is_narrow else "on the cautious side" if is_wide else "realistic"
+    lines = [
+        f"Checked by {how}, the predictions explain {max(scores.r2, 0):.0%} of the variation, with a typical error (RMSE) of {number(scores.rmse, 3)}.",
+        f"The {100 * level:g}% intervals held {scores.coverage:.0%} of {scores.count:,} measured values. "
+        "Farther from the samples than they are from each other, errors are larger: see the standard deviation.",
+    ]
+    outliers = int(outcome.residuals.outliers.sum())
+    if outliers:
+        lines.append(
+            f"Samples that disagree strongly with their neighbours: {outliers:,}. The residuals of a validation flag them."
+        )
+    page.verdict(
+        f"The predictions are {skill}, and their uncertainty is {honesty}.",
+        lines + warnings,
+        scores.r2 >= 0.25 and not is_narrow,
+    )
+
+
+def _observed_against_predicted(residuals: Residuals, axes: Any) -> None:
+    rows = np.flatnonzero(residuals.scored)
+    rows = rows[:: 1 + len(rows) // _MAX_DOTS]
+    for chosen, color in ((rows, plots.INK), (rows[residuals.outliers[rows]], plots.ACCENT)):
+        axes.plot(
+            residuals.mean[chosen],
+            residuals.observed[chosen],
+            ".",
+            color=color,
+            alpha=0.6,
+            markersize=5,
+        )
+    if len(rows):
+        ends = [residuals.observed[rows].min(), residuals.observed[rows].max()]
+        axes.plot(ends, ends, color=plots.GREY, linewidth=1)
+    plots.label(axes, "Observed against predicted", "Predicted without the sample", "Observed")
+
+
+def _calibration(residuals: Residuals, axes: Any) -> None:
+    levels = np.linspace(0, 1, 41)
+    sizes = np.sort(np.abs(residuals.z[residuals.scored]))
+    held = np.searchsorted(sizes, special.ndtri((1 + levels) / 2)) / max(1, len(sizes))
+    axes.plot([0, 100], [0, 100], color=plots.GREY, linewidth=1)
+    axes.plot(100 * levels, 100 * held, color=plots.INK)
+    plots.label(axes, "Calibration", "Stated confidence (%)", "Values inside the interval (%)")
+
+
+def check_panels(residuals: Residuals) -> list[plots.Panel]:
+    return [partial(_observed_against_predicted, residuals), partial(_calibration, residuals)]
+
+
+def add_scores(
+    page: Page, scores: Mapping[str, Scores], seconds: Mapping[str, float] | None = None
+) -> None:
+    rows = [
+        [title, *(getattr(own, name) for own in scores.values())] for name, title in _SCORES.items()
+    ]
+    rows += [["Seconds", *seconds.values()]] if seconds else []
+    page.table(
+        ["Score", *scores], [row for row in rows if any(cell is not None for cell in row[1:])]
+    )
+
+
+def _unit(name: str, model: Model) -> str:
+    number_text, _, plain = name.rpartition(".")
+    structure = model.kernel.structures[int(number_text) - 1 if number_text.isdigit() else 0]
+    if "lengthscale_" in name:
+        return "unit of " + name.partition("lengthscale_")[2]
+    if plain in ("partial_sill", "nugget"):
+        return f"({model.field if model.transform.name == 'none' else f'{model.transform.name} of {model.field}'})²"
+    if plain == "period" or (plain == "range" and structure.name != "periodic"):
+        return (
+            f"unit of {structure.on}"
+            if structure.on in model.axes.extra
+            else model.unit or "map units"
+        )
+    return "degrees" if plain in ANGLES else ""
+
+
+def add_parameters(page: Page, model: Model) -> None:
+    page.text(f"{model.describe()[0].upper()}{model.describe()[1:]}. The trend is {model.trend}.")
+    structures = model.kernel.structures
+    fitted = {
+        f"{n}.{name}" if len(structures) > 1 else name
+        for n, own in enumerate(structures, 1)
+        for name in own.fitted
+    }
+    fitted |= {"nugget"} if model.covariance.nugget_fitted else set()
+    rows = [
+        [
+            name.replace("_", " "),
+            value,
+            model.standard_errors.get(name) if name in fitted else "fixed",
+            _unit(name, model),
+        ]
+        for name, value in model.parameters.items()
+    ]
+    page.table(["Parameter", "Value", "Standard error", "Unit"], rows)
+    if model.scales():
+        header = ["Range", "Practical range", "GP lengthscale", "Scale of fluctuation"]
+        page.table(header, [list(scales.values()) for scales in model.scales()])
+    if model.relevance:
+        page.table(["Input", "Relevance"], model.relevance.items())
+    if model.coregionalisation:
+        names = (model.field, *model.secondary)
+        page.table(
+            ["Total sill", *names],
+            [[name, *row] for name, row in zip(names, model.coregionalisation.sills.sum(axis=0))],
+        )

@@ -1,0 +1,1 @@
+"""Whole jobs: read, project, fit, predict by tile, write."""

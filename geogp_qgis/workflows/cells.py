@@ -1,0 +1,199 @@
+"""The output grid, and which of its cells are predicted."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engines.ordering import build_tree
+from ..errors import GeoGPError
+from ..geo.crs import crs_name, is_geographic, same_crs, to_wkt
+from ..geo.grid import Bounds, Grid, Window, automatic_cell_size, bounds_of
+from ..geo.masks import Area
+from ..geo.raster_input import Raster
+from ..geo.reading import read_polygons
+from ..runtime import inform, warn
+from .samples import Samples
+
+_CELLS_PER_SAMPLE, _FEWEST_CELLS, _MOST_CELLS = 8, 60_000, 2_000_000
+
+
+class Places(NamedTuple):
+    """Which cells of a window count, their inputs for each band, and their covariates."""
+
+    inside: np.ndarray
+    bands: list[np.ndarray]
+    covariates: np.ndarray
+
+
+class Cells:
+    def __init__(self, samples: Samples, wanted_cells: int | None = None) -> None:
+        self.samples, self.space, self.options = samples, samples.space, samples.options
+        options = self.options
+        self._check_slices()
+        samples.covariates_at(np.empty((0, 2)), None)  # refuses covariates that are fields
+        self.areas = (
+            [] if options.mask is None else [Area.of(read_polygons(options.mask), self.space)]
+        )
+        self._ground = samples.data.points[:, : 3 if self.space.on_sphere else 2]
+        if options.mask_hull:
+            self.areas.append(Area.hull(self._ground, self.space))
+        self._tree = build_tree(self._ground) if options.mask_distance else None
+        wanted = wanted_cells or np.clip(
+            _CELLS_PER_SAMPLE * len(samples.data), _FEWEST_CELLS, _MOST_CELLS
+        )
+        self.grid = self._matched() if options.match is not None else self._laid_out(float(wanted))
+        self.grid.check_size(self.band_count)
+        self._check_overlap()
+
+    @property
+    def band_count(self) -> int:
+        return max(1, len(self.options.elevation))
+
+    def band_names(self, title: str) -> list[str]:
+        return [f"{title} at elevation {level:g}" for level in self.options.elevation] or [title]
+
+    def describe(self) -> None:
+        grid = self.grid
+        inform(
+            f"Grid: {grid.columns:,} x {grid.rows:,} cells of size {grid.cell_width:g}, in {crs_name(grid.crs)}."
+        )
+
+    def _check_slices(self) -> None:
+        if self.samples.z and not self.options.elevation:
+            low, high = (
+                np.percentile(self.samples.data.points[:, 2], [0, 100]) / self.samples.z_scale
+            )
+            raise GeoGPError(
+                f"A 3-D model is mapped at chosen elevations. Give one or more from {low:g} to {high:g}."
+            )
+        if len(self.options.dimension_value) != len(self.options.dimension):
+            raise GeoGPError(
+                f"A map needs one dimension_value for each extra input ({', '.join(self.options.dimension) or 'none'}), "
+                f"but {len(self.options.dimension_value)} are given."
+            )
+
+    def _matched(self) -> Grid:
+        if self.options.extent or self.options.cell_size or self.options.target_crs is not None:
+            raise GeoGPError(
+                "The raster to match sets the CRS, extent and cell size. Omit those, or the raster."
+            )
+        raster = Raster(self.options.match)
+        self.space.note_crs(raster.name, raster.crs)
+        return replace(raster.grid(), crs=raster.crs or self.space.source)
+
+    def _laid_out(self, wanted_cells: float) -> Grid:
+        options, crs = self.options, self.space.default_output
+        if options.target_crs is not None:
+            if self.space.source is None:
+                raise GeoGPError(
+                    "The samples have no CRS to transform from. Give their CRS, or omit the output CRS."
+                )
+            crs = to_wkt(options.target_crs)
+        if options.extent:
+            bounds = self._given_extent(crs)
+        elif options.mask is not None:
+            bounds = bounds_of(self.areas[0].outline(crs), is_geographic(crs))
+        else:
+            bounds = self._around_samples(crs)
+        cell = options.cell_size or automatic_cell_size(bounds, wanted_cells)
+        is_exact = bool(options.extent) and bounds == options.extent
+        return Grid.over(bounds, cell, crs, snap=not is_exact and bounds.sides[0] != 360)
+
+    def _given_extent(self, crs: str | None) -> Bounds:
+        extent = self.options.extent
+        if len(extent) != 4 or extent[0] >= extent[2] or extent[1] >= extent[3]:
+            raise GeoGPError(
+                "The extent must be XMIN YMIN XMAX YMAX, each minimum below its maximum."
+            )
+        own = crs if self.options.extent_crs is None else to_wkt(self.options.extent_crs)
+        if same_crs(own, crs) or self.space.source is None:
+            return Bounds(*extent)
+        return bounds_of(
+            self.space.convert(Bounds(*extent).outline(), own, crs), is_geographic(crs)
+        )
+
+    def _around_samples(self, crs: str | None) -> Bounds:
+        bounds = bounds_of(self.space.convert(self.samples.xy, None, crs), is_geographic(crs))
+        width, height = bounds.sides
+        if not (width or height):
+            raise GeoGPError(
+                "All samples lie under one point of the map. Give an extent, or predict at points."
+            )
+        # Samples on a line still get a map with some breadth.
+        east, north = (max(0.0, max(width, height) / 20 - side) / 2 for side in (width, height))
+        left, bottom, right, top = (
+            bounds.left - east,
+            bounds.bottom - north,
+            bounds.right + east,
+            bounds.top + north,
+        )
+        if self.options.mask_distance and not self.space.on_sphere:
+            low, high = self._ground.min(axis=0), self._ground.max(axis=0)
+            reach = Bounds(
+                *(low - self.options.mask_distance), *(high + self.options.mask_distance)
+            )
+            return bounds_of(
+                self.space.convert(reach.outline(), self.space.working, crs), is_geographic(crs)
+            )
+        return Bounds(left, bottom, right, top)
+
+    def _check_overlap(self) -> None:
+        if self.options.mask is not None and (
+            self.options.extent or self.options.match is not None
+        ):
+            mask = bounds_of(self.areas[0].outline(self.grid.crs))
+            if not is_geographic(self.grid.crs) and _gap(mask, self.grid.bounds) > 0:
+                raise self.nothing_inside()
+        if not is_geographic(self.grid.crs):
+            some = self.samples.xy[:: 1 + len(self.samples.xy) // 10_000]
+            samples = bounds_of(self.space.convert(some, None, self.grid.crs))
+            if _gap(samples, self.grid.bounds) > 10 * max(samples.sides):
+                raise GeoGPError(
+                    "The grid does not overlap the samples, and lies far from them. Check the "
+                    f"extent and the mask, and their CRSs; the grid is in {crs_name(self.grid.crs)}."
+                )
+            if _gap(samples, self.grid.bounds) > 0:
+                warn(
+                    "The grid lies outside the samples' extent, so the whole map is extrapolation."
+                )
+
+    @staticmethod
+    def nothing_inside() -> GeoGPError:
+        return GeoGPError(
+            "No cell can be predicted: the masks, covariates or search radius do not overlap the "
+            "grid. Check their extents and CRSs, or choose a smaller cell size."
+        )
+
+    def places(self, window: Window) -> Places:
+        crs, options = self.grid.crs, self.options
+        xy = self.grid.centres(window)
+        inside = np.arange(len(xy))
+        for area in self.areas:
+            inside = inside[area.contains(xy[inside], crs)]
+        xy = xy[inside] if self.areas else xy
+        ground, covariates = self.space.project(xy, crs), self.samples.covariates_at(xy, crs)
+        usable = np.isfinite(ground[:, 0]) & np.isfinite(covariates).all(axis=1)
+        if self._tree is not None:
+            gaps = self._tree.query(ground[usable], distance_upper_bound=options.mask_distance)[0]
+            usable[usable] = np.isfinite(gaps)
+        if not usable.all():
+            inside, ground, covariates = inside[usable], ground[usable], covariates[usable]
+        levels = [[level * self.samples.z_scale] for level in options.elevation] or [[]]
+        bands = [
+            np.hstack([ground, np.tile([*z, *options.dimension_value], (len(ground), 1))])
+            for z in levels
+        ]
+        return Places(inside, bands, covariates)
+
+
+def _gap(first: Bounds, second: Bounds) -> float:
+    """Positive if the boxes are apart."""
+    return max(
+        first.left - second.right,
+        second.left - first.right,
+        first.bottom - second.top,
+        second.bottom - first.top,
+    )

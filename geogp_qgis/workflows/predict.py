@@ -1,0 +1,82 @@
+"""Predict at the points of another layer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import GeoGPError
+from ..fitting.model import Model
+from ..geo.point_output import check_point_format, write_points
+from ..runtime import Note, notes, stage, warn
+from ..staging import PathLike
+from .interpolate import summaries
+from .job import staged, started
+from .modelling import condition
+from .samples import Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """One value for each target point, in order; NaN where there is no prediction."""
+
+    files: dict[str, Path]
+    model: Model
+    method: str
+    notes: tuple[Note, ...]
+    mean: np.ndarray
+    sd: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    exceedance: np.ndarray | None = None
+
+
+def predict(
+    points: Any, field: str, at: Any, out: PathLike | None = None, **options: Any
+) -> Predictions:
+    """Predict `field` at the points of `at`. With `out` (.csv or .gpkg), write them with the results."""
+    files = {} if out is None else {"predictions": Path(out)}
+    for path in files.values():
+        check_point_format(path)
+    with started("predict", options) as settings, staged(files, [points, at], settings) as staging:
+        with stage(0.0, 0.1, "Reading"):
+            samples = Samples(points, field, settings)
+            targets = samples.read_other(at, None)
+            inputs, covariates = samples.locate(targets)
+        usable = np.isfinite(inputs).all(axis=1) & np.isfinite(covariates).all(axis=1)
+        if not usable.any():
+            raise GeoGPError(
+                f"{targets.name} has no point with all that a prediction needs. Check its coordinates and covariates."
+            )
+        _warn_if_far(samples, inputs[usable])
+        with stage(0.1, 0.6):
+            posterior = condition(samples.data, settings, len(targets))
+        with stage(0.6, 1.0, "Predicting"):
+            predicted = posterior.predict(inputs[usable], covariates[usable])
+        columns = {}
+        for name, values in summaries(predicted, settings).items():
+            columns[name] = np.full(len(targets), np.nan)
+            columns[name][usable] = values
+        empty = np.isnan(columns["mean"]).sum()
+        if empty:
+            warn(
+                f"{empty:,} targets have no prediction: they lack coordinates, a covariate, or enough neighbors."
+            )
+        if out is not None:
+            write_points(staging.path(out), targets, columns)
+        return Predictions(files, posterior.model, posterior.method, notes(), **columns)
+
+
+def _warn_if_far(samples: Samples, targets: np.ndarray) -> None:
+    own = samples.data.points[:, :2]
+    if (
+        np.linalg.norm(targets[:, :2] - own.mean(axis=0), axis=1).min()
+        > 5 * np.ptp(own, axis=0).max()
+        > 0
+    ):
+        warn(
+            "Every target lies far from the samples, so each gets only the trend. Check the targets' CRS."
+        )

@@ -1,0 +1,132 @@
+"""Propose new sample locations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..analysis import design
+from ..errors import GeoGPError
+from ..fitting.model import Model
+from ..geo.layers import PointLayer
+from ..geo.point_output import check_point_format, write_points
+from ..runtime import Note, inform, notes, stage, warn
+from ..staging import PathLike
+from .cells import Cells
+from .job import staged, started
+from .modelling import condition
+from .samples import Samples
+
+_AREA_POINTS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Suggestions:
+    """Best first. `gain` is the share of the area's present variance that each place removes.
+
+    `coordinates` are x, y and z (NaN in 2-D) in `crs`, which is WKT or None. `candidate` is the
+    row of each place among the candidate points, if those were given.
+    """
+
+    files: dict[str, Path]
+    model: Model
+    coordinates: np.ndarray
+    crs: str | None
+    gain: np.ndarray
+    candidate: np.ndarray | None
+    notes: tuple[Note, ...]
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        return {
+            "rank": np.arange(1, len(self.gain) + 1),
+            "gain": self.gain,
+            "total_gain": np.cumsum(self.gain),
+        }
+
+
+def _area(samples: Samples) -> tuple[PointLayer, np.ndarray, np.ndarray]:
+    """An even spread of places over the area, however little of its box a mask leaves."""
+    wanted = _AREA_POINTS // max(1, len(samples.options.elevation))
+    cells = Cells(samples, 100 * wanted)
+    inside, bands, covariates = cells.places(cells.grid.whole)
+    if not len(inside):
+        raise cells.nothing_inside()
+    step = max(1, round(np.sqrt(len(inside) / wanted)))
+    row, column = np.divmod(inside, cells.grid.columns)
+    kept = (row % step == row[len(row) // 2] % step) & (
+        column % step == column[len(row) // 2] % step
+    )
+    xy = samples.space.convert(
+        cells.grid.centres(cells.grid.whole)[inside[kept]], cells.grid.crs, None
+    )
+    coordinates = np.vstack(
+        [np.column_stack([xy, np.full(len(xy), z)]) for z in samples.options.elevation or [np.nan]]
+    )
+    layer = PointLayer("The area", coordinates, {}, (), samples.layer.crs)
+    return (
+        layer,
+        np.vstack([band[kept] for band in bands]),
+        np.tile(covariates[kept], (len(bands), 1)),
+    )
+
+
+def suggest(points: Any, field: str, out: PathLike | None = None, **options: Any) -> Suggestions:
+    """Rank `count` new places. With `out` (.csv or .gpkg), write them."""
+    files = {} if out is None else {"suggestions": Path(out)}
+    for path in files.values():
+        check_point_format(path)
+    with started("suggest", options) as settings, staged(files, [points], settings) as staging:
+        if settings.method in ("local", "idw"):
+            raise GeoGPError(
+                f"Suggestions need one joint model, which {settings.method} lacks. Choose the method auto."
+            )
+        samples = Samples(points, field, settings)
+        layer, area, area_covariates = _area(samples)
+        places, covariates = area, area_covariates
+        if settings.candidates is not None:
+            layer = samples.read_other(settings.candidates, None)
+            if len(layer) > limits.MAX_CANDIDATES:
+                raise GeoGPError(
+                    f"There are {len(layer):,} candidates, and the limit is {limits.MAX_CANDIDATES:,}. Thin them first."
+                )
+            places, covariates = samples.locate(layer)
+        usable = np.flatnonzero(np.isfinite(np.hstack([places, covariates])).all(axis=1))
+        if len(usable) < len(layer):
+            warn(
+                f"{len(layer) - len(usable):,} candidates lack coordinates or a covariate, and are skipped."
+            )
+        with stage(0.0, 0.6):
+            posterior = condition(samples.data, settings, len(area))
+        with stage(0.6, 1.0, "Choosing places"):
+            weights = np.ones(len(area))
+            if settings.threshold is not None:
+                weights = design.doubt(posterior, area, area_covariates, settings.threshold)
+            candidates = posterior.targets(places[usable], covariates[usable])
+            chosen, gains = design.suggest(
+                posterior,
+                posterior.targets(area, area_covariates),
+                weights,
+                candidates,
+                settings.count,
+            )
+        rows = usable[chosen]
+        scale = (
+            ""
+            if posterior.model.transform.name == "none"
+            else f", on the {posterior.model.transform} scale"
+        )
+        inform(
+            f"{len(rows)} new samples would remove {gains.sum():.1%} of the variance over the area{scale}."
+        )
+        candidate = None if settings.candidates is None else rows
+        result = Suggestions(
+            files, posterior.model, layer.coordinates[rows], layer.crs, gains, candidate, notes()
+        )
+        if out is not None:
+            write_points(staging.path(out), layer.take(rows), result.columns)
+        return result

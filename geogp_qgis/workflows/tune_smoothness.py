@@ -1,0 +1,76 @@
+"""Choose alpha in three ways, and report on them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..analysis.tuning import Study, Trial
+from ..errors import GeoGPError
+from ..fitting.methods import choose_method
+from ..fitting.model import Model
+from ..fitting.model_file import dumps
+from ..options import ALPHA_RULES
+from ..report.smoothness import smoothness_report
+from ..runtime import Note, inform, notes
+from ..staging import PathLike
+from .job import command_line, output_files, staged, started
+from .samples import Samples
+
+# Sharpness is the aim, but not at more than this cost in held-out error.
+_TOLERATED_LOSS = 1.02
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """`trials` has the base kernel and each way; `curve` has alpha from 0.1 to 1."""
+
+    files: dict[str, Path]
+    model: Model
+    chosen: str
+    trials: dict[str, Trial]
+    curve: list[Trial]
+    notes: tuple[Note, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        trials = {way: trial._asdict() for way, trial in self.trials.items()}
+        return {"chosen": self.chosen, "alpha": self.trials[self.chosen].alpha, **trials}
+
+
+def _sharpest_sound(trials: Mapping[str, Trial]) -> str:
+    errors = {way: trials[way].held_out_rmse or 0.0 for way in ALPHA_RULES}
+    sound = [way for way in ALPHA_RULES if errors[way] <= _TOLERATED_LOSS * min(errors.values())]
+    return max(sound, key=lambda way: trials[way].ssim)
+
+
+def tune_smoothness(
+    points: Any, field: str, out: PathLike | Mapping[str, PathLike] | None = None, **options: Any
+) -> Tuning:
+    """With `out`, write the chosen `model.json` and a report. `alpha` may name the way to keep."""
+    files = output_files(out, {"model": "model.json", "report": "report.html"})
+    with (
+        started("tune-smoothness", options) as settings,
+        staged(files, [points], settings) as staging,
+    ):
+        if isinstance(settings.alpha, float) or settings.method in ("idw", "kriging"):
+            raise GeoGPError(
+                "Tuning fits alpha by likelihood first. Omit alpha or name a way, and choose a GP method."
+            )
+        data = Samples(points, field, settings).data
+        study = Study(data, settings, choose_method(settings, data, 100_000))
+        chosen = settings.alpha or _sharpest_sound(study.trials)
+        reason = (
+            "as asked"
+            if settings.alpha
+            else "the best SSIM among the ways within 2% of the least held-out error"
+        )
+        verdict = f"Alpha {study.trials[chosen].alpha:.2f}, chosen by {chosen}, is kept: {reason}."
+        inform(verdict)
+        if "model" in files:
+            staging.write_text(files["model"], dumps(study.models[chosen]))
+        if "report" in files:
+            command = command_line("tune-smoothness", points, field, files, settings)
+            staging.write_text(files["report"], smoothness_report(study, chosen, verdict, command))
+        return Tuning(files, study.models[chosen], chosen, study.trials, study.curve, notes())
