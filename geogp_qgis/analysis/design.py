@@ -66,7 +66,8 @@ def suggest(
         joint[size:, :size] * np.sqrt(weights)[:, None],
         np.diag(joint)[:size].clip(0),
     )
-    factor, chosen, gains = np.zeros((count, size)), [], []
+    factor, gains = np.zeros((count, size)), []
+    chosen: list[int] = []
     for step in range(count):
         advance(step / count)
         gain = np.einsum("ac,ac->c", shared, shared) / (variance + noise)

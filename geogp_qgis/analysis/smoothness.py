@@ -131,7 +131,7 @@ class Sharpness:
         """Where the gain has fallen to 1/e of its peak."""
         frequencies, gain = self.response(with_alpha(self.model, alpha))
         falling = np.minimum.accumulate(gain / (gain[0] or 1.0))
-        return float(np.interp(-1 / np.e, -falling, frequencies))
+        return float(np.interp(-np.exp(-1), -falling, frequencies))
 
     @property
     def flatness(self) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..engines import vecchia
 from ..engines.blocks import plan_blocks
+from ..engines.data import Observations
 from ..engines.exact import ExactEngine
 from ..engines.linalg import cholesky, diagonal, invert_lower
 from ..fitting.dataset import Dataset
@@ -60,7 +61,9 @@ def _joint_log_density(posterior: Posterior, test: Dataset) -> float:
         return np.nan
     # By the chain rule, from the Vecchia likelihoods with and without the test values.
     covariance, train = posterior.completions[0]
-    both = train._make(map(np.vstack, zip(train, (targets.points, targets.basis, latent[:, None]))))
+    both = Observations(
+        *map(np.vstack, zip(train, (targets.points, targets.basis, latent[:, None])))
+    )
     fixed = covariance.frozen()
     with_test, without = (
         vecchia.likelihood(fixed, data, plan_blocks(data.points @ fixed.kernel.scaling())).value

@@ -66,7 +66,11 @@ def build_parser() -> argparse.ArgumentParser:
             own.add_argument(
                 "--field", required=True, action="append", help=f"the field of values{several}"
             )
-            own.usage = f"geogp {name} POINTS --field FIELD{' --at TARGETS' * (name == 'predict')}{' --out OUT' * _OUTPUTS[name][1]} [options]"
+            own.usage = (
+                f"geogp {name} POINTS --field "
+                f"FIELD{' --at TARGETS' * (name == 'predict')}{' --out OUT' * _OUTPUTS[name][1]} "
+                "[options]"
+            )
         if name == "predict":
             own.add_argument(
                 "--at", required=True, metavar="TARGETS", help="the points at which to predict"

@@ -31,7 +31,7 @@ class Coregional(Kernel):
         scales = np.sqrt(np.einsum("svv->v", sills))
         strengths, vectors = np.linalg.eigh(sills / np.outer(scales, scales))
         roots = vectors * np.sqrt(np.maximum(strengths, 0.0))[:, None, :]
-        triangles = [np.linalg.qr(root.T, mode="r").T for root in roots]
+        triangles = [np.linalg.qr(root.T)[1].T for root in roots]
         return cls(bases, np.array(triangles), scales)
 
     @cached_property

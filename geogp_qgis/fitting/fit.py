@@ -140,7 +140,8 @@ def _fit_likelihood(
     inflation = variance_inflation(fit, observations)
     if inflation > 1.02:
         inform(
-            f"Every sd is widened by {np.sqrt(inflation) - 1:.0%}, because the parameters are estimates."
+            f"Every sd is widened by {np.sqrt(inflation) - 1:.0%}, because the parameters are "
+            "estimates."
         )
     jacobian = choice.transform.log_slope(data.values).mean() * (
         len(data) - observations.basis.shape[1]
@@ -210,7 +211,8 @@ def _with_secondary(model: Model, data: Dataset) -> Model:
     correlations = total[0, 1:] / np.sqrt(total[0, 0] * np.diag(total)[1:])
     listed = ", ".join(f"{name} {value:.2f}" for name, value in zip(names, correlations))
     inform(
-        f"All sills and nuggets were fitted jointly by likelihood. Correlation with {data.name}: {listed}."
+        f"All sills and nuggets were fitted jointly by likelihood. Correlation with {data.name}: "
+        f"{listed}."
     )
     return replace(
         model,
@@ -236,6 +238,7 @@ def _relevance(kernel: Kernel, data: Dataset) -> dict[str, float]:
         for name in sorted(scores, key=lambda name: -scores[name])
     }
     inform(
-        f"Relevance of the inputs: {', '.join(f'{name} {share:.2g}' for name, share in ranked.items())}."
+        "Relevance of the inputs: "
+        f"{', '.join(f'{name} {share:.2g}' for name, share in ranked.items())}."
     )
     return ranked

@@ -87,7 +87,8 @@ class Posterior:
     ) -> list[tuple[Covariance, Observations]]:
         count, covariance = self.options.imputations, self.model.covariance
         inform(
-            f"{self.data.censored.sum():,} non-detects are imputed {count} times, and the results pooled."
+            f"{self.data.censored.sum():,} non-detects are imputed {count} times, and the results "
+            "pooled."
         )
         with stage(0.0, 0.5, "Imputing non-detects"):
             values = censoring.impute(

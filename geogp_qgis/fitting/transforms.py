@@ -148,7 +148,7 @@ def candidates(name: str, values: np.ndarray) -> list[Transform]:
         return [Transform(), Log(), *powers] if is_open else [Transform()]
     if name == "normal-score":
         return [NormalScore.of(values)]
-    options = {
+    options: dict[str, list[Transform]] = {
         "none": [Transform()],
         "log": [Log()],
         "box-cox": [*powers, BoxCox(0.75), BoxCox(0.1)],

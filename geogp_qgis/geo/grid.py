@@ -129,9 +129,9 @@ class Grid:
         if self.cells * bands > most:
             advice = automatic_cell_size(self.bounds, min(most / bands / 2, 4e6))
             raise GeoGPError(
-                f"The grid would have {self.columns:,} x {self.rows:,}{f' x {bands}' * (bands > 1)} "
-                f"cells, and the limit is {most:,}. Choose a larger cell size, such as {advice:g}, "
-                "or a smaller extent."
+                f"The grid would have {self.columns:,} x "
+                f"{self.rows:,}{f' x {bands}' * (bands > 1)} cells, and the limit is {most:,}. "
+                f"Choose a larger cell size, such as {advice:g}, or a smaller extent."
             )
 
     def tiles(self) -> list[Window]:

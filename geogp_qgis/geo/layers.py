@@ -55,7 +55,8 @@ class PointLayer:
 
     `coordinates` is (n, 3), with NaN for what is absent. `columns` may hold only some `fields`.
     `features` numbers the feature that each point came from. `operations` lists the datum shifts
-    to use, as (source CRS, target CRS, PROJ pipeline).
+    to use, as (source CRS, target CRS, PROJ pipeline). `source` is a path that gives this very
+    layer again; `file` is where it is stored, even if it is only a selection.
     """
 
     name: str
@@ -68,6 +69,7 @@ class PointLayer:
     decimal: str | None = None
     coordinate_fields: tuple[str, ...] = ()
     operations: tuple[tuple[str, str, str], ...] = ()
+    file: str | None = None
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -93,6 +95,7 @@ class PolygonLayer:
     crs: str | None = None
     source: str | None = None
     labels: list[str] = field(default_factory=list)
+    file: str | None = None
 
 
 def wrong_geometry(layer: str, found: Iterable[str], wanted: str) -> GeoGPError:

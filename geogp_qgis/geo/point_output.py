@@ -31,7 +31,7 @@ def check_point_format(path: Path) -> None:
         )
 
 
-def _cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     """A leading apostrophe stops a spreadsheet from running text as a formula."""
     if isinstance(value, str):
         is_formula = value.lstrip(" ")[:1] in tuple("=+-@\t\r") and not _PLAIN_NUMBER.fullmatch(
@@ -50,8 +50,8 @@ def write_csv(path: Path, columns: Mapping[str, Sequence[Any] | np.ndarray]) -> 
     ]
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream)
-        writer.writerow(map(_cell, columns))
-        writer.writerows(map(_cell, row) for row in zip(*lists))
+        writer.writerow(map(csv_cell, columns))
+        writer.writerows(map(csv_cell, row) for row in zip(*lists))
 
 
 def free_name(name: str, taken: Sequence[str]) -> str:

@@ -38,11 +38,13 @@ def is_geopackage(path: Path) -> bool:
 def check_format(path: Path, bands: int = 1, dtype: type = np.float32) -> None:
     if path.suffix.lower() not in (".tif", ".tiff", ".gpkg"):
         raise GeoGPError(
-            f"{path.name}: rasters are written as GeoTIFF or GeoPackage. End the name in .tif or .gpkg."
+            f"{path.name}: rasters are written as GeoTIFF or GeoPackage. End the name in .tif or "
+            ".gpkg."
         )
     if is_geopackage(path) and (bands > 1 or dtype is not np.float32):
         raise GeoGPError(
-            f"{path.name}: a GeoPackage holds one band of single precision, too little here. Choose .tif."
+            f"{path.name}: a GeoPackage holds one band of single precision, too little here. "
+            "Choose .tif."
         )
 
 
@@ -66,7 +68,9 @@ def export(store: TileStore, name: str, descriptions: Sequence[str], path: Path)
     source.write_text(
         f'<VRTDataset rasterXSize="{grid.columns}" rasterYSize="{grid.rows}">'
         + (f"<SRS>{escape(grid.crs, quote=False)}</SRS>" if grid.crs else "")
-        + f"<GeoTransform>{', '.join(repr(float(term)) for term in grid.geotransform)}</GeoTransform>"
+        + (
+            f"<GeoTransform>{', '.join(repr(float(term)) for term in grid.geotransform)}</GeoTransform>"
+        )
         + "".join(_band(store, name, band, text) for band, text in enumerate(descriptions))
         + "</VRTDataset>",
         encoding="utf-8",

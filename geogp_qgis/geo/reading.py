@@ -23,7 +23,8 @@ _LAYER_MARK = "|layername="
 
 def source_path(source: Any) -> Path | None:
     """The file behind an input, if there is one."""
-    source = source.source if isinstance(source, (PointLayer, PolygonLayer)) else source
+    if isinstance(source, (PointLayer, PolygonLayer)):
+        source = source.file or source.source
     return Path(os.fspath(source).split("|")[0]) if isinstance(source, (str, os.PathLike)) else None
 
 

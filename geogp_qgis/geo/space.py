@@ -52,8 +52,9 @@ def _distortion(projected: pyproj.CRS, geodetic: pyproj.CRS, degrees: np.ndarray
     angular = np.degrees(geodetic.axis_info[0].unit_conversion_factor)
     forward, worst = _transformer(geodetic, projected).transform, 0.0
     starts, ones = _apply(forward, degrees / angular), np.ones(len(degrees))
+    earth: Any = geodetic.get_geod()
     for azimuth in (0, 45, 90, 135):
-        ends = np.column_stack(geodetic.get_geod().fwd(*degrees.T, azimuth * ones, 100 * ones)[:2])
+        ends = np.column_stack(earth.fwd(*degrees.T, azimuth * ones, 100 * ones)[:2])
         steps = np.linalg.norm(_apply(forward, ends / angular) - starts, axis=1)
         errors = np.abs(steps * projected.axis_info[0].unit_conversion_factor / 100 - 1)
         worst = max(worst, float(np.nan_to_num(errors, nan=np.inf).max()))
@@ -74,7 +75,7 @@ def _local_projection(geodetic: pyproj.CRS, degrees: np.ndarray) -> pyproj.CRS |
     if geodetic.equals("EPSG:4326", ignore_axis_order=True):
         utm = pyproj.CRS.from_epsg((32600 if north >= 0 else 32700) + zone)
     else:
-        conversion = coordinate_operation.UTMConversion(zone, hemisphere)
+        conversion = coordinate_operation.UTMConversion(str(zone), hemisphere)
         utm = ProjectedCRS(
             conversion, f"{geodetic.name} / UTM zone {zone}{hemisphere}", geodetic_crs=geodetic
         )
@@ -104,7 +105,8 @@ class Space:
         if source is None:
             hint = " They could be degrees: if so, give EPSG:4326." if looks_like_degrees else ""
             warn(
-                f"The samples have no CRS, so their coordinates are taken as planar and no CRS is written.{hint}"
+                "The samples have no CRS, so their coordinates are taken as planar and no CRS is "
+                f"written.{hint}"
             )
         elif is_geographic(source):
             self._check_degrees(xy, source)
@@ -116,13 +118,10 @@ class Space:
             )
         elif pyproj.CRS(source).is_projected:
             self._choose(xy, pyproj.CRS(source))
-        self.unit, self.metres = (
-            (None, None)
-            if source is None
-            else length_unit(self.working)
-            if self.working
-            else ("m", 1.0)
-        )
+        self.unit: str | None = "m" if self.on_sphere else None
+        self.metres: float | None = None
+        if self.working:
+            self.unit, self.metres = length_unit(self.working)
 
     @staticmethod
     def _check_degrees(xy: np.ndarray, source: str) -> None:
@@ -168,11 +167,13 @@ class Space:
         self.working, self.on_sphere = local.to_wkt() if local else None, local is None
         if local:
             inform(
-                f"{source.name} does not give ground distances here, so they are measured in {local.name}."
+                f"{source.name} does not give ground distances here, so they are measured in "
+                f"{local.name}."
             )
         else:
             inform(
-                "The samples are too far apart for one projection, so distances are chords through the Earth."
+                "The samples are too far apart for one projection, so distances are chords "
+                "through the Earth."
             )
             axes = geodetic.ellipsoid
             pipeline = f"+proj=cart +a={axes.semi_major_metre} +b={axes.semi_minor_metre}"
@@ -224,7 +225,8 @@ class Space:
             )
         elif crs is not None and self.source is None:
             warn(
-                f"{what} is in {crs_name(crs)}; the samples have no CRS, and are taken to be in it too."
+                f"{what} is in {crs_name(crs)}; the samples have no CRS, and are taken to be in "
+                "it too."
             )
 
     @property

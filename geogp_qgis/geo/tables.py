@@ -143,7 +143,8 @@ def read_table(
         ) from error
     if short and path.suffix.lower() not in table_files.WORKBOOK_SUFFIXES:
         warn(
-            f"{short:,} rows of {table} have fewer cells than the header. Their last cells count as empty."
+            f"{short:,} rows of {table} have fewer cells than the header. Their last cells count "
+            "as empty."
         )
     columns: dict[str, np.ndarray] = {}
     for index, column in cells.items():
@@ -167,7 +168,8 @@ def with_coordinates(layer: PointLayer, options: Options) -> PointLayer:
         raise _no_coordinates(layer.name, layer.fields, options)
     if found.has_rivals:
         warn(
-            f"{layer.name} has several pairs of coordinates; {found.x} and {found.y} are used. Options x and y choose others."
+            f"{layer.name} has several pairs of coordinates; {found.x} and {found.y} are used. "
+            "Options x and y choose others."
         )
     axes = []
     for name in found[:2]:
@@ -176,14 +178,16 @@ def with_coordinates(layer: PointLayer, options: Options) -> PointLayer:
         )
         if unreadable:
             warn(
-                f"{sum(unreadable.values()):,} cells of '{name}' are not coordinates: {quoted(unreadable)}."
+                f"{sum(unreadable.values()):,} cells of '{name}' are not coordinates: "
+                f"{quoted(unreadable)}."
             )
         axes.append(np.where(is_bound | np.isin(values, options.missing), np.nan, values))
     layer.coordinates = np.column_stack([*axes, np.full(len(axes[0]), np.nan)])
     layer.coordinate_fields = found[:2]
     if found.are_degrees and layer.crs is None and options.crs is None:
         inform(
-            f"{found.x} and {found.y} are taken as WGS 84 degrees (EPSG:4326). The option crs says otherwise."
+            f"{found.x} and {found.y} are taken as WGS 84 degrees (EPSG:4326). The option crs "
+            "says otherwise."
         )
         layer.crs = to_wkt("EPSG:4326")
     return layer

@@ -11,7 +11,7 @@ from ..analysis.validation import Outcome
 from ..fitting.estimation import survey_of
 from ..fitting.posterior import Posterior
 from ..fitting.variogram import Pairs
-from ..geo.crs import crs_name
+from ..geo.crs import crs_name, length_unit
 from ..geo.grid import Grid
 from ..geo.styles import ColorScale
 from . import plots, sections
@@ -55,9 +55,11 @@ def interpolation_report(
         for index, picture in enumerate(pictures)
     ]
     page.picture(plots.figure(maps, 2, plots.map_height(pictures[0].image, 2)), "The maps")
-    width, height = grid.bounds.sides
+    width, height = (f"{side:,.6g}" for side in grid.bounds.sides)
+    unit = length_unit(grid.crs)[0] if grid.crs else "units"
     page.text(
-        f"{width:,.6g} by {height:,.6g} in cells of {grid.cell_width:g}, north up ({crs_name(grid.crs)})."
+        f"The maps cover {width} by {height} {unit}, in cells of {grid.cell_width:g}, north up "
+        f"({crs_name(grid.crs)})."
     )
 
     page.heading("Checks")

@@ -23,7 +23,7 @@ h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #d9dee2 }
 img { max-width: 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .8rem 0 }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #e6eaed; text-align: left }
-td.number { text-align: right }
+td + td, th + th { text-align: right }
 pre { background: #f4f6f7; padding: .8rem; white-space: pre-wrap; overflow-wrap: anywhere }
 .warning { color: #8a4b00 }
 footer { margin-top: 2rem; color: #66727a; font-size: .85rem }
@@ -37,11 +37,7 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def _cell(value: Any) -> str:
-    return (
-        f"<td>{escape(value)}</td>"
-        if isinstance(value, str)
-        else f'<td class="number">{number(value)}</td>'
-    )
+    return f"<td>{escape(value) if isinstance(value, str) else number(value)}</td>"
 
 
 class Page:

@@ -53,14 +53,17 @@ def add_verdict(page: Page, outcome: Outcome, how: str) -> None:
     is_narrow, is_wide = scores.coverage < level - slack, scores.coverage > level + slack
     honesty = "understated" if is_narrow else "on the cautious side" if is_wide else "realistic"
     lines = [
-        f"Checked by {how}, the predictions explain {max(scores.r2, 0):.0%} of the variation, with a typical error (RMSE) of {number(scores.rmse, 3)}.",
-        f"The {100 * level:g}% intervals held {scores.coverage:.0%} of {scores.count:,} measured values. "
-        "Farther from the samples than they are from each other, errors are larger: see the standard deviation.",
+        f"Checked by {how}, the predictions explain {max(scores.r2, 0):.0%} of the variation, "
+        f"with a typical error (RMSE) of {number(scores.rmse, 3)}.",
+        f"The {100 * level:g}% intervals held {scores.coverage:.0%} of {scores.count:,} measured "
+        "values. Farther from the samples than they are from each other, errors are larger: see "
+        "the standard deviation.",
     ]
     outliers = int(outcome.residuals.outliers.sum())
     if outliers:
         lines.append(
-            f"Samples that disagree strongly with their neighbours: {outliers:,}. The residuals of a validation flag them."
+            f"Samples that disagree strongly with their neighbours: {outliers:,}. The residuals "
+            "of a validation flag them."
         )
     page.verdict(
         f"The predictions are {skill}, and their uncertainty is {honesty}.",

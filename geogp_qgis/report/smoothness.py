@@ -72,7 +72,10 @@ def _responses(study: Study, axes: Any) -> None:
 def smoothness_report(study: Study, chosen: str, verdict: str, command: str) -> str:
     sharpness = study.sharpness
     page = Page(f"Smoothness of {sharpness.data.name}")
-    caution = "The reference is made from the same samples, so SSIM can reward overfitting. The held-out error cannot."
+    caution = (
+        "The reference is made from the same samples, so SSIM can reward overfitting. The "
+        "held-out error cannot."
+    )
     page.verdict(verdict, [caution], True)
     header = ["Alpha", "Log likelihood", "SSIM", "NRMSE", "Chi-squared", "Held-out RMSE"]
     page.table(["Way", *header], [[way, *trial] for way, trial in study.trials.items()])
@@ -99,7 +102,8 @@ def smoothness_report(study: Study, chosen: str, verdict: str, command: str) -> 
     )
     page.table(header, study.curve)
     page.text(
-        f"The reference's spectral flatness is {sharpness.flatness:.3f}, which alone calls for alpha {sharpness.from_flatness():g}."
+        f"The reference's spectral flatness is {sharpness.flatness:.3f}, which alone calls for "
+        f"alpha {sharpness.from_flatness():g}."
     )
     page.heading("Model")
     sections.add_parameters(page, study.models[chosen])

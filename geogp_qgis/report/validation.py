@@ -23,7 +23,7 @@ def _residual_map(residuals: Residuals, xy: np.ndarray, axes: Any) -> None:
     )
     axes.set_aspect("equal", adjustable="datalim")
     axes.locator_params(nbins=3)
-    plots.label(axes, "Residuals: red is higher than predicted")
+    plots.label(axes, "Residuals (red: above prediction)")
 
 
 def validation_report(
@@ -40,7 +40,10 @@ def validation_report(
     page.heading("Scores")
     page.text(how)
     sections.add_scores(page, scores, seconds)
-    panels = [*sections.check_panels(residuals), partial(_residual_map, residuals, xy)]
+    panels: list[plots.Panel] = [
+        *sections.check_panels(residuals),
+        partial(_residual_map, residuals, xy),
+    ]
     page.picture(plots.figure(panels, 3), "Observed against predicted, calibration, and residuals")
     if residuals.outliers.any():
         page.heading("The strongest outliers")

@@ -58,7 +58,8 @@ class Cells:
     def describe(self) -> None:
         grid = self.grid
         inform(
-            f"Grid: {grid.columns:,} x {grid.rows:,} cells of size {grid.cell_width:g}, in {crs_name(grid.crs)}."
+            f"Grid: {grid.columns:,} x {grid.rows:,} cells of size {grid.cell_width:g}, in "
+            f"{crs_name(grid.crs)}."
         )
 
     def _check_slices(self) -> None:
@@ -67,12 +68,14 @@ class Cells:
                 np.percentile(self.samples.data.points[:, 2], [0, 100]) / self.samples.z_scale
             )
             raise GeoGPError(
-                f"A 3-D model is mapped at chosen elevations. Give one or more from {low:g} to {high:g}."
+                f"A 3-D model is mapped at chosen elevations. Give one or more from {low:g} to "
+                f"{high:g}."
             )
         if len(self.options.dimension_value) != len(self.options.dimension):
             raise GeoGPError(
-                f"A map needs one dimension_value for each extra input ({', '.join(self.options.dimension) or 'none'}), "
-                f"but {len(self.options.dimension_value)} are given."
+                "A map needs one dimension_value for each extra input "
+                f"({', '.join(self.options.dimension) or 'none'}), but "
+                f"{len(self.options.dimension_value)} are given."
             )
 
     def _matched(self) -> Grid:
@@ -89,7 +92,8 @@ class Cells:
         if options.target_crs is not None:
             if self.space.source is None:
                 raise GeoGPError(
-                    "The samples have no CRS to transform from. Give their CRS, or omit the output CRS."
+                    "The samples have no CRS to transform from. Give their CRS, or omit the "
+                    "output CRS."
                 )
             crs = to_wkt(options.target_crs)
         if options.extent:
@@ -153,7 +157,8 @@ class Cells:
             if _gap(samples, self.grid.bounds) > 10 * max(samples.sides):
                 raise GeoGPError(
                     "The grid does not overlap the samples, and lies far from them. Check the "
-                    f"extent and the mask, and their CRSs; the grid is in {crs_name(self.grid.crs)}."
+                    "extent and the mask, and their CRSs; the grid is in "
+                    f"{crs_name(self.grid.crs)}."
                 )
             if _gap(samples, self.grid.bounds) > 0:
                 warn(

@@ -64,11 +64,13 @@ def _common_grid(first: Raster, second: Raster) -> Grid:
             for raster, own in ((first, grid), (second, other))
         ]
         raise GeoGPError(
-            f"The grids differ: {', but '.join(listed)}. Make one match the other, for example with the option match."
+            f"The grids differ: {', but '.join(listed)}. Make one match the other, for example "
+            "with the option match."
         )
     if grid.cells > limits.MAX_COMPARED_CELLS:
         raise GeoGPError(
-            f"The rasters have {grid.cells:,} cells, and the limit is {limits.MAX_COMPARED_CELLS:,}. Clip them first."
+            f"The rasters have {grid.cells:,} cells, and the limit is "
+            f"{limits.MAX_COMPARED_CELLS:,}. Clip them first."
         )
     return grid
 
@@ -88,7 +90,7 @@ def compare(
 ) -> Comparison:
     """Measure `raster` against `reference`. With `out`, write the SSIM and NRMSE maps."""
     files = output_files(out, _FILES)
-    maps = [name for name in ("ssim", "nrmse") if name in files]
+    maps: list[str] = [name for name in ("ssim", "nrmse") if name in files]
     for name in maps:
         check_format(files[name])
     with (
@@ -105,7 +107,8 @@ def compare(
             valid &= _masked(grid, settings.mask)
         if not valid.any():
             raise GeoGPError(
-                "No cell has a value in both rasters, inside the mask. Check their nodata and the mask."
+                "No cell has a value in both rasters, inside the mask. Check their nodata and "
+                "the mask."
             )
         pair[:, ~valid] = np.nan
         with stage(0.1, 0.8, "Comparing"):

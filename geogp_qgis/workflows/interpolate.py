@@ -142,6 +142,16 @@ def _fingerprint(cells: Cells, posterior: Posterior, names: list[str]) -> str:
 def _color_scales(previews: Mapping[str, np.ndarray]) -> dict[str, ColorScale]:
     """One scale serves the mean and its bounds, so that they can be compared by eye."""
     shared = ColorScale.covering([previews["mean"]], styles.VALUES)
+    # Wide enough for most of each bound, but not so wide that the mean loses its contrast.
+    bounds = [
+        previews[name][np.isfinite(previews[name])] for name in previews.keys() & {"lower", "upper"}
+    ]
+    ends = [
+        shared.low,
+        shared.high,
+        *(q for b in bounds if b.size for q in np.percentile(b, [20, 80])),
+    ]
+    shared = shared._replace(low=float(min(ends)), high=float(max(ends)))
     special = {"exceedance": ColorScale(0.0, 1.0, styles.CHANCE)}
     for name in previews.keys() & {"sd", *_LOCAL}:
         special[name] = ColorScale.covering([previews[name]], styles.SPREAD)

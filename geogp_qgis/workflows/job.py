@@ -50,7 +50,7 @@ def started(command: str, given: Mapping[str, Any]) -> Iterator[Options]:
         client = stack.enter_context(_client(options.scheduler))
         if client is not None and not client.nthreads():
             raise GeoGPError("The Dask scheduler has no workers. Start some, and run again.")
-        callbacks = {name: given.get(name) for name in CALLBACKS}
+        callbacks: dict[str, Any] = {name: given.get(name) for name in CALLBACKS}
         stack.enter_context(running(Job(options.threads, client=client, **callbacks)))
         yield options
 

@@ -51,17 +51,20 @@ def _check_match(model: Model, data: Dataset) -> None:
     for what, (agrees, listed) in needs.items():
         if not agrees:
             raise GeoGPError(
-                f"The model was fitted with other {what} ({listed or 'none'}). Give the same, or fit it again."
+                f"The model was fitted with other {what} ({listed or 'none'}). Give the same, or "
+                "fit it again."
             )
     if model.unit != data.unit:
         warn(
-            f"The model's distances are in {model.unit or 'an unknown unit'} and the samples' in {data.unit or 'an unknown unit'}. They are taken as the same."
+            f"The model's distances are in {model.unit or 'an unknown unit'} and the samples' in "
+            f"{data.unit or 'an unknown unit'}. They are taken as the same."
         )
     fitted_to = (model.field, *model.covariates, *model.secondary)
     used_for = (data.name, *data.covariate_names, *(variable.name for variable in data.secondary))
     if fitted_to != used_for:
         warn(
-            f"The model was fitted to {', '.join(fitted_to)}, and is now used for {', '.join(used_for)}."
+            f"The model was fitted to {', '.join(fitted_to)}, and is now used for "
+            f"{', '.join(used_for)}."
         )
     model.transform.check(data.values)
     survey = survey_of(
@@ -72,8 +75,8 @@ def _check_match(model: Model, data: Dataset) -> None:
     ).mean()
     if not 1 / _SUSPECT_VARIANCE_RATIO < expected / survey.variance < _SUSPECT_VARIANCE_RATIO:
         warn(
-            f"The model expects {np.sqrt(expected / survey.variance):.2g} times the spread that the "
-            "values have. It may have been fitted in other units; if so, the sd is wrong."
+            f"The model expects {np.sqrt(expected / survey.variance):.2g} times the spread that "
+            "the values have. It may have been fitted in other units; if so, the sd is wrong."
         )
 
 

@@ -33,6 +33,11 @@ class Predictions:
     upper: np.ndarray
     exceedance: np.ndarray | None = None
 
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        names = ("mean", "sd", "lower", "upper", "exceedance")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
 
 def predict(
     points: Any, field: str, at: Any, out: PathLike | None = None, **options: Any
@@ -49,7 +54,8 @@ def predict(
         usable = np.isfinite(inputs).all(axis=1) & np.isfinite(covariates).all(axis=1)
         if not usable.any():
             raise GeoGPError(
-                f"{targets.name} has no point with all that a prediction needs. Check its coordinates and covariates."
+                f"{targets.name} has no point with all that a prediction needs. Check its "
+                "coordinates and covariates."
             )
         _warn_if_far(samples, inputs[usable])
         with stage(0.1, 0.6):
@@ -63,7 +69,8 @@ def predict(
         empty = np.isnan(columns["mean"]).sum()
         if empty:
             warn(
-                f"{empty:,} targets have no prediction: they lack coordinates, a covariate, or enough neighbors."
+                f"{empty:,} targets have no prediction: they lack coordinates, a covariate, or "
+                "enough neighbors."
             )
         if out is not None:
             write_points(staging.path(out), targets, columns)
@@ -78,5 +85,6 @@ def _warn_if_far(samples: Samples, targets: np.ndarray) -> None:
         > 0
     ):
         warn(
-            "Every target lies far from the samples, so each gets only the trend. Check the targets' CRS."
+            "Every target lies far from the samples, so each gets only the trend. Check the "
+            "targets' CRS."
         )

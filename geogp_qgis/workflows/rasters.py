@@ -38,7 +38,8 @@ def tile_store(
     for old in beside.parent.glob(prefix + "*"):
         if resume and old != folder:
             warn(
-                "The tiles of the interrupted run are for other data or options, so the job starts again."
+                "The tiles of the interrupted run are for other data or options, so the job "
+                "starts again."
             )
         if not resume or old != folder:
             shutil.rmtree(old, ignore_errors=True)

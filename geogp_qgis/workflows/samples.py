@@ -40,12 +40,14 @@ class Samples:
         self.field = find_name(field, layer.fields, layer.name)
         if not len(layer):
             raise GeoGPError(
-                f"{layer.name} has no features. Clear any selection or filter, or choose another layer."
+                f"{layer.name} has no features. Clear any selection or filter, or choose another "
+                "layer."
             )
         placed = np.isfinite(layer.coordinates[:, :2]).all(axis=1)
         if not placed.any():
             raise GeoGPError(
-                f"No feature of {layer.name} has coordinates. Check its geometry or its x and y columns."
+                f"No feature of {layer.name} has coordinates. Check its geometry or its x and y "
+                "columns."
             )
         values = censored_values(layer, self.field, options)
         usable = placed & np.isfinite(values[0])
@@ -86,7 +88,8 @@ class Samples:
                 "z_unit needs a CRS, to know the horizontal unit. Give the CRS, or omit z_unit."
             )
         inform(
-            f"Elevations are in {unit if unit != 'same' else self.space.unit or 'the unit of x and y'}, positive up."
+            "Elevations are in "
+            f"{unit if unit != 'same' else self.space.unit or 'the unit of x and y'}, positive up."
         )
         return 1.0 if unit == "same" else _METRES[unit] / (self.space.metres or 1.0)
 
@@ -107,7 +110,8 @@ class Samples:
         repeats = len(self.data) - count_places(self.data.points)
         if repeats:
             inform(
-                f"{repeats:,} samples repeat the place of another. All are kept, and they inform the nugget."
+                f"{repeats:,} samples repeat the place of another. All are kept, and they inform "
+                "the nugget."
             )
 
     def read_other(self, source: Any, wanted: Sequence[str] | None) -> PointLayer:
@@ -149,7 +153,8 @@ class Samples:
                 column[:] = covariate.sample(self.space.convert(xy, crs, covariate.crs))
             elif layer is None:
                 raise GeoGPError(
-                    f"The covariate '{covariate}' is a field, but a map needs its value in every cell. Give a raster."
+                    f"The covariate '{covariate}' is a field, but a map needs its value in every "
+                    "cell. Give a raster."
                 )
             else:
                 column[:] = plain_values(layer, covariate, self.options)
@@ -179,7 +184,8 @@ class Samples:
                 )
             if (usable & ~present).any():
                 warn(
-                    f"{(usable & ~present).sum():,} of {len(layer):,} points of {layer.name} are skipped: they have {lack}."
+                    f"{(usable & ~present).sum():,} of {len(layer):,} points of {layer.name} are "
+                    f"skipped: they have {lack}."
                 )
             usable &= present
         names = tuple(item.name if isinstance(item, Raster) else item for item in self.covariates)

@@ -53,14 +53,19 @@ def _zone_members(cells: Cells, inside: np.ndarray) -> list[tuple[str, np.ndarra
     zones = []
     for number, parts in enumerate(valid_parts(layer)):
         checkpoint()
-        members = Area(parts, layer.crs, cells.space).contains(centres, layer.crs) if parts else []
+        members = (
+            Area(parts, layer.crs, cells.space).contains(centres, layer.crs)
+            if parts
+            else np.empty(0)
+        )
         zones.append(
             (layer.labels[number] if layer.labels else str(number + 1), np.flatnonzero(members))
         )
     empty = sum(not len(members) for _, members in zones)
     if empty == len(zones):
         raise GeoGPError(
-            f"No zone of {layer.name} holds a cell of the grid. Check its CRS, or use smaller cells."
+            f"No zone of {layer.name} holds a cell of the grid. Check its CRS, or use smaller "
+            "cells."
         )
     if empty:
         warn(f"{empty} zones hold no cell of the grid, and get no figures.")
@@ -91,7 +96,8 @@ def _zone_table(
                 table.setdefault(name + suffix, []).append(float(figure))
     if len(values) * (1 - options.confidence) < 4:
         warn(
-            f"With {len(values)} realizations the zones' intervals are too narrow. Use {round(5 / (1 - options.confidence))} or more."
+            f"With {len(values)} realizations the zones' intervals are too narrow. Use "
+            f"{round(5 / (1 - options.confidence))} or more."
         )
     return table
 

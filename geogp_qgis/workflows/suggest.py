@@ -83,7 +83,8 @@ def suggest(points: Any, field: str, out: PathLike | None = None, **options: Any
     with started("suggest", options) as settings, staged(files, [points], settings) as staging:
         if settings.method in ("local", "idw"):
             raise GeoGPError(
-                f"Suggestions need one joint model, which {settings.method} lacks. Choose the method auto."
+                f"Suggestions need one joint model, which {settings.method} lacks. Choose the "
+                "method auto."
             )
         samples = Samples(points, field, settings)
         layer, area, area_covariates = _area(samples)
@@ -92,13 +93,15 @@ def suggest(points: Any, field: str, out: PathLike | None = None, **options: Any
             layer = samples.read_other(settings.candidates, None)
             if len(layer) > limits.MAX_CANDIDATES:
                 raise GeoGPError(
-                    f"There are {len(layer):,} candidates, and the limit is {limits.MAX_CANDIDATES:,}. Thin them first."
+                    f"There are {len(layer):,} candidates, and the limit is "
+                    f"{limits.MAX_CANDIDATES:,}. Thin them first."
                 )
             places, covariates = samples.locate(layer)
         usable = np.flatnonzero(np.isfinite(np.hstack([places, covariates])).all(axis=1))
         if len(usable) < len(layer):
             warn(
-                f"{len(layer) - len(usable):,} candidates lack coordinates or a covariate, and are skipped."
+                f"{len(layer) - len(usable):,} candidates lack coordinates or a covariate, and "
+                "are skipped."
             )
         with stage(0.0, 0.6):
             posterior = condition(samples.data, settings, len(area))
@@ -121,7 +124,8 @@ def suggest(points: Any, field: str, out: PathLike | None = None, **options: Any
             else f", on the {posterior.model.transform} scale"
         )
         inform(
-            f"{len(rows)} new samples would remove {gains.sum():.1%} of the variance over the area{scale}."
+            f"{len(rows)} new samples would remove {gains.sum():.1%} of the variance over the "
+            f"area{scale}."
         )
         candidate = None if settings.candidates is None else rows
         result = Suggestions(

@@ -56,7 +56,8 @@ def tune_smoothness(
     ):
         if isinstance(settings.alpha, float) or settings.method in ("idw", "kriging"):
             raise GeoGPError(
-                "Tuning fits alpha by likelihood first. Omit alpha or name a way, and choose a GP method."
+                "Tuning fits alpha by likelihood first. Omit alpha or name a way, and choose a "
+                "GP method."
             )
         data = Samples(points, field, settings).data
         study = Study(data, settings, choose_method(settings, data, 100_000))

@@ -28,7 +28,8 @@ def _numbers(layer: PointLayer, name: str, options: Options) -> Numbers:
     numbers = read_numbers(layer.column(name), name, options.decimal, layer.decimal)
     if numbers.unreadable:
         warn(
-            f"{sum(numbers.unreadable.values()):,} cells of '{name}' are not numbers, and count as missing: {quoted(numbers.unreadable)}."
+            f"{sum(numbers.unreadable.values()):,} cells of '{name}' are not numbers, and count "
+            f"as missing: {quoted(numbers.unreadable)}."
         )
     numbers.values[np.isin(numbers.values, options.missing) | ~np.isfinite(numbers.values)] = np.nan
     _warn_of_codes(numbers.values[np.isfinite(numbers.values)], name)
@@ -40,7 +41,8 @@ def plain_values(layer: PointLayer, name: str, options: Options) -> np.ndarray:
     values, non_detect, _ = _numbers(layer, name, options)
     if non_detect.any():
         warn(
-            f"{non_detect.sum():,} non-detects in '{name}' count as missing: only the main field can have them."
+            f"{non_detect.sum():,} non-detects in '{name}' count as missing: only the main field "
+            "can have them."
         )
     return np.where(non_detect, np.nan, values)
 
@@ -51,8 +53,9 @@ def _warn_of_codes(values: np.ndarray, name: str) -> None:
     for code in np.unique(values[is_code]) if len(others) else ():
         if max(others.min() - code, code - others.max()) > 0.5 * min(np.ptp(others), abs(code)):
             warn(
-                f"'{name}' holds {code:g} {(values == code).sum():,} times, far from its other values. "
-                f"It is used as a measurement; if it means no data, set the option missing to {code:g}."
+                f"'{name}' holds {code:g} {(values == code).sum():,} times, far from its other "
+                "values. It is used as a measurement; if it means no data, set the option "
+                f"missing to {code:g}."
             )
 
 
@@ -88,12 +91,13 @@ def censored_values(
     if unlimited.any():
         if not len(known):
             raise GeoGPError(
-                f"'{name}' holds only non-detects, so there is nothing to map. Choose another field."
+                f"'{name}' holds only non-detects, so there is nothing to map. Choose another "
+                "field."
             )
         values[unlimited] = known.min()
         warn(
-            f"{unlimited.sum():,} non-detects of '{name}' state no limit, and are taken as below the "
-            f"lowest value, {known.min():g}. The option detection_limit gives the true one."
+            f"{unlimited.sum():,} non-detects of '{name}' state no limit, and are taken as below "
+            f"the lowest value, {known.min():g}. The option detection_limit gives the true one."
         )
     if censored.any():
         inform(f"{censored.sum():,} values of '{name}' are below a detection limit.")

@@ -86,7 +86,8 @@ def variogram(
         data = Samples(points, field, settings).data
         if data.censored.any():
             warn(
-                "The experimental variogram takes each non-detect at its limit; the likelihood fit does not."
+                "The experimental variogram takes each non-detect at its limit; the likelihood "
+                "fit does not."
             )
         wanted = "none" if settings.transform == "auto" else settings.transform
         transform = likeliest_transform(transforms.candidates(wanted, data.values), data)
@@ -142,7 +143,8 @@ def variogram(
             inform(f"Least-squares fit: {model.describe()}.")
         else:
             warn(
-                "There are too few lags for a least-squares fit. The saved model is the likelihood's."
+                "There are too few lags for a least-squares fit. The saved model is the "
+                "likelihood's."
             )
 
         fits = {

@@ -1,0 +1,154 @@
+"""What all the algorithms share. Each one names a command, and says what goes in and out."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from typing import Any, ClassVar
+
+from qgis import core
+
+from geogp_qgis.commands import COMMANDS, FILE_OPTIONS
+from geogp_qgis.errors import Cancelled, GeoGPError
+
+from . import parameters as make
+from .compat import ROOT, icon, tr
+from .inputs import Inputs
+from .run import Run
+
+_PACKAGES = ("numpy", "scipy", "pyproj", "shapely")
+_GROUPS = {"maps": "Maps and predictions", "models": "Models", "checks": "Validation and sampling"}
+
+
+def missing_packages() -> str:
+    """What to install, or nothing."""
+    missing = [name for name in _PACKAGES if find_spec(name) is None]
+    text = tr(
+        "GeoGP needs the Python package {names}. On Linux install {packages} with the package "
+        "manager; on Windows select {packages} in the OSGeo4W installer. Then restart QGIS."
+    )
+    return (
+        text.format(
+            names=", ".join(missing), packages=" ".join(f"python3-{name}" for name in missing)
+        )
+        if missing
+        else ""
+    )
+
+
+class Algorithm(core.QgsProcessingAlgorithm):
+    identifier: ClassVar[str]
+    title: ClassVar[str]
+    explanation: ClassVar[str]
+    command: ClassVar[str]
+    section: ClassVar[str] = "maps"
+    keywords: ClassVar[str] = ""
+    # The command's options that stand on top, and those that this algorithm does not offer.
+    main_options: ClassVar[tuple[str, ...]] = ()
+    omitted_options: ClassVar[tuple[str, ...]] = ()
+    takes_covariate_fields: ClassVar[bool] = False
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def name(self) -> str:
+        return self.identifier
+
+    def displayName(self) -> str:
+        return tr(self.title)
+
+    def groupId(self) -> str:
+        return self.section
+
+    def group(self) -> str:
+        return tr(_GROUPS[self.section])
+
+    def tags(self) -> list[str]:
+        return [
+            *tr("geostatistics,kriging,gaussian process,interpolation").split(","),
+            *tr(self.keywords).split(","),
+        ]
+
+    def shortDescription(self) -> str:
+        return tr(COMMANDS[self.command].summary)
+
+    def shortHelpString(self) -> str:
+        return tr(self.explanation)
+
+    def icon(self) -> Any:
+        return icon()
+
+    def svgIconPath(self) -> str:
+        return str(ROOT / "resources" / "icon.svg")
+
+    def canExecute(self) -> tuple[bool, str]:
+        return not missing_packages(), missing_packages()
+
+    def option_names(self) -> list[str]:
+        left_out = (*FILE_OPTIONS, "extent_crs", *self.omitted_options)
+        return [name for name in COMMANDS[self.command].options if name not in left_out]
+
+    def leading_parameters(self) -> list[Any]:
+        return [
+            make.samples(),
+            make.field("FIELD", "Field", "The measured values. Numbers stored as text will do."),
+        ]
+
+    def destinations(self) -> list[Any]:
+        return []
+
+    def results(self) -> list[Any]:
+        """Outputs that are not parameters, such as numbers."""
+        return []
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        parameters = [
+            *self.leading_parameters(),
+            *(make.option(name, False) for name in self.main_options),
+        ]
+        for name in self.option_names():
+            parameters += [] if name in self.main_options else [make.option(name, True)]
+            parameters += [make.z_from_geometry()] if name == "z" else []
+            parameters += (
+                [make.covariate_fields()]
+                if name == "covariate" and self.takes_covariate_fields
+                else []
+            )
+        for parameter in [*parameters, *self.destinations()]:
+            self.addParameter(parameter)
+        for output in self.results():
+            self.addOutput(output)
+
+    def gather(self, inputs: Inputs) -> dict[str, Any]:
+        """The workflow's arguments, apart from `out`."""
+        return {
+            "points": inputs.source("INPUT"),
+            "field": inputs.get("String", "FIELD"),
+            **inputs.options(self.option_names()),
+        }
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        if missing_packages():
+            raise core.QgsProcessingException(missing_packages())
+        inputs = Inputs(self, parameters, context)
+        try:
+            self._arguments = self.gather(inputs)
+        except GeoGPError as error:
+            raise core.QgsProcessingException(str(error)) from None
+        self._operations = inputs.operations()
+        return True
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, Any]:
+        feedback = feedback or core.QgsProcessingFeedback()
+        try:
+            return self.execute(
+                Run(Inputs(self, parameters, context), self._arguments, self._operations, feedback)
+            )
+        except (GeoGPError, Cancelled) as error:
+            raise core.QgsProcessingException(str(error)) from None
+        finally:
+            self._arguments = {}  # lets go of the layers

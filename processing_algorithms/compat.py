@@ -1,0 +1,58 @@
+"""What differs between QGIS 3.22 and QGIS 4, and between Qt 5 and Qt 6."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    Qgis,
+    QgsCoordinateReferenceSystem,
+    QgsField,
+    QgsProcessingFeatureSource,
+    QgsProcessingParameterDefinition,
+)
+from qgis.PyQt.QtCore import QCoreApplication, QDate, QDateTime, QMetaType, QTime, QVariant
+from qgis.PyQt.QtGui import QIcon
+
+ROOT = Path(__file__).parent.parent
+_IS_RECENT = Qgis.QGIS_VERSION_INT >= 33800
+
+if _IS_RECENT:
+    ADVANCED = Qgis.ProcessingParameterFlag.Advanced
+    SKIP_VALIDITY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
+    _WKT = Qgis.CrsWktVariant.Preferred
+    _FIELD_TYPES = {"f": QMetaType.Type.Double, "i": QMetaType.Type.Int}
+else:
+    ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    SKIP_VALIDITY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    _WKT = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
+    _FIELD_TYPES = {"f": QVariant.Double, "i": QVariant.Int}
+
+
+def tr(text: str) -> str:
+    return QCoreApplication.translate("GeoGP", text)
+
+
+def icon() -> QIcon:
+    return QIcon(str(ROOT / "resources" / "icon.svg"))
+
+
+def wkt(crs: QgsCoordinateReferenceSystem) -> str | None:
+    return crs.toWkt(_WKT) if crs.isValid() else None
+
+
+def number_field(name: str, kind: str) -> QgsField:
+    """`kind` is NumPy's letter for the type."""
+    return QgsField(name, _FIELD_TYPES[kind])
+
+
+def plain(value: Any) -> Any:
+    """An attribute as a Python value. NULL is a QVariant on Qt 5, and None on Qt 6."""
+    if isinstance(value, QDate):
+        value = QDateTime(value, QTime(0, 0))
+    if isinstance(value, QDateTime):
+        moment: datetime | None = value.toPyDateTime() if value.isValid() else None
+        return moment
+    return None if isinstance(value, QVariant) else value

@@ -1,0 +1,74 @@
+"""Runs a workflow on a Python thread of its own.
+
+pyproj 3.7 crashes QGIS when it is used on Qt's pooled threads, so nothing that touches pyproj runs
+there, and none of its objects, not even in a traceback, leaves the job's thread.
+"""
+
+from __future__ import annotations
+
+import gc
+import queue
+import threading
+import traceback
+from typing import Any, Callable
+
+from qgis.core import QgsProcessingException
+
+from geogp_qgis.errors import Cancelled, GeoGPError
+
+from .compat import tr
+
+_POLL_SECONDS = 0.05
+
+
+def run_job(workflow: Callable[..., Any], feedback: Any) -> Any:
+    """Call `workflow(progress=, cancel=, log=)`. Only this thread speaks to the feedback."""
+    messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+    stop = threading.Event()
+
+    def work() -> None:
+        try:
+            outcome = (
+                "done",
+                workflow(
+                    progress=lambda *state: messages.put(("progress", state)),
+                    cancel=stop.is_set,
+                    log=lambda note: messages.put(("note", note)),
+                ),
+            )
+        except (GeoGPError, Cancelled) as error:
+            outcome = "failed", str(error)
+        except MemoryError:
+            outcome = (
+                "failed",
+                tr("The memory ran out. Choose the method vecchia, or a smaller job."),
+            )
+        except BaseException:
+            outcome = (
+                "failed",
+                tr("This is a fault in GeoGP. Please report it:") + "\n" + traceback.format_exc(),
+            )
+        gc.collect()
+        messages.put(outcome)
+
+    thread, shown = threading.Thread(target=work, name="geogp-job", daemon=True), ""
+    thread.start()
+    while True:
+        if feedback.isCanceled():
+            stop.set()
+        try:
+            kind, content = messages.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            continue
+        if kind == "note":
+            (feedback.pushWarning if content.is_warning else feedback.pushInfo)(content.text)
+        elif kind == "progress":
+            feedback.setProgress(100 * content[0])
+            if content[1] not in ("", shown):
+                shown = content[1]
+                feedback.setProgressText(tr(shown))
+        else:
+            thread.join()
+            if kind == "failed":
+                raise QgsProcessingException(content)
+            return content

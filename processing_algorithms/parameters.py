@@ -1,0 +1,178 @@
+"""Toolbox parameters, made from the library's table of options."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis import core
+
+from geogp_qgis.options import DEFAULTS, SPECS
+
+from .compat import ADVANCED, tr
+
+_SOURCE = core.QgsProcessing.SourceType
+GEOMETRIES = {"points": _SOURCE.TypeVectorPoint, "polygons": _SOURCE.TypeVectorPolygon}
+LIST_HELP = "Separate several with spaces or semicolons."
+
+
+def described(parameter: Any, text: str, advanced: bool = False) -> Any:
+    parameter.setHelp(tr(text))
+    if advanced:
+        parameter.setFlags(parameter.flags() | ADVANCED)
+    return parameter
+
+
+def layer(name: str, label: str, text: str, kind: str = "points", optional: bool = False) -> Any:
+    return described(
+        core.QgsProcessingParameterFeatureSource(
+            name, tr(label), [GEOMETRIES[kind]], optional=optional
+        ),
+        text,
+    )
+
+
+def field(
+    name: str,
+    label: str,
+    text: str,
+    parent: str = "INPUT",
+    many: bool = False,
+    optional: bool = False,
+) -> Any:
+    """Of any type, since a table with decimal commas or `<0.05` loads as text."""
+    parameter = core.QgsProcessingParameterField(
+        name, tr(label), parentLayerParameterName=parent, allowMultiple=many, optional=optional
+    )
+    return described(parameter, text)
+
+
+def samples() -> Any:
+    return layer("INPUT", "Samples", "A layer of points at which something was measured.")
+
+
+def raster_output(name: str, label: str, text: str, optional: bool = True) -> Any:
+    return described(
+        core.QgsProcessingParameterRasterDestination(name, tr(label), optional=optional), text
+    )
+
+
+def point_output(label: str, text: str, optional: bool = False) -> Any:
+    return described(
+        core.QgsProcessingParameterFeatureSink(
+            "OUTPUT", tr(label), GEOMETRIES["points"], optional=optional
+        ),
+        text,
+    )
+
+
+def file_output(
+    name: str, label: str, text: str, extension: str, optional: bool = True, by_default: bool = True
+) -> Any:
+    parameter = core.QgsProcessingParameterFileDestination(
+        name,
+        tr(label),
+        f"{extension.upper()} files (*.{extension})",
+        optional=optional,
+        createByDefault=by_default,
+    )
+    return described(parameter, text)
+
+
+def report_output() -> Any:
+    return file_output(
+        "OUTPUT_REPORT", "Report", "A page that says what was done and how far to trust it.", "html"
+    )
+
+
+def model_output(optional: bool = True, by_default: bool = False) -> Any:
+    return file_output(
+        "OUTPUT_MODEL",
+        "Model",
+        "The fitted model, for use as the saved model of another run.",
+        "json",
+        optional,
+        by_default,
+    )
+
+
+def number_outputs(labels: dict[str, str]) -> list[Any]:
+    return [
+        core.QgsProcessingOutputNumber(name.upper(), tr(label)) for name, label in labels.items()
+    ]
+
+
+def _number(key: str, label: str, name: str) -> Any:
+    spec, number = SPECS[name], core.QgsProcessingParameterNumber
+    kind = number.Type.Integer if spec.kind == "integer" else number.Type.Double
+    parameter = number(key, label, kind, DEFAULTS[name], optional=DEFAULTS[name] is None)
+    if spec.low > -1e300:
+        parameter.setMinimum(spec.low)
+    if spec.high < 1e300:
+        parameter.setMaximum(spec.high)
+    return parameter
+
+
+def _for_kind(name: str) -> Any:
+    spec, key, default = SPECS[name], name.upper(), DEFAULTS[name]
+    label = tr(spec.label)
+    if spec.kind in GEOMETRIES:
+        return layer(key, spec.label, spec.help, spec.kind, optional=True)
+    if spec.kind == "field" or name == "z":
+        return field(key, spec.label, spec.help, many=spec.many, optional=True)
+    if spec.kind == "choice":
+        first = None if spec.many else 0
+        return core.QgsProcessingParameterEnum(
+            key, label, list(spec.choices), spec.many, first, optional=spec.many
+        )
+    if spec.kind in ("number", "integer") and not spec.many:
+        return _number(key, label, name)
+    if spec.kind == "flag":
+        return core.QgsProcessingParameterBoolean(key, label, False)
+    if spec.kind == "raster" and spec.many:
+        return core.QgsProcessingParameterMultipleLayers(
+            key, label, _SOURCE.TypeRaster, optional=True
+        )
+    if spec.kind == "file":
+        return core.QgsProcessingParameterFile(key, label, extension="json", optional=True)
+    kinds = {
+        "raster": core.QgsProcessingParameterRasterLayer,
+        "crs": core.QgsProcessingParameterCrs,
+        "extent": core.QgsProcessingParameterExtent,
+    }
+    return kinds.get(spec.kind, core.QgsProcessingParameterString)(
+        key, label, default or None, optional=True
+    )
+
+
+def option(name: str, advanced: bool) -> Any:
+    spec = SPECS[name]
+    parameter = described(_for_kind(name), _HELP.get(name, spec.help), advanced)
+    if spec.many and spec.kind == "number":
+        parameter.setHelp(f"{parameter.help()} {tr(LIST_HELP)}")
+    return parameter
+
+
+def z_from_geometry() -> Any:
+    parameter = core.QgsProcessingParameterBoolean(
+        "Z_FROM_GEOMETRY", tr("Use the points' Z (3-D)"), False
+    )
+    return described(
+        parameter, "Take elevations from the geometry instead of a field.", advanced=True
+    )
+
+
+def covariate_fields() -> Any:
+    text = "Fields that the mean follows linearly. Targets and test samples need them too."
+    return described(
+        field("COVARIATE_FIELD", "Covariate fields", text, many=True, optional=True),
+        text,
+        advanced=True,
+    )
+
+
+# Where the widget takes something other than the command line does.
+_HELP = {
+    "z": "A field of elevations, positive up.",
+    "extent": "The area to cover. If omitted: that of the mask, or else of the samples.",
+    "crs": "Replaces the layer's own CRS, if that is missing or wrong.",
+}

@@ -1,0 +1,46 @@
+"""geogp:predict"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from . import parameters as make
+from .algorithm import Algorithm
+from .inputs import Inputs
+from .run import Run
+
+
+class Predict(Algorithm):
+    identifier = command = "predict"
+    title = "Predict at points"
+    keywords = "targets,estimate,block model,3d"
+    explanation = (
+        "Copies the target points, and adds the mean, standard deviation and confidence bounds "
+        "predicted from the samples. In 3-D, the targets may be block centres."
+    )
+    main_options = ("threshold",)
+    takes_covariate_fields = True
+
+    def leading_parameters(self) -> list[Any]:
+        return [
+            *super().leading_parameters(),
+            make.layer("AT", "Targets", "The points at which to predict."),
+        ]
+
+    def destinations(self) -> list[Any]:
+        return [
+            make.point_output("Predictions", "The targets, in order, with the predictions added.")
+        ]
+
+    def gather(self, inputs: Inputs) -> dict[str, Any]:
+        return {**super().gather(inputs), "at": inputs.source("AT")}
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.check_sink()
+        result = run.call("predict")
+        return run.write_points(
+            run.arguments["at"],
+            run.layers["at"],
+            result.columns,
+            f"{result.model.field} predictions",
+        )

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from fields import gaussian_field, observations, rms, started
+from scipy import stats
+
+from geogp_qgis import GaussianProcess
+from geogp_qgis.fitting.censoring import draw_below, impute
+
+
+@pytest.mark.parametrize("limit", [2.0, -1.0, -8.0, -35.0])
+def test_truncated_draws_have_the_right_mean(limit):
+    draws = draw_below(np.zeros(100_000), 1.0, np.full(100_000, limit), np.random.default_rng(0))
+    truth = -np.exp(stats.norm.logpdf(limit) - stats.norm.logcdf(limit))
+    assert draws.max() <= limit
+    assert limit - draws.mean() == pytest.approx(limit - truth, rel=0.02)
+
+
+def test_imputations_equal_rejection_sampling():
+    rng = np.random.default_rng(0)
+    points, values = rng.random((12, 2)), rng.normal(size=12)
+    values[:3] = [0.0, 0.5, -0.3]
+    data = observations(points, values)._replace(basis=np.empty((12, 0)))
+    covariance = started("exponential(range=0.5, partial_sill=1, ratio=1)", data, 0.1)
+    matrix = covariance.kernel(points) + 0.1 * np.eye(12)
+    gain = np.linalg.solve(matrix[3:, 3:], matrix[3:, :3]).T
+    draws = rng.multivariate_normal(
+        gain @ values[3:], matrix[:3, :3] - gain @ matrix[3:, :3], 400_000
+    )
+    kept = draws[(draws < values[:3]).all(axis=1)]
+    imputed = impute(data, np.arange(12) < 3, covariance, 4000, seed=0)
+    np.testing.assert_array_equal(imputed[3:, 0], values[3:])
+    np.testing.assert_allclose(imputed[:3].mean(axis=1), kept.mean(axis=0), atol=0.03)
+    np.testing.assert_allclose(np.cov(imputed[:3]), np.cov(kept.T), atol=0.03)
+
+
+@pytest.mark.parametrize("method", ["exact", "vecchia", "local"])
+def test_imputation_beats_the_usual_substitutes(method):
+    rng = np.random.default_rng(0)
+    points = rng.random((1700, 2))
+    hidden = 1.5 * gaussian_field(points / 0.08, rng, nugget=0.05)
+    train, logs = points[:1200], hidden[:1200]
+    limit = np.quantile(logs, 0.4)
+    below = logs < limit
+
+    def error(gp):
+        return rms(gp.predict(points[1200:]) - hidden[1200:])
+
+    def fitted(places, values, **extra):
+        return GaussianProcess(method=method, kernel="exponential", ratio=1, transform="none").fit(
+            places, values, **extra
+        )
+
+    imputed = fitted(train, np.maximum(logs, limit), censored=below)
+    substitutes = [
+        fitted(train, np.where(below, limit + shift, logs)) for shift in (0, np.log(0.5))
+    ]
+    assert error(imputed) < 0.97 * min(
+        map(error, [fitted(train[~below], logs[~below]), *substitutes])
+    )
+    assert imputed.model_.parameters["range"] == pytest.approx(0.08, rel=0.35)
+    assert imputed.model_.parameters["partial_sill"] == pytest.approx(2.25, rel=0.3)
+
+
+def test_holes_censored_from_end_to_end_terminate():
+    rng = np.random.default_rng(0)
+    points = np.column_stack(
+        [rng.random((12, 2)).repeat(30, axis=0) * 100, np.tile(np.arange(30.0), 12)]
+    )
+    values = np.exp(3 + 0.3 * gaussian_field(points / 30, rng, nugget=0.01))
+    below = np.arange(360) < 90
+    gp = GaussianProcess(transform="log").fit(points, np.where(below, 1e-4, values), censored=below)
+    assert (gp.predict_interval(points[:90], 0.5)[0] < 1e-4).all()

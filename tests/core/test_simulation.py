@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from fields import dense_kriging, rms, survey, targets
+
+from geogp_qgis import GaussianProcess
+from geogp_qgis.analysis import design
+from geogp_qgis.engines.exact import ExactEngine
+
+MODEL = {"kernel": "exponential", "range": 100, "partial_sill": 1, "nugget": 0.1}
+
+
+def lattice(side):
+    return np.stack(np.meshgrid(*[(np.arange(side) + 0.5) * 1000 / side] * 2), axis=-1).reshape(
+        -1, 2
+    )
+
+
+@pytest.mark.parametrize(("side", "method"), [(30, "exact"), (70, "vecchia")])
+def test_realisations_reproduce_mean_sd_and_variogram(side, method):
+    rng = np.random.default_rng(0)
+    points = rng.random((150, 2)) * 1000
+    scaled = np.linalg.norm(points[:, None] - points, axis=2) / 100
+    values = np.linalg.cholesky(np.exp(-scaled) + 0.1 * np.eye(150)) @ rng.normal(size=150)
+    gp, cells = GaussianProcess(method=method, **MODEL).fit(points, values), lattice(side)
+    draws, (mean, sd) = gp.sample_y(cells, 600), gp.predict(cells, return_std=True)
+    assert rms((draws.mean(axis=1) - mean) / sd) < 1.3 / np.sqrt(600)
+    assert rms(draws.std(axis=1) / sd - 1) < 0.04
+    maps = draws.reshape(side, side, -1)
+    for step in (1, 2, 5):
+        expected = 1.1 - np.exp(-step * 10 / side)
+        assert 0.5 * np.mean((maps[step:] - maps[:-step]) ** 2) == pytest.approx(expected, rel=0.08)
+
+
+def test_realisations_are_seeded_and_honour_exact_samples():
+    points, values = survey(40)
+    first, again, other = (
+        GaussianProcess(**{**MODEL, "nugget": 0}, seed=seed)
+        .fit(points, values)
+        .sample_y(np.vstack([points, lattice(5)]), 3)
+        for seed in (1, 1, 2)
+    )
+    np.testing.assert_array_equal(first, again)
+    np.testing.assert_allclose(first[:40], values[:, None].repeat(3, axis=1), atol=1e-7)
+    assert (first[40:] != other[40:]).all()
+
+
+def test_suggestions_beat_random_and_regular_additions():
+    points, values = survey(50)
+    posterior = GaussianProcess(**MODEL).fit(points, values)._posterior
+    covariance, data = posterior.completions[0]
+    area = targets(lattice(25))
+
+    def mean_variance(added):
+        places = np.vstack([points, added])
+        enlarged = data._make([places, np.ones((len(places), 1)), np.zeros((len(places), 1))])
+        return dense_kriging(covariance, enlarged, area)[1].mean()
+
+    chosen, gains = design.suggest(posterior, area, np.ones(625), area, 16)
+    before, after = mean_variance(np.empty((0, 2))), mean_variance(area.points[chosen])
+    assert gains.sum() == pytest.approx(1 - after / before)
+    rivals = [lattice(4), *np.random.default_rng(0).random((30, 16, 2)) * 1000]
+    assert after < min(map(mean_variance, rivals))
+    joint = ExactEngine(covariance, data).joint_covariance(area)
+    np.testing.assert_allclose(np.diag(joint), dense_kriging(covariance, data, area)[1])
