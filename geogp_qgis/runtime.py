@@ -135,12 +135,12 @@ def checkpoint() -> None:
 
 def advance(fraction: float) -> None:
     """Report progress through the current stage."""
-    checkpoint()
     scope = _current()
     if scope.job.progress and not scope.on_worker:
         reached = scope.start + fraction * (scope.end - scope.start)
         scope.job.reached = max(scope.job.reached, reached)
         scope.job.progress(scope.job.reached, scope.label)
+    checkpoint()
 
 
 @contextmanager

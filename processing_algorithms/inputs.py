@@ -147,7 +147,7 @@ class Inputs:
         return options
 
     def _extent_crs(self) -> str | None:
-        """Bare numbers are in the output CRS, as on the command line; QGIS would take the project's."""
+        """Bare numbers are in the output CRS, where QGIS would assume the project's."""
         given = self.parameters["EXTENT"]
         is_bare = type(given) is core.QgsRectangle or (
             isinstance(given, str) and re.fullmatch(r"[-+\d.,eE\s]+", given)

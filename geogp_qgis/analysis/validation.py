@@ -24,6 +24,7 @@ from .scores import Residuals, Scores
 from .smoothness import fit_with_alpha
 
 _DENSE_JOINT_POINTS = 3000
+_JOINT_NEIGHBORS = 64
 _QUICK_POINTS = 2000
 
 
@@ -66,7 +67,9 @@ def _joint_log_density(posterior: Posterior, test: Dataset) -> float:
     )
     fixed = covariance.frozen()
     with_test, without = (
-        vecchia.likelihood(fixed, data, plan_blocks(data.points @ fixed.kernel.scaling())).value
+        vecchia.likelihood(
+            fixed, data, plan_blocks(data.points @ fixed.kernel.scaling(), _JOINT_NEIGHBORS)
+        ).value
         for data in (both, train)
     )
     return jacobian + with_test - without

@@ -17,6 +17,7 @@ from .linalg import BATCH_ENTRIES, slices, transposed, whitener
 from .local_fit import fit_locally
 from .moving import without_self
 from .patchwork import NEIGHBORS, Adjustment, PatchEngine, PatchTask, Samples, select
+from .vecchia import floored_nugget
 
 SIZE = 50
 _CANDIDATES_PER_NEIGHBOR = 6
@@ -34,7 +35,7 @@ class _Recipe:
         self, samples: Samples, candidates: np.ndarray, anchors: np.ndarray
     ) -> tuple[Samples, Adjustment]:
         if candidates.shape[1] > self.size:
-            noise = self.covariance.nugget * samples.noise_share[candidates]
+            noise = floored_nugget(self.covariance) * samples.noise_share[candidates]
             points = samples.points.take(candidates, axis=0)
             picks = greedy_design(self.covariance.kernel, points, noise, anchors, self.size)
             candidates = np.take_along_axis(candidates, picks, axis=1)

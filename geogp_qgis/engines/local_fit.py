@@ -7,6 +7,7 @@ import numpy as np
 from ..covariance.model import Covariance
 from .linalg import diagonal, transposed, whitener
 from .patchwork import Adjustment, Samples
+from .vecchia import floored_nugget
 
 # Prior sd of the log of each local parameter, about its global value. Without this pull, a flat
 # neighbourhood sends its sill and nugget to zero and is confidently wrong.
@@ -20,7 +21,7 @@ def fit_locally(covariance: Covariance, local: Samples, fitted: np.ndarray) -> A
     """Fisher scoring on stacked neighbourhoods; `fitted` flags range, sill and nugget."""
     # Centring keeps the digits that the difference quotient needs.
     local = local._replace(points=local.points - local.points[:, :1])
-    base_nugget = max(covariance.nugget, 1e-9 * covariance.kernel.sill)
+    base_nugget = floored_nugget(covariance)
     logs = np.zeros((len(local.points), 3))
     for _ in range(_ITERATIONS):
         gradient, information = _score(covariance, local, np.exp(logs) * [1, 1, base_nugget])
@@ -29,7 +30,7 @@ def fit_locally(covariance: Covariance, local: Samples, fitted: np.ndarray) -> A
         step = np.linalg.solve(information, gradient[..., None])[..., 0]
         step /= np.maximum(1.0, np.abs(step).max(axis=1, keepdims=True))
         logs = np.clip(logs + step, -_MAX_DEPARTURE, _MAX_DEPARTURE)
-    return Adjustment(*(np.exp(logs) * [1, 1, base_nugget]).T)
+    return Adjustment(*(np.exp(logs) * [1, 1, covariance.nugget]).T)
 
 
 def _score(

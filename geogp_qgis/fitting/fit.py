@@ -24,6 +24,8 @@ from .uncertainty import standard_errors, variance_inflation
 from .variogram_fit import fit_to_variogram
 
 _FEW_POINTS = 30
+# With nothing to fit, the likelihood is reported only where it costs little.
+_CHEAP_LIKELIHOOD_POINTS = 2000
 _NO_STRUCTURE = "No spatial structure was found: near samples are no more alike than distant ones."
 
 
@@ -77,6 +79,9 @@ def _fit_variogram(
     transform = censoring.likeliest_transform(open_transforms, data)
     survey = survey_of(trend.observations(data, transform)[0], data.axes)
     covariance = fit_to_variogram(survey, named, options)
+    if covariance is None:
+        warn("The variogram has too few lags to fit, so the parameters are fitted by likelihood.")
+        return _fit_likelihood(data, trend, options, [transform], named, exactly=False)
     if covariance.priors:
         inform("Parameters were fitted to the experimental variogram by weighted least squares.")
         _warn_of_noise(survey)
@@ -131,10 +136,12 @@ def _fit_likelihood(
     with stage(0.0, 0.5, "Choosing the model"):
         choice = _choose(data, trend, options, open_transforms, named, planner)
     observations, start = trend.observations(data, choice.transform)[0], choice.covariance
+    if not start.priors and len(data) > _CHEAP_LIKELIHOOD_POINTS:
+        return Model(start, data.axes, choice.transform)
     if not choice.has_structure:
         start = _flattened(start, len(data))
     with stage(0.5, 1.0, "Fitting"):
-        fit = estimate(observations, start, exactly and bool(start.priors), planner)
+        fit = estimate(observations, start, exactly, planner)
     if not fit.converged:
         warn("The fit stopped before it converged. Try a simpler kernel, or fix some parameters.")
     inflation = variance_inflation(fit, observations)

@@ -75,7 +75,7 @@ def shaped(kernel: Kernel, axes: Axes, rotated: bool, options: ModelOptions) -> 
 
 
 def transform_option(options: ModelOptions, kernel: Kernel | None) -> str:
-    """A typed sill, nugget or mean is in the field's units, so it rules out a surprise transform."""
+    """A typed sill, nugget or mean is in the field's units, which rules out a transform."""
     if options.transform != "auto":
         return options.transform
     sills = [s.values.get("partial_sill") for s in kernel.structures] if kernel else []

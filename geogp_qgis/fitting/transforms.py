@@ -73,8 +73,9 @@ class Log(Transform):
         return -Log().forward(values)
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        first = np.exp(mean + variance / 2)
-        return first, first * first * np.expm1(variance)
+        with np.errstate(over="ignore", invalid="ignore"):  # callers look out for explosions
+            first = np.exp(mean + variance / 2)
+            return first, first * first * np.expm1(variance)
 
 
 @dataclass(frozen=True)

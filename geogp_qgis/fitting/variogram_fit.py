@@ -43,11 +43,6 @@ def fit_curves(
         np.concatenate([getattr(lags, name) for lags in variograms])
         for name in ("distance", "pairs", "semivariance")
     )
-    if len(observed) < len(start.priors) or not observed.any():
-        raise GeoGPError(
-            "The variogram has too few lags to fit. Fit by likelihood, give the parameters, or "
-            "give a longer cutoff."
-        )
     weights = np.sqrt(counts) / np.maximum(distances, 1e-3 * distances.max() or 1.0)
     weights /= np.linalg.norm(weights * observed)
 
@@ -74,8 +69,8 @@ def _is_directional(covariance: Covariance) -> bool:
 
 def fit_to_variogram(
     survey: Survey, named: Kernel | None, options: ModelOptions, pairs: Pairs | None = None
-) -> Covariance:
-    """The best fit of the named kernel, or of the four classical families."""
+) -> Covariance | None:
+    """The best fit of the named kernel or of four classical ones; None for want of lags."""
     if survey.axes.extra:
         raise GeoGPError("A variogram cannot weigh extra inputs. Fit by likelihood instead.")
     valid = [name for name in _FAMILIES if KERNELS[name].max_dimensions >= survey.axes.spatial]
@@ -94,6 +89,8 @@ def fit_to_variogram(
         variograms = [pairs.along(azimuth) for azimuth in DIRECTIONS]
         if survey.axes.spatial == 3:
             variograms.append(vertical_variogram(survey.points, survey.residuals, pairs.robust))
+    if sum(np.count_nonzero(lags.semivariance) for lags in variograms) < len(starts[0].priors):
+        return None
     origin = survey.points.mean(axis=0)
     return min((fit_curves(start, variograms, origin) for start in starts), key=lambda fit: fit[1])[
         0

@@ -1,4 +1,4 @@
-"""Small questions about coordinate systems. They pass as WKT, so no pyproj object outlives a job."""
+"""Questions about CRSs. They pass as WKT, so no pyproj object outlives a job."""
 
 from __future__ import annotations
 

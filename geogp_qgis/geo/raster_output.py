@@ -12,6 +12,7 @@ from ..errors import GeoGPError
 from .gdal_access import backend
 from .tile_store import TileStore
 
+_LOWEST = float(np.finfo(np.float32).min)
 _COG = {
     "COMPRESS": "DEFLATE",
     "LEVEL": "1",
@@ -48,32 +49,52 @@ def check_format(path: Path, bands: int = 1, dtype: type = np.float32) -> None:
         )
 
 
-def _band(store: TileStore, name: str, band: int, description: str) -> str:
-    items = "".join(
+def _with_nodata_number(raw: Path) -> Path:
+    """A copy for GeoPackage, which cannot have NaN as its nodata value."""
+    copy = raw.with_suffix(".filled")
+    with raw.open("rb") as source, copy.open("wb") as target:
+        while chunk := source.read(1 << 24):
+            values = np.frombuffer(chunk, "<f4")
+            target.write(np.where(np.isnan(values), _LOWEST, values).astype("<f4").tobytes())
+    return copy
+
+
+def _band(
+    store: TileStore, name: str, band: int, description: str, raw: Path, nodata: float
+) -> str:
+    statistics = "".join(
         f'<MDI key="STATISTICS_{key}">{value!r}</MDI>'
         for key, value in store.statistics(name, band).items()
     )
-    return (
-        f'<VRTRasterBand dataType="Float{8 * store.dtype.itemsize}" band="{band + 1}" subClass="VRTRawRasterBand">'
-        f"<Description>{escape(description, quote=False)}</Description><Metadata>{items}</Metadata>"
-        f'<NoDataValue>nan</NoDataValue><SourceFilename relativeToVRT="1">{store.file(name).name}</SourceFilename>'
-        f"<ImageOffset>{store.offset(band)}</ImageOffset><PixelOffset>{store.dtype.itemsize}</PixelOffset>"
-        f"<LineOffset>{store.offset(0, 1)}</LineOffset><ByteOrder>LSB</ByteOrder></VRTRasterBand>"
-    )
+    size = store.dtype.itemsize
+    return f"""<VRTRasterBand dataType="Float{8 * size}" band="{band + 1}"
+    subClass="VRTRawRasterBand">
+  <Description>{escape(description, quote=False)}</Description>
+  <Metadata>{statistics}</Metadata>
+  <NoDataValue>{nodata!r}</NoDataValue>
+  <SourceFilename relativeToVRT="1">{raw.name}</SourceFilename>
+  <ImageOffset>{store.offset(band)}</ImageOffset>
+  <PixelOffset>{size}</PixelOffset>
+  <LineOffset>{store.offset(0, 1)}</LineOffset>
+  <ByteOrder>LSB</ByteOrder>
+</VRTRasterBand>"""
 
 
 def export(store: TileStore, name: str, descriptions: Sequence[str], path: Path) -> None:
     """GDAL reads the raw bands through a VRT, which also carries all the metadata."""
     grid, source = store.grid, store.file(name).with_suffix(".vrt")
+    raw, nodata, driver, options = store.file(name), float("nan"), "COG", _COG
+    if is_geopackage(path):
+        raw, nodata, driver, options = _with_nodata_number(raw), _LOWEST, "GPKG", {}
+    placement = ", ".join(repr(float(term)) for term in grid.geotransform)
     source.write_text(
         f'<VRTDataset rasterXSize="{grid.columns}" rasterYSize="{grid.rows}">'
         + (f"<SRS>{escape(grid.crs, quote=False)}</SRS>" if grid.crs else "")
-        + (
-            f"<GeoTransform>{', '.join(repr(float(term)) for term in grid.geotransform)}</GeoTransform>"
+        + f"<GeoTransform>{placement}</GeoTransform>"
+        + "".join(
+            _band(store, name, band, text, raw, nodata) for band, text in enumerate(descriptions)
         )
-        + "".join(_band(store, name, band, text) for band, text in enumerate(descriptions))
         + "</VRTDataset>",
         encoding="utf-8",
     )
-    driver, options = ("GPKG", {}) if is_geopackage(path) else ("COG", _COG)
     backend().copy(source, path, driver, options)

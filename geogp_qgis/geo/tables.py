@@ -76,7 +76,7 @@ def _first_rows(rows: Iterable[Row]) -> list[Row]:
 
 
 def _locate(path: Path, layer: str | None, options: Options) -> tuple[Header, Iterator[Row]]:
-    """The header, and the rows below it. The right separator or sheet is one that shows a header."""
+    """The header and the rows below it, under the separator or on the sheet that shows one."""
     content = table_files.read_bytes(path)
     readings: dict[str, Iterator[Row]]
     if table_files.is_workbook(content):

@@ -39,7 +39,7 @@ def check_space(folder: Path, needed: float) -> None:
 
 
 class TileStore:
-    """One file of `bands` row-major grids for each name. A tile counts once it is in the journal."""
+    """One file of `bands` row-major grids for each name. Only journalled tiles count."""
 
     def __init__(self, folder: Path, grid: Grid, bands: int, dtype: type, durable: bool = False):
         self.folder, self.grid, self.bands, self.durable = folder, grid, bands, durable

@@ -121,7 +121,8 @@ def _unit(name: str, model: Model) -> str:
     if "lengthscale_" in name:
         return "unit of " + name.partition("lengthscale_")[2]
     if plain in ("partial_sill", "nugget"):
-        return f"({model.field if model.transform.name == 'none' else f'{model.transform.name} of {model.field}'})²"
+        scale = "" if model.transform.name == "none" else f"{model.transform.name} of "
+        return f"({scale}{model.field})²"
     if plain == "period" or (plain == "range" and structure.name != "periodic"):
         return (
             f"unit of {structure.on}"

@@ -142,7 +142,9 @@ class Cells:
             return bounds_of(
                 self.space.convert(reach.outline(), self.space.working, crs), is_geographic(crs)
             )
-        return Bounds(left, bottom, right, top)
+        # A sample exactly on the right or bottom edge would belong to the next cell.
+        nudge = 0.0 if width == 360 else 1e-5 * max(width, height)
+        return Bounds(left, bottom - nudge, right + nudge, top)
 
     def _check_overlap(self) -> None:
         if self.options.mask is not None and (

@@ -42,7 +42,7 @@ class Predictions:
 def predict(
     points: Any, field: str, at: Any, out: PathLike | None = None, **options: Any
 ) -> Predictions:
-    """Predict `field` at the points of `at`. With `out` (.csv or .gpkg), write them with the results."""
+    """Predict `field` at the points of `at`. With `out` (.csv or .gpkg), write the results."""
     files = {} if out is None else {"predictions": Path(out)}
     for path in files.values():
         check_point_format(path)

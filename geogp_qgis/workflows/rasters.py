@@ -32,7 +32,7 @@ def tile_store(
     fingerprint: str = "",
     resume: bool = False,
 ) -> Iterator[TileStore]:
-    """A hidden folder by an output. It outlasts an interruption only when `resume` asks for that."""
+    """A hidden folder by an output. It outlasts an interruption only with `resume`."""
     prefix = f".geogp-tiles-{hashlib.sha256(beside.name.encode()).hexdigest()[:8]}-"
     folder = beside.parent / (prefix + fingerprint[:16])
     for old in beside.parent.glob(prefix + "*"):

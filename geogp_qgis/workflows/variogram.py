@@ -128,8 +128,8 @@ def variogram(
             method = choose_method(settings, data, 0)
             likeliest = fit_model(data, replace(settings, transform=wanted), method, transform)
         model = None
-        if len(variograms[0].pairs) >= 3:
-            covariance = fit_to_variogram(survey, template.named_kernel(settings), settings, pairs)
+        covariance = fit_to_variogram(survey, template.named_kernel(settings), settings, pairs)
+        if covariance:
             model = Model(
                 covariance,
                 data.axes,

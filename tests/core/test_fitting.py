@@ -32,7 +32,9 @@ def test_known_parameters_are_recovered(method, count, azimuth):
         "nugget": 0.1,
         "partial_sill": 1,
     }.items():
-        assert abs(model.parameters[name] - truth) < 3 * model.standard_errors[name] < 0.7 * truth
+        tolerance = 8 if name == "azimuth" else 0.3 * truth
+        assert abs(model.parameters[name] - truth) < tolerance
+        assert tolerance / 20 < model.standard_errors[name] < tolerance
 
 
 def test_three_ranges_and_three_angles_are_recovered():

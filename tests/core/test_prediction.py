@@ -84,8 +84,8 @@ def test_exact_equals_scikit_learn(order):
     np.testing.assert_allclose(
         ours.predict(at, return_std=True), theirs.predict(at, return_std=True), atol=1e-8, rtol=0
     )
-    assert ours.model_.log_likelihood is None or ours.model_.log_likelihood == pytest.approx(
-        theirs.log_marginal_likelihood_value_
+    assert ours.model_.log_likelihood == pytest.approx(
+        theirs.log_marginal_likelihood_value_, abs=1e-8
     )
 
 

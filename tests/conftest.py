@@ -1,0 +1,10 @@
+import pytest
+
+from geogp_qgis.blas import single_threaded_blas
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread():
+    """Tests run side by side, and BLAS threads on busy cores are many times slower."""
+    with single_threaded_blas():
+        yield

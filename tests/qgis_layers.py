@@ -1,0 +1,61 @@
+"""Layers and rasters for the QGIS tests."""
+
+import numpy as np
+from fields import MEUSE
+from osgeo import gdal
+from qgis import core
+
+SAMPLES, BOUNDARY = f"{MEUSE}|layername=samples", f"{MEUSE}|layername=boundary"
+ZINC = {"INPUT": SAMPLES, "FIELD": "zinc"}
+TEMPORARY = "TEMPORARY_OUTPUT"
+
+
+class Log(core.QgsProcessingFeedback):
+    def __init__(self):
+        super().__init__()
+        self.text = ""
+
+    def pushInfo(self, text):
+        self.text += text + "\n"
+
+    pushWarning = pushInfo
+
+    def reportError(self, text, fatal=False):
+        self.pushInfo(text)
+
+
+def run(name, log=None, **parameters):
+    import processing
+
+    return processing.run(f"geogp:{name}", parameters, feedback=log or Log())
+
+
+def memory_layer(shapes, values, crs="EPSG:32631", kind="Point", field="v"):
+    """`shapes` are coordinate pairs or WKT."""
+    is_text = any(isinstance(value, str) for value in values)
+    layer = core.QgsVectorLayer(
+        f"{kind}?field=v:{'string' if is_text else 'double'}", "samples", "memory"
+    )
+    layer.setCrs(core.QgsCoordinateReferenceSystem(crs))
+    layer.dataProvider().renameAttributes({0: field})
+    layer.updateFields()
+    features = []
+    for shape, value in zip(shapes, values):
+        features.append(core.QgsFeature(layer.fields()))
+        features[-1].setAttributes([value if is_text or value is None else float(value)])
+        if isinstance(shape, str):
+            features[-1].setGeometry(core.QgsGeometry.fromWkt(shape))
+        elif np.isfinite(shape).all():
+            features[-1].setGeometry(core.QgsGeometry.fromPointXY(core.QgsPointXY(*shape)))
+    layer.dataProvider().addFeatures(features)
+    return layer
+
+
+def read(path):
+    raster = gdal.Open(str(path))
+    band = raster.GetRasterBand(1)
+    return np.where(band.GetMaskBand().ReadAsArray(), band.ReadAsArray(), np.nan)
+
+
+def column(layer, name):
+    return [feature[name] for feature in layer.getFeatures()]

@@ -1,0 +1,71 @@
+import json
+
+import numpy as np
+import pytest
+from fields import DATA, MEUSE
+from layers import log_of
+
+from geogp_qgis import GeoGPError, Model, fit, predict
+
+VERSION_1 = DATA / "model_version_1.json"
+
+
+def test_a_version_1_file_opens_whole(tmp_path):
+    model = Model.load(VERSION_1)
+    model.save(tmp_path / "again.json")
+    assert (
+        json.loads((tmp_path / "again.json").read_text()).items()
+        >= {**json.loads(VERSION_1.read_text()), "version": 1}.items()
+    )
+    assert np.isfinite(predict(MEUSE, "zinc", MEUSE, model=VERSION_1).mean).all()
+
+
+@pytest.mark.parametrize("transform", ["none", "log", "box-cox", "normal-score"])
+def test_a_saved_model_predicts_as_the_fitted_one(transform, samples, tmp_path):
+    options = {"transform": transform, "trend": "linear"}
+    fit(samples, "v", tmp_path / "m.json", **options)
+    direct, saved = (
+        predict(samples, "v", samples, **own) for own in (options, {"model": tmp_path / "m.json"})
+    )
+    np.testing.assert_array_equal([direct.mean, direct.sd], [saved.mean, saved.sd])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2}, "newer GeoGP"),
+        ({"format": "other"}, "not a GeoGP model"),
+        ({"nugget": -1}, "nugget is -1"),
+        ({"nugget": None}, "nugget is None"),
+        (
+            {"kernel": {"name": "exponential", "parameters": {"partial_sill": 1}}},
+            "'range' is missing",
+        ),
+        ({"kernel": {"sum": []}}, "damaged"),
+        ({"kernel": 3}, "damaged"),
+        ({"transform": {"name": "cube"}}, "'cube'"),
+        ({"unit": "ft"}, "distances in ft"),
+    ],
+)
+def test_a_bad_model_names_the_cause(change, message, tmp_path):
+    (tmp_path / "m.json").write_text(json.dumps({**json.loads(VERSION_1.read_text()), **change}))
+    with pytest.raises(GeoGPError, match=message):
+        predict(MEUSE, "zinc", MEUSE, model=tmp_path / "m.json")
+
+
+def test_a_cut_or_resaved_file(tmp_path):
+    text = VERSION_1.read_text()
+    (tmp_path / "cut.json").write_text(text[:300])
+    with pytest.raises(GeoGPError, match="damaged"):
+        Model.load(tmp_path / "cut.json")
+    (tmp_path / "wide.json").write_text(text, encoding="utf-16")
+    assert Model.load(tmp_path / "wide.json") == Model.load(VERSION_1)
+
+
+def test_values_in_other_units_are_noticed(samples):
+    model = fit(samples, "v", transform="none").model
+    assert "other units" in log_of(
+        predict(samples.assign(v=samples.v * 1000), "v", samples, model=model)
+    )
+    with pytest.raises(GeoGPError, match="already fixes nugget"):
+        predict(samples, "v", samples, model=model, nugget=1)
