@@ -11,12 +11,30 @@ from geogp_qgis.commands import COMMANDS, FILE_OPTIONS
 from geogp_qgis.errors import Cancelled, GeoGPError
 
 from . import parameters as make
-from .compat import ROOT, icon, tr
+from .compat import ROOT, for_batch_dialog, icon, tr
 from .inputs import Inputs
 from .run import Run
 
 _PACKAGES = ("numpy", "scipy", "pyproj", "shapely")
+_FIRST_ADVANCED = (
+    "method",
+    "kernel",
+    "transform",
+    "trend",
+    "model",
+    "confidence",
+    "target_crs",
+    "extent",
+    "match",
+    "mask_hull",
+    "mask_distance",
+    "missing",
+)
 _GROUPS = {"maps": "Maps and predictions", "models": "Models", "checks": "Validation and sampling"}
+
+
+def _prominence(name: str) -> int:
+    return _FIRST_ADVANCED.index(name) if name in _FIRST_ADVANCED else len(_FIRST_ADVANCED)
 
 
 def missing_packages() -> str:
@@ -105,7 +123,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
             *self.leading_parameters(),
             *(make.option(name, False) for name in self.main_options),
         ]
-        for name in self.option_names():
+        for name in sorted(self.option_names(), key=_prominence):
             parameters += [] if name in self.main_options else [make.option(name, True)]
             parameters += [make.z_from_geometry()] if name == "z" else []
             parameters += (
@@ -130,24 +148,26 @@ class Algorithm(core.QgsProcessingAlgorithm):
         raise NotImplementedError
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
-        if missing_packages():
-            raise core.QgsProcessingException(missing_packages())
-        inputs = Inputs(self, parameters, context)
+        # QGIS hides the text of an error that is raised here, so it waits for the run.
+        inputs, self._fault = Inputs(self, parameters, context), missing_packages()
         try:
             self._arguments = self.gather(inputs)
         except GeoGPError as error:
-            raise core.QgsProcessingException(str(error)) from None
+            self._fault = str(error)
         self._operations = inputs.operations()
         return True
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
+        if self._fault:
+            raise core.QgsProcessingException(self._fault)
         feedback = feedback or core.QgsProcessingFeedback()
         try:
-            return self.execute(
-                Run(Inputs(self, parameters, context), self._arguments, self._operations, feedback)
+            run = Run(
+                Inputs(self, parameters, context), self._arguments, self._operations, feedback
             )
+            return for_batch_dialog(self.execute(run), feedback)
         except (GeoGPError, Cancelled) as error:
             raise core.QgsProcessingException(str(error)) from None
         finally:

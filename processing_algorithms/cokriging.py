@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis import core
+from geogp_qgis.errors import GeoGPError
 
 from . import parameters as make
 from .compat import tr
@@ -52,7 +52,7 @@ class Cokriging(Kriging):
     def gather(self, inputs: Inputs) -> dict[str, Any]:
         secondary = [*inputs.fields("SECONDARY"), *inputs.fields("SECONDARY_POINTS_FIELDS")]
         if not secondary:
-            raise core.QgsProcessingException(tr("Cokriging needs a secondary field. Choose one."))
+            raise GeoGPError(tr("Cokriging needs a secondary field. Choose one."))
         return {
             **super().gather(inputs),
             **inputs.options(["secondary_points"]),

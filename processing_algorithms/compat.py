@@ -56,3 +56,13 @@ def plain(value: Any) -> Any:
         moment: datetime | None = value.toPyDateTime() if value.isValid() else None
         return moment
     return None if isinstance(value, QVariant) else value
+
+
+def for_batch_dialog(results: dict[str, Any], feedback: Any) -> dict[str, Any]:
+    """The batch dialog of QGIS 3.22 fails on any HTML result, so it is not told of the report."""
+    is_old_dialog = type(feedback).__name__ == "BatchFeedback"
+    return {
+        key: value
+        for key, value in results.items()
+        if not (is_old_dialog and key == "OUTPUT_REPORT")
+    }

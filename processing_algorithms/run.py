@@ -13,7 +13,6 @@ import geogp_qgis
 from geogp_qgis.errors import GeoGPError
 from geogp_qgis.staging import Staging
 
-from .compat import tr
 from .inputs import Inputs, Source
 from .job_thread import run_job
 from .styling import style_on_load
@@ -53,7 +52,6 @@ class Run:
         )
 
     def call(self, function: str, **extra: Any) -> Any:
-        self.feedback.setProgressText(tr("Reading"))
         self.layers = {
             name: self._read(value)
             for name, value in self.arguments.items()

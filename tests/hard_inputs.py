@@ -102,6 +102,7 @@ def _cases():
         "huge-grid",
         Case(local * 300 + ORIGIN, values, "larger cell size", True, (("cell_size", 1),)),
     )
+    yield "row-number", Case(points, np.arange(100.0), "row number")
     yield "floor", Case(points, np.maximum(values, np.quantile(values, 0.3)), "equal its minimum")
 
 

@@ -38,7 +38,7 @@ def start(home):
 
 
 def run_in_background(jobs, while_waiting=lambda tasks: None):
-    """Runs (algorithm id, parameters) pairs at once, as the dialog does. Gives each one's success."""
+    """Runs (algorithm id, parameters) pairs at once, as the dialog does. True is success."""
     from qgis import core
 
     outcomes, tasks, alive = {}, [], []

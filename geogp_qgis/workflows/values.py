@@ -103,4 +103,9 @@ def censored_values(
         inform(f"{censored.sum():,} values of '{name}' are below a detection limit.")
     elif not options.censored and options.detection_limit is None:
         _warn_of_floor(known, name)
+    if len(known) > 10 and (np.diff(known) == 1).all():
+        warn(
+            f"'{name}' counts up in steps of 1, like a row number. Check that it is the right "
+            "field."
+        )
     return values, censored

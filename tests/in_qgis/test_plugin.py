@@ -180,7 +180,8 @@ def test_repeated_background_runs_with_the_pyproj_that_crashes_on_qt_threads(hom
         "OUTPUT_MEAN": TEMPORARY,
     }
     code = f"""
-jobs = [("geogp:interpolate", {parameters!r}), ("geogp:suggest", {{**{ZINC!r}, "OUTPUT": "memory:"}})]
+jobs = [("geogp:interpolate", {parameters!r})]
+jobs += [("geogp:suggest", {{**{ZINC!r}, "OUTPUT": "memory:"}})]
 print([qgis_host.run_in_background(jobs[n % 2 :][: 1 + n // 4]) for n in range(6)])
 print(sys.modules["pyproj"].__version__, sys.modules["geogp_qgis"].__file__)"""
     output = in_fresh_qgis(home, code, CRASHING_PYPROJ)
@@ -191,11 +192,13 @@ def test_start_up_is_light_and_reloading_is_clean(home):
     code = f"""
 from qgis import core, utils
 import processing
-print([name for name in ("scipy", "pyproj", "matplotlib", "geogp_qgis.workflows") if name in sys.modules])
+heavy = ("scipy", "pyproj", "matplotlib", "geogp_qgis.workflows")
+print([name for name in heavy if name in sys.modules])
 for _ in range(2):
     processing.run("geogp:fit", {{**{ZINC!r}, "OUTPUT_MODEL": "TEMPORARY_OUTPUT"}})
     utils.unloadPlugin("geogp")
-    print(core.QgsApplication.processingRegistry().providerById("geogp"), [n for n in sys.modules if n.startswith("geogp")])
+    provider = core.QgsApplication.processingRegistry().providerById("geogp")
+    print(provider, [n for n in sys.modules if n.startswith("geogp")])
     print(utils.loadPlugin("geogp") and utils.startProcessingPlugin("geogp"))"""
     assert in_fresh_qgis(home, code).splitlines() == ["[]", *["None []", "True"] * 2]
 
