@@ -2,23 +2,51 @@
 
 from __future__ import annotations
 
+import ctypes
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice, product
+from pathlib import Path
+from typing import Any
 
 _lock = threading.Lock()
 _limit = ExitStack()
 _holders = 0
 
 
+def _numpys_openblas() -> Iterator[tuple[Any, Any]]:
+    """Functions that get and set the thread count, if NumPy's BLAS is OpenBLAS."""
+    import numpy.linalg._umath_linalg as extension
+
+    # On Windows a symbol is found only in the library itself; elsewhere, also through its users.
+    package = Path(extension.__file__).parent.parent
+    files = [
+        extension.__file__,
+        *package.parent.glob("numpy.libs/*openblas*.dll"),
+        *package.glob(".libs/*openblas*.dll"),
+    ]
+    for file, prefix, suffix in product(files, ("scipy_", ""), ("64_", "")):
+        with suppress(OSError, AttributeError):  # not this library, or not this spelling
+            library = ctypes.CDLL(str(file))
+            get, put = (
+                getattr(library, f"{prefix}openblas_{verb}_num_threads{suffix}")
+                for verb in ("get", "set")
+            )
+            yield get, put
+
+
 def _apply_limit() -> None:
     try:
         from threadpoolctl import threadpool_limits
-    except ImportError:  # QGIS for Windows lacks it; the engines keep their products small
-        return
-    import scipy.linalg  # noqa: F401  SciPy's own BLAS must be loaded to be limited
+    except ImportError:  # most builds of QGIS lack it, and would predict three times slower
+        for get, put in islice(_numpys_openblas(), 1):
+            _limit.callback(put, get())
+            put(1)
+    else:
+        import scipy.linalg  # noqa: F401  its own BLAS must be loaded to be limited
 
-    _limit.enter_context(threadpool_limits(1, user_api="blas"))
+        _limit.enter_context(threadpool_limits(1, user_api="blas"))
 
 
 @contextmanager

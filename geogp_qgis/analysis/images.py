@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 WINDOW_SD = 1.5
 
@@ -26,6 +25,8 @@ class Similarity(NamedTuple):
 
 def similarity(image: np.ndarray, reference: np.ndarray) -> Similarity:
     """SSIM (Wang et al. 2004) and NRMSE maps. Windows use only the cells that both grids have."""
+    from scipy import ndimage  # slow to import, and most jobs never need it
+
     valid = np.isfinite(image) & np.isfinite(reference)
     weight = ndimage.gaussian_filter(valid.astype(float), WINDOW_SD, truncate=3.5, mode="constant")
     weight[~valid] = np.nan
@@ -52,6 +53,8 @@ def radial_spectrum(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     The values fade to their mean towards the edge of the data, which would else look like detail.
     """
+    from scipy import ndimage
+
     valid = np.isfinite(image)
     depth = ndimage.distance_transform_edt(np.pad(valid, 1))[1:-1, 1:-1]
     taper = np.sin(np.pi / 2 * np.minimum(depth / max(2.0, 0.05 * min(image.shape)), 1.0)) ** 2

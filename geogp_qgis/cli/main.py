@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import signal
@@ -75,7 +76,10 @@ def run(argv: Sequence[str] | None = None) -> int:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+    # Importing the libraries makes many objects and no garbage; tracing them slows a small job.
+    gc.set_threshold(100_000)
     status = run()
+    gc.freeze()
     if status == INTERRUPTED and threading.active_count() > 1:
         os._exit(status)  # a thread may be deep in a native call, and its files are gone already
     sys.exit(status)

@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from . import anisotropy
 from .structure import LENGTHSCALE, Self, Structure
@@ -36,6 +35,18 @@ def column_lags(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def _lengths(lags: np.ndarray) -> np.ndarray:
     squares = np.einsum("i...,i...->...", lags, lags)
+    return np.sqrt(squares, out=squares)
+
+
+def _cross_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """By one product, |a|^2 + |b|^2 - 2 a.b; pairs so close that it cancels are done again."""
+    left, right = np.ones((len(a), a.shape[1] + 2)), np.ones((a.shape[1] + 2, len(b)))
+    left[:, 2:], right[2:] = a, -2 * b.T
+    left[:, 0], right[1] = np.einsum("nd,nd->n", a, a), np.einsum("nd,nd->n", b, b)
+    squares, doubtful = left @ right, 1e-6 * left[:, 0].max(initial=0.0)
+    if squares.min(initial=np.inf) <= doubtful:
+        rows, columns = np.divmod(np.flatnonzero(squares <= doubtful), len(b))
+        squares[rows, columns] = np.square(a[rows] - b[columns]).sum(axis=1)
     return np.sqrt(squares, out=squares)
 
 
@@ -199,12 +210,12 @@ class Radial(Structure):
 
     def _scaled(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Far from the origin, as at northing 7,000,000, scaling first would cost digits.
-        origin = b[..., :1, :]
+        origin = a[..., :1, :]
         return (a - origin) @ self.unit_map.T, (b - origin) @ self.unit_map.T
 
     def _distances(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         a, b = self._scaled(a, b)
-        return cdist(a, b) if a.ndim == 2 else _lengths(column_lags(a, b))
+        return _cross_distances(a, b) if a.ndim == 2 else _lengths(column_lags(a, b))
 
     def _correlation(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return self.profile(self._distances(a, b))

@@ -11,7 +11,8 @@ from .survey import Prior, Survey
 def _decay(r: np.ndarray) -> np.ndarray:
     values = np.negative(r)
     # Underflow sends exp down a path many times slower, and denormals slow the algebra after it.
-    np.maximum(values, -200.0, out=values)
+    if values.min(initial=0.0) < -200:
+        np.maximum(values, -200.0, out=values)
     return np.exp(values, out=values)
 
 

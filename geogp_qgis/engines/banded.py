@@ -7,7 +7,6 @@ slabs are correlated. Any other kernel makes one slab, which is the dense case.
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from .. import limits
 from ..covariance.kernel import Kernel
@@ -17,6 +16,8 @@ from .linalg import (
     BATCH_ENTRIES,
     JITTERS,
     diagonal,
+    invert_lower,
+    lower_product,
     note_jitter,
     singular_error,
     slices,
@@ -67,21 +68,13 @@ def covariance_matrix(kernel: Kernel, a: np.ndarray, b: np.ndarray) -> np.ndarra
     return matrix
 
 
-def lower_product(lower: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """lower @ right, skipping the zero half."""
-    product = np.empty((len(lower), right.shape[1]))
-    for rows in slices(len(lower), min(_PANEL, max(32, len(lower) // 4))):
-        np.matmul(lower[rows, : rows.stop], right[: rows.stop], out=product[rows])
-    return product
-
-
 def inverse_factor(matrix: np.ndarray, variances: np.ndarray) -> np.ndarray | None:
     """L^-1 by halves. Products release the interpreter lock and leave room to cancel."""
     checkpoint()
     half = len(matrix) // 2
     if len(matrix) <= _PANEL:
         factor = sound_factor(matrix, variances)
-        return None if factor is None else solve_triangular(factor, np.eye(len(factor)), lower=True)
+        return None if factor is None else invert_lower(factor[None])[0]
     first = inverse_factor(matrix[:half, :half], variances[:half])
     if first is None:
         return None

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..covariance.model import Covariance
 from ..runtime import checkpoint, parallel_map
-from .banded import BandedFactor, Slabs, lower_product
+from .banded import BandedFactor, Slabs
 from .data import (
     Likelihood,
     Moments,
@@ -21,7 +21,7 @@ from .data import (
     restricted_gradient,
     restricted_value,
 )
-from .linalg import BATCH_ENTRIES, diagonal, slices
+from .linalg import BATCH_ENTRIES, diagonal, lower_product, slices
 from .ordering import compact_chunks
 from .vecchia import closed_form_leave_one_out, floored_nugget
 

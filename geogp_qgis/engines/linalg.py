@@ -14,6 +14,7 @@ SMALLEST_PIVOT = 1e-10
 JITTERS = (0.0, 1e-8, 1e-6, 1e-4)
 # Matrix entries per batch: a few arrays of this size fit in the L2 cache together.
 BATCH_ENTRIES = 60_000
+_DIRECT_SIZE = 64
 
 
 def transposed(stack: np.ndarray) -> np.ndarray:
@@ -84,12 +85,17 @@ def invert_lower(factors: np.ndarray) -> np.ndarray:
         halves[1] = np.eye(half)
     halves[1, :, :rest, :rest] = factors[:, half:, half:]
     first, second = invert_lower(halves.reshape(-1, half, half)).reshape(halves.shape)
-    second = second[:, :rest, :rest]
-    inverse = np.empty_like(factors)
+    return _assembled(first, factors[:, half:, :half], second[:, :rest, :rest])
+
+
+def _assembled(first: np.ndarray, below: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The inverse of a factor, from its lower left block and the inverses of its diagonal ones."""
+    half, size = first.shape[1], first.shape[1] + second.shape[1]
+    inverse = np.empty((len(first), size, size))
     inverse[:, :half, :half] = first
     inverse[:, :half, half:] = 0.0
     inverse[:, half:, half:] = second
-    np.negative(second @ (factors[:, half:, :half] @ first), out=inverse[:, half:, :half])
+    np.matmul(second, below @ -first, out=inverse[:, half:, :half])
     return inverse
 
 
@@ -105,7 +111,31 @@ def _substitute(factors: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(inverse.transpose(2, 0, 1))
 
 
+def _inverse_by_halves(stack: np.ndarray, variances: np.ndarray) -> np.ndarray | None:
+    """L^-1 without L. Above some size, products beat LAPACK's factorisation of small matrices."""
+    if stack.shape[1] <= _DIRECT_SIZE:
+        factors = sound_factor(stack, variances)
+        return None if factors is None else invert_lower(factors)
+    half = stack.shape[1] // 2
+    first = _inverse_by_halves(stack[:, :half, :half], variances[:, :half])
+    if first is None:
+        return None
+    coupling = first @ stack[:, :half, half:]
+    across = np.ascontiguousarray(transposed(coupling))
+    second = _inverse_by_halves(stack[:, half:, half:] - across @ coupling, variances[:, half:])
+    return None if second is None else _assembled(first, across, second)
+
+
 def whitener(signal: np.ndarray, noise: float | np.ndarray) -> np.ndarray:
     """L^-1 for L L' = signal + diag(noise), as (b, m, m). The noise is added in place."""
     diagonal(signal)[...] += noise
-    return invert_lower(cholesky(signal))
+    inverse = _inverse_by_halves(signal, diagonal(signal))
+    return invert_lower(cholesky(signal)) if inverse is None else inverse
+
+
+def lower_product(lower: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """lower @ right, skipping most of the zero half."""
+    product = np.empty((len(lower), right.shape[1]))
+    for rows in slices(len(lower), min(256, max(24, len(lower) // 32 * 8))):
+        np.matmul(lower[rows, : rows.stop], right[: rows.stop], out=product[rows])
+    return product

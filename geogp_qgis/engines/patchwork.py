@@ -10,21 +10,22 @@ import numpy as np
 
 from ..covariance.model import Covariance
 from ..runtime import checkpoint
-from . import blocks, vecchia
+from . import vecchia
 from .blocks import plan_blocks
 from .data import Moments, Observations, Targets, Task, TrendFit, cross_covariance, prior_variance
-from .linalg import BATCH_ENTRIES, slices, transposed, whitener
+from .exact import ExactEngine
+from .linalg import BATCH_ENTRIES, lower_product, slices, transposed, whitener
 from .ordering import Pyramid, nearest
 from .patches import Patches, cover
 
 NEIGHBORS = 96
 # A patch's circle holds at most this share of its neighbourhood.
-_CAPACITY_SHARE = 0.6
+_CAPACITY_SHARE = 0.7
 # Beside gaps and between tracks, far samples matter, so patches there get this many times more.
 _WIDENING = 2.5
-# An even subset of this size fixes a polynomial trend almost as well as all the points do.
-_TREND_POINTS = 4096
-_TREND_NEIGHBORS = 128
+# An exact fit to an even subset of this size finds a polynomial trend better than Vecchia's
+# approximation over all the points, which weighs clusters wrongly.
+_TREND_POINTS = 1200
 
 
 class Samples(NamedTuple):
@@ -72,7 +73,7 @@ class Group(NamedTuple):
 
     def batches(self) -> Iterator[Group]:
         count, size = self.neighbours.shape
-        for part in slices(count, 2 * BATCH_ENTRIES // size**2):
+        for part in slices(count, 4 * BATCH_ENTRIES // size**2):
             rows = np.arange(part.start, part.stop)
             adjustment = None if self.adjustment is None else self.adjustment[:, rows]
             yield Group(self.patches.take(rows), self.neighbours[rows], adjustment)
@@ -131,16 +132,14 @@ class PatchTask:
         weights = transposed(whiten @ columns) @ whiten
 
         explained, reduction = np.empty((columns.shape[2], len(centres))), np.empty(len(centres))
-        edges, half = np.append(0, np.cumsum(counts)), points.shape[1] // 2
+        edges = [0, *np.cumsum(counts).tolist()]
         for patch, (start, end) in enumerate(zip(edges, edges[1:])):
             checkpoint()
             for part in slices(end - start, BATCH_ENTRIES // points.shape[1]):
                 rows = slice(start + part.start, start + part.stop)
                 cross = cross_covariance(kernel, points[patch], centres[rows], targets.offsets)
                 explained[:, rows] = weights[patch] @ cross
-                white = np.empty_like(cross)
-                np.matmul(whiten[patch, :half, :half], cross[:half], out=white[:half])
-                np.matmul(whiten[patch, half:], cross, out=white[half:])
+                white = lower_product(whiten[patch], cross)
                 np.einsum("nt,nt->t", white, white, out=reduction[rows])
         variance = prior_variance(kernel, centres, targets.offsets) - reduction
         if adjustment:
@@ -175,13 +174,14 @@ class PatchEngine:
         merged, counts = merge_replicates(data)
         self.pyramid = Pyramid(merged.points @ self.scaling)
         self.neighbors = min(neighbors or NEIGHBORS, len(counts))
-        coarse = data
-        if smooth_trend and len(counts) > _TREND_POINTS:
-            coarse = merged.take(self.pyramid.order[:_TREND_POINTS])
-        # The trend shows in the gaps, and few neighbours would weigh clusters wrongly.
-        reach = _TREND_NEIGHBORS if len(coarse.points) <= _TREND_POINTS else blocks.NEIGHBORS
-        plan = plan_blocks(coarse.points @ self.scaling, reach)
-        self.trend = vecchia.fit_trend(covariance, coarse, plan)
+        if len(data.points) <= _TREND_POINTS:
+            self.trend = ExactEngine(covariance, data).trend
+        elif smooth_trend:
+            even = merged.take(self.pyramid.order[:_TREND_POINTS])
+            self.trend = ExactEngine(covariance, even).trend
+        else:
+            plan = plan_blocks(data.points @ self.scaling)
+            self.trend = vecchia.fit_trend(covariance, data, plan)
         residuals = merged.values - merged.basis @ self.trend.coefficients
         self.samples = Samples(merged.points, np.hstack([merged.basis, residuals]), 1 / counts)
 

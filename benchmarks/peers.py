@@ -1,0 +1,148 @@
+"""GeoGP beside gstat, PyKrige, GPBoost and scikit-learn, in one run and one table."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import rasterio
+
+from .common import TRUTH, isolated, lattice, normal_scores, print_table, rms, simulated
+from .contenders import write_table
+
+ONE_CORE = {"gstat", "pykrige"}
+ISOTROPIC = {"kernel": "exponential", "anisotropy": "isotropic", "transform": "none"}
+# A short job feels a passing load on the machine more than a long one does.
+_SHORT_SECONDS, _REPEATS = 20, 3
+
+
+class Entry(NamedTuple):
+    label: str
+    job: str
+    options: dict[str, Any]
+
+
+def _measure(entry: Entry, folder: Path) -> tuple[dict[str, Any], np.ndarray | None]:
+    (folder / "result.npy").unlink(missing_ok=True)
+    runs = [isolated(entry.job, folder, json.dumps(entry.options))]
+    while runs[0]["seconds"] < _SHORT_SECONDS and len(runs) < _REPEATS:
+        runs.append(isolated(entry.job, folder, json.dumps(entry.options)))
+    facts = sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
+    if entry.job == "geogp_raster":
+        with rasterio.open(folder / "mean.tif") as mean, rasterio.open(folder / "sd.tif") as sd:
+            return facts, np.array([mean.read(1).ravel(), sd.read(1).ravel()])
+    return facts, np.load(folder / "result.npy") if (folder / "result.npy").exists() else None
+
+
+def contest(
+    title: str,
+    train: np.ndarray,
+    targets: np.ndarray,
+    entries: list[Entry],
+    truth: np.ndarray | None = None,
+) -> Iterator[list[Any]]:
+    """The first entry is the yardstick: for time, and for the answers if the truth is unknown."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        np.save(folder / "train.npy", train)
+        np.save(folder / "targets.npy", targets)
+        write_table(folder / "train.csv", train, "x,y,v")
+        first: tuple[float, Any] | None = None
+        for entry in entries:
+            facts, result = _measure(entry, folder)
+            first = first or (facts["seconds"], result)
+            if result is None:
+                accuracy = ", ".join(
+                    f"{key} {facts[key]:.4g}" for key in ("range", "partial_sill", "nugget")
+                )
+            elif truth is not None:
+                accuracy = ", ".join(
+                    f"{key} {value:.3f}"
+                    for key, value in normal_scores(result[0], result[1], truth).items()
+                )
+            else:
+                gap = rms((result[0] - first[1][0]) / first[1][1])
+                accuracy = f"{gap:.1g} sd from the first" if gap else ""
+            label = entry.label + " (one core)" * (entry.job in ONE_CORE)
+            yield [
+                title,
+                label,
+                round(facts["seconds"], 2),
+                round(facts["megabytes"]),
+                round(first[0] / facts["seconds"], 1),
+                accuracy,
+            ]
+            title = ""
+
+
+def rows(quick: bool, data: Path | None) -> Iterator[list[Any]]:
+    small, large, side, exact = (2000, 10_000, 200, 500) if quick else (10_000, 100_000, 1000, 2000)
+    survey, cells = simulated(large), lattice(side)
+
+    def raster(label: str, **options: Any) -> Entry:
+        return Entry(f"GeoGP {label}", "geogp_raster", {"side": side, **options})
+
+    gstat = Entry("gstat, nmax 32", "gstat", {})
+    given = [
+        raster("vecchia", method="vecchia", **TRUTH),
+        raster("kriging, 32 neighbors", method="kriging", neighbors=32, **TRUTH),
+    ]
+    yield from contest(
+        f"{small:,} points to {side**2:,} cells",
+        survey[:small],
+        cells,
+        [gstat, Entry("PyKrige, 32 neighbors", "pykrige", {}), *given],
+    )
+    fitted = [
+        raster("whole default job", whole=True),
+        raster("local, with its fit", method="local", **ISOTROPIC),
+    ]
+    yield from contest(
+        f"{large:,} points to {side**2:,} cells", survey, cells, [gstat, *given, *fitted]
+    )
+    gpboost = Entry("GPBoost, 30 neighbors", "gpboost", {})
+    yield from contest(
+        f"Fit {large:,} points",
+        survey,
+        cells[:0],
+        [gpboost, Entry("GeoGP vecchia", "geogp_arrays", ISOTROPIC)],
+    )
+    exactly = [
+        Entry("scikit-learn", "scikit_learn", {}),
+        Entry("GeoGP exact", "geogp_arrays", {**ISOTROPIC, "method": "exact"}),
+    ]
+    yield from contest(
+        f"Fit {exact:,} points, predict {side**2 // 4:,}",
+        survey[:exact],
+        lattice(side // 2),
+        exactly,
+    )
+    if data:
+        train, test = (
+            np.loadtxt(data / f"heaton_satellite_{part}.csv.gz", delimiter=",", skiprows=1)
+            for part in ("train", "test")
+        )
+        ours = {"exponential": ISOTROPIC, "defaults": {}, "local": {"method": "local"}}
+        entries = [
+            gpboost,
+            *(Entry(f"GeoGP {name}", "geogp_arrays", options) for name, options in ours.items()),
+        ]
+        yield from contest(
+            "Heaton satellite, fit and predict", train, test[:, :2], entries, test[:, 2]
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="small sizes, for daily use")
+    parser.add_argument("--data", type=Path, help="the folder with the Heaton data")
+    arguments = parser.parse_args()
+    print_table(
+        ["Job", "Tool", "Seconds", "Peak MB", "Speed-up", "Accuracy"],
+        rows(arguments.quick, arguments.data),
+    )
