@@ -18,7 +18,7 @@ MODELS = {"exponential": 1000, "matern32": 500, "spherical": 2000, "gaussian": 1
 
 
 def rows(figure: Figure) -> Iterator[list[Any]]:
-    rng, side, panels = np.random.default_rng(0), 300, iter(figure.subplots(2, 4).ravel())
+    rng, side, panels = np.random.default_rng(0), 150, iter(figure.subplots(2, 4).ravel())
     scattered = rng.random((4000, 2)) * SIDE
     layouts = {
         "scattered": scattered,
@@ -44,7 +44,7 @@ def rows(figure: Figure) -> Iterator[list[Any]]:
             for method in maps if name in ("exponential", "matern32") else ():
                 axes = next(panels)
                 axes.imshow(
-                    LightSource().hillshade(maps[method][0].reshape(side, side), vert_exag=8),
+                    LightSource().hillshade(maps[method][0].reshape(side, side), vert_exag=4),
                     cmap="gray",
                 )
                 axes.set(title=f"{layout}, {name}, {method}", xticks=[], yticks=[])

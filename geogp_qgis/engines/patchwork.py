@@ -154,7 +154,7 @@ def _is_lopsided(lags: np.ndarray) -> np.ndarray:
     _, count, dimensions = lags.shape
     outer, inner = (np.linalg.norm(lags[:, rank], axis=1) for rank in (-1, count // 4))
     hollow = inner > outer * 0.45 ** (1 / min(dimensions, 2))
-    one_sided = np.linalg.norm(lags.mean(axis=1), axis=1) > 0.4 * outer
+    one_sided = np.linalg.norm(lags.mean(axis=1), axis=1) > 0.55 * outer
     # Along a track or a drillhole, the second direction of spread is much the narrower.
     spreads = np.linalg.eigvalsh(transposed(lags) @ lags)
     return hollow | one_sided | (spreads[:, -min(dimensions, 2)] < 0.2 * spreads[:, -1])
@@ -184,6 +184,18 @@ class PatchEngine:
             self.trend = vecchia.fit_trend(covariance, data, plan)
         residuals = merged.values - merged.basis @ self.trend.coefficients
         self.samples = Samples(merged.points, np.hstack([merged.basis, residuals]), 1 / counts)
+        self._is_smooth = self._looks_smooth()
+
+    def _looks_smooth(self) -> bool:
+        """Whether the variogram grows clearly faster than distance, at the sample spacing."""
+        probes = self.pyramid.points[:: 1 + self.pyramid.tree.n // 100]
+        ends = self.samples.points[nearest(self.pyramid.tree, probes, 3)]
+        lags, origin = ends[:, -1] - ends[:, 0], self.samples.points[0]
+        signal = Covariance(self.covariance.kernel, 0.0)
+        return (
+            signal.semivariance(lags, origin).sum()
+            > 2.5 * signal.semivariance(lags / 2, origin).sum()
+        )
 
     def _groups(self, scaled: np.ndarray) -> list[Group]:
         """Patches for scaled targets (d, t): those amid samples, and those with lopsided ones."""
@@ -195,7 +207,9 @@ class PatchEngine:
             self.pyramid.points.take(closest, axis=0) - patches.centres[:, None]
         )
         even, uneven = np.flatnonzero(~lopsided), np.flatnonzero(lopsided)
-        groups = [Group(patches.take(even), closest[even])] if len(even) else []
+        amid = patches.take(even) if self._is_smooth else patches.take(even).narrowed(scaled)
+        used = np.flatnonzero([len(rows) for rows in amid.targets])
+        groups = [Group(amid.take(used), closest[even[used]])] if len(used) else []
         if len(uneven):
             wide = self.pyramid.around(patches.centres[uneven], int(_WIDENING * count))
             groups.append(Group(patches.take(uneven), wide))

@@ -58,13 +58,15 @@ def _kernel_from_json(entry: dict[str, Any], axes: Axes, depth: int = 0) -> Kern
 
 def _transform_from_json(entry: dict[str, Any]) -> Transform:
     if entry["name"] == "box-cox":
-        return BoxCox(_number(entry, "power", 1e-6, 1))
+        return BoxCox(_number(entry, "shift", 0), _number(entry, "power", 1e-6, 1))
     if entry["name"] == "normal-score":
         knots = np.array([entry["values"], entry["scores"]], dtype=float)
         if knots.shape[1] < 2 or not (np.diff(knots) > 0).all():
             raise ValueError("the normal scores do not rise")
         return NormalScore(*map(tuple, knots.tolist()))
-    return {"none": Transform(), "log": Log()}[entry["name"]]
+    if entry["name"] == "log":
+        return Log(_number(entry, "shift", 0))
+    return {"none": Transform()}[entry["name"]]
 
 
 def _number(entry: dict[str, Any], key: str, low: float, high: float = 1e300) -> float:

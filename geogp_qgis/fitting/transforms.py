@@ -51,51 +51,59 @@ class Transform:
 
 @dataclass(frozen=True)
 class Log(Transform):
+    """log(y + shift). Only the automatic choice sets a shift, to admit zeros."""
+
     name = "log"
+    shift: float = 0.0
+
+    def __str__(self) -> str:
+        facts = [f"{key} {value:.3g}" for key, value in vars(self).items() if value]
+        return f"{self.name} ({', '.join(facts)})" if facts else self.name
 
     def check(self, values: np.ndarray) -> None:
-        count = int((values <= 0).sum())
+        count = int((values + self.shift <= 0).sum())
         if count:
             raise GeoGPError(
-                f"The {self.name} transform needs positive values, but {count:,} of "
-                f"{len(values):,} are zero or negative. Choose the transform none or normal-score, "
-                "or declare those values as missing or as below a detection limit."
+                f"The {self} transform needs positive values, but {count:,} of {len(values):,} "
+                "are zero or negative. Choose the transform auto, none or normal-score, or "
+                "declare those values as missing or as below a detection limit."
             )
 
-    def forward(self, values: np.ndarray) -> np.ndarray:
+    def _log(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
-            return np.log(np.maximum(values, 0.0))
+            return np.log(np.maximum(values + self.shift, 0.0))
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return self._log(values)
 
     def inverse(self, latent: np.ndarray) -> np.ndarray:
-        return np.exp(latent)
+        return np.exp(latent) - self.shift
 
     def log_slope(self, values: np.ndarray) -> np.ndarray:
-        return -Log().forward(values)
+        return -self._log(values)
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(over="ignore", invalid="ignore"):  # callers look out for explosions
             first = np.exp(mean + variance / 2)
-            return first, first * first * np.expm1(variance)
+            return first - self.shift, first * first * np.expm1(variance)
 
 
 @dataclass(frozen=True)
 class BoxCox(Log):
-    """(y^power - 1) / power, for 0 < power <= 1. Below that the mean would be infinite."""
+    """((y + shift)^power - 1) / power, for 0 < power <= 1. Below that the mean is infinite."""
 
     name = "box-cox"
     power: float = 0.5
 
-    def __str__(self) -> str:
-        return f"box-cox (power {self.power:g})"
-
     def forward(self, values: np.ndarray) -> np.ndarray:
-        return np.where(values < 0, -np.inf, (np.abs(values) ** self.power - 1) / self.power)
+        latent = np.expm1(self.power * self._log(values)) / self.power
+        return np.where(values + self.shift < 0, -np.inf, latent)
 
     def inverse(self, latent: np.ndarray) -> np.ndarray:
-        return np.maximum(1 + self.power * latent, 0.0) ** (1 / self.power)
+        return np.maximum(1 + self.power * latent, 0.0) ** (1 / self.power) - self.shift
 
     def log_slope(self, values: np.ndarray) -> np.ndarray:
-        return (1 - self.power) * super().log_slope(values)
+        return (self.power - 1) * self._log(values)
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return Transform.moments(self, mean, variance)
@@ -140,19 +148,29 @@ class NormalScore(Transform):
         return np.log(slopes[(np.searchsorted(self.values, values) - 1).clip(0, len(slopes) - 1)])
 
 
+def _shift_for(values: np.ndarray) -> float | None:
+    """What makes an amount positive that is sometimes zero; None if the values are no amount."""
+    lowest, positive = values.min(), values[values > 0]
+    if lowest > 0:
+        # Values that vary by a few percent look the same under every power.
+        return 0.0 if values.max() > 1.2 * lowest else None
+    # Analytical noise may put a few amounts just below zero.
+    if (values < 0).mean() > 0.05 or not len(positive) or -lowest > np.median(positive):
+        return None
+    # The more zeros there are, the larger the shift, or their spike would win on likelihood.
+    return float(np.quantile(positive, 1 - len(positive) / len(values)) - lowest)
+
+
 def candidates(name: str, values: np.ndarray) -> list[Transform]:
     """The transforms that the option `name` leaves open, simplest first."""
-    powers: list[Transform] = [BoxCox(power) for power in (0.5, 0.25)]
     if name == "auto":
-        # Values that vary by a few percent look the same under every power.
-        is_open = values.min() > 0 and values.max() > 1.2 * values.min()
-        return [Transform(), Log(), *powers] if is_open else [Transform()]
+        shift = _shift_for(values)
+        if shift is not None:
+            return [Transform(), Log(shift), BoxCox(shift, 0.5), BoxCox(shift, 0.25)]
+    if name in ("auto", "none"):
+        return [Transform()]
     if name == "normal-score":
         return [NormalScore.of(values)]
-    options: dict[str, list[Transform]] = {
-        "none": [Transform()],
-        "log": [Log()],
-        "box-cox": [*powers, BoxCox(0.75), BoxCox(0.1)],
-    }
-    options[name][0].check(values)
-    return options[name]
+    family = [Log()] if name == "log" else [BoxCox(power=power) for power in (0.5, 0.25, 0.75, 0.1)]
+    family[0].check(values)
+    return list(family)

@@ -9,7 +9,8 @@ from geogp_qgis.fitting.transforms import BoxCox, Log, NormalScore, Transform
 TRANSFORMS = [
     Transform(),
     Log(),
-    BoxCox(0.25),
+    Log(0.5),
+    BoxCox(0.5, 0.25),
     NormalScore.of(np.random.default_rng(0).gamma(2, size=500)),
 ]
 

@@ -118,6 +118,15 @@ def test_clear_evidence_is_followed():
     assert any("anisotropy gains" in note.text for note in gp.notes_)
 
 
+def test_a_few_zeros_do_not_rule_out_a_transform():
+    points, values = survey(300)
+    amounts = np.exp(1.5 * (values - 10)).round(1)
+    amounts[np.argsort(amounts)[:4]] = 0
+    gp = GaussianProcess().fit(points, amounts)
+    assert gp.model_.transform.shift > 0
+    assert rms(gp.predict(points) - amounts) < 0.5 * amounts.std()
+
+
 def test_two_scales_are_found():
     rng = np.random.default_rng(0)
     points = rng.random((2500, 2))

@@ -1,0 +1,172 @@
+"""How time and memory grow, how small jobs start, and how near the kernels run to the machine."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+
+from .common import ROOT, TRUTH, isolated, print_table, run_parts, simulated
+from .contenders import write_table
+from .peers import ISOTROPIC
+
+
+def _timed(points: int, job: str, **options: Any) -> list[float]:
+    with tempfile.TemporaryDirectory() as name:
+        folder, survey = Path(name), simulated(points)
+        np.save(folder / "train.npy", survey if job == "geogp_arrays" else survey[:0])
+        np.save(folder / "targets.npy", survey[:0, :2])
+        if job == "geogp_raster":
+            write_table(folder / "train.csv", survey, "x,y,v")
+        facts = isolated(job, folder, json.dumps(options))
+    return [round(facts["seconds"], 1), round(facts["megabytes"])]
+
+
+def growth(_: Path) -> None:
+    def rows() -> Iterator[list[Any]]:
+        for points in (100_000, 1_000_000, 5_000_000):
+            yield ["fit", f"{points:,}", "", *_timed(points, "geogp_arrays", **ISOTROPIC)]
+        for points, side in (
+            (10_000, 1000),
+            (100_000, 1000),
+            (1_000_000, 1000),
+            (100_000, 3162),
+            (1_000_000, 10_000),
+        ):
+            yield [
+                "whole default job",
+                f"{points:,}",
+                f"{side**2:,}",
+                *_timed(points, "geogp_raster", side=side, whole=True),
+            ]
+
+    print_table(["Job", "Points", "Cells", "Seconds", "Peak MB"], rows())
+
+
+def start_up(_: Path) -> None:
+    """Medians of seven, taken in turn."""
+    with tempfile.TemporaryDirectory() as folder:
+        commands = [
+            ["-c", "import geopandas, rasterio, matplotlib"],
+            [
+                "-m",
+                "geogp_qgis",
+                "interpolate",
+                "resources/meuse.gpkg",
+                "--field=zinc",
+                f"--out={folder}",
+                "--quiet",
+            ],
+        ]
+        seconds = []
+        for command in commands * 7:
+            begun = time.perf_counter()
+            subprocess.run([sys.executable, *command], cwd=ROOT, check=True)
+            seconds.append(time.perf_counter() - begun)
+    imports, run = np.median(np.reshape(seconds, (-1, 2)), axis=0)
+    print_table(
+        ["Importing geopandas, rasterio and matplotlib (s)", "Default Meuse run (s)", "Ratio"],
+        [[imports, run, run / imports]],
+    )
+
+
+def rates(_: Path) -> None:
+    """One core. A floor is the time of the bare square roots, exponentials or multiply-adds."""
+    from geogp_qgis import kernels
+    from geogp_qgis.blas import single_threaded_blas
+    from geogp_qgis.covariance.survey import Axes
+    from geogp_qgis.engines.linalg import lower_product, whitener
+
+    def seconds(work: Callable[[], Any]) -> float:
+        return min(timeit.repeat(work, number=20, repeat=15)) / 20
+
+    rng = np.random.default_rng(0)
+    near, cells, big = rng.random((96, 2)), rng.random((600, 2)), rng.random((600, 600))
+    kernel = kernels.Exponential(range=1).as_given(Axes(2), near)
+    cross, stack = kernel(near, cells), np.tile(kernel(near), (26, 1, 1))
+    with single_threaded_blas():
+        per_flop, scratch = seconds(lambda: big @ big) / (2 * 600**3), np.empty_like(cross)
+        ufuncs = seconds(lambda: np.exp(np.sqrt(cross, out=scratch), out=scratch))
+        steps = {
+            "covariances of a patch": (seconds(lambda: kernel.covariance(near, cells)), ufuncs),
+            "variance product": (
+                seconds(lambda: lower_product(stack[0], cross)),
+                96**2 * 600 * per_flop,
+            ),
+            "inverse factors": (
+                seconds(lambda: whitener(stack, 0.01)),
+                26 * 2 * 96**3 / 3 * per_flop,
+            ),
+        }
+    print(
+        f"\nsqrt and exp: {1e9 * ufuncs / cross.size:.1f} ns a pair. Matrix product: "
+        f"{1e-9 / per_flop:.0f} GFLOP/s."
+    )
+    print_table(
+        ["Step", "Share of the machine's rate"],
+        ([name, f"{floor / took:.0%}"] for name, (took, floor) in steps.items()),
+    )
+
+
+def stacks(_: Path) -> None:
+    """100,000 points on each NumPy: a fit, and a million cells with the model given."""
+    from .common import lattice
+
+    hidden = (
+        "import sys, runpy; sys.modules['threadpoolctl'] = None; "
+        "runpy.run_module('benchmarks.contenders', run_name='__main__')"
+    )
+    launchers = {
+        "newest wheels": [sys.executable, "-m", "benchmarks.contenders"],
+        "newest wheels, no threadpoolctl": [sys.executable, "-c", hidden],
+        "QGIS's Python, no threadpoolctl": ["/usr/bin/python3", "-c", hidden],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/train.npy", simulated(100_000))
+
+        def seconds(launcher: list[str], side: int, options: dict[str, Any]) -> float:
+            np.save(f"{folder}/targets.npy", lattice(side or 1)[: side**2])
+            command = [*launcher, "geogp_arrays", folder, json.dumps(options)]
+            return round(
+                min(
+                    json.loads(subprocess.check_output(command, cwd=ROOT))["seconds"]
+                    for _ in range(3)
+                ),
+                2,
+            )
+
+        rows = (
+            [name, seconds(words, 0, ISOTROPIC), seconds(words, 1000, TRUTH)]
+            for name, words in launchers.items()
+        )
+        print_table(["Stack", "Fit (s)", "Predict (s)"], rows)
+
+
+def qgis(_: Path) -> None:
+    """A default toolbox run on a GeoPackage of a million points."""
+    import geopandas
+
+    x, y, values = simulated(1_000_000).T
+    with tempfile.TemporaryDirectory() as folder:
+        layer = geopandas.GeoDataFrame(
+            {"v": values}, geometry=geopandas.points_from_xy(x + 5e5, y + 57e5), crs=32631
+        )
+        layer.to_file(f"{folder}/points.gpkg", SPATIAL_INDEX="NO")
+        subprocess.run(
+            ["/usr/bin/python3", "-m", "benchmarks.in_qgis", folder], cwd=ROOT, check=True
+        )
+
+
+if __name__ == "__main__":
+    run_parts(
+        __doc__,
+        {"start-up": start_up, "rates": rates, "stacks": stacks, "qgis": qgis, "growth": growth},
+    )
