@@ -26,7 +26,7 @@ METHODS: dict[str, dict[str, Any]] = {
 
 
 def _gstat(assays: np.ndarray, folds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Isotropic 3-D kriging. It fails on repeated places, so those move by a hundredth of a foot."""
+    """Isotropic 3-D kriging. It fails on repeated places, so all move by 0.01 ft."""
     assays = assays + np.random.default_rng(0).normal(0, 0.01, assays.shape) * [1, 1, 1, 0]
     results = np.empty((2, len(assays)))
     with tempfile.TemporaryDirectory() as folder:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from ..engines.inverse_distance import InverseDistanceEngine
 from ..errors import GeoGPError
@@ -19,7 +20,7 @@ from . import images
 
 ALPHAS = np.linspace(0.1, 1.0, 10)
 # The bandwidth, in cycles per sample spacing, against log flatness: see benchmarks/smoothness.py.
-BANDWIDTH_INTERCEPT, BANDWIDTH_SLOPE = 0.5, 0.1
+BANDWIDTH_INTERCEPT, BANDWIDTH_SLOPE = 0.02198, 0.008202
 _DISAGREEMENT = 0.15
 _CELLS_PER_SPACING = 3
 _MAX_SIDE = 400
@@ -128,10 +129,20 @@ class Sharpness:
         return np.arange(side // 2) * 4 / side, means[: side // 2]
 
     def bandwidth(self, alpha: float) -> float:
-        """Where the gain has fallen to 1/e of its peak."""
-        frequencies, gain = self.response(with_alpha(self.model, alpha))
-        falling = np.minimum.accumulate(gain / (gain[0] or 1.0))
-        return float(np.interp(-np.exp(-1), -falling, frequencies))
+        """Cycles per sample spacing at which the kernel's spectrum is 1/e of its peak."""
+        kernel = with_alpha(self.model, alpha).kernel
+        # Lags in scaled space; the geometric mean of the ranges takes them back to the ground.
+        scaling, lags = kernel.scaling(), np.linspace(0, 25, 1000)
+        along = np.outer(lags, np.linalg.pinv(scaling)[0])
+        cycles = np.append(0, np.geomspace(1e-3, 5, 200))
+        profile = kernel.covariance(along, np.zeros((1, 2)))[:, 0]
+        spectrum = special.j0(2 * np.pi * np.outer(cycles, lags)) @ (profile * lags)
+        falling = np.minimum.accumulate(spectrum / (spectrum[0] or 1.0))
+        return float(
+            np.interp(-np.exp(-1), -falling, cycles)
+            * np.sqrt(np.linalg.det(scaling))
+            * self.spacing
+        )
 
     @property
     def flatness(self) -> float:

@@ -154,7 +154,7 @@ def _is_lopsided(lags: np.ndarray) -> np.ndarray:
     _, count, dimensions = lags.shape
     outer, inner = (np.linalg.norm(lags[:, rank], axis=1) for rank in (-1, count // 4))
     hollow = inner > outer * 0.45 ** (1 / min(dimensions, 2))
-    one_sided = np.linalg.norm(lags.mean(axis=1), axis=1) > 0.55 * outer
+    one_sided = np.linalg.norm(lags.mean(axis=1), axis=1) > 0.47 * outer
     # Along a track or a drillhole, the second direction of spread is much the narrower.
     spreads = np.linalg.eigvalsh(transposed(lags) @ lags)
     return hollow | one_sided | (spreads[:, -min(dimensions, 2)] < 0.2 * spreads[:, -1])

@@ -244,6 +244,10 @@ def _run(
 def _files(out: PathLike | Mapping[str, PathLike], options: Options) -> dict[str, Path]:
     names = {name: f"{name}.tif" for name in _titles("", options)}
     files = output_files(out, {**names, "model": "model.json", "report": "report.html"})
+    if not isinstance(out, Mapping):
+        for name in sorted({"exceedance", "reference", *_LOCAL} - names.keys()):
+            if (Path(out) / f"{name}.tif").exists():
+                warn(f"{name}.tif in {out} is from an earlier run, and is not updated by this one.")
     saved = source_path(options.model)
     if saved and "model" in files and saved.resolve() == files["model"].resolve():
         del files["model"]  # it is there already, and an input is never overwritten

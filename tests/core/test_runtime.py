@@ -1,0 +1,44 @@
+import sys
+import threading
+
+import pytest
+
+from geogp_qgis import Cancelled, blas, runtime
+
+
+def test_results_come_in_order_and_errors_stop_the_rest():
+    started = []
+
+    def work(number):
+        started.append(number)
+        return 1 / (number - 5)
+
+    with runtime.running(runtime.Job(threads=3)):
+        assert runtime.parallel_list(work, range(5)) == [1 / (n - 5) for n in range(5)]
+        with pytest.raises(ZeroDivisionError):
+            runtime.parallel_list(work, range(1000))
+    assert max(started) < 20
+
+
+def test_a_native_call_does_not_hold_up_a_cancel():
+    inside, release = threading.Event(), threading.Event()
+    with runtime.running(runtime.Job(cancel=inside.is_set)), pytest.raises(Cancelled):
+        runtime.in_background(lambda: (inside.set(), release.wait()))
+    release.set()
+
+
+def test_blas_is_limited_and_restored_without_threadpoolctl(monkeypatch):
+    switch = next(blas._numpys_openblas(), None)
+    if switch is None:
+        pytest.skip("this NumPy does not use OpenBLAS")
+    get, put = switch
+    monkeypatch.setitem(sys.modules, "threadpoolctl", None)
+    monkeypatch.setattr(blas, "_holders", 0)
+    monkeypatch.setattr(blas, "_limit", blas.ExitStack())
+    put(2)
+    with blas.single_threaded_blas():
+        with blas.single_threaded_blas():
+            assert get() == 1
+        assert get() == 1
+    assert get() == 2
+    put(1)

@@ -1,0 +1,70 @@
+import re
+import shlex
+import shutil
+
+import pytest
+from fields import ROOT
+
+from geogp_qgis import limits
+from tools import option_reference
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
+def commands(page):
+    return [
+        line
+        for block in blocks(page, "sh")
+        for line in block.splitlines()
+        if line.startswith("geogp ")
+    ]
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "resources", tmp_path / "resources")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
+def test_shell_examples_run(page, checkout, geogp):
+    for line in commands(page):
+        status, _, log = geogp(*shlex.split(line)[1:])
+        assert status == 0, log
+
+
+def test_python_examples_run(checkout):
+    names = {}
+    exec("\n".join(blocks(ROOT / "docs/python.md", "python")), names)
+    assert names["mean"] == pytest.approx([4.075, 2.225], abs=0.15)
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+        ):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page.name, target)
+            assert (
+                not anchor
+                or f"# {anchor.replace('-', ' ')}\n" in linked.read_text(encoding="utf-8").lower()
+            )
+
+
+def test_the_option_reference_is_current():
+    assert option_reference.PAGE.read_text(encoding="utf-8") == option_reference.text()
+
+
+def test_the_limits_are_the_documented_ones():
+    page = (ROOT / "docs/large-jobs.md").read_text(encoding="utf-8")
+    counts = [
+        value
+        for name, value in vars(limits).items()
+        if name.isupper() and not name.endswith(("BYTES", "ENTRIES"))
+    ]
+    assert all(re.search(rf" {count:,}\b(?!,\d)", page) for count in counts)

@@ -1,0 +1,46 @@
+"""Writes docs/options.md from the table of options."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from geogp_qgis.commands import COMMANDS
+from geogp_qgis.options import DEFAULTS, MODEL_OPTIONS, SPECS
+
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "options.md"
+_INTRODUCTION = """# Options
+
+<!-- Written by tools/option_reference.py. -->
+
+An option has one name everywhere: `cell_size` in Python, `--cell-size` on the command line, and
+`CELL_SIZE` in the toolbox. Those marked * take several values. In the toolbox a choice is given by
+its position, from 0. The last column says which commands take the option.
+"""
+
+
+def _row(name: str) -> str:
+    spec = SPECS[name]
+    users = [command for command, own in COMMANDS.items() if name in own.options]
+    others = [command for command in COMMANDS if command not in users]
+    used_by = f"all but {', '.join(others)}" if len(others) < len(users) else ", ".join(users)
+    values = ", ".join(spec.choices) or spec.kind
+    default = DEFAULTS[name] if DEFAULTS[name] not in (None, ()) and spec.kind != "flag" else ""
+    return (
+        f"| `{name}`{'*' * spec.many} | {values} | {default} | {spec.label}. {spec.help} | "
+        f"{used_by} |\n"
+    )
+
+
+def text() -> str:
+    sections = {
+        "Model and method": list(MODEL_OPTIONS),
+        "Input and output": [name for name in SPECS if name not in MODEL_OPTIONS],
+    }
+    head = "| Option | Values | Default | Meaning | Commands |\n|---|---|---|---|---|\n"
+    return _INTRODUCTION + "".join(
+        f"\n## {title}\n\n{head}{''.join(map(_row, names))}" for title, names in sections.items()
+    )
+
+
+if __name__ == "__main__":
+    PAGE.write_text(text(), encoding="utf-8")
