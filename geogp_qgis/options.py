@@ -150,7 +150,7 @@ class Options(ModelOptions):
     crs: Any = _option(
         None, "crs", "CRS of the samples", "Such as EPSG:28992. It replaces the layer's own.")
     encoding: str | None = _option(
-        None, "text", "Encoding", "Of a text table that is not Unicode, such as cp1251.")
+        None, "text", "Encoding", "Of a file that is not Unicode, such as cp1251.")
     decimal: str = _choice(
         "Decimal mark", "Of numbers stored as text. auto stops if it cannot tell, as with 1,234.",
         "auto", "point", "comma")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
@@ -16,6 +17,7 @@ from ..runtime import inform
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "."}
 _NON_DETECT = re.compile(r"n\.?d\.?|b\.?d\.?l?\.?|not detected|<\s*(lod|loq|dl|mdl|rl)")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(\D|$))")
+_WIDE = re.compile("[\uff01-\uff5e]")  # full-width forms only: a superscript is no digit
 _EXPONENT = r"(?:e[-+]?\d+)?"
 _FORMS = {
     "point": re.compile(
@@ -43,6 +45,7 @@ def quoted(texts: Counter[str]) -> str:
 
 
 def _tidy(text: str) -> str:
+    text = _WIDE.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
     text = text.strip().lower().replace("\u2212", "-").replace("\u2013", "-").lstrip("'")
     return _SPACED_THOUSANDS.sub("", text)
 

@@ -61,7 +61,9 @@ def read_points(source: Any, wanted: Sequence[str] | None, options: Options) -> 
         if is_table(path):
             layer = read_table(path, name or options.layer, wanted, options)
         else:
-            layer = _as_points(read_vector(path, name or options.layer, wanted, "point"), options)
+            layer = _as_points(
+                read_vector(path, name or options.layer, wanted, "point", options.encoding), options
+            )
         layer.source = os.fspath(source)
     elif hasattr(source, "columns"):
         layer = _as_points(from_frame(source, "The data frame", None), options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from operator import itemgetter
@@ -23,6 +24,10 @@ from .table_files import Row
 
 _HEADER_SEARCH_ROWS = 100
 _CHUNK_ROWS = 50_000
+_FOOTER_ROWS = 12
+_SUMMARY = re.compile(
+    r"\s*((grand )?totals?|sum|mean|average|median|min(imum)?|max(imum)?):?\s*", re.I
+)
 
 
 class Header(NamedTuple):
@@ -105,6 +110,13 @@ def _regular(rows: list[Row], width: int, first_line: int, table: str) -> tuple[
     """The rows that hold something, at the header's width, and how many were short."""
     kept, short = [], 0
     for number, row in enumerate(rows, first_line):
+        if (
+            row
+            and len(rows) + first_line - number < _FOOTER_ROWS
+            and _SUMMARY.fullmatch(str(row[0]))
+        ):
+            warn(f"Row {number} of {table} is skipped: '{row[0]}' marks a summary, not a sample.")
+            continue
         if len(row) != width or row[0] == "" or str(row[0])[0] in "# \t":
             if not any(str(cell).strip() for cell in row) or (
                 len(row) < width and str(row[0]).startswith("#")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import GeoGPError
+from ..runtime import warn
 from .layers import only_layer, wanted_among, wrong_geometry
 
 _BEYOND_POINTS = {
@@ -64,20 +66,34 @@ def from_frame(frame: Any, name: str, wanted: Sequence[str] | None) -> Vector:
     return Vector(name, frame.geometry.to_numpy(), columns, list(labels), crs)
 
 
-def read_vector(path: Path, layer: str | None, wanted: Sequence[str] | None, kind: str) -> Vector:
+def read_vector(
+    path: Path,
+    layer: str | None,
+    wanted: Sequence[str] | None,
+    kind: str,
+    encoding: str | None = None,
+) -> Vector:
     """`kind` is point or polygon."""
     if not (find_spec("geopandas") and find_spec("pyogrio")):
         return _read_with_ogr(path, layer, wanted, kind)
     import geopandas
     import pyogrio
+    from shapely.errors import ShapelyError
 
     try:
         layers = {name: geometry or "" for name, geometry in pyogrio.list_layers(path)}
         layer = _pick_layer(layers, layer, kind, path)
         fields = list(pyogrio.read_info(path, layer=layer)["fields"])
         columns = wanted_among(fields, wanted if layers[layer] else None)
-        frame = geopandas.read_file(path, layer=layer, columns=columns, engine="pyogrio")
-    except RuntimeError as error:
+        read = partial(geopandas.read_file, path, layer=layer, columns=columns, engine="pyogrio")
+        try:
+            frame = read(encoding=encoding)
+        except UnicodeError:
+            warn(
+                f"The text in {path.name} is not Unicode, and is read as Latin-1. Numbers are safe."
+            )
+            frame = read(encoding="latin-1")
+    except (RuntimeError, ShapelyError, UnicodeError, LookupError) as error:
         raise _unreadable(path, str(error).split(";")[0]) from error
     return from_frame(frame, layer, None)._replace(fields=fields)
 

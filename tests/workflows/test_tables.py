@@ -146,6 +146,25 @@ def test_numbers_as_people_type_them():
     assert np.flatnonzero(non_detect).tolist() == [2, 3] and set(unreadable) == {">9", "1_0"}
 
 
+def test_a_total_row_is_no_sample_and_wide_digits_are_digits(tmp_path):
+    (tmp_path / "t.csv").write_text(
+        "id,x,y,v\na,1,2,\uff13\uff0e5\nTotal,1,2,3.5", encoding="utf-8"
+    )
+    assert numbers_in(tmp_path / "t.csv", "v").tolist() == [[1, 2, 3.5]]
+
+
+@pytest.mark.filterwarnings("ignore:Non closed ring")
+def test_a_boundary_in_a_code_page_or_with_an_open_ring(tmp_path):
+    text = (
+        '{"type":"Feature","properties":{"name":"Pré"},"geometry":{"type":"Polygon","coordinates":'
+    )
+    (tmp_path / "b.geojson").write_bytes((text + "[[[0,0],[4,0],[4,3],[0,0]]]}}").encode("cp1252"))
+    assert read_polygons(tmp_path / "b.geojson").labels == ["Pré"]
+    (tmp_path / "open.geojson").write_text(text + "[[[0,0],[4,0],[4,3],[0,1]]]}}", encoding="utf-8")
+    with pytest.raises(GeoGPError, match="closed"):
+        read_polygons(tmp_path / "open.geojson")
+
+
 def test_flags():
     assert read_flags(
         np.array(["Yes", "0", "", "TRUE", "<", None], dtype=object), "f"
