@@ -40,13 +40,18 @@ def _lengths(lags: np.ndarray) -> np.ndarray:
 
 def _cross_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """By one product, |a|^2 + |b|^2 - 2 a.b; pairs so close that it cancels are done again."""
-    left, right = np.ones((len(a), a.shape[1] + 2)), np.ones((a.shape[1] + 2, len(b)))
-    left[:, 2:], right[2:] = a, -2 * b.T
-    left[:, 0], right[1] = np.einsum("nd,nd->n", a, a), np.einsum("nd,nd->n", b, b)
-    squares, doubtful = left @ right, 1e-6 * left[:, 0].max(initial=0.0)
+    left = np.empty((*a.shape[:-1], a.shape[-1] + 2))
+    right = np.empty((*b.shape[:-2], b.shape[-1] + 2, b.shape[-2]))
+    left[..., 0], left[..., 1], left[..., 2:] = np.einsum("...d,...d->...", a, a), 1.0, -2 * a
+    right[..., 2:, :] = b.swapaxes(-1, -2)
+    right[..., 0, :] = 1.0
+    np.einsum("...dn,...dn->...n", right[..., 2:, :], right[..., 2:, :], out=right[..., 1, :])
+    squares, doubtful = left @ right, 2e-7 * left[..., 0].max(initial=0.0)
     if squares.min(initial=np.inf) <= doubtful:
-        rows, columns = np.divmod(np.flatnonzero(squares <= doubtful), len(b))
-        squares[rows, columns] = np.square(a[rows] - b[columns]).sum(axis=1)
+        *stack, rows, columns = np.unravel_index(np.flatnonzero(squares <= doubtful), squares.shape)
+        squares[(*stack, rows, columns)] = np.square(a[(*stack, rows)] - b[(*stack, columns)]).sum(
+            axis=1
+        )
     return np.sqrt(squares, out=squares)
 
 
@@ -210,12 +215,20 @@ class Radial(Structure):
 
     def _scaled(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Far from the origin, as at northing 7,000,000, scaling first would cost digits.
-        origin = a[..., :1, :]
-        return (a - origin) @ self.unit_map.T, (b - origin) @ self.unit_map.T
+        origin = a[..., :1, :].swapaxes(-1, -2)
+        first, second = (
+            (self.unit_map @ np.subtract(points.swapaxes(-1, -2), origin, order="C")).swapaxes(
+                -1, -2
+            )
+            for points in (a, b)
+        )
+        return first, second
 
     def _distances(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        a, b = self._scaled(a, b)
-        return _cross_distances(a, b) if a.ndim == 2 else _lengths(column_lags(a, b))
+        # Among a set's own points, the zero distances alone would all have to be done again.
+        if a is b or a.shape[:-2] != b.shape[:-2] or min(a.shape[-2], b.shape[-2]) == 1:
+            return _lengths(column_lags(*self._scaled(a, b)))
+        return _cross_distances(*self._scaled(a, b))
 
     def _correlation(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return self.profile(self._distances(a, b))

@@ -135,7 +135,9 @@ def whitener(signal: np.ndarray, noise: float | np.ndarray) -> np.ndarray:
 
 def lower_product(lower: np.ndarray, right: np.ndarray) -> np.ndarray:
     """lower @ right, skipping most of the zero half."""
-    product = np.empty((len(lower), right.shape[1]))
-    for rows in slices(len(lower), min(256, max(24, len(lower) // 32 * 8))):
-        np.matmul(lower[rows, : rows.stop], right[: rows.stop], out=product[rows])
+    product, size = np.empty(right.shape), lower.shape[-1]
+    for rows in slices(size, min(256, max(16, size // 32 * 8))):
+        np.matmul(
+            lower[..., rows, : rows.stop], right[..., : rows.stop, :], out=product[..., rows, :]
+        )
     return product

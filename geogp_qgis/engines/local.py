@@ -85,14 +85,12 @@ def _predict_blended(
     task: PatchTask,
 ) -> Moments:
     """Fit a local model at the centre of each patch, then predict the patches with them."""
-    groups = []
-    for group, pool in zip(task.groups, candidates):
-        anchors, fits = group.patches.centres @ back, []
-        for rows in recipe.batches(len(anchors)):
-            checkpoint()
-            fits.append(recipe.fit(samples, pool[rows], anchors[rows])[1])
-        groups.append(group._replace(adjustment=np.hstack(fits)))
-    return replace(task, groups=groups)()
+    batches = []
+    for batch, pool in zip(task.batches, candidates):
+        checkpoint()
+        adjustment = recipe.fit(samples, pool, batch.centres @ back)[1]
+        batches.append(batch._replace(adjustment=np.array(adjustment)))
+    return replace(task, batches=batches)()
 
 
 class LocalEngine(PatchEngine):
@@ -125,13 +123,13 @@ class LocalEngine(PatchEngine):
         return self.pyramid.neighbours(scaled, self.pool + extra, near)
 
     def prepare(self, targets: Targets) -> Task:
-        scaled = self.scaling @ targets.points.T
         if not self.blended:
-            samples, (candidates,) = select(self.samples, [self._candidates(scaled.T)])
+            found = self._candidates(targets.points @ self.scaling)
+            samples, (candidates,) = select(self.samples, [found])
             return partial(_predict_each, self.recipe, self.trend, samples, candidates, targets)
-        groups = self._groups(scaled)
-        samples, pools = select(self.samples, [self._candidates(g.patches.centres) for g in groups])
-        back, task = np.linalg.pinv(self.scaling), self._task(targets, scaled, groups)
+        batches = self._batches(targets)
+        samples, pools = select(self.samples, [self._candidates(b.centres) for b in batches])
+        back, task = np.linalg.pinv(self.scaling), self._task(targets, batches)
         return partial(_predict_blended, self.recipe, samples, pools, back, task)
 
     def leave_one_out(self) -> Moments:

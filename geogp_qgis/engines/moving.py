@@ -8,7 +8,6 @@ from typing import Callable
 
 import numpy as np
 
-from ..covariance.kernel import Kernel
 from ..covariance.model import Covariance
 from ..runtime import checkpoint, parallel_list
 from .data import Moments, Observations, Targets, Task, cross_covariance, prior_variance
@@ -16,6 +15,8 @@ from .linalg import BATCH_ENTRIES, cholesky, diagonal, slices, transposed
 from .ordering import Pyramid, compact_chunks, nearest
 
 _CHUNK = 512
+# A sum of random codes names a set. There are more than a chunk can have samples.
+_CODES = np.random.default_rng(0).integers(2**62, size=2**16)
 Finder = Callable[[np.ndarray, int], np.ndarray]
 
 
@@ -63,15 +64,14 @@ def _renumbered(neighbours: np.ndarray, count: int) -> tuple[np.ndarray, np.ndar
     needed = np.zeros(count + 1, dtype=bool)
     needed[neighbours] = True
     used = np.flatnonzero(needed[:-1])
-    numbers = np.full(count + 1, -1, dtype=np.int32)
-    numbers[used] = np.arange(len(used))
+    numbers = np.empty(count + 1, dtype=np.int32)
+    numbers[used], numbers[-1] = np.arange(len(used)), -1
     return used, numbers.take(neighbours)
 
 
 def _sharing(neighbours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Seats (s, g) of targets with the same neighbours, and each target's flat seat number."""
-    codes = np.random.default_rng(0).integers(2**62, size=neighbours.max() + 2)
-    keys = codes.take(neighbours).sum(axis=1)
+    keys = _CODES.take(neighbours, mode="wrap").sum(axis=1)
     order = np.argsort(keys)
     is_first = np.append(True, keys[order][1:] != keys[order][:-1])
     width = min(16, round(len(keys) / is_first.sum() + 0.3))
@@ -85,11 +85,13 @@ def _sharing(neighbours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return seats, numbers
 
 
-def _covariances(kernel: Kernel, points: np.ndarray, sets: np.ndarray) -> np.ndarray:
+def _covariances(covariance: Covariance, points: np.ndarray, sets: np.ndarray) -> np.ndarray:
     """(s, m, m). Near targets draw on few samples, so one small matrix can serve them all."""
-    if len(points) ** 2 > sets.size * sets.shape[1] / 2:
-        return kernel.covariance(points[sets], points[sets])
-    return kernel.covariance(points, points).take(sets[:, :, None] * len(points) + sets[:, None, :])
+    is_shared = len(points) ** 2 <= sets.size * sets.shape[1] / 2
+    places = points if is_shared else points[sets]
+    matrix = covariance.kernel.covariance(places, places)
+    diagonal(matrix)[...] += covariance.nugget
+    return matrix.take((sets * len(points))[:, :, None] + sets[:, None, :]) if is_shared else matrix
 
 
 def _whitened(
@@ -104,12 +106,12 @@ def _whitened(
     data = data.take(needed)
     seats, numbers = _sharing(neighbours)
     sets, size, width = neighbours[seats[:, 0]], neighbours.shape[1], seats.shape[1]
-    present, sets = sets >= 0, np.maximum(sets, 0)
+    present, sets = sets >= 0, np.maximum(sets, 0).astype(np.intp)
     columns = data.columns()
     cross = cross_covariance(covariance.kernel, data.points, targets.points, targets.offsets)
     matrices = np.zeros((len(sets), *[size + width + columns.shape[1]] * 2))
     square, border = matrices[:, :size, :size], matrices[:, size:, :size]
-    square[...] = _covariances(covariance.kernel, data.points, sets)
+    square[...] = _covariances(covariance, data.points, sets)
     border[:, :width] = cross[sets[:, None, :], seats[:, :, None]]
     border[:, width:] = transposed(columns.take(sets, axis=0))
     if not present.all():
@@ -117,9 +119,7 @@ def _whitened(
         matrices[:, :, :size] *= present[:, None, :]
         square *= present[:, :, None]
         diagonal(square)[~present] = covariance.sill
-    diagonal(matrices)[...] += np.where(
-        np.arange(matrices.shape[1]) < size, covariance.nugget, 1e150
-    )
+    diagonal(matrices)[:, size:] = 1e150
     solved = cholesky(matrices)[:, size:, :size]
     table, seat = np.divmod(numbers, width)
     return np.concatenate([solved[table, seat][:, None], solved[table, width:]], axis=1)
@@ -159,7 +159,7 @@ def _task(
     mean = np.full((len(neighbours), data.values.shape[1]), np.nan)
     variance = np.full(len(neighbours), np.nan)
     enough = np.flatnonzero((neighbours >= 0).sum(axis=1) >= max(least, 1))
-    size = max(1, min(_CHUNK, 4 * BATCH_ENTRIES // neighbours.shape[1] ** 2))
+    size = max(1, min(_CHUNK, 8 * BATCH_ENTRIES // neighbours.shape[1] ** 2))
     for chunk in compact_chunks(targets.points[enough], size) if len(enough) else ():
         checkpoint()
         rows = enough[chunk]

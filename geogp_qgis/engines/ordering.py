@@ -11,7 +11,7 @@ _SECTORS = 24
 
 
 def build_tree(points: np.ndarray) -> cKDTree:
-    return cKDTree(points, balanced_tree=False, compact_nodes=False)
+    return cKDTree(points, 32, balanced_tree=False, compact_nodes=False)
 
 
 def nearest(tree: cKDTree, targets: np.ndarray, count: int) -> np.ndarray:

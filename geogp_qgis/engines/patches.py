@@ -6,7 +6,7 @@ there are targets. A target therefore gets the same boxes, whichever tile it is 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -18,40 +18,32 @@ _MAX_HALVINGS = 20
 
 
 class Patches(NamedTuple):
-    """Boxes in scaled space, as (b, d) arrays, and the targets in each box or its margin."""
+    """Boxes in scaled space, as (b, d) arrays. Each has `counts` entries of `targets`, in a row."""
 
     centres: np.ndarray
     half_widths: np.ndarray
-    targets: list[np.ndarray]
-    margin: float
+    counts: np.ndarray
+    targets: np.ndarray
 
-    def take(self, rows: np.ndarray) -> Patches:
-        members = [self.targets[row] for row in rows]
-        return Patches(self.centres[rows], self.half_widths[rows], members, self.margin)
-
-    def narrowed(self, columns: np.ndarray) -> Patches:
-        """With the narrow margin. Some boxes may be left without targets."""
-        margin, members = _margin(NARROW, len(columns)), []
-        for centre, reach, rows in zip(self.centres, (1 + margin) * self.half_widths, self.targets):
-            offsets = np.abs(columns.take(rows, axis=1) - centre[:, None])
-            members.append(rows[(offsets < reach[:, None]).all(axis=0)])
-        return self._replace(targets=members, margin=margin)
-
-    def weights(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """All the boxes' targets in a row, and weights that fall smoothly across each edge."""
-        margin, counts = self.margin, [len(rows) for rows in self.targets]
-        targets = np.concatenate(self.targets)
-        weights = np.ones(len(targets))
+    def weights(self, columns: np.ndarray, is_wide: np.ndarray) -> np.ndarray:
+        """For each entry of `targets`: 1 inside its box, falling smoothly to 0 across the edge."""
+        margins = _margin(np.where(is_wide, WIDE, NARROW), len(columns))
+        outer, weights = ((1 + margins) / (2 * margins)).repeat(self.counts), 1.0
         for column, centres, half_widths in zip(columns, self.centres.T, self.half_widths.T):
-            ramp = np.abs(column.take(targets) - centres.repeat(counts))
-            ramp *= (-0.5 / (margin * half_widths)).repeat(counts)
-            ramp += (1 + margin) / (2 * margin)
-            np.clip(ramp, 0.0, 1.0, out=ramp)
-            weights *= ramp * ramp * (3 - 2 * ramp)
-        return targets, weights
+            ramp = column.take(self.targets)
+            ramp -= centres.repeat(self.counts)
+            ramp *= (0.5 / (margins * half_widths)).repeat(self.counts)
+            np.subtract(outer, np.abs(ramp, out=ramp), out=ramp).clip(0.0, 1.0, out=ramp)
+            weights = weights * ramp * ramp * (3 - 2 * ramp)
+        return np.asarray(weights)
 
 
-def _margin(share: float, dimensions: int) -> float:
+def counted(flags: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The true flags in each run of `counts` entries. No run may be empty."""
+    return np.add.reduceat(flags, np.cumsum(counts) - counts, dtype=np.intp)
+
+
+def _margin(share: Any, dimensions: int) -> Any:
     # The number of boxes over a target grows as (1 + margin)^d.
     return share * min(1.0, 2 / dimensions)
 
@@ -70,10 +62,12 @@ def cover(tree: cKDTree, columns: np.ndarray, capacity: int) -> Patches:
     # A root that is larger by a power of two holds the same smaller boxes.
     farthest = max(unit, np.max(highs - origin), np.max(origin - lows))
     half_widths = np.full(dimensions, 2 * unit * 2 ** np.ceil(np.log2(farthest / unit)))
-    centres, members = origin[None], [np.arange(columns.shape[1])]
-    leaves: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-    axis = 0
-    while members:
+    boxes = Patches(
+        origin[None], half_widths[None], np.array([columns.shape[1]]), np.arange(columns.shape[1])
+    )
+    leaves, axis = [], 0
+    while len(boxes.counts):
+        centres, half_widths = boxes.centres, boxes.half_widths[0]
         corner = float(np.linalg.norm(half_widths))
         split = _holds(tree, centres, (1 + NARROW) * corner, capacity)
         # Nor may the wide margin of a box in a gap reach into a crowd.
@@ -81,22 +75,46 @@ def cover(tree: cKDTree, columns: np.ndarray, capacity: int) -> Patches:
         if half_widths[axis] > 0.75 * unit:
             split |= (np.abs(centres - origin) < 1.5 * half_widths).all(axis=1)
         split &= half_widths[axis] > unit * 2.0**-_MAX_HALVINGS
-        leaves += [(centres[box], half_widths, members[box]) for box in np.flatnonzero(~split)]
-        half_widths = half_widths.copy()
-        half_widths[axis] /= 2
-        step, limit = half_widths[axis], (1 + margin) * half_widths[axis]
-        children = []
-        for box in np.flatnonzero(split):
-            along = columns[axis].take(members[box])
-            for middle in (centres[box, axis] - step, centres[box, axis] + step):
-                low, high = middle - limit, middle + limit
-                if low < lows[axis] and highs[axis] < high:
-                    children.append((box, middle, members[box]))
-                elif low < highs[axis] and lows[axis] < high:
-                    children.append((box, middle, members[box][(along > low) & (along < high)]))
-        children = [child for child in children if len(child[2])]
-        centres, members = centres[[child[0] for child in children]], [c[2] for c in children]
-        centres[:, axis] = [child[1] for child in children]
+        if not split.all():
+            leaves.append(_selected(boxes, ~split))
+            boxes = _selected(boxes, split)
+        if split.any():
+            boxes = _halved(boxes, columns[axis], axis, margin, (lows[axis], highs[axis]))
         axis = (axis + 1) % dimensions
-    leaf_centres, leaf_widths, leaf_members = zip(*leaves)
-    return Patches(np.array(leaf_centres), np.array(leaf_widths), list(leaf_members), margin)
+    return _joined(leaves)
+
+
+def _joined(parts: list[Patches]) -> Patches:
+    return Patches(*map(np.concatenate, zip(*parts)))
+
+
+def _selected(boxes: Patches, keep: np.ndarray) -> Patches:
+    targets = boxes.targets[keep.repeat(boxes.counts)]
+    return Patches(boxes.centres[keep], boxes.half_widths[keep], boxes.counts[keep], targets)
+
+
+def _halved(
+    boxes: Patches, column: np.ndarray, axis: int, margin: float, span: tuple[float, float]
+) -> Patches:
+    """The halves of all the boxes that have targets. `span` bounds the targets along the axis."""
+    step = np.where(np.arange(boxes.centres.shape[1]) == axis, boxes.half_widths[0] / 2, 0.0)
+    reach, halves, offsets = (1 + margin) * step[axis], [], None
+    for side in (-1, 1):
+        half = boxes._replace(
+            centres=boxes.centres + side * step, half_widths=boxes.half_widths - step
+        )
+        low, high = half.centres[:, axis] - reach, half.centres[:, axis] + reach
+        if ((high <= span[0]) | (low >= span[1])).all():
+            continue
+        if not ((low < span[0]) & (high > span[1])).all():
+            if offsets is None:
+                offsets = column.take(boxes.targets)
+                offsets -= boxes.centres[:, axis].repeat(boxes.counts)
+            inside = (offsets > side * step[axis] - reach) & (offsets < side * step[axis] + reach)
+            counts = counted(inside, boxes.counts)
+            used = counts > 0
+            half = Patches(
+                half.centres[used], half.half_widths[used], counts[used], boxes.targets[inside]
+            )
+        halves.append(half)
+    return _joined(halves) if halves else _selected(boxes, np.zeros(len(boxes.counts), dtype=bool))

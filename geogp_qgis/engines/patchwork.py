@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +17,16 @@ from .data import Moments, Observations, Targets, Task, TrendFit, cross_covarian
 from .exact import ExactEngine
 from .linalg import BATCH_ENTRIES, lower_product, slices, transposed, whitener
 from .ordering import Pyramid, nearest
-from .patches import Patches, cover
+from .patches import Patches, counted, cover
 
 NEIGHBORS = 96
+# On rough ground with little noise, near samples screen the rest, and fewer will do.
+_SCREENED_NEIGHBORS = 64
 # A patch's circle holds at most this share of its neighbourhood.
 _CAPACITY_SHARE = 0.7
 # Beside gaps and between tracks, far samples matter, so patches there get this many times more.
 _WIDENING = 2.5
+_ENTRIES = 3 * BATCH_ENTRIES // 2
 # An exact fit to an even subset of this size finds a polynomial trend better than Vecchia's
 # approximation over all the points, which weighs clusters wrongly.
 _TREND_POINTS = 1200
@@ -64,19 +68,16 @@ def merge_replicates(data: Observations) -> tuple[Observations, np.ndarray]:
     return Observations(points, basis, values), counts.astype(float)
 
 
-class Group(NamedTuple):
-    """Patches with neighbourhoods (b, m) of one size, and any local parameters (3, b)."""
+class Batch(NamedTuple):
+    """Patches that are solved together: centres (b, d), neighbours (b, m), targets and weights
+    (b, t), padded with zero weights, and any local parameters (3, b).
+    """
 
-    patches: Patches
+    centres: np.ndarray
     neighbours: np.ndarray
+    targets: np.ndarray
+    weights: np.ndarray
     adjustment: np.ndarray | None = None
-
-    def batches(self) -> Iterator[Group]:
-        count, size = self.neighbours.shape
-        for part in slices(count, 4 * BATCH_ENTRIES // size**2):
-            rows = np.arange(part.start, part.stop)
-            adjustment = None if self.adjustment is None else self.adjustment[:, rows]
-            yield Group(self.patches.take(rows), self.neighbours[rows], adjustment)
 
 
 def select(samples: Samples, indices: list[np.ndarray]) -> tuple[Samples, list[np.ndarray]]:
@@ -95,58 +96,74 @@ class PatchTask:
     covariance: Covariance
     trend: TrendFit
     samples: Samples
-    groups: list[Group]
+    batches: list[Batch]
     targets: Targets
-    scaled_targets: np.ndarray
 
     def __call__(self) -> Moments:
         count, sets = len(self.targets.points), self.trend.coefficients.shape[1]
-        rows, shares = [], []
-        for batch in (batch for group in self.groups for batch in group.batches()):
-            targets, weights = batch.patches.weights(self.scaled_targets)
-            results = self._predict(batch, self.targets.take(targets))
-            rows.append(targets)
-            shares.append(np.vstack([weights, results * weights]))
-        where = np.concatenate(rows)
-        total, *sums = (np.bincount(where, share, count) for share in np.hstack(shares))
-        variance, *rest = np.array(sums) / total
+        where = np.concatenate([batch.targets.ravel() for batch in self.batches])
+        weights = np.concatenate([batch.weights.ravel() for batch in self.batches])
+        shares = np.hstack([self._predict(batch) for batch in self.batches])
+        total = np.bincount(where, weights, count)
+        variance, *rest = (np.bincount(where, share * weights, count) / total for share in shares)
         mean = np.transpose(rest[:sets]) + self.targets.basis @ self.trend.coefficients
         if len(rest) == sets:
             return Moments(mean, variance, self.covariance.nugget)
         local = dict(zip(Adjustment._fields, rest[sets:]))
         return Moments(mean, variance, local["nugget"], local)
 
-    def _predict(self, batch: Group, targets: Targets) -> np.ndarray:
+    def _predict(self, batch: Batch) -> np.ndarray:
         """Rows: the variance, each data set's residual mean, and any local parameters."""
-        kernel, terms = self.covariance.kernel, targets.basis.shape[1]
+        kernel, targets = self.covariance.kernel, self.targets.take(batch.targets.ravel())
         points, columns, noise_share = self.samples.take(batch.neighbours)
-        counts, centres = [len(rows) for rows in batch.patches.targets], targets.points
+        (count, width), size, terms = batch.targets.shape, points.shape[1], targets.basis.shape[1]
+        centres, nugget = (
+            targets.points.reshape(count, width, -1),
+            np.array([self.covariance.nugget]),
+        )
         adjustment = None if batch.adjustment is None else Adjustment(*batch.adjustment)
-        nugget = np.array([self.covariance.nugget])
         if adjustment:
             # A longer range is the same as shorter lags, and a larger sill as less noise.
-            points = points / adjustment.range[:, None, None]
-            centres = centres / adjustment.range.repeat(counts)[:, None]
+            points, centres = (
+                places / adjustment.range[:, None, None] for places in (points, centres)
+            )
             nugget = adjustment.nugget / adjustment.sill
         whiten = whitener(kernel.covariance(points, points), nugget[:, None] * noise_share)
         weights = transposed(whiten @ columns) @ whiten
 
-        explained, reduction = np.empty((columns.shape[2], len(centres))), np.empty(len(centres))
-        edges = [0, *np.cumsum(counts).tolist()]
-        for patch, (start, end) in enumerate(zip(edges, edges[1:])):
+        explained, reduction = np.empty((count, columns.shape[2], width)), np.empty((count, width))
+        for some, part in product(
+            slices(count, _ENTRIES // (size * width)), slices(width, _ENTRIES // size)
+        ):
             checkpoint()
-            for part in slices(end - start, BATCH_ENTRIES // points.shape[1]):
-                rows = slice(start + part.start, start + part.stop)
-                cross = cross_covariance(kernel, points[patch], centres[rows], targets.offsets)
-                explained[:, rows] = weights[patch] @ cross
-                white = lower_product(whiten[patch], cross)
-                np.einsum("nt,nt->t", white, white, out=reduction[rows])
-        variance = prior_variance(kernel, centres, targets.offsets) - reduction
+            cross = cross_covariance(kernel, points[some], centres[some, part], targets.offsets)
+            explained[some, :, part] = weights[some] @ cross
+            white = lower_product(whiten[some], cross)
+            np.einsum("bnt,bnt->bt", white, white, out=reduction[some, part])
+        explained = explained.swapaxes(0, 1).reshape(-1, count * width)
+        variance = prior_variance(kernel, targets.points, targets.offsets) - reduction.ravel()
         if adjustment:
-            variance *= adjustment.sill.repeat(counts)
+            variance *= adjustment.sill.repeat(width)
         variance += self.trend.variance(targets.basis - explained[:terms].T)
-        local = [values.repeat(counts) for values in adjustment or ()]
+        local = [values.repeat(width) for values in adjustment or ()]
         return np.vstack([variance, explained[terms:], *local])
+
+
+def _batched(
+    patches: Patches, weights: np.ndarray, rows: np.ndarray, neighbours: np.ndarray
+) -> Iterator[Batch]:
+    """The patches `rows`, which come by falling count, in stacks that need little padding."""
+    counts, starts = patches.counts[rows], (np.cumsum(patches.counts) - patches.counts)[rows]
+    first, most = 0, max(1, 4 * BATCH_ENTRIES // neighbours.shape[1] ** 2)
+    while first < len(rows):
+        width = counts[first]
+        part = slice(first, min(first + most, np.count_nonzero(counts >= 0.9 * width - 8)))
+        entries = starts[part, None] + np.minimum(np.arange(width), counts[part, None] - 1)
+        own = weights.take(entries) * (np.arange(width) < counts[part, None])
+        yield Batch(
+            patches.centres[rows[part]], neighbours[part], patches.targets.take(entries), own
+        )
+        first = part.stop
 
 
 def _is_lopsided(lags: np.ndarray) -> np.ndarray:
@@ -184,45 +201,50 @@ class PatchEngine:
             self.trend = vecchia.fit_trend(covariance, data, plan)
         residuals = merged.values - merged.basis @ self.trend.coefficients
         self.samples = Samples(merged.points, np.hstack([merged.basis, residuals]), 1 / counts)
-        self._is_smooth = self._looks_smooth()
+        # Smooth means that the variogram grows clearly faster than distance.
+        self._is_smooth = self._semivariance(3, 1.0) > 2.5 * self._semivariance(3, 0.5)
+        self._wide = int(_WIDENING * self.neighbors)
+        is_screened = self._semivariance(_SCREENED_NEIGHBORS, 1.0) > covariance.nugget
+        if neighbors is None and len(counts) > self._wide and is_screened and not self._is_smooth:
+            self.neighbors = _SCREENED_NEIGHBORS
 
-    def _looks_smooth(self) -> bool:
-        """Whether the variogram grows clearly faster than distance, at the sample spacing."""
+    def _semivariance(self, rank: int, share: float) -> float:
+        """Without the nugget, over a share of the way from a sample to its `rank`-th neighbour."""
         probes = self.pyramid.points[:: 1 + self.pyramid.tree.n // 100]
-        ends = self.samples.points[nearest(self.pyramid.tree, probes, 3)]
-        lags, origin = ends[:, -1] - ends[:, 0], self.samples.points[0]
-        signal = Covariance(self.covariance.kernel, 0.0)
-        return (
-            signal.semivariance(lags, origin).sum()
-            > 2.5 * signal.semivariance(lags / 2, origin).sum()
-        )
+        ends = self.samples.points[nearest(self.pyramid.tree, probes, rank)]
+        lags = share * (ends[:, -1] - ends[:, 0])
+        return float(Covariance(self.covariance.kernel, 0.0).semivariance(lags, ends[0, 0]).mean())
 
-    def _groups(self, scaled: np.ndarray) -> list[Group]:
-        """Patches for scaled targets (d, t): those amid samples, and those with lopsided ones."""
-        tree, count = self.pyramid.tree, self.neighbors
+    def _batches(self, targets: Targets) -> list[Batch]:
+        tree, count, scaled = self.pyramid.tree, self.neighbors, self.scaling @ targets.points.T
         capacity = count + 1 if count == tree.n else max(2, int(_CAPACITY_SHARE * count))
         patches = cover(tree, scaled, capacity)
         closest = nearest(tree, patches.centres, count)
         lopsided = _is_lopsided(
             self.pyramid.points.take(closest, axis=0) - patches.centres[:, None]
         )
-        even, uneven = np.flatnonzero(~lopsided), np.flatnonzero(lopsided)
-        amid = patches.take(even) if self._is_smooth else patches.take(even).narrowed(scaled)
-        used = np.flatnonzero([len(rows) for rows in amid.targets])
-        groups = [Group(amid.take(used), closest[even[used]])] if len(used) else []
+        weights = patches.weights(scaled, lopsided | self._is_smooth)
+        reached = weights > 0
+        patches = patches._replace(
+            counts=counted(reached, patches.counts), targets=patches.targets[reached]
+        )
+        weights, order = weights[reached], np.argsort(-patches.counts, kind="stable")
+        order = order[patches.counts[order] > 0]
+        even, uneven = order[~lopsided[order]], order[lopsided[order]]
+        batches = list(_batched(patches, weights, even, closest[even]))
         if len(uneven):
-            wide = self.pyramid.around(patches.centres[uneven], int(_WIDENING * count))
-            groups.append(Group(patches.take(uneven), wide))
-        return groups
+            batches += _batched(
+                patches, weights, uneven, self.pyramid.around(patches.centres[uneven], self._wide)
+            )
+        return batches
 
-    def _task(self, targets: Targets, scaled: np.ndarray, groups: list[Group]) -> PatchTask:
-        samples, neighbours = select(self.samples, [group.neighbours for group in groups])
-        groups = [group._replace(neighbours=own) for group, own in zip(groups, neighbours)]
-        return PatchTask(self.covariance, self.trend, samples, groups, targets, scaled)
+    def _task(self, targets: Targets, batches: list[Batch]) -> PatchTask:
+        samples, neighbours = select(self.samples, [batch.neighbours for batch in batches])
+        batches = [batch._replace(neighbours=own) for batch, own in zip(batches, neighbours)]
+        return PatchTask(self.covariance, self.trend, samples, batches, targets)
 
     def prepare(self, targets: Targets) -> Task:
-        scaled = self.scaling @ targets.points.T
-        return self._task(targets, scaled, self._groups(scaled))
+        return self._task(targets, self._batches(targets))
 
     def leave_one_out(self) -> Moments:
         plan = plan_blocks(self.data.points @ self.scaling, max(32, self.neighbors // 2))

@@ -43,10 +43,12 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Choice:
+    """`has_structure` is None if fixed variances left nothing to compare with white noise."""
+
     transform: Transform
     covariance: Covariance
     reasons: tuple[str, ...]
-    has_structure: bool
+    has_structure: bool | None
 
 
 class Chooser:
@@ -68,8 +70,12 @@ class Chooser:
             steps = [self._choose_anisotropy]
             if named is None:
                 steps = [self._choose_family, *steps, self._choose_scales, self._choose_smoothness]
-            has_structure = best.score - self._white_noise_score(best) > _EVIDENCE_OF_STRUCTURE
-            for number, step in enumerate(steps if has_structure else [], 1):
+            has_structure = None
+            if not template.fixes_variances(self.options, named):
+                has_structure = bool(
+                    best.score - self._white_noise_score(best) > _EVIDENCE_OF_STRUCTURE
+                )
+            for number, step in enumerate([] if has_structure is False else steps, 1):
                 advance(0.3 + 0.7 * (number - 1) / len(steps))
                 best = step(best)
         return Choice(best.transform, best.covariance, tuple(self.reasons), has_structure)

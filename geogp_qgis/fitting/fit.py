@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from ..covariance.kernel import Kernel
 from ..covariance.model import Covariance
 from ..covariance.survey import Survey
 from ..engines.ordering import build_tree, nearest
+from ..errors import GeoGPError
 from ..options import ModelOptions
 from ..runtime import inform, muted, stage, warn
 from . import censoring, cokriging, template, transforms
@@ -29,6 +32,19 @@ _CHEAP_LIKELIHOOD_POINTS = 2000
 _NO_STRUCTURE = "No spatial structure was found: near samples are no more alike than distant ones."
 
 
+class _Problem(NamedTuple):
+    """What is to be fitted: `transforms` are those still open, `kernel` is the user's, if any."""
+
+    data: Dataset
+    trend: Trend
+    options: ModelOptions
+    transforms: list[Transform]
+    kernel: Kernel | None
+
+    def survey(self, transform: Transform) -> Survey:
+        return survey_of(self.trend.observations(self.data, transform)[0], self.data.axes)
+
+
 def fit_model(
     data: Dataset, options: ModelOptions, method: str, transform: Transform | None = None
 ) -> Model:
@@ -42,106 +58,108 @@ def fit_model(
             "Treat the map and its uncertainty as rough."
         )
     named = template.named_kernel(options)
-    trend = Trend(data, options.trend, options.mean)
+    if data.secondary and template.fixes_variances(options, named):
+        raise GeoGPError(
+            "Cokriging fits all sills and nuggets together. Omit them, or set them in a saved "
+            "model."
+        )
     wanted = template.transform_option(replace(options, method=method), named)
     open_transforms = [transform] if transform else transforms.candidates(wanted, data.values)
-    by_variogram = options.fit_by == "variogram" or (
-        options.fit_by == "auto" and method == "kriging" and not (data.secondary or data.axes.extra)
+    problem = _Problem(
+        data, Trend(data, options.trend, options.mean), options, open_transforms, named
     )
-    if data.censored.any():
-        model = _fit_censored(data, trend, options, open_transforms, named)
-    elif by_variogram or method == "idw":
-        model = _fit_variogram(data, trend, options, open_transforms, named)
-    else:
-        model = _fit_likelihood(data, trend, options, open_transforms, named, method == "exact")
     model = replace(
-        model,
+        _fit_by_suitable_means(problem, method),
         trend=options.trend,
         mean=options.mean,
         covariates=data.covariate_names,
         field=data.name,
         unit=data.unit,
-        relevance=_relevance(model.kernel, data),
     )
+    model = replace(model, relevance=_relevance(model.kernel, data))
     if data.secondary:
         model = _with_secondary(model, data)
-    inform(f"Model: {model.describe()}.")
+    if method != "idw":
+        inform(f"Model: {model.describe()}.")
     return model
 
 
-def _fit_variogram(
-    data: Dataset,
-    trend: Trend,
-    options: ModelOptions,
-    open_transforms: list[Transform],
-    named: Kernel | None,
-) -> Model:
-    transform = censoring.likeliest_transform(open_transforms, data)
-    survey = survey_of(trend.observations(data, transform)[0], data.axes)
-    covariance = fit_to_variogram(survey, named, options)
+def _fit_by_suitable_means(problem: _Problem, method: str) -> Model:
+    data, fit_by = problem.data, problem.options.fit_by
+    if method == "idw":  # it needs no covariance, so its model says only how the values vary
+        transform = censoring.likeliest_transform(problem.transforms, data)
+        survey = problem.survey(transform)
+        return Model(
+            _flat(Covariance.start(parse("exponential"), survey.variance, survey), survey.variance),
+            data.axes,
+            transform,
+        )
+    if data.censored.any():
+        return _fit_censored(problem)
+    is_classical = method == "kriging" and not (data.secondary or data.axes.extra)
+    if fit_by == "variogram" or (fit_by == "auto" and is_classical):
+        return _fit_variogram(problem)
+    return _fit_likelihood(problem, exactly=method == "exact")
+
+
+def _fit_variogram(problem: _Problem) -> Model:
+    transform = censoring.likeliest_transform(problem.transforms, problem.data)
+    survey = problem.survey(transform)
+    covariance = fit_to_variogram(survey, problem.kernel, problem.options)
     if covariance is None:
         warn("The variogram has too few lags to fit, so the parameters are fitted by likelihood.")
-        return _fit_likelihood(data, trend, options, [transform], named, exactly=False)
+        return _fit_likelihood(problem._replace(transforms=[transform]), exactly=False)
     if covariance.priors:
         inform("Parameters were fitted to the experimental variogram by weighted least squares.")
-        _warn_of_noise(survey)
-    return Model(covariance, data.axes, transform)
+        _warn_of_noise(survey, covariance)
+    return Model(covariance, problem.data.axes, transform)
 
 
-def _warn_of_noise(survey: Survey) -> None:
-    """For fits that have no likelihood to compare with that of white noise."""
-    rows = np.arange(len(survey.points))[:: 1 + len(survey.points) // 5000]
-    closest = nearest(build_tree(survey.points), survey.points[rows], 4)[:, 1:]
+def _warn_of_noise(survey: Survey, covariance: Covariance) -> None:
+    """For fits that were not compared with white noise by likelihood."""
+    scaled = survey.points @ covariance.kernel.scaling()
+    rows = np.arange(len(scaled))[:: 1 + len(scaled) // 5000]
+    closest = nearest(build_tree(scaled), scaled[rows], 4)[:, 1:]
     products = survey.residuals[rows] * survey.residuals[closest].mean(axis=1)
     if products.mean() < 2 * products.std() / np.sqrt(len(rows)):
-        warn(_NO_STRUCTURE + " Any pattern in the map is probably chance.")
+        warn(_NO_STRUCTURE + " Any pattern in the map may be chance.")
 
 
-def _choose(
-    data: Dataset,
-    trend: Trend,
-    options: ModelOptions,
-    open_transforms: list[Transform],
-    named: Kernel | None,
-    planner: Planner,
-) -> Choice:
+def _choose(problem: _Problem, planner: Planner) -> Choice:
+    data, trend, options, open_transforms, named = problem
     if named is not None and len(open_transforms) == 1:
         given = template.with_options(named, options)
         simple, rotated = (
             template.shaped(given, data.axes, turn, options) for turn in (False, True)
         )
-        survey = survey_of(trend.observations(data, open_transforms[0])[0], data.axes)
-        start = Covariance.start(
-            rotated if options.anisotropy == "rotated" else simple, options.nugget, survey
-        )
+        kernel = rotated if options.anisotropy == "rotated" else simple
+        start = Covariance.start(kernel, options.nugget, problem.survey(open_transforms[0]))
         is_settled = simple == rotated or options.anisotropy != "auto"
         # Small fits still go through the chooser, for its test of white noise.
         if is_settled and (len(data) > 20_000 or not start.priors):
-            return Choice(open_transforms[0], start, (), True)
+            return Choice(open_transforms[0], start, (), None)
     choice = Chooser(data, trend, options, planner).choose(open_transforms, named)
     if choice.reasons:
         inform(f"Why, in log likelihood: {'; '.join(choice.reasons)}.")
     return choice
 
 
-def _fit_likelihood(
-    data: Dataset,
-    trend: Trend,
-    options: ModelOptions,
-    open_transforms: list[Transform],
-    named: Kernel | None,
-    exactly: bool,
-) -> Model:
-    planner = Planner(data.points)
+def _fit_likelihood(problem: _Problem, exactly: bool) -> Model:
+    data, planner = problem.data, Planner(problem.data.points)
     with stage(0.0, 0.5, "Choosing the model"):
-        choice = _choose(data, trend, options, open_transforms, named, planner)
-    observations, start = trend.observations(data, choice.transform)[0], choice.covariance
+        choice = _choose(problem, planner)
+    observations, start = problem.trend.observations(data, choice.transform)[0], choice.covariance
     if not start.priors and len(data) > _CHEAP_LIKELIHOOD_POINTS:
         return Model(start, data.axes, choice.transform)
-    if not choice.has_structure:
-        start = _flattened(start, len(data))
+    if choice.has_structure is False and len(data) < _FEW_POINTS:
+        warn(_NO_STRUCTURE + " Any pattern in the map may be chance.")
+    elif choice.has_structure is False:
+        warn(_NO_STRUCTURE + " The map is flat. Closer samples may show a pattern.")
+        start = _flat(start, start.sill)
     with stage(0.5, 1.0, "Fitting"):
         fit = estimate(observations, start, exactly, planner)
+    if choice.has_structure is None and start.priors:
+        _warn_of_noise(problem.survey(choice.transform), fit.covariance)
     if not fit.converged:
         warn("The fit stopped before it converged. Try a simpler kernel, or fix some parameters.")
     inflation = variance_inflation(fit, observations)
@@ -150,9 +168,8 @@ def _fit_likelihood(
             f"Every sd is widened by {np.sqrt(inflation) - 1:.0%}, because the parameters are "
             "estimates."
         )
-    jacobian = choice.transform.log_slope(data.values).mean() * (
-        len(data) - observations.basis.shape[1]
-    )
+    freedom = len(data) - observations.basis.shape[1]
+    jacobian = freedom * choice.transform.log_slope(data.values).mean()
     return Model(
         fit.covariance,
         data.axes,
@@ -163,48 +180,35 @@ def _fit_likelihood(
     )
 
 
-def _flattened(covariance: Covariance, count: int) -> Covariance:
-    """White noise gets a flat map, unless the user has fixed the model or the samples are few."""
-    structures = covariance.kernel.structures
-    is_open = covariance.nugget_fitted and all("partial_sill" in s.fitted for s in structures)
-    if not is_open or count < _FEW_POINTS:
-        warn(_NO_STRUCTURE + " Any pattern in the map may be chance.")
-        return covariance
-    warn(_NO_STRUCTURE + " The map is flat. Closer samples may show a pattern.")
-    flat = covariance.kernel.map(
-        lambda s: s.changed({"partial_sill": 0.0}, fitted=frozenset(), priors=())
-    )
-    return replace(covariance, kernel=flat, nugget=covariance.sill)
+def _flat(covariance: Covariance, nugget: float) -> Covariance:
+    kernel = covariance.frozen().kernel.map(lambda s: s.changed({"partial_sill": 0.0}))
+    return replace(covariance, kernel=kernel, nugget=nugget)
 
 
-def _fit_censored(
-    data: Dataset,
-    trend: Trend,
-    options: ModelOptions,
-    open_transforms: list[Transform],
-    named: Kernel | None,
-) -> Model:
+def _fit_censored(problem: _Problem) -> Model:
     """Settle a plain model, choose on the data that it completes, and settle the choice."""
-    transform = censoring.likeliest_transform(open_transforms, data)
-    observations, offset = trend.observations(data, transform)
-    rng = np.random.default_rng(options.seed)
-    values = censoring.first_guess(observations.values[:, 0], data.censored, 1, rng)
+    data, seed = problem.data, problem.options.seed
+    transform = censoring.likeliest_transform(problem.transforms, data)
+    observations, offset = problem.trend.observations(data, transform)
+    values = censoring.first_guess(
+        observations.values[:, 0], data.censored, 1, np.random.default_rng(seed)
+    )
     rounds = 20 if len(data) < 50_000 else 8
-    first = named or parse("exponential")
-    for step, kernel in enumerate((first, named)):
+    for step, kernel in enumerate((problem.kernel or parse("exponential"), problem.kernel)):
         # The values stay on the transformed scale, where a draw cannot fall outside the domain.
-        completed = replace(data, values=values[:, 0] + offset)
-        with stage(step / 2, step / 2 + 0.1), muted():
-            covariance = _choose(
-                completed, trend, options, [Transform()], kernel, Planner(data.points)
-            ).covariance
+        completed = problem._replace(
+            data=replace(data, values=values[:, 0] + offset),
+            transforms=[Transform()],
+            kernel=kernel,
+        )
+        with stage(step / 2, step / 2 + 0.1), nullcontext() if step else muted():
+            covariance = _choose(completed, Planner(data.points)).covariance
         if not covariance.priors:
             return Model(covariance, data.axes, transform)
         with stage(step / 2 + 0.1, step / 2 + 0.5, "Imputing non-detects"):
-            imputer = censoring.Imputer(
-                observations, data.censored, covariance, options.seed + step
-            )
+            imputer = censoring.Imputer(observations, data.censored, covariance, seed + step)
             covariance = imputer.settle(covariance, values, rounds)
+    _warn_of_noise(problem.survey(transform), covariance)
     inform("Parameters were fitted by likelihood, alternating with imputation of the non-detects.")
     return Model(covariance, data.axes, transform)
 

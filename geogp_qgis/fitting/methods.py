@@ -41,6 +41,8 @@ _NEIGHBORHOODS = {"kriging": ("nearest", "sectors"), "local": ("nearest", "alc")
 def foreign_options(options: ModelOptions, method: str) -> list[str]:
     """The options that are set, but mean nothing to this method."""
     names = [name for name, methods in _ONLY_FOR.items() if method not in methods]
+    if method == "idw":
+        names += ["kernel", "nugget", *template.PARAMETERS, "anisotropy", "trend", "mean", "fit_by"]
     if options.neighborhood not in _NEIGHBORHOODS.get(method, ()):
         names.append("neighborhood")
     return [name for name in names if getattr(options, name) != DEFAULTS[name]]
@@ -56,7 +58,9 @@ def choose_method(options: ModelOptions, data: Dataset, cells: int) -> str:
         is_exact = (is_small or count <= _ALWAYS_EXACT_POINTS) and options.neighbors is None
         method = "kriging" if data.secondary else "exact" if is_exact else "vecchia"
     for name in foreign_options(options, method):
-        users = " or ".join(_ONLY_FOR.get(name, _NEIGHBORHOODS))
+        users = " or ".join(
+            _NEIGHBORHOODS if name == "neighborhood" else _ONLY_FOR.get(name, ["auto"])
+        )
         raise GeoGPError(
             f"{name} = {getattr(options, name)} does not apply to the method {method}. Omit it, or "
             f"choose the method {users}."

@@ -74,6 +74,11 @@ def shaped(kernel: Kernel, axes: Axes, rotated: bool, options: ModelOptions) -> 
     return kernel.map(close) if axes.spatial > 1 else kernel
 
 
+def fixes_variances(options: ModelOptions, kernel: Kernel | None) -> bool:
+    in_kernel = kernel is not None and any("partial_sill" in s.values for s in kernel.structures)
+    return in_kernel or options.partial_sill is not None or options.nugget is not None
+
+
 def transform_option(options: ModelOptions, kernel: Kernel | None) -> str:
     """A typed sill, nugget or mean is in the field's units, which rules out a transform."""
     if options.transform != "auto":

@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.validation import Outcome
 from ..fitting.estimation import survey_of
 from ..fitting.posterior import Posterior
-from ..fitting.variogram import Pairs
+from ..fitting.variogram import Lags, Pairs, vertical_variogram
 from ..geo.crs import crs_name, length_unit
 from ..geo.grid import Grid
 from ..geo.styles import ColorScale
@@ -34,6 +34,23 @@ def _draw(picture: Picture, grid: Grid, samples: np.ndarray | None, axes: Any) -
     if samples is not None and len(samples) <= MAX_SHOWN_SAMPLES:
         style = {"markerfacecolor": "white", "markeredgecolor": "black", "markeredgewidth": 0.4}
         axes.plot(*samples.T, "o", markersize=2.5, scalex=False, scaley=False, **style)
+
+
+def _variograms(posterior: Posterior) -> list[Lags]:
+    """In 3-D, a variogram of all directions would mix scales that differ tenfold."""
+    data, model = posterior.data, posterior.model
+    # Without the secondary variables, and with any non-detects imputed.
+    own = (
+        posterior.trend.observations(data, model.transform)[0]
+        if posterior.stack
+        else posterior.completions[0][1]
+    )
+    places, residuals = data.points[:, : data.axes.spatial], survey_of(own, data.axes).residuals
+    pairs = Pairs(places, residuals, most=_VARIOGRAM_PAIRS)
+    if data.axes.spatial < 3 or data.axes.on_sphere:
+        return [pairs.omnidirectional()]
+    azimuth = round(model.kernel.structures[0].values.get("azimuth", 0.0))
+    return [pairs.along(azimuth), vertical_variogram(places, residuals)]
 
 
 def interpolation_report(
@@ -65,19 +82,13 @@ def interpolation_report(
     page.heading("Checks")
     panels = sections.check_panels(check.residuals)
     if posterior.method != "idw":
-        own = (
-            posterior.completions[0][1]
-            if data.censored.any()
-            else posterior.trend.observations(data, model.transform)[0]
-        )
-        ground = data.points[:, : data.axes.spatial]
-        lags = Pairs(
-            ground, survey_of(own, data.axes).residuals, most=_VARIOGRAM_PAIRS
-        ).omnidirectional()
-        panels.insert(
-            0, partial(draw_variogram, lags, {"model": model}, data.points.mean(axis=0), None)
-        )
-    page.picture(plots.figure(panels, 3), "Variogram, observed against predicted, and calibration")
+        origin = data.points.mean(axis=0)
+        panels[:0] = [
+            partial(draw_variogram, lags, {"model": model}, origin, None)
+            for lags in _variograms(posterior)
+        ]
+    picture = plots.figure(panels, 2 if len(panels) == 4 else 3)
+    page.picture(picture, "Variogram, observed against predicted, and calibration")
     page.text(
         f"From {how}. The parameters were not refitted, so the scores are a little optimistic."
     )

@@ -243,6 +243,7 @@ def test_it_works_inside_scikit_learn():
         ({"kernel": "gaussian(range=2)", "range": 5}, "Give it once"),
         ({"kernel": "gaussian", "smoothness": 1}, "has no smoothness"),
         ({"method": "exact", "search_radius": 5}, "does not apply"),
+        ({"method": "idw", "trend": "linear"}, "does not apply"),
         ({"dip": 10}, "cannot apply"),
         ({"mean": 1, "trend": "linear"}, "known mean"),
         ({"block": 10, "transform": "log"}, "untransformed"),

@@ -6,7 +6,7 @@ import pytest
 from fields import DATA, rms
 from layers import log_of, read, write_raster
 
-from geogp_qgis import Model, fit, interpolate, predict, validate, variogram
+from geogp_qgis import GeoGPError, Model, fit, interpolate, predict, validate, variogram
 
 REFERENCE = pandas.read_csv(DATA / "meuse_kriging.csv")
 SPHERICAL = {"kernel": "spherical", "range": 900, "partial_sill": 0.59, "nugget": 0.05}
@@ -116,6 +116,11 @@ def test_cokriging_takes_three_variables_and_validates(meuse):
     both = validate(meuse, "sparse", secondary=["pb", "elev"], compare="exact")
     assert both.methods["kriging"].rmse < 0.6 * both.methods["exact"].rmse
     assert both.scores.coverage > 0.85
+
+
+def test_cokriging_refuses_a_typed_nugget(meuse):
+    with pytest.raises(GeoGPError, match="together"):
+        fit(meuse, "sparse", secondary="pb", nugget=0.1)
 
 
 def test_variogram(meuse, tmp_path):
