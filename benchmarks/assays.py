@@ -39,7 +39,7 @@ def _gstat(assays: np.ndarray, folds: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def babbitt(data: Path) -> None:
-    """Ten folds of whole holes, with everything refitted in each. The score is the paper's."""
+    """Ten folds of whole holes, with parameters fitted once. The score is the paper's."""
     table = pandas.read_csv(data / "babbitt_points.csv", dtype={"BHID": str}).query("CU > 0")
     table = table.assign(v=np.log(table.CU))
 
@@ -56,9 +56,7 @@ def babbitt(data: Path) -> None:
 
     def rows() -> Iterator[list[Any]]:
         for name, options in METHODS.items():
-            result = validate(
-                table, "v", z="Z", group="BHID", refit=True, transform="none", **options
-            )
+            result = validate(table, "v", z="Z", group="BHID", transform="none", **options)
             yield row(
                 name,
                 result.residuals["mean"],

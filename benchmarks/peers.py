@@ -27,7 +27,7 @@ class Entry(NamedTuple):
     options: dict[str, Any]
 
 
-def _measure(entry: Entry, folder: Path) -> tuple[dict[str, Any], np.ndarray | None]:
+def _measure(entry: Entry, folder: Path) -> tuple[dict[str, Any], Any]:
     (folder / "result.npy").unlink(missing_ok=True)
     runs = [isolated(entry.job, folder, json.dumps(entry.options))]
     while runs[0]["seconds"] < _SHORT_SECONDS and len(runs) < _REPEATS:
@@ -80,69 +80,76 @@ def contest(
             title = ""
 
 
-def rows(quick: bool, data: Path | None) -> Iterator[list[Any]]:
+def contests(quick: bool, data: Path | None) -> dict[str, Iterator[list[Any]]]:
     small, large, side, exact = (2000, 10_000, 200, 500) if quick else (10_000, 100_000, 1000, 2000)
     survey, cells = simulated(large), lattice(side)
 
     def raster(label: str, **options: Any) -> Entry:
-        return Entry(f"GeoGP {label}", "geogp_raster", {"side": side, **options})
+        return Entry(f"GeoGP {label}, file to file", "geogp_raster", {"side": side, **options})
 
-    gstat = Entry("gstat, nmax 32", "gstat", {})
+    def arrays(label: str, **options: Any) -> Entry:
+        return Entry(f"GeoGP {label}", "geogp_arrays", options)
+
+    gstat, pykrige = (
+        Entry("gstat, nmax 32", "gstat", {}),
+        Entry("PyKrige, 32 neighbors", "pykrige", {}),
+    )
+    gpboost, sklearn = (
+        Entry("GPBoost, 30 neighbors", "gpboost", {}),
+        Entry("scikit-learn", "scikit_learn", {}),
+    )
     given = [
+        arrays("vecchia", method="vecchia", **TRUTH),
         raster("vecchia", method="vecchia", **TRUTH),
         raster("kriging, 32 neighbors", method="kriging", neighbors=32, **TRUTH),
     ]
-    yield from contest(
-        f"{small:,} points to {side**2:,} cells",
-        survey[:small],
-        cells,
-        [gstat, Entry("PyKrige, 32 neighbors", "pykrige", {}), *given],
-    )
     fitted = [
         raster("whole default job", whole=True),
-        raster("local, with its fit", method="local", **ISOTROPIC),
+        raster("local with its fit", method="local", **ISOTROPIC),
     ]
-    yield from contest(
-        f"{large:,} points to {side**2:,} cells", survey, cells, [gstat, *given, *fitted]
-    )
-    gpboost = Entry("GPBoost, 30 neighbors", "gpboost", {})
-    yield from contest(
-        f"Fit {large:,} points",
-        survey,
-        cells[:0],
-        [gpboost, Entry("GeoGP vecchia", "geogp_arrays", ISOTROPIC)],
-    )
-    exactly = [
-        Entry("scikit-learn", "scikit_learn", {}),
-        Entry("GeoGP exact", "geogp_arrays", {**ISOTROPIC, "method": "exact"}),
-    ]
-    yield from contest(
-        f"Fit {exact:,} points, predict {side**2 // 4:,}",
-        survey[:exact],
-        lattice(side // 2),
-        exactly,
-    )
+    parts = {
+        "small": contest(
+            f"{small:,} points to {side**2:,} cells",
+            survey[:small],
+            cells,
+            [gstat, pykrige, *given],
+        ),
+        "large": contest(
+            f"{large:,} points to {side**2:,} cells", survey, cells, [gstat, *given, *fitted]
+        ),
+        "fit": contest(
+            f"Fit {large:,} points", survey, cells[:0], [gpboost, arrays("vecchia", **ISOTROPIC)]
+        ),
+        "exact": contest(
+            f"Fit {exact:,} points, predict {side**2 // 4:,}",
+            survey[:exact],
+            lattice(side // 2),
+            [sklearn, arrays("exact", method="exact", **ISOTROPIC)],
+        ),
+    }
     if data:
         train, test = (
             np.loadtxt(data / f"heaton_satellite_{part}.csv.gz", delimiter=",", skiprows=1)
             for part in ("train", "test")
         )
-        ours = {"exponential": ISOTROPIC, "defaults": {}, "local": {"method": "local"}}
         entries = [
             gpboost,
-            *(Entry(f"GeoGP {name}", "geogp_arrays", options) for name, options in ours.items()),
+            arrays("exponential", **ISOTROPIC),
+            arrays("defaults"),
+            arrays("local", method="local"),
         ]
-        yield from contest(
+        parts["heaton"] = contest(
             "Heaton satellite, fit and predict", train, test[:, :2], entries, test[:, 2]
         )
+    return parts
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small sizes, for daily use")
     parser.add_argument("--data", type=Path, help="the folder with the Heaton data")
+    parser.add_argument("--only", nargs="+", choices=("small", "large", "fit", "exact", "heaton"))
     arguments = parser.parse_args()
-    print_table(
-        ["Job", "Tool", "Seconds", "Peak MB", "Speed-up", "Accuracy"],
-        rows(arguments.quick, arguments.data),
-    )
+    chosen = contests(arguments.quick, arguments.data)
+    rows = (row for name in chosen if name in (arguments.only or chosen) for row in chosen[name])
+    print_table(["Job", "Tool", "Seconds", "Peak MB", "Speed-up", "Accuracy"], rows)

@@ -68,10 +68,11 @@ def calibrate(data: Path) -> None:
             fit_model(samples, options, "vecchia"), samples, options, "vecchia"
         )
         points.append((np.log(sharpness.flatness), sharpness.bandwidth(sharpness.by_ssim())))
-    slope, intercept = np.polyfit(*np.transpose(points), 1)
+    flatness, bandwidth = np.transpose(points)
+    slope, intercept = np.polyfit(flatness, bandwidth, 1)
     print_table(
         ["Intercept", "Slope", "Correlation"],
-        [[intercept, slope, np.corrcoef(np.transpose(points))[0, 1]]],
+        [[intercept, slope, np.corrcoef(flatness, bandwidth)[0, 1]]],
     )
 
 

@@ -103,7 +103,7 @@ class ModelOptions:
         "Fit parameters by", "auto takes the variogram for kriging, and otherwise the likelihood.",
         "auto", "likelihood", "variogram")
     neighbors: int | None = _option(
-        None, "integer", "Neighbors", "Samples in each neighbourhood. If omitted: 64 or 96 for vecchia, "
+        None, "integer", "Neighbors", "Per neighbourhood. If omitted: 64 or 96 for vecchia, "
         "50 for local, 16 for idw; for kriging, all samples up to 2,000 and else 64.", low=1,
         high=limits.MAX_NEIGHBORS)
     min_neighbors: int = _option(

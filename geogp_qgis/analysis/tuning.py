@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -50,22 +51,28 @@ class Study:
             0
         ]
         self._plan = plan_blocks(data.points @ joint.kernel.scaling())
-        with stage(0.2, 0.6, "Choosing alpha"):
+        with stage(0.2, 0.75, "Choosing alpha"):
             alphas = {"ssim": sharpness.by_ssim(), "spectral": sharpness.by_spectrum()}
         self.models = {
             "base": base,
             "likelihood": joint,
             **{way: with_alpha(joint, alpha) for way, alpha in alphas.items()},
         }
-        self.maps, self.trials, self.curve = {}, {}, []
-        with stage(0.6, 0.75, "Checking"):
+        self.maps, self.trials = {}, {}
+        with stage(0.75, 1.0, "Checking"):
             for way, model in self.models.items():
                 self.maps[way] = sharpness.map_of(model)
                 self.trials[way] = self._trial(model, self.maps[way])
-        with stage(0.75, 1.0, "Checking"):
-            for alpha in ALPHAS:
-                self.curve.append(self._trial(with_alpha(joint, alpha), sharpness.map_at(alpha)))
-                advance(alpha)
+
+    @cached_property
+    def curve(self) -> list[Trial]:
+        """The likelihood's model at each alpha from 0.1 to 1."""
+        trials = []
+        for alpha in ALPHAS:
+            model = with_alpha(self.sharpness.model, alpha)
+            trials.append(self._trial(model, self.sharpness.map_at(alpha)))
+            advance(alpha)
+        return trials
 
     def _trial(self, model: Model, image: np.ndarray) -> Trial:
         sharpness, likeness = self.sharpness, images.similarity(image, self.sharpness.reference)

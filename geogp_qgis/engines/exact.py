@@ -83,7 +83,11 @@ def _predict(
     kernel, terms = covariance.kernel, targets.basis.shape[1]
     mean = targets.basis @ trend.coefficients
     variance = prior_variance(kernel, targets.points, targets.offsets)
-    for rows in slices(len(mean), max(192, BATCH_ENTRIES // len(points))) if len(points) else ():
+    for rows in (
+        slices(len(mean), max(BATCH_ENTRIES // len(points), min(len(points) // 3, 768)))
+        if len(points)
+        else ()
+    ):
         checkpoint()
         cross = cross_covariance(kernel, points, targets.points[rows], targets.offsets)
         white = lower_product(matrix, cross) if is_whitener else matrix @ cross

@@ -140,13 +140,13 @@ class PatchTask:
             explained[some, :, part] = weights[some] @ cross
             white = lower_product(whiten[some], cross)
             np.einsum("bnt,bnt->bt", white, white, out=reduction[some, part])
-        explained = explained.swapaxes(0, 1).reshape(-1, count * width)
+        flat = explained.swapaxes(0, 1).reshape(-1, count * width)
         variance = prior_variance(kernel, targets.points, targets.offsets) - reduction.ravel()
         if adjustment:
             variance *= adjustment.sill.repeat(width)
-        variance += self.trend.variance(targets.basis - explained[:terms].T)
+        variance += self.trend.variance(targets.basis - flat[:terms].T)
         local = [values.repeat(width) for values in adjustment or ()]
-        return np.vstack([variance, explained[terms:], *local])
+        return np.vstack([variance, flat[terms:], *local])
 
 
 def _batched(
@@ -157,7 +157,7 @@ def _batched(
     first, most = 0, max(1, 4 * BATCH_ENTRIES // neighbours.shape[1] ** 2)
     while first < len(rows):
         width = counts[first]
-        part = slice(first, min(first + most, np.count_nonzero(counts >= 0.9 * width - 8)))
+        part = slice(first, min(first + most, int(np.sum(counts >= 0.9 * width - 8))))
         entries = starts[part, None] + np.minimum(np.arange(width), counts[part, None] - 1)
         own = weights.take(entries) * (np.arange(width) < counts[part, None])
         yield Batch(

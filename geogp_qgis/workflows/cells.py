@@ -156,7 +156,9 @@ class Cells:
         if not is_geographic(self.grid.crs):
             some = self.samples.xy[:: 1 + len(self.samples.xy) // 10_000]
             samples = bounds_of(self.space.convert(some, None, self.grid.crs))
-            if _gap(samples, self.grid.bounds) > 10 * max(samples.sides):
+            # A typed extent may mean to extrapolate; a mask that lies apart is the wrong one.
+            allowed = 10.0 if self.options.extent else 0.25
+            if _gap(samples, self.grid.bounds) > allowed * max(samples.sides):
                 raise GeoGPError(
                     "The grid does not overlap the samples, and lies far from them. Check the "
                     "extent and the mask, and their CRSs; the grid is in "

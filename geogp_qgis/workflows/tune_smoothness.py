@@ -14,7 +14,7 @@ from ..fitting.model import Model
 from ..fitting.model_file import dumps
 from ..options import ALPHA_RULES
 from ..report.smoothness import smoothness_report
-from ..runtime import Note, inform, notes
+from ..runtime import Note, inform, notes, stage
 from ..staging import PathLike
 from .job import command_line, output_files, staged, started
 from .samples import Samples
@@ -60,7 +60,10 @@ def tune_smoothness(
                 "GP method."
             )
         data = Samples(points, field, settings).data
-        study = Study(data, settings, choose_method(settings, data, 100_000))
+        with stage(0.0, 0.75):
+            study = Study(data, settings, choose_method(settings, data, 100_000))
+        with stage(0.75, 1.0, "Checking"):
+            curve = study.curve
         chosen = settings.alpha or _sharpest_sound(study.trials)
         reason = (
             "as asked"
@@ -74,4 +77,4 @@ def tune_smoothness(
         if "report" in files:
             command = command_line("tune-smoothness", points, field, files, settings)
             staging.write_text(files["report"], smoothness_report(study, chosen, verdict, command))
-        return Tuning(files, study.models[chosen], chosen, study.trials, study.curve, notes())
+        return Tuning(files, study.models[chosen], chosen, study.trials, curve, notes())

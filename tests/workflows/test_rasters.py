@@ -141,7 +141,7 @@ def test_an_invalid_ring_is_repaired(samples, tmp_path):
     assert np.isfinite(read(tmp_path / "mean.tif")).mean() == pytest.approx(0.5, abs=0.02)
 
 
-@pytest.mark.parametrize(("corner", "extent"), [(5000, (*ORIGIN, *ORIGIN + 1000)), (500_000, None)])
+@pytest.mark.parametrize(("corner", "extent"), [(5000, (*ORIGIN, *ORIGIN + 1000)), (2000, None)])
 def test_a_mask_that_misses_is_an_error(corner, extent, samples, tmp_path):
     with pytest.raises(GeoGPError, match="not overlap"):
         interpolate(
