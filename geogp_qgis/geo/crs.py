@@ -9,7 +9,14 @@ import pyproj
 
 from ..errors import GeoGPError
 
-_UNITS = {"metre": "m", "meter": "m", "foot": "ft", "us survey foot": "us-ft", "kilometre": "km"}
+_UNITS = {
+    "degree": "degrees",
+    "metre": "m",
+    "meter": "m",
+    "foot": "ft",
+    "us survey foot": "us-ft",
+    "kilometre": "km",
+}
 
 
 def to_wkt(crs: Any) -> str:
