@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..covariance.kernel import Kernel, Sum
 from ..covariance.model import Covariance
 from ..runtime import checkpoint
 from . import vecchia
@@ -166,6 +167,13 @@ def _batched(
         first = part.stop
 
 
+def _longest(kernel: Kernel) -> Kernel:
+    """The term of a sum that reaches farthest. It alone links one drillhole to the next."""
+    if not isinstance(kernel, Sum) or not all(s.can_rotate and not s.on for s in kernel.structures):
+        return kernel
+    return min(kernel.parts, key=lambda part: np.linalg.det(part.scaling()))
+
+
 def _is_lopsided(lags: np.ndarray) -> np.ndarray:
     """Whether neighbours (b, m, d), nearest first, fail to fill the ball round their patch."""
     _, count, dimensions = lags.shape
@@ -187,7 +195,12 @@ class PatchEngine:
     ) -> None:
         """`smooth_trend` says that the basis is polynomial, with no covariates."""
         self.covariance, self.data = covariance, data
-        self.scaling = covariance.kernel.scaling()
+        axes = covariance.kernel.structures[0].axes
+        # Samples in 3-D come in holes, which never surround a target evenly.
+        self._in_holes = axes is not None and axes.spatial == 3 and not axes.on_sphere
+        self.scaling = (
+            _longest(covariance.kernel) if self._in_holes else covariance.kernel
+        ).scaling()
         merged, counts = merge_replicates(data)
         self.pyramid = Pyramid(merged.points @ self.scaling)
         self.neighbors = min(neighbors or NEIGHBORS, len(counts))
@@ -223,6 +236,7 @@ class PatchEngine:
         lopsided = _is_lopsided(
             self.pyramid.points.take(closest, axis=0) - patches.centres[:, None]
         )
+        lopsided |= self._in_holes
         weights = patches.weights(scaled, lopsided | self._is_smooth)
         reached = weights > 0
         patches = patches._replace(
