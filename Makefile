@@ -35,7 +35,8 @@ test-qgis: .venv/dev
 			--python-version $$($(QGIS_PYTHON) -c 'import platform; print(platform.python_version())') \
 			--target $(CRASHING_PYPROJ) pyproj==3.7.2 certifi \
 			|| test -z "$(REQUIRE_QGIS)"; \
-		$(QGIS_PYTHON) -m pytest tests/in_qgis tests/core; \
+		$(QGIS_PYTHON) -m pytest tests/in_qgis; \
+		$(QGIS_PYTHON) -m pytest tests/core; \
 	else \
 		echo "THE QGIS TESTS DID NOT RUN: QGIS was not found and could not be installed."; \
 		echo "Install it, then run: make test-qgis QGIS_PYTHON=/path/to/its/python"; \
