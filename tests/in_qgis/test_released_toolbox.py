@@ -1,0 +1,27 @@
+"""Scripts and saved QGIS models that were made for the release keep working."""
+
+import numpy as np
+import pytest
+import release
+from qgis import core
+
+
+@pytest.mark.parametrize(("name", "released"), release.recorded("toolbox").items())
+def test_parameters_outputs_and_enum_positions_stay(name, released):
+    algorithm = core.QgsApplication.processingRegistry().createAlgorithmById(f"geogp:{name}")
+    today = release.toolbox([algorithm])[name]
+    assert today["outputs"].items() >= released["outputs"].items()
+    for key in released.keys() - {"outputs"}:
+        own = today[key]
+        if "choices" in own:
+            own["choices"] = own["choices"][: len(released[key]["choices"])]
+        assert own == released[key], key
+    for key in today.keys() - released.keys():
+        assert today[key]["optional"] or today[key]["default"] is not None, key
+
+
+@pytest.mark.parametrize("kind", release.MODELS)
+def test_version_1_models_predict_the_same_with_the_packages_of_qgis(kind, tmp_path):
+    today = release.predictions(kind, tmp_path)
+    for name, column in release.recorded("predictions")[kind].items():
+        np.testing.assert_allclose(today[name], column, rtol=1e-6, err_msg=name)
