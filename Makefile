@@ -1,10 +1,11 @@
 PYTHON ?= python3
 QGIS_PYTHON ?= /usr/bin/python3
 BIN := .venv/bin
-CRASHING_PYPROJ := .venv/pyproj-3.7.2
+# For test-qgis-newer: trixie has QGIS 3.40, and forky (Debian testing) has 3.44.
+DEBIAN_SUITE ?= trixie
 SHIPPED := geogp_qgis processing_algorithms __init__.py
 
-.PHONY: demo zip test test-library test-qgis lint bench bench-quick peers
+.PHONY: demo zip test test-library test-qgis test-qgis-newer lint bench bench-quick peers
 
 .venv/runtime: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -27,16 +28,24 @@ test: test-library test-qgis
 test-library: .venv/dev
 	$(BIN)/pytest -n auto tests/core tests/workflows
 
-# The core runs again on QGIS's own NumPy and SciPy. With REQUIRE_QGIS set, no QGIS is a failure.
+# Runs the QGIS tests with the Python $(1), and the core again on its NumPy and SciPy. The tests
+# need the pyproj that crashes on Qt's threads, which is no package of Debian's.
+define qgis_tests
+version=$$($(1) -c 'import sys; print(*sys.version_info[:2], sep=".")'); \
+test -d .venv/pyproj-3.7.2-$$version || $(BIN)/pip install --quiet --no-deps --only-binary :all: \
+	--python-version $$version --target .venv/pyproj-3.7.2-$$version pyproj==3.7.2 certifi \
+	|| test -z "$(REQUIRE_QGIS)"; \
+$(1) -m pytest -p no:cacheprovider tests/in_qgis; \
+$(1) -m pytest -p no:cacheprovider tests/core
+endef
+
+test-qgis-newer: .venv/dev
+	@set -e; $(call qgis_tests,bash tools/in_debian.sh $(DEBIAN_SUITE) python3)
+
+# With REQUIRE_QGIS set, no QGIS is a failure.
 test-qgis: .venv/dev
 	@if bash tools/ensure_qgis.sh $(QGIS_PYTHON); then \
-		set -e; \
-		test -d $(CRASHING_PYPROJ) || $(BIN)/pip install --quiet --no-deps --only-binary :all: \
-			--python-version $$($(QGIS_PYTHON) -c 'import platform; print(platform.python_version())') \
-			--target $(CRASHING_PYPROJ) pyproj==3.7.2 certifi \
-			|| test -z "$(REQUIRE_QGIS)"; \
-		$(QGIS_PYTHON) -m pytest tests/in_qgis; \
-		$(QGIS_PYTHON) -m pytest tests/core; \
+		set -e; $(call qgis_tests,$(QGIS_PYTHON)); \
 	else \
 		echo "THE QGIS TESTS DID NOT RUN: QGIS was not found and could not be installed."; \
 		echo "Install it, then run: make test-qgis QGIS_PYTHON=/path/to/its/python"; \

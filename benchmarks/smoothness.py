@@ -11,8 +11,8 @@ import numpy as np
 
 from geogp_qgis.analysis import smoothness
 from geogp_qgis.analysis.tuning import Study
+from geogp_qgis.files import styles
 from geogp_qgis.fitting.fit import fit_model
-from geogp_qgis.geo import styles
 from geogp_qgis.options import Options
 from geogp_qgis.report import plots
 from geogp_qgis.runtime import Job, running

@@ -5,6 +5,10 @@ class GeoGPError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
 
 
+class ClusterError(GeoGPError):
+    """The Dask cluster failed, while the job itself is sound and can be resumed."""
+
+
 class Cancelled(Exception):
     """The caller asked the job to stop."""
 

@@ -41,7 +41,8 @@ class Job:
     progress: Callable[[float, str], None] | None = None
     cancel: Callable[[], bool] | None = None
     log: Callable[[Note], None] | None = None
-    client: Any = None
+    repeat_with: str | None = None
+    cluster: Any = None
     notes: list[Note] = field(default_factory=list)
     reached: float = 0.0
     lock: threading.Lock = field(default_factory=threading.Lock)
@@ -88,6 +89,11 @@ def running(job: Job) -> Iterator[Job]:
 
 def notes() -> tuple[Note, ...]:
     return tuple(_current().job.notes)
+
+
+def repeat_with() -> str | None:
+    """What the caller says will repeat this job, for the report."""
+    return _current().job.repeat_with
 
 
 @contextmanager
@@ -161,9 +167,9 @@ def stage(start: float, end: float, label: str = "") -> Iterator[None]:
 
 
 def _thread_count(job: Job) -> int:
-    if job.client is not None:
+    if job.cluster is not None:
         # These threads mostly wait for workers, and two per worker thread keep the queue full.
-        return max(2, 2 * sum(job.client.nthreads().values()))
+        return max(2, 2 * job.cluster.threads)
     if job.threads:
         return job.threads
     if hasattr(os, "sched_getaffinity"):
@@ -236,19 +242,11 @@ def _run_on_worker(task: Callable[[], Result]) -> tuple[Result, list[Note]]:
 
 
 def dispatch(task: Callable[[], Result]) -> Result:
-    """Run a self-contained task: here, or on a Dask worker when the job has a client."""
-    client = _current().job.client
-    if client is None:
+    """Run a self-contained task: here, or on a Dask worker when the job has a cluster."""
+    cluster = _current().job.cluster
+    if cluster is None:
         return task()
-    future = client.submit(_run_on_worker, task, pure=False)
-    finished = threading.Event()
-    future.add_done_callback(lambda _: finished.set())
-    try:
-        while not finished.wait(POLL_SECONDS):
-            checkpoint()
-        result, remote_notes = future.result()
-    finally:
-        future.release()
+    result, remote_notes = cluster.run(_run_on_worker, task)
     for note in remote_notes:
         record(note)
     return result

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from importlib.util import find_spec
 from typing import Any, ClassVar
 
 from qgis import core
@@ -11,11 +10,12 @@ from geogp_qgis.commands import COMMANDS, FILE_OPTIONS
 from geogp_qgis.errors import Cancelled, GeoGPError
 
 from . import parameters as make
-from .compat import ROOT, for_batch_dialog, icon, tr
+from .compat import ROOT, for_batch_dialog, icon, make_findable, tr
 from .inputs import Inputs
+from .packages import missing_packages
+from .repetition import repetition
 from .run import Run
 
-_PACKAGES = ("numpy", "scipy", "pyproj", "shapely")
 _FIRST_ADVANCED = (
     "method",
     "kernel",
@@ -37,22 +37,6 @@ def _prominence(name: str) -> int:
     return _FIRST_ADVANCED.index(name) if name in _FIRST_ADVANCED else len(_FIRST_ADVANCED)
 
 
-def missing_packages() -> str:
-    """What to install, or nothing."""
-    missing = [name for name in _PACKAGES if find_spec(name) is None]
-    text = tr(
-        "GeoGP needs the Python package {names}. On Linux install {packages} with the package "
-        "manager; on Windows select {packages} in the OSGeo4W installer. Then restart QGIS."
-    )
-    return (
-        text.format(
-            names=", ".join(missing), packages=" ".join(f"python3-{name}" for name in missing)
-        )
-        if missing
-        else ""
-    )
-
-
 class Algorithm(core.QgsProcessingAlgorithm):
     identifier: ClassVar[str]
     title: ClassVar[str]
@@ -65,8 +49,15 @@ class Algorithm(core.QgsProcessingAlgorithm):
     omitted_options: ClassVar[tuple[str, ...]] = ()
     takes_covariate_fields: ClassVar[bool] = False
 
+    # Outlives the plugin, unlike the registered provider. See `Provider.load`.
+    lasting_provider: ClassVar[Any] = None
+
     def createInstance(self) -> Algorithm:
-        return type(self)()
+        """After a reload of the plugin, a dialog that was left open runs the new code."""
+        return type(self._registered() or self)()
+
+    def _registered(self) -> Any:
+        return core.QgsApplication.processingRegistry().algorithmById(f"geogp:{self.identifier}")
 
     def name(self) -> str:
         return self.identifier
@@ -119,6 +110,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return []
 
     def initAlgorithm(self, config: Any = None) -> None:
+        if self.lasting_provider is not None:
+            self.setProvider(self.lasting_provider)
         parameters = [
             *self.leading_parameters(),
             *(make.option(name, False) for name in self.main_options),
@@ -147,28 +140,43 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         raise NotImplementedError
 
+    def _find_rasters(self, parameters: dict[str, Any], context: Any) -> None:
+        for definition in self.parameterDefinitions():
+            if definition.type() in ("raster", "multilayer"):
+                value = parameters.get(definition.name())
+                for source in value if isinstance(value, list) else [value]:
+                    make_findable(source, context)
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        self._find_rasters(parameters, context)
+        return super().checkParameterValues(parameters, context)
+
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        self._find_rasters(parameters, context)
         # QGIS hides the text of an error that is raised here, so it waits for the run.
-        inputs, self._fault = Inputs(self, parameters, context), missing_packages()
+        inputs, arguments = Inputs(self, parameters, context), {}
+        self._fault = missing_packages()
+        if self._registered() is None:
+            self._fault = tr("GeoGP is switched off. Switch it on under Plugins, and run again.")
         try:
-            self._arguments = self.gather(inputs)
+            arguments = self.gather(inputs)
+            inputs.repetition = repetition(inputs)
         except GeoGPError as error:
             self._fault = str(error)
-        self._operations = inputs.operations()
+        inputs.operations = inputs.datum_shifts()
+        self._prepared = inputs, arguments
         return True
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
+        feedback = feedback or core.QgsProcessingFeedback()
+        inputs, arguments = self._prepared
+        del self._prepared  # lets go of the layers
+        inputs.context = context  # on another thread, QGIS gives a context of that thread's own
         if self._fault:
             raise core.QgsProcessingException(self._fault)
-        feedback = feedback or core.QgsProcessingFeedback()
         try:
-            run = Run(
-                Inputs(self, parameters, context), self._arguments, self._operations, feedback
-            )
-            return for_batch_dialog(self.execute(run), feedback)
+            return for_batch_dialog(self.execute(Run(inputs, arguments, feedback)), feedback)
         except (GeoGPError, Cancelled) as error:
             raise core.QgsProcessingException(str(error)) from None
-        finally:
-            self._arguments = {}  # lets go of the layers

@@ -12,12 +12,17 @@ from qgis.core import (
     QgsField,
     QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
+    QgsRasterLayer,
+    QgsVectorFileWriter,
 )
 from qgis.PyQt.QtCore import QCoreApplication, QDate, QDateTime, QMetaType, QTime, QVariant
 from qgis.PyQt.QtGui import QIcon
 
+from geogp_qgis.files.address import Address
+
 ROOT = Path(__file__).parent.parent
 _IS_RECENT = Qgis.QGIS_VERSION_INT >= 33800
+NO_WRITER_ERROR = QgsVectorFileWriter.WriterError.NoError
 
 if _IS_RECENT:
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
@@ -56,6 +61,19 @@ def plain(value: Any) -> Any:
         moment: datetime | None = value.toPyDateTime() if value.isValid() else None
         return moment
     return None if isinstance(value, QVariant) else value
+
+
+def make_findable(source: Any, context: Any) -> None:
+    """Processing cannot open `GPKG:FILE:TABLE` as a raster, but it finds a layer with that source.
+
+    QGIS 3.22 takes it for a missing file, and later versions may open it as a vector layer.
+    """
+    if isinstance(source, str) and source.upper().startswith("GPKG:"):
+        store = context.temporaryLayerStore()
+        if not any(layer.source() == source for layer in store.mapLayers().values()):
+            layer = QgsRasterLayer(source, Address.of(source).name, "gdal")
+            if layer.isValid():
+                store.addMapLayer(layer)
 
 
 def for_batch_dialog(results: dict[str, Any], feedback: Any) -> dict[str, Any]:

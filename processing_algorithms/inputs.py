@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -9,19 +10,40 @@ from typing import Any, NamedTuple
 from qgis import core
 
 from geogp_qgis.errors import GeoGPError
+from geogp_qgis.geo.raster_layer import RasterLayer, ValueRange
 from geogp_qgis.options import SPECS
 
 from .compat import plain, wkt
+from .loaded_layers import being_edited, vector_address
 
 
 class Source(NamedTuple):
-    """`path` gives exactly these features again, if one does; `file` is where they are stored."""
+    """`file` is where the features are stored, with their table."""
 
     features: Any
     name: str
     is_polygons: bool
-    path: str | None
     file: str | None
+
+
+def raster_settings(layer: Any) -> RasterLayer:
+    """With the CRS and no-data values that are set on the layer, over those of its file."""
+    provider, bounds = layer.dataProvider(), core.QgsRasterRange.BoundsType
+    ranges = tuple(
+        ValueRange(
+            -math.inf if math.isnan(span.min()) else span.min(),
+            math.inf if math.isnan(span.max()) else span.max(),
+            span.bounds() in (bounds.IncludeMinAndMax, bounds.IncludeMin),
+            span.bounds() in (bounds.IncludeMinAndMax, bounds.IncludeMax),
+        )
+        for span in provider.userNoDataValues(1)
+    )
+    return RasterLayer(
+        layer.source(),
+        None if layer.crs() == provider.crs() else wkt(layer.crs()),
+        ranges,
+        provider.useSourceNoDataValue(1) or not provider.sourceHasNoDataValue(1),
+    )
 
 
 def _numbers(text: str, label: str) -> tuple[float, ...]:
@@ -39,17 +61,22 @@ class Inputs:
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
         self.crss: list[Any] = []
+        self.edited = being_edited(context.project())
+        self.operations: tuple[tuple[str, str, str], ...] = ()
+        self.repetition: str | None = None
 
     def get(self, kind: str, key: str, *extra: Any) -> Any:
         return getattr(self.algorithm, f"parameterAs{kind}")(
             self.parameters, key, self.context, *extra
         )
 
-    def is_set(self, key: str) -> bool:
-        value = self.parameters.get(key)
+    def evaluated(self, value: Any) -> Any:
         if isinstance(value, core.QgsProperty):
             value = value.value(self.context.expressionContext())[0]
-        value = plain(value)
+        return plain(value)
+
+    def is_set(self, key: str) -> bool:
+        value = self.evaluated(self.parameters.get(key))
         is_blank = value is None or (isinstance(value, (str, list)) and not value)
         return self.algorithm.parameterDefinition(key) is not None and not is_blank
 
@@ -61,40 +88,30 @@ class Inputs:
         self.crss.append(crs)
         return wkt(crs)
 
+    def whole_layer(self, key: str) -> Any:
+        """The layer behind a feature source, which may be only a selection of it."""
+        value = self.parameters[key]
+        is_part = isinstance(value, core.QgsProcessingFeatureSourceDefinition)
+        whole = {key: value.source if is_part else value}
+        return self.algorithm.parameterAsVectorLayer(whole, key, self.context)
+
     def source(self, key: str, is_polygons: bool = False) -> Source:
         features = self.get("Source", key)
         if features is None:
             raise GeoGPError(self.algorithm.invalidSourceError(self.parameters, key))
         self.crs(features.sourceCrs())
-        definition = self.parameters[key]
-        is_definition = isinstance(definition, core.QgsProcessingFeatureSourceDefinition)
-        whole = {key: definition.source} if is_definition else self.parameters
-        layer = self.algorithm.parameterAsVectorLayer(whole, key, self.context)
-        file = path = None
-        if layer is not None:
-            file = (
-                core.QgsProviderRegistry.instance()
-                .decodeUri(layer.providerType(), layer.source())
-                .get("path")
-            )
-            is_whole = (
-                not (layer.subsetString() or layer.isModified())
-                and layer.featureCount() == features.featureCount()
-            )
-            path = (
-                layer.source()
-                if is_whole and layer.providerType() == "ogr" and "|layerid" not in layer.source()
-                else None
-            )
-        return Source(features, features.sourceName(), is_polygons, path, file or None)
+        layer = self.whole_layer(key)
+        address = None if layer is None else vector_address(layer)
+        file = address.spelled(is_raster=False) if address else None
+        return Source(features, features.sourceName(), is_polygons, file)
 
-    def raster(self, layer: Any) -> str:
+    def raster(self, layer: Any) -> RasterLayer:
         if layer is None or layer.providerType() != "gdal":
             raise GeoGPError(
                 "A raster input is missing or is not a file. Export it as a GeoTIFF first."
             )
         self.crs(layer.crs())
-        return layer.source()
+        return raster_settings(layer)
 
     def _value(self, name: str) -> Any:
         spec, key = SPECS[name], name.upper()
@@ -154,7 +171,7 @@ class Inputs:
         )
         return None if is_bare else self.crs(self.get("ExtentCrs", "EXTENT"))
 
-    def operations(self) -> tuple[tuple[str, str, str], ...]:
+    def datum_shifts(self) -> tuple[tuple[str, str, str], ...]:
         """The datum shifts that the project prescribes between the CRSs of this run."""
         context, found = self.context.transformContext(), set()
         for source in self.crss:

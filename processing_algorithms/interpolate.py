@@ -2,17 +2,45 @@
 
 from __future__ import annotations
 
+import itertools
 from pathlib import Path
 from typing import Any, ClassVar
 
 from qgis import core
 
+from geogp_qgis.files.address import Address
+
 from . import parameters as make
 from .algorithm import Algorithm
 from .compat import tr
+from .destinations import Request
 from .run import Run
 
 _LOCAL = ("local_range", "local_partial_sill", "local_nugget")
+
+
+def _is_free_for(file: Path, name: str) -> bool:
+    """Whether it is absent, or the same output of an earlier run, as its band's name tells."""
+    from geogp_qgis.geo.gdal_access import backend
+
+    try:
+        return (
+            backend()
+            .describe(str(file))
+            .title.partition(" at elevation ")[0]
+            .endswith(name.replace("_", " "))
+        )
+    except OSError:
+        return not file.exists()
+
+
+def _beside(mean: Address, name: str) -> str:
+    """A place that nobody has named must hold nothing of the user's."""
+    if mean.is_geopackage:
+        return str(mean.file)
+    endings = (f"_{number}" if number > 1 else "" for number in itertools.count(1))
+    files = (mean.file.with_stem(f"{mean.file.stem}_{name}{ending}") for ending in endings)
+    return str(next(file for file in files if _is_free_for(file, name)))
 
 
 class Interpolate(Algorithm):
@@ -71,10 +99,9 @@ class Interpolate(Algorithm):
         exceedance = ["exceedance"] * ("threshold" in run.arguments)
         files = run.files("mean", "sd", "lower", "upper", *exceedance, "report", "model")
         # The rarer rasters go beside the mean, to keep the dialog short.
-        mean, is_loaded = Path(files["mean"]), run.context.willLoadLayerOnCompletion(files["mean"])
+        mean = run.requests["mean"]
         for flag, names in (("reference", ("reference",)), ("local_rasters", _LOCAL)):
             for name in names if run.arguments.get(flag) else ():
-                files[name] = str(mean.with_name(f"{mean.stem}_{name}{mean.suffix}"))
-                if is_loaded:
-                    run.load_too(Path(files[name]), f"OUTPUT_{name.upper()}")
+                files[name] = _beside(Address.of(mean.text), name)
+                run.requests[name] = Request(f"OUTPUT_{name.upper()}", files[name], mean.project)
         return run.outputs(run.call("interpolate", out=files), visible="mean")

@@ -8,6 +8,7 @@ from qgis import core
 
 from . import parameters as make
 from .compat import tr
+from .destinations import Request
 from .inputs import Inputs
 from .interpolate import Interpolate
 from .run import Run
@@ -46,9 +47,8 @@ class InterpolateFields(Interpolate):
 
     def execute(self, run: Run) -> dict[str, Any]:
         folder = run.inputs.get("FileOutput", "OUTPUT_FOLDER")
-        means = []
-        for result in run.call("interpolate_fields", out=folder).values():
-            if run.inputs.get("Boolean", "LOAD_MEANS"):
-                run.load_too(result.files["mean"], "OUTPUT_MEANS")
-            means.append(run.outputs(result)["OUTPUT_MEAN"])
+        if run.inputs.get("Boolean", "LOAD_MEANS"):
+            run.requests["mean"] = Request("OUTPUT_MEANS", folder, run.context.project())
+        results = run.call("interpolate_fields", out=folder).values()
+        means = [run.outputs(result)["OUTPUT_MEAN"] for result in results]
         return {"OUTPUT_FOLDER": folder, "OUTPUT_MEANS": means}

@@ -17,8 +17,22 @@ from qgis.core import QgsProcessingException
 from geogp_qgis.errors import Cancelled, GeoGPError
 
 from .compat import tr
+from .packages import broken_package
+from .responsiveness import is_cancelled
 
 _POLL_SECONDS = 0.05
+_running: dict[threading.Thread, threading.Event] = {}
+
+
+def stop_all_jobs() -> None:
+    """Before the library is unloaded from under them."""
+    for thread, stop in list(_running.items()):
+        stop.set()
+        thread.join()
+
+
+def show(note: Any, feedback: Any) -> None:
+    (feedback.pushWarning if note.is_warning else feedback.pushInfo)(note.text)
 
 
 def run_job(workflow: Callable[..., Any], feedback: Any) -> Any:
@@ -43,25 +57,27 @@ def run_job(workflow: Callable[..., Any], feedback: Any) -> Any:
                 "failed",
                 tr("The memory ran out. Choose the method vecchia, or a smaller job."),
             )
-        except BaseException:
-            outcome = (
-                "failed",
-                tr("This is a fault in GeoGP. Please report it:") + "\n" + traceback.format_exc(),
+        except BaseException as error:
+            fault = (
+                tr("This is a fault in GeoGP. Please report it:") + "\n" + traceback.format_exc()
             )
+            outcome = "failed", broken_package(error) or fault
         gc.collect()
         messages.put(outcome)
+        _running.pop(threading.current_thread())
 
     thread, shown = threading.Thread(target=work, name="geogp-job", daemon=True), ""
+    _running[thread] = stop
     thread.start()
     while True:
-        if feedback.isCanceled():
+        if is_cancelled(feedback):
             stop.set()
         try:
             kind, content = messages.get(timeout=_POLL_SECONDS)
         except queue.Empty:
             continue
         if kind == "note":
-            (feedback.pushWarning if content.is_warning else feedback.pushInfo)(content.text)
+            show(content, feedback)
         elif kind == "progress":
             feedback.setProgress(100 * content[0])
             if content[1] not in ("", shown):

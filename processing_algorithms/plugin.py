@@ -5,9 +5,12 @@ from __future__ import annotations
 from typing import Any, Callable
 
 from qgis.core import QgsApplication
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QCoreApplication, QLocale, QTranslator
 
 from .compat import ROOT, icon, tr
+from .job_thread import stop_all_jobs
+from .packages import missing_packages
 from .provider import Provider
 
 _MENU = "GeoGP"
@@ -41,9 +44,16 @@ class GeoGPPlugin:
     def _open_dialog(self) -> None:
         import processing
 
-        processing.execAlgorithmDialog("geogp:interpolate")
+        # Not execAlgorithmDialog: it fails if its dialog closes before one that was opened later.
+        if fault := missing_packages():
+            self.iface.messageBar().pushCritical(_MENU, fault)
+        else:
+            dialog = processing.createAlgorithmDialog("geogp:interpolate")
+            sip.transferto(dialog, self.iface)  # or Python would collect it
+            dialog.show()
 
     def unload(self) -> None:
+        stop_all_jobs()
         if self.action is not None:
             self.iface.removePluginRasterMenu(_MENU, self.action)
             self.iface.removeToolBarIcon(self.action)

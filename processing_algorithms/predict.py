@@ -36,11 +36,8 @@ class Predict(Algorithm):
         return {**super().gather(inputs), "at": inputs.source("AT")}
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.check_sink()
-        result = run.call("predict")
-        return run.write_points(
-            run.arguments["at"],
-            run.layers["at"],
-            result.columns,
-            f"{result.model.field} predictions",
-        )
+        def points(result: Any) -> tuple:
+            title = f"{result.model.field} predictions"
+            return run.arguments["at"], run.layers["at"], result.columns, title
+
+        return run.call_for_points("predict", "predictions", points)[1]

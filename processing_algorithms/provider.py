@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingProvider
+from typing import Any
+
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 import geogp_qgis
+from geogp_qgis.files.address import Address
 
+from .algorithm import Algorithm
 from .cokriging import Cokriging
 from .compare import Compare
 from .compat import ROOT, icon
@@ -37,7 +41,12 @@ ALGORITHMS = (
 )
 
 
-class Provider(QgsProcessingProvider):
+_RASTER_FORMATS = [("GTiff", "tif"), ("GTiff", "tiff"), ("GPKG", "gpkg")]
+
+
+class Description(QgsProcessingProvider):
+    """All that QGIS asks of a provider, apart from its algorithms."""
+
     def id(self) -> str:
         return "geogp"
 
@@ -54,7 +63,29 @@ class Provider(QgsProcessingProvider):
         return str(ROOT / "resources" / "icon.svg")
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "tiff", "gpkg"]
+        return [extension for _, extension in _RASTER_FORMATS]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """QGIS 4 asks this instead."""
+        return list(_RASTER_FORMATS)
+
+    def isSupportedOutputValue(self, value: Any, parameter: Any, context: Any) -> tuple[bool, str]:
+        """QGIS would take the name of a table for part of the extension."""
+        text = value.sink.staticValue() if hasattr(value, "sink") else value
+        if isinstance(text, str) and (address := Address.of(text)).table:
+            value = str(address.file)
+        return super().isSupportedOutputValue(value, parameter, context)
+
+    def loadAlgorithms(self) -> None:
+        """It has none."""
+
+
+class Provider(Description):
+    def load(self) -> bool:
+        # QGIS deletes this provider with the plugin, while open dialogs and models still point to
+        # theirs. So they are given one that lasts as long as the application.
+        Algorithm.lasting_provider = Description(QgsApplication.instance())
+        return super().load()
 
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:

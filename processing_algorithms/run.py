@@ -2,41 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from importlib import import_module
+from typing import Any, Callable
 
 from qgis import core
 
 import geogp_qgis
-from geogp_qgis.errors import GeoGPError
-from geogp_qgis.staging import Staging
+from geogp_qgis.files.address import Address
+from geogp_qgis.files.outputs import Input
+from geogp_qgis.geo.raster_layer import RasterLayer
+from geogp_qgis.runtime import Job, running
 
+from . import loaded_layers
+from .compat import make_findable
+from .destinations import Request, load_on_completion, requested, with_path
 from .inputs import Inputs, Source
-from .job_thread import run_job
+from .job_thread import run_job, show
+from .loaded_layers import Change
+from .responsiveness import is_cancelled
 from .styling import style_on_load
+
+_HINT = core.QgsProcessingUtils.LayerHint
+
+
+def _import_packages(**_: Any) -> None:
+    """On a job's thread: it may fail, or take seconds, and pyproj is among them."""
+    for name in ("geogp_qgis.workflows.samples", "shapely.geometry"):
+        import_module(name)
 
 
 class Run:
-    """`layers` holds the vector inputs once they are read."""
+    """`layers` holds the vector inputs once they are read; `requests`, the outputs by name."""
 
-    def __init__(
-        self, inputs: Inputs, arguments: dict[str, Any], operations: tuple, feedback: Any
-    ) -> None:
+    def __init__(self, inputs: Inputs, arguments: dict[str, Any], feedback: Any) -> None:
         self.inputs, self.context, self.feedback = inputs, inputs.context, feedback
-        self.arguments, self.operations = arguments, operations
+        self.arguments = arguments
         self.layers: dict[str, Any] = {}
+        self.requests: dict[str, Request] = {}
+        self._formerly_alone: list[Address] = []
+        run_job(_import_packages, feedback)
 
     def files(self, *names: str) -> dict[str, str]:
         """The paths that are set among the parameters OUTPUT_<NAME>."""
-        paths = {}
         for name in names:
-            key = f"OUTPUT_{name.upper()}"
-            is_raster = self.inputs.algorithm.parameterDefinition(key).type() == "rasterDestination"
-            if self.inputs.is_set(key):
-                paths[name] = self.inputs.get("OutputLayer" if is_raster else "FileOutput", key)
-        return {name: path for name, path in paths.items() if path}
+            if request := requested(self.inputs, f"OUTPUT_{name.upper()}"):
+                self.requests[name] = with_path(self.inputs, request)
+        return {name: request.text for name, request in self.requests.items()}
 
     def _read(self, source: Source) -> Any:
         from . import sources
@@ -47,87 +59,79 @@ class Run:
             value if isinstance(value, list) else [value] for value in self.arguments.values()
         ]
         wanted = [item for value in values for item in value if isinstance(item, str)]
-        return replace(
-            sources.read_points(source, [*wanted, "z"], self.feedback), operations=self.operations
-        )
+        layer = sources.read_points(source, [*wanted, "z"], self.feedback)
+        return replace(layer, operations=self.inputs.operations)
 
-    def call(self, function: str, **extra: Any) -> Any:
+    def call(self, function: str, out: Any = None) -> Any:
         self.layers = {
             name: self._read(value)
             for name, value in self.arguments.items()
             if isinstance(value, Source)
         }
-        arguments = {**self.arguments, **self.layers, **extra}
-        # Even the import of the workflow, which imports pyproj, belongs on the job's thread.
+        paths = out.values() if isinstance(out, dict) else [out] if out else []
+        self._formerly_alone = loaded_layers.only_rasters(Address.of(path).file for path in paths)
+        arguments = {**self.arguments, **self.layers, "repeat_with": self.inputs.repetition}
         return run_job(
-            lambda **callbacks: getattr(geogp_qgis, function)(**arguments, **callbacks),
+            lambda **callbacks: getattr(geogp_qgis, function)(out=out, **arguments, **callbacks),
             self.feedback,
         )
 
     def outputs(self, result: Any, visible: str | None = None) -> dict[str, Any]:
-        """The result's files by parameter name, with its rasters set to load styled."""
-        for name, scale in getattr(result, "color_scales", {}).items():
-            if name in result.files:
-                path = next(
-                    (
-                        p
-                        for p in self.context.layersToLoadOnCompletion()
-                        if Path(p) == result.files[name]
-                    ),
-                    "",
+        """The result's files by parameter name. Its rasters load styled, where that was asked."""
+        changes, scales = [], getattr(result, "color_scales", {})
+        for name in result.files:
+            destination = result.files.destinations[name]
+            change = Change(Address(destination.file, destination.table))
+            if name in scales:
+                change = change._replace(title=result.titles[name], scale=scales[name])
+            changes.append(change)
+            make_findable(destination.source, self.context)
+            if name in scales and name in self.requests:
+                details = load_on_completion(
+                    self.context,
+                    self.requests[name],
+                    destination.source,
+                    change.title,
+                    _HINT.Raster,
                 )
-                style_on_load(
-                    self.context, path, result.titles[name], scale, visible in (None, name)
-                )
-        return {f"OUTPUT_{name.upper()}": str(path) for name, path in result.files.items()}
+                if details:
+                    style_on_load(details, change.title, change.scale, visible in (None, name))
+        loaded_layers.refresh(self.context.project(), changes, self._formerly_alone)
+        return {f"OUTPUT_{name.upper()}": result.files.source(name) for name in result.files}
 
-    def load_too(self, path: Path, key: str) -> None:
-        """Load a raster that is not a parameter's own."""
-        if self.context.project():
-            details = core.QgsProcessingContext.LayerDetails(
-                path.stem, self.context.project(), key, core.QgsProcessingUtils.LayerHint.Raster
-            )
-            self.context.addLayerToLoadOnCompletion(str(path), details)
+    def _read_from(self) -> list[Input]:
+        """The files and tables behind the inputs."""
+        found = []
+        for name, value in self.arguments.items():
+            for item in value if isinstance(value, list) else [value]:
+                if isinstance(item, Source) and item.file:
+                    found.append(Input(Address.of(item.file), "points"))
+                elif isinstance(item, RasterLayer):
+                    found.append(Input(Address.of(item.source), "raster"))
+                elif name == "model":
+                    found.append(Input(Address.of(item), "file"))
+        return found
 
-    def _sink_name(self) -> str:
-        value = self.inputs.parameters.get("OUTPUT")
-        return str(
-            value.sink.staticValue()
-            if isinstance(value, core.QgsProcessingOutputLayerDefinition)
-            else value
-        )
+    def call_for_points(
+        self, function: str, name: str, points: Callable[[Any], tuple], out: Any = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """`call`, and write to the parameter OUTPUT what `points` makes of the result."""
+        from .sinks import Points, Sink
 
-    def check_sink(self) -> None:
-        """Before the work starts: a file for the point output can be written, and is no input."""
-        name = self._sink_name()
-        if Path(name).is_absolute():
-            with Staging(
-                [name],
-                [v.file for v in self.arguments.values() if isinstance(v, Source) and v.file],
-            ):
-                return
-
-    def write_points(
-        self, source: Source | None, layer: Any, added: Mapping[str, Any], title: str
-    ) -> dict[str, Any]:
-        from . import sources
-
-        as_csv = self._sink_name().lower().endswith(".csv")
-        fields = sources.output_fields(source, added, as_csv)
-        has_z = any(z == z for z in layer.coordinates[:, 2].tolist())
-        kind = core.QgsWkbTypes.Type.PointZ if has_z else core.QgsWkbTypes.Type.Point
-        crs = core.QgsCoordinateReferenceSystem.fromWkt(
-            layer.crs or self.layers["points"].crs or ""
-        )
-        sink, identifier = self.inputs.get("Sink", "OUTPUT", fields, kind, crs)
-        if sink is None:
-            return {}
-        if not all(
-            map(sink.addFeature, sources.output_features(source, layer, added, fields, as_csv))
+        request = requested(self.inputs, "OUTPUT")
+        if request is None:
+            return self.call(function, out), {}
+        sink, feedback = Sink(self.inputs, request, self.feedback), self.feedback
+        job = Job(log=lambda note: show(note, feedback), cancel=lambda: is_cancelled(feedback))
+        with running(job), sink.staged(name, self.arguments["field"], self._read_from()):
+            result = self.call(function, out)
+            made = Points(*points(result))
+            crs = made.layer.crs or self.layers["points"].crs or ""
+            sink.write(made, core.QgsCoordinateReferenceSystem.fromWkt(crs))
+        if details := load_on_completion(
+            self.context, request, sink.source, made.title, _HINT.Vector
         ):
-            raise GeoGPError(
-                f"The output layer cannot be written: {sink.lastError()}. Choose another place."
-            )
-        if self.context.willLoadLayerOnCompletion(identifier):
-            self.context.layerToLoadOnCompletionDetails(identifier).name = title
-        return {"OUTPUT": identifier}
+            style_on_load(details, made.title)
+        if sink.address:
+            loaded_layers.refresh(self.context.project(), [Change(sink.address, made.title)], [])
+        return result, {"OUTPUT": sink.source}

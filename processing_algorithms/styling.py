@@ -1,4 +1,4 @@
-"""Names and colours for the rasters that QGIS loads when a run ends."""
+"""Names and colours for the layers that a run makes or renews."""
 
 from __future__ import annotations
 
@@ -7,7 +7,12 @@ from typing import Any
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
+from geogp_qgis.files.styles import PALETTES
+
 from .compat import tr
+
+# The name that GeoGP gave a layer. If it has another, that is the user's.
+_TITLE = "geogp/title"
 
 
 def apply_scale(layer: Any, scale: Any) -> None:
@@ -37,32 +42,52 @@ def apply_scale(layer: Any, scale: Any) -> None:
     layer.triggerRepaint()
 
 
+def _has_own_colors(layer: Any) -> bool:
+    renderer = layer.renderer()
+    if not isinstance(renderer, core.QgsSingleBandPseudoColorRenderer) or not renderer.shader():
+        return False
+    items = renderer.shader().rasterShaderFunction().colorRampItemList()
+    return tuple(item.color.name() for item in items) in PALETTES
+
+
+def renew_look(layer: Any, title: str, scale: Any) -> None:
+    """For a layer with new data: GeoGP's name and legend follow, and the user's own stay."""
+    if title and layer.name() == layer.customProperty(_TITLE):
+        layer.setName(title)
+        layer.setCustomProperty(_TITLE, title)
+    if scale and _has_own_colors(layer):
+        apply_scale(layer, scale)
+
+
 # QGIS drops a post-processor silently unless Python holds on to it.
 _waiting: list[_Styler] = []
 _MOST_WAITING = 2000
 
 
 class _Styler(core.QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, scale: Any, is_visible: bool) -> None:
+    def __init__(self, title: str, scale: Any, is_visible: bool) -> None:
         super().__init__()
-        self.scale, self.is_visible = scale, is_visible
+        self.title, self.scale, self.is_visible = title, scale, is_visible
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         try:
-            apply_scale(layer, self.scale)
-            node = context.project() and context.project().layerTreeRoot().findLayer(layer.id())
-            if node and not self.is_visible:
+            is_new = layer.customProperty(_TITLE) is None
+            layer.setCustomProperty(_TITLE, self.title)
+            if self.scale:
+                apply_scale(layer, self.scale)
+            project = context.project()
+            node = project.layerTreeRoot().findLayer(layer.id()) if project else None
+            if node is not None and self.is_visible:
+                node.setItemVisibilityChecked(True)
+            elif node is not None and is_new:
                 node.setItemVisibilityChecked(False)
                 node.setExpanded(False)
         except Exception as error:  # the raster itself is sound
             feedback.pushWarning(tr("The layer could not be styled: {}").format(error))
 
 
-def style_on_load(context: Any, path: str, title: str, scale: Any, is_visible: bool = True) -> None:
+def style_on_load(details: Any, title: str, scale: Any = None, is_visible: bool = True) -> None:
     """Layers that are not visible at first leave the main map in view."""
-    if context.willLoadLayerOnCompletion(path):
-        details = context.layerToLoadOnCompletionDetails(path)
-        details.name, details.forceName = title, True
-        _waiting.append(_Styler(scale, is_visible))
-        details.setPostProcessor(_waiting[-1])
-        del _waiting[:-_MOST_WAITING]
+    _waiting.append(_Styler(title, scale, is_visible))
+    details.setPostProcessor(_waiting[-1])
+    del _waiting[:-_MOST_WAITING]

@@ -31,14 +31,11 @@ class Suggest(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         from geogp_qgis.geo.layers import PointLayer
 
-        run.check_sink()
-        result = run.call("suggest")
-        layer = PointLayer("", result.coordinates, {}, (), result.crs)
-        if result.candidate is not None:
-            layer = run.layers["candidates"].take(result.candidate)
-        return run.write_points(
-            run.arguments.get("candidates"),
-            layer,
-            result.columns,
-            f"{result.model.field} suggested samples",
-        )
+        def points(result: Any) -> tuple:
+            layer = PointLayer("", result.coordinates, {}, (), result.crs)
+            if result.candidate is not None:
+                layer = run.layers["candidates"].take(result.candidate)
+            title = f"{result.model.field} suggested samples"
+            return run.arguments.get("candidates"), layer, result.columns, title
+
+        return run.call_for_points("suggest", "suggestions", points)[1]

@@ -52,11 +52,13 @@ class Validate(Algorithm):
         return make.number_outputs(_SCORES)
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.check_sink()
-        result = run.call("validate", out=run.files("report", "scores"))
-        scored = "test" if "test" in run.layers else "points"
-        title = f"{run.arguments['field']} residuals"
-        layer = run.write_points(run.arguments[scored], run.layers[scored], result.residuals, title)
+        def points(result: Any) -> tuple:
+            scored = "test" if "test" in run.layers else "points"
+            title = f"{run.arguments['field']} residuals"
+            return run.arguments[scored], run.layers[scored], result.residuals, title
+
+        files = run.files("report", "scores")
+        result, layer = run.call_for_points("validate", "residuals", points, files)
         return {
             **run.outputs(result),
             **layer,

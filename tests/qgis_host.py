@@ -37,7 +37,7 @@ def start(home):
     return application
 
 
-def run_in_background(jobs, while_waiting=lambda tasks: None):
+def run_in_background(jobs, while_waiting=lambda tasks: None, project=None):
     """Runs (algorithm id, parameters) pairs at once, as the dialog does. True is success."""
     from qgis import core
 
@@ -45,6 +45,7 @@ def run_in_background(jobs, while_waiting=lambda tasks: None):
     for number, (name, parameters) in enumerate(jobs):
         algorithm = core.QgsApplication.processingRegistry().algorithmById(name)
         context, feedback = core.QgsProcessingContext(), core.QgsProcessingFeedback()
+        context.setProject(project)
         task = core.QgsProcessingAlgRunnerTask(algorithm, parameters, context, feedback)
         task.executed.connect(lambda succeeded, _, n=number: outcomes.update({n: succeeded}))
         tasks.append(feedback)

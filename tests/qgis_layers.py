@@ -4,6 +4,7 @@ import numpy as np
 from fields import MEUSE
 from osgeo import gdal
 from qgis import core
+from qgis.PyQt.QtCore import QSize
 
 SAMPLES, BOUNDARY = f"{MEUSE}|layername=samples", f"{MEUSE}|layername=boundary"
 ZINC = {"INPUT": SAMPLES, "FIELD": "zinc"}
@@ -28,6 +29,31 @@ def run(name, log=None, **parameters):
     import processing
 
     return processing.run(f"geogp:{name}", parameters, feedback=log or Log())
+
+
+def run_and_load(name, **parameters):
+    import processing
+
+    return processing.runAndLoadResults(f"geogp:{name}", parameters, feedback=Log())
+
+
+def shown_at(layer, x=179_500, y=331_000):
+    """What the Identify tool would say."""
+    place = core.QgsPointXY(x, y)
+    return layer.dataProvider().identify(place, core.QgsRaster.IdentifyFormatValue).results()[1]
+
+
+def drawn(layer):
+    """The pixels that QGIS draws for a layer."""
+    settings = core.QgsMapSettings()
+    settings.setLayers([layer])
+    settings.setExtent(layer.extent())
+    settings.setOutputSize(QSize(60, 80))
+    job = core.QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    image = job.renderedImage()
+    return [image.pixel(x, y) for x in range(60) for y in range(80)]
 
 
 def memory_layer(shapes, values, crs="EPSG:32631", kind="Point", field="v"):

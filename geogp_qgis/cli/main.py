@@ -15,25 +15,10 @@ import geogp_qgis
 
 from ..errors import Cancelled, GeoGPError
 from ..runtime import Note
+from .console import Console, tolerate_code_pages
 from .parser import build_parser
 
 BAD_INPUT, INTERRUPTED = 2, 130
-
-
-class _Console:
-    def __init__(self, quiet: bool) -> None:
-        self.quiet, self.is_live = quiet, sys.stderr.isatty() and not quiet
-
-    def say(self, text: str, end: str = "\n") -> None:
-        print("\r\x1b[K" * self.is_live + text, end=end, file=sys.stderr, flush=True)
-
-    def log(self, note: Note) -> None:
-        if note.is_warning or not self.quiet:
-            self.say("Warning: " * note.is_warning + note.text)
-
-    def progress(self, fraction: float, label: str) -> None:
-        if self.is_live:
-            self.say(f"{fraction:4.0%} {label}", end="")
 
 
 def _call(command: str, arguments: dict[str, Any]) -> list[Any]:
@@ -49,8 +34,9 @@ def _call(command: str, arguments: dict[str, Any]) -> list[Any]:
 
 def run(argv: Sequence[str] | None = None) -> int:
     """The exit status."""
+    tolerate_code_pages()
     arguments = vars(build_parser().parse_args(argv))
-    command, console = arguments.pop("command"), _Console(arguments.pop("quiet"))
+    command, console = arguments.pop("command"), Console(arguments.pop("quiet"))
     try:
         results = _call(command, {**arguments, "log": console.log, "progress": console.progress})
     except GeoGPError as error:
@@ -65,12 +51,12 @@ def run(argv: Sequence[str] | None = None) -> int:
         console.say("Stopped. No output was changed.")
         return INTERRUPTED
     for result in results:
-        for path in result.files.values():
-            console.log(Note(f"Wrote {path}"))
+        for name in result.files:
+            console.log(Note(f"Wrote {result.files.source(name)}"))
         if hasattr(result, "as_dict"):
-            console.say("", end="")
+            console.wipe()
             print(json.dumps(result.as_dict(), indent=2))
-    console.say("", end="")
+    console.wipe()
     return 0
 
 

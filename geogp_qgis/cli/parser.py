@@ -11,16 +11,17 @@ from ..commands import COMMANDS
 from ..options import DEFAULTS, MODEL_OPTIONS, SPECS
 
 _TYPES = {"number": float, "integer": int, "extent": float}
-_FOLDER = "the folder for the outputs"
+_FOLDER = "the folder for the outputs, or a .gpkg file to add them to"
+_POINTS = "the .csv file to write, or the .gpkg file to add to (FILE|layername=NAME names a table)"
 # For each command: what --out is, and whether it is required.
 _OUTPUTS = {
     "interpolate": (_FOLDER, True),
-    "predict": ("the .csv or .gpkg file to write", True),
+    "predict": (_POINTS, True),
     "fit": ("the model file to write", True),
     "validate": ("a folder for residuals and a report", False),
     "variogram": ("a folder for the table, plot, model and report", False),
     "simulate": (_FOLDER, True),
-    "suggest": ("the .csv or .gpkg file to write", True),
+    "suggest": (_POINTS, True),
     "compare": ("a folder for the SSIM and NRMSE maps", False),
     "tune-smoothness": ("a folder for the model and a report", False),
 }

@@ -88,10 +88,12 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `model.json`."""
-        from ..staging import Staging
+        from ..files.outputs import PLAIN, plan_outputs
+        from ..files.staging import Staging
         from .model_file import dumps
 
-        with Staging([path]) as staging:
+        files = plan_outputs({"model": path}, {"model": PLAIN}, self.field, [])
+        with Staging(files.destinations.values()) as staging:
             staging.write_text(path, dumps(self))
 
     @staticmethod

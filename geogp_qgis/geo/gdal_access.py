@@ -21,6 +21,8 @@ class RasterInfo(NamedTuple):
     rows: int
     bands: int
     crs: str | None
+    files: list[str]
+    title: str  # of the first band
 
 
 class _Rasterio:
@@ -30,10 +32,16 @@ class _Rasterio:
         with rasterio.open(path) as raster:
             crs = raster.crs.to_wkt(version="WKT2_2019") if raster.crs else None
             return RasterInfo(
-                raster.transform.to_gdal(), raster.width, raster.height, raster.count, crs
+                raster.transform.to_gdal(),
+                raster.width,
+                raster.height,
+                raster.count,
+                crs,
+                raster.files,
+                next(iter(raster.descriptions), None) or "",
             )
 
-    def read(self, path: str, window: Window) -> np.ndarray:
+    def read(self, path: str, window: Window, masked: bool) -> np.ndarray:
         import rasterio
 
         rows, columns = (
@@ -41,9 +49,8 @@ class _Rasterio:
             (window.column, window.column + window.width),
         )
         with rasterio.open(path) as raster:
-            values = (
-                raster.read(1, window=(rows, columns), masked=True).astype(float).filled(np.nan)
-            )
+            stored = raster.read(1, window=(rows, columns), masked=masked)
+            values = np.ma.filled(stored.astype(float), np.nan)
             return values * raster.scales[0] + raster.offsets[0]
 
     def copy(self, source: Path, target: Path, driver: str, options: dict[str, str]) -> None:
@@ -86,9 +93,11 @@ class _Osgeo:
             raster.RasterYSize,
             raster.RasterCount,
             crs,
+            raster.GetFileList() or [],
+            raster.GetRasterBand(1).GetDescription() if raster.RasterCount else "",
         )
 
-    def read(self, path: str, window: Window) -> np.ndarray:
+    def read(self, path: str, window: Window, masked: bool) -> np.ndarray:
         from osgeo import gdal
 
         raster = self._call("Open", path)
@@ -100,7 +109,7 @@ class _Osgeo:
         if content is None:
             raise OSError(gdal.GetLastErrorMsg())
         valid = np.frombuffer(band.GetMaskBand().ReadRaster(*box), np.uint8) > 0
-        values = np.where(valid, np.frombuffer(content), np.nan).reshape(
+        values = np.where(valid | (not masked), np.frombuffer(content), np.nan).reshape(
             window.height, window.width
         )
         return values * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)

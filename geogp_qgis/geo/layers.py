@@ -56,7 +56,8 @@ class PointLayer:
     `coordinates` is (n, 3), with NaN for what is absent. `columns` may hold only some `fields`.
     `features` numbers the feature that each point came from. `operations` lists the datum shifts
     to use, as (source CRS, target CRS, PROJ pipeline). `source` is a path that gives this very
-    layer again; `file` is where it is stored, even if it is only a selection.
+    layer again; `file` is where it is stored, with its table, even if it is only a selection.
+    `types` has the declared type of a column whose array does not show it: see `field_types`.
     """
 
     name: str
@@ -70,6 +71,7 @@ class PointLayer:
     coordinate_fields: tuple[str, ...] = ()
     operations: tuple[tuple[str, str, str], ...] = ()
     file: str | None = None
+    types: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -93,7 +95,6 @@ class PolygonLayer:
     name: str
     geometries: list[Any]
     crs: str | None = None
-    source: str | None = None
     labels: list[str] = field(default_factory=list)
     file: str | None = None
 

@@ -7,17 +7,22 @@ import re
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..errors import GeoGPError
+from ..files.address import Address
 from ..runtime import warn
+from .field_types import Field, as_cells, from_table, typed
 from .layers import PointLayer
 
+Column = TypeVar("Column")
+
 _PLAIN_NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
-# Text that becomes a number with nothing lost: no leading zeros, no long identifiers.
-_SAFE_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d+)?|")
+# This placeholder is how a GeoPackage says that it has no CRS.
+_NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]'
+_UTC_FLAG = 100  # GDAL's
 
 
 def check_point_format(path: Path) -> None:
@@ -25,9 +30,9 @@ def check_point_format(path: Path) -> None:
         raise GeoGPError(
             f"{path.name}: points are written as CSV or GeoPackage. End the name in .csv or .gpkg."
         )
-    if path.suffix.lower() == ".gpkg" and not find_spec("geopandas"):
+    if path.suffix.lower() == ".gpkg" and not find_spec("pyogrio"):
         raise GeoGPError(
-            "Writing a GeoPackage from Python needs geopandas. Install it, or choose .csv."
+            "Writing a GeoPackage from Python needs pyogrio. Install it, or choose .csv."
         )
 
 
@@ -42,12 +47,7 @@ def csv_cell(value: Any) -> Any:
 
 
 def write_csv(path: Path, columns: Mapping[str, Sequence[Any] | np.ndarray]) -> None:
-    lists = [
-        column.astype("datetime64[us]").tolist() if column.dtype.kind == "M" else column.tolist()
-        for column in (
-            c if isinstance(c, np.ndarray) else np.array(c, dtype=object) for c in columns.values()
-        )
-    ]
+    lists = [c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values()]
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream)
         writer.writerow(map(csv_cell, columns))
@@ -60,9 +60,9 @@ def free_name(name: str, taken: Sequence[str]) -> str:
     return name
 
 
-def joined(own: Mapping[str, np.ndarray], added: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+def joined(own: Mapping[str, Column], added: Mapping[str, Column]) -> dict[str, Column]:
     """The layer's columns and then the new ones, which keep their names."""
-    columns: dict[str, np.ndarray] = {}
+    columns: dict[str, Column] = {}
     for name, column in own.items():
         kept = free_name(name, [*added, *columns])
         if kept != name:
@@ -71,45 +71,57 @@ def joined(own: Mapping[str, np.ndarray], added: Mapping[str, np.ndarray]) -> di
     return {**columns, **added}
 
 
-def _typed(column: np.ndarray) -> np.ndarray:
-    if column.dtype.kind != "O":
-        return column
-    texts = ["" if cell is None else str(cell) for cell in column]
-    if all(map(_SAFE_NUMBER.fullmatch, texts)) and any(texts):
-        is_whole = all(text.lstrip("-").isdigit() for text in texts)
-        return np.array([text or "nan" for text in texts]).astype(np.int64 if is_whole else float)
-    return np.array([text or None for text in texts], dtype=object)
+def _write_table(path: Path, layer: PointLayer, added: Mapping[str, np.ndarray], axes: int) -> None:
+    place = {} if layer.coordinate_fields else dict(zip("xyz"[:axes], layer.coordinates.T))
+    own: dict[str, Any] = {
+        name: as_cells(name, column, layer.types.get(name))
+        for name, column in layer.columns.items()
+        if name not in place or not np.array_equal(column, place[name])
+    }
+    write_csv(path, {**place, **joined(own, {**place, **added})})
 
 
-def write_points(path: Path, layer: PointLayer, added: Mapping[str, np.ndarray]) -> None:
-    x, y, z = layer.coordinates.T
-    has_z = bool(np.isfinite(z).any())
-    if path.suffix.lower() == ".csv":
-        place = {} if layer.coordinate_fields else {"x": x, "y": y, **({"z": z} if has_z else {})}
-        own = {
-            name: c
-            for name, c in layer.columns.items()
-            if name not in place or not np.array_equal(c, place[name])
-        }
-        columns = joined(own, {**place, **added})
-        write_csv(path, {**place, **columns})
-        return
-    import geopandas
+def _write_layer(
+    to: Address, layer: PointLayer, added: Mapping[str, np.ndarray], axes: int
+) -> None:
+    import pyogrio.raw
+    import shapely
 
-    geometry = geopandas.points_from_xy(x, y, z if has_z else None)
-    geometry[~np.isfinite(x + y)] = None
-    # Cells of a table arrive as text; a vector layer's fields have their types already.
-    own = {name: _typed(c) if layer.coordinate_fields else c for name, c in layer.columns.items()}
-    columns = joined(own, added)
-    names = {key: free_name(key, list(columns)) for key in ("geometry", "geom", "fid")}
-    frame = geopandas.GeoDataFrame(
-        {**columns, names["geometry"]: geometry}, geometry=names["geometry"]
-    )
-    # This placeholder is how a GeoPackage says that it has no CRS.
-    frame = frame.set_crs(layer.crs or 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]')
+    geometry = shapely.points(layer.coordinates[:, :axes])
+    geometry[~np.isfinite(layer.coordinates[:, :2]).all(axis=1)] = None
+    own = {}
+    for name, column in layer.columns.items():
+        is_text = layer.coordinate_fields and column.dtype.kind == "O" and name not in layer.types
+        own[name] = typed(name, from_table(column) if is_text else column, layer.types.get(name))
+    fields = joined(own, {name: Field(column) for name, column in added.items()})
+    taken = list(fields)
     try:
-        frame.to_file(
-            path, driver="GPKG", GEOMETRY_NAME=names["geom"], FID=names["fid"], VERSION="1.2"
+        pyogrio.raw.write(
+            str(to.file),
+            shapely.to_wkb(geometry),
+            [field.values for field in fields.values()],
+            taken,
+            field_mask=[field.empty for field in fields.values()],
+            layer=to.table,
+            driver="GPKG",
+            geometry_type="Point Z" if axes == 3 else "Point",
+            crs=layer.crs or _NO_CRS,
+            dataset_options={"VERSION": "1.2"},
+            layer_options={
+                "GEOMETRY_NAME": free_name("geom", taken),
+                "FID": free_name("fid", taken),
+            },
+            gdal_tz_offsets={
+                name: np.full(len(layer), _UTC_FLAG) for name in fields if fields[name].is_utc
+            },
         )
     except RuntimeError as error:
         raise OSError(str(error)) from error
+
+
+def write_points(to: Address, layer: PointLayer, added: Mapping[str, np.ndarray]) -> None:
+    axes = 3 if np.isfinite(layer.coordinates[:, 2]).any() else 2
+    if to.table:
+        _write_layer(to, layer, added, axes)
+    else:
+        _write_table(to.file, layer, added, axes)

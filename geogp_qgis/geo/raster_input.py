@@ -3,36 +3,56 @@
 from __future__ import annotations
 
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import GeoGPError
+from ..files import geopackage
+from ..files.address import Address
+from ..files.outputs import RASTER
 from ..runtime import checkpoint, warn
 from .crs import defined, is_geographic
 from .gdal_access import backend
 from .grid import Grid, Window
+from .packaged import only_table
+from .raster_layer import RasterLayer, ValueRange
 from .space import wrapped
 
 _BLOCK = 1024
+
+
+def _within(values: np.ndarray, span: ValueRange) -> np.ndarray:
+    above = values >= span.low if span.has_low else values > span.low
+    below = values <= span.high if span.has_high else values < span.high
+    with np.errstate(over="ignore"):  # a code such as -9999.9 may be stored in single precision
+        is_code = span.low == span.high and values == float(np.float32(span.low))
+    return (above & below) | is_code
 
 
 class Raster:
     """The first band. The file is opened for each read, so threads can share this object."""
 
     def __init__(self, source: Any) -> None:
-        if not isinstance(source, (str, os.PathLike)):
+        if isinstance(source, (str, os.PathLike)):
+            source = RasterLayer(os.fspath(source))
+        if not isinstance(source, RasterLayer):
             raise GeoGPError(f"A raster must be given as a path, not as a {type(source).__name__}.")
-        self.path = os.fspath(source)
-        self.name = Path(self.path).stem
+        self.layer, self.path, address = source, source.source, Address.of(source.source)
+        if address.is_geopackage and geopackage.exists(address.file):
+            address = address._replace(table=address.table or only_table(address.file, RASTER))
+            self.path = address.spelled(is_raster=True)
+        self.name = address.name
         try:
             self.info = backend().describe(self.path)
         except OSError as error:
             raise self._unreadable(error) from error
         if self.info.bands == 0:
-            raise GeoGPError(f"{self.path} holds several rasters. Export the one that is meant.")
-        self.crs = defined(self.info.crs)
+            raise GeoGPError(
+                f"{self.path} holds several rasters. Name one as GDAL does, for example "
+                "GPKG:FILE:TABLE, or export it."
+            )
+        self.crs = defined(source.crs or self.info.crs)
 
     def _unreadable(self, error: OSError) -> GeoGPError:
         return GeoGPError(
@@ -52,9 +72,12 @@ class Raster:
     def read(self, window: Window) -> np.ndarray:
         """NaN where there is no data."""
         try:
-            return backend().read(self.path, window)
+            values = backend().read(self.path, window, self.layer.own_nodata)
         except OSError as error:
             raise self._unreadable(error) from error
+        for span in self.layer.nodata:
+            values[_within(values, span)] = np.nan
+        return values
 
     def sample(self, xy: np.ndarray) -> np.ndarray:
         """The value of the cell under each point, given in the raster's CRS; NaN outside."""

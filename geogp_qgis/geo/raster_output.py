@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import GeoGPError
+from ..files.address import Address
 from .gdal_access import backend
 from .tile_store import TileStore
 
@@ -32,17 +33,13 @@ def storage_type(values: np.ndarray) -> type:
     return np.float32 if is_enough else np.float64
 
 
-def is_geopackage(path: Path) -> bool:
-    return path.suffix.lower() == ".gpkg"
-
-
 def check_format(path: Path, bands: int = 1, dtype: type = np.float32) -> None:
     if path.suffix.lower() not in (".tif", ".tiff", ".gpkg"):
         raise GeoGPError(
             f"{path.name}: rasters are written as GeoTIFF or GeoPackage. End the name in .tif or "
             ".gpkg."
         )
-    if is_geopackage(path) and (bands > 1 or dtype is not np.float32):
+    if Address(path).is_geopackage and (bands > 1 or dtype is not np.float32):
         raise GeoGPError(
             f"{path.name}: a GeoPackage holds one band of single precision, too little here. "
             "Choose .tif."
@@ -84,7 +81,7 @@ def export(store: TileStore, name: str, descriptions: Sequence[str], path: Path)
     """GDAL reads the raw bands through a VRT, which also carries all the metadata."""
     grid, source = store.grid, store.file(name).with_suffix(".vrt")
     raw, nodata, driver, options = store.file(name), float("nan"), "COG", _COG
-    if is_geopackage(path):
+    if Address(path).is_geopackage:
         raw, nodata, driver, options = _with_nodata_number(raw), _LOWEST, "GPKG", {}
     placement = ", ".join(repr(float(term)) for term in grid.geotransform)
     source.write_text(

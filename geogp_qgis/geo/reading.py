@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import GeoGPError
+from ..files.address import Address
 from ..options import Options
 from .crs import defined, to_wkt
 from .layers import PointLayer, PolygonLayer, wrong_geometry
+from .packaged import only_table
+from .raster_layer import RasterLayer
 from .table_files import is_table
 from .tables import read_table, with_coordinates
 from .vectors import Vector, from_frame, point_coordinates, read_vector
@@ -21,18 +25,26 @@ from .vectors import Vector, from_frame, point_coordinates, read_vector
 _LAYER_MARK = "|layername="
 
 
-def source_path(source: Any) -> Path | None:
-    """The file behind an input, if there is one."""
+def source_address(source: Any) -> Address | None:
+    """The file behind an input, and its table, if there is one."""
     if isinstance(source, (PointLayer, PolygonLayer)):
-        source = source.file or source.source
-    return Path(os.fspath(source).split("|")[0]) if isinstance(source, (str, os.PathLike)) else None
+        source = source.file
+    elif isinstance(source, RasterLayer):
+        source = source.source
+    return Address.of(source) if isinstance(source, (str, os.PathLike)) else None
 
 
-def _file_and_layer(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
-    file, _, layer = os.fspath(source).partition(_LAYER_MARK)
-    if not os.path.exists(file):
-        raise GeoGPError(f"There is no file {file}. Check the path.")
-    return Path(file), layer or None
+def _file_and_layer(
+    source: str | os.PathLike[str], kind: str, named: str | None = None
+) -> tuple[Path, str | None]:
+    text, _, layer = os.fspath(source).partition(_LAYER_MARK)
+    if not os.path.exists(text):
+        raise GeoGPError(f"There is no file {text}. Check the path.")
+    file = Path(text)
+    if not (layer or named) and Address(file).is_geopackage:
+        with suppress(GeoGPError):  # the reader will say why it cannot be read
+            return file, only_table(file, kind)
+    return file, layer or named
 
 
 def _not_a_layer(source: Any) -> GeoGPError:
@@ -41,7 +53,12 @@ def _not_a_layer(source: Any) -> GeoGPError:
 
 def _as_points(vector: Vector, options: Options) -> PointLayer:
     layer = PointLayer(
-        vector.name, np.empty((0, 3)), vector.columns, vector.fields, defined(vector.crs)
+        vector.name,
+        np.empty((0, 3)),
+        vector.columns,
+        vector.fields,
+        defined(vector.crs),
+        types=vector.types,
     )
     if vector.geometries is None or (options.x and options.y and layer.has(options.x)):
         return with_coordinates(replace(layer, crs=None), options)
@@ -57,13 +74,11 @@ def read_points(source: Any, wanted: Sequence[str] | None, options: Options) -> 
     if isinstance(source, PointLayer):
         layer = source
     elif isinstance(source, (str, os.PathLike)):
-        path, name = _file_and_layer(source)
+        path, name = _file_and_layer(source, "points", options.layer)
         if is_table(path):
-            layer = read_table(path, name or options.layer, wanted, options)
+            layer = read_table(path, name, wanted, options)
         else:
-            layer = _as_points(
-                read_vector(path, name or options.layer, wanted, "point", options.encoding), options
-            )
+            layer = _as_points(read_vector(path, name, wanted, "point", options.encoding), options)
         layer.source = os.fspath(source)
     elif hasattr(source, "columns"):
         layer = _as_points(from_frame(source, "The data frame", None), options)
@@ -83,7 +98,7 @@ def read_polygons(source: Any) -> PolygonLayer:
     if hasattr(source, "columns"):
         vector = from_frame(source, "The data frame", None)
     elif isinstance(source, (str, os.PathLike)):
-        path, name = _file_and_layer(source)
+        path, name = _file_and_layer(source, "polygons")
         if is_table(path):
             table = read_table(path, name, [], Options())
             corners = table.coordinates[np.isfinite(table.coordinates[:, :2]).all(axis=1), :2]

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
 from ..errors import GeoGPError
 from ..runtime import warn
+from .field_types import DATE, UTC, is_inexact
 from .layers import only_layer, wanted_among, wrong_geometry
 
 _BEYOND_POINTS = {
@@ -22,6 +23,7 @@ _BEYOND_POINTS = {
     6: "polygons",
     7: "collections",
 }
+_USUAL_KEYS = ("fid", "ogc_fid", "_rowid_")
 
 
 class Vector(NamedTuple):
@@ -32,6 +34,7 @@ class Vector(NamedTuple):
     columns: dict[str, np.ndarray]
     fields: list[str]
     crs: str | None
+    types: dict[str, str]
 
 
 def _unreadable(path: Path, cause: object) -> GeoGPError:
@@ -51,19 +54,21 @@ def from_frame(frame: Any, name: str, wanted: Sequence[str] | None) -> Vector:
         frame, "_geometry_column_name", None
     )
     labels = {str(label): label for label in frame.columns if label != geometry}
-    columns = {}
+    columns, types = {}, {}
     for field in wanted_among(labels, wanted):
         series = frame[labels[field]]
-        if series.dtype.kind == "M":
-            series = series.dt.tz_convert(None) if series.dt.tz else series
+        if series.dtype.kind == "M" and series.dt.tz:
+            series, types[field] = series.dt.tz_convert(None), UTC
+        elif series.dtype.kind in "biu" and hasattr(series.dtype, "numpy_dtype"):
+            types[field] = series.dtype.numpy_dtype.name
         is_plain = isinstance(series.dtype, np.dtype) and series.dtype.kind != "O"
         columns[field] = (
             series.to_numpy() if is_plain else series.to_numpy(dtype=object, na_value=None)
         )
     if geometry is None:
-        return Vector(name, None, columns, list(labels), None)
+        return Vector(name, None, columns, list(labels), None, types)
     crs = frame.crs.to_wkt() if frame.crs else None
-    return Vector(name, frame.geometry.to_numpy(), columns, list(labels), crs)
+    return Vector(name, frame.geometry.to_numpy(), columns, list(labels), crs, types)
 
 
 def read_vector(
@@ -83,19 +88,48 @@ def read_vector(
     try:
         layers = {name: geometry or "" for name, geometry in pyogrio.list_layers(path)}
         layer = _pick_layer(layers, layer, kind, path)
-        fields = list(pyogrio.read_info(path, layer=layer)["fields"])
+        info = pyogrio.read_info(path, layer=layer)
+        fields = list(info["fields"])
         columns = wanted_among(fields, wanted if layers[layer] else None)
-        read = partial(geopandas.read_file, path, layer=layer, columns=columns, engine="pyogrio")
+        read = partial(geopandas.read_file, path, layer=layer, engine="pyogrio", fid_as_index=True)
         try:
-            frame = read(encoding=encoding)
+            frame = read(columns=columns, encoding=encoding)
         except UnicodeError:
             warn(
                 f"The text in {path.name} is not Unicode, and is read as Latin-1. Numbers are safe."
             )
-            frame = read(encoding="latin-1")
+            frame = read(columns=columns, encoding=(encoding := "latin-1"))
+        vector = from_frame(frame, layer, None)._replace(fields=fields)
+        reread = partial(read, encoding=encoding, ignore_geometry=True)
+        _restore_types(vector, dict(zip(fields, info["dtypes"])), frame.index.to_numpy(), reread)
     except (RuntimeError, ShapelyError, UnicodeError, LookupError) as error:
         raise _unreadable(path, str(error).split(";")[0]) from error
-    return from_frame(frame, layer, None)._replace(fields=fields)
+    return _with_key(vector, info.get("fid_column"), frame.index.to_numpy())
+
+
+def _restore_types(
+    vector: Vector, declared: dict[str, str], keys: np.ndarray, reread: Callable[..., Any]
+) -> None:
+    """pyogrio gives floats for whole numbers and booleans that have NULLs, and times for dates."""
+    for name, column in vector.columns.items():
+        kind = str(declared.get(name))
+        if kind == "datetime64[D]":
+            vector.types[name] = DATE
+        elif kind.startswith(("int", "bool")) and column.dtype.kind == "f":
+            present = ~np.isnan(column)
+            values = column[present]
+            if is_inexact(values):  # without the NULLs they come whole
+                values = reread(columns=[name], fids=keys[present])[name].to_numpy()
+            vector.columns[name], vector.types[name] = np.full(len(column), None), kind
+            vector.columns[name][present] = values.astype(kind).tolist()
+
+
+def _with_key(vector: Vector, name: str | None, keys: np.ndarray) -> Vector:
+    """A database's key column is no field to GDAL. It is one here, unless it only counts rows."""
+    is_count = str(name).lower() in _USUAL_KEYS and (keys == np.arange(len(keys)) + 1).all()
+    if not name or is_count or name in vector.fields:
+        return vector
+    return vector._replace(columns={name: keys, **vector.columns}, fields=[name, *vector.fields])
 
 
 def _read_with_ogr(
@@ -117,8 +151,9 @@ def _read_with_ogr(
     columns: dict[str, list[Any]] = {
         field: [] for field in wanted_among(fields, wanted if has_geometry else None)
     }
-    shapes = []
+    shapes, keys = [], []
     for feature in source:
+        keys.append(feature.GetFID())
         geometry = feature.GetGeometryRef()
         shapes.append(geometry and wkb.loads(bytes(geometry.GetLinearGeometry().ExportToWkb())))
         for field, column in columns.items():
@@ -129,7 +164,8 @@ def _read_with_ogr(
     reference = source.GetSpatialRef()
     crs = reference.ExportToWkt(["FORMAT=WKT2"]) if reference else None
     arrays = {field: np.array(column, dtype=object) for field, column in columns.items()}
-    return Vector(name, geometries if has_geometry else None, arrays, fields, crs)
+    vector = Vector(name, geometries if has_geometry else None, arrays, fields, crs, {})
+    return _with_key(vector, source.GetFIDColumn(), np.array(keys, dtype=np.int64))
 
 
 def point_coordinates(geometries: np.ndarray, layer: str) -> tuple[np.ndarray, np.ndarray]:

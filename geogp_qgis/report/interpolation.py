@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.validation import Outcome
+from ..files.styles import ColorScale
 from ..fitting.estimation import survey_of
 from ..fitting.posterior import Posterior
 from ..fitting.variogram import Lags, Pairs, vertical_variogram
 from ..geo.crs import crs_name, length_unit
 from ..geo.grid import Grid
-from ..geo.styles import ColorScale
 from . import plots, sections
 from .page import Page
 from .variogram import draw_variogram

@@ -9,10 +9,10 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ..geo.styles import ColorScale
+from ..files.styles import ColorScale
 from ..runtime import checkpoint
 
-NO_MATPLOTLIB = "There are no plots, because matplotlib is not installed."
+NO_MATPLOTLIB = "There are no plots, because matplotlib is not installed, or fails to load."
 INK, ACCENT, SECOND, GREY = "#31688e", "#cf3b2f", "#2e8b57", "#8a949b"
 
 Panel = Callable[[Any], None]
@@ -30,7 +30,7 @@ def figure(panels: Sequence[Panel], columns: int, height: float = 3.2) -> bytes 
     try:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
-    except ImportError:
+    except Exception:  # a broken installation may raise anything, and the maps need no plots
         return None
     rows, width = -(-len(panels) // columns), 10 / columns
     with _lock:

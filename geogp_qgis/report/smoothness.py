@@ -7,7 +7,7 @@ from typing import Any
 
 from ..analysis import images
 from ..analysis.tuning import Study
-from ..geo import styles
+from ..files import styles
 from . import plots, sections
 from .page import Page
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,19 +12,21 @@ import numpy as np
 from .. import limits
 from ..analysis import images
 from ..errors import GeoGPError
-from ..geo import styles
+from ..files import styles
+from ..files.address import Address, PathLike
+from ..files.outputs import Outputs
+from ..files.styles import ColorScale
 from ..geo.crs import crs_name, same_crs
 from ..geo.grid import Grid
 from ..geo.masks import Area
 from ..geo.raster_input import Raster
 from ..geo.raster_output import check_format
-from ..geo.reading import read_polygons
+from ..geo.reading import read_polygons, source_address
 from ..geo.space import Space
-from ..geo.styles import ColorScale
 from ..runtime import Note, in_background, inform, muted, notes, stage
-from ..staging import PathLike
 from . import rasters
-from .job import output_files, staged, started
+from .destinations import Out, job_inputs, staged
+from .job import started
 
 _FILES = {"ssim": "ssim.tif", "nrmse": "nrmse.tif", "scores": "scores.json"}
 _MEASURES = ("ssim", "nrmse", "chi_squared", "flatness", "reference_flatness", "cells")
@@ -35,7 +36,7 @@ _MEASURES = ("ssim", "nrmse", "chi_squared", "flatness", "reference_flatness", "
 class Comparison:
     """Means over the `cells` that both rasters have. A measure that does not exist is None."""
 
-    files: dict[str, Path]
+    files: Outputs
     ssim: float
     nrmse: float
     chi_squared: float | None
@@ -85,18 +86,19 @@ def _masked(grid: Grid, mask: Any) -> np.ndarray:
 def compare(
     raster: PathLike,
     reference: PathLike,
-    out: PathLike | Mapping[str, PathLike] | None = None,
+    out: Out | None = None,
     **options: Any,
 ) -> Comparison:
     """Measure `raster` against `reference`. With `out`, write the SSIM and NRMSE maps."""
-    files = output_files(out, _FILES)
-    maps: list[str] = [name for name in ("ssim", "nrmse") if name in files]
-    for name in maps:
-        check_format(files[name])
+    sources = [raster, reference]
+    subject = (source_address(raster) or Address(Path())).name
     with (
         started("compare", options) as settings,
-        staged(files, [raster, reference], settings) as staging,
+        staged(out, _FILES, subject, job_inputs(settings, (), sources)) as (files, staging),
     ):
+        maps: list[str] = [name for name in ("ssim", "nrmse") if name in files]
+        for name in maps:
+            check_format(files[name])
         both = Raster(raster), Raster(reference)
         grid = _common_grid(*both)
         for one in both:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,25 +15,31 @@ from ..analysis.scores import Scores
 from ..analysis.validation import quick_check
 from ..engines.inverse_distance import InverseDistanceEngine
 from ..errors import GeoGPError
+from ..files import styles
+from ..files.address import PathLike
+from ..files.geopackage import tables
+from ..files.outputs import Input, Outputs, description, slug
+from ..files.staging import Staging
+from ..files.styles import ColorScale
 from ..fitting.distribution import Distribution
 from ..fitting.model import Model
 from ..fitting.model_file import dumps
 from ..fitting.posterior import Posterior
-from ..geo import styles
 from ..geo.grid import Window
 from ..geo.layers import find_name
+from ..geo.raster_layer import RasterLayer
 from ..geo.raster_output import check_format, storage_type
-from ..geo.reading import read_points, source_path
-from ..geo.styles import ColorScale
+from ..geo.reading import read_points, source_address
 from ..geo.tile_store import TileStore
 from ..options import Options, model_options
 from ..report.interpolation import MAX_SHOWN_SAMPLES, Picture, interpolation_report
 from ..runtime import Note, notes, own_notes, stage, warn
-from ..staging import PathLike, Staging
 from . import rasters
 from .cells import Cells
-from .job import command_line, output_files, staged, started
+from .destinations import Out, is_package, job_inputs, output_files
+from .job import started
 from .modelling import condition
+from .repetition import repetition
 from .samples import Samples, wanted_fields
 
 _LOCAL = {"local_range": "range", "local_partial_sill": "sill", "local_nugget": "nugget"}
@@ -44,7 +49,7 @@ _LOCAL = {"local_range": "range", "local_partial_sill": "sill", "local_nugget": 
 class Interpolation:
     """`files` maps `mean`, `sd`, `report` and so on to paths. `scores` come with the report."""
 
-    files: dict[str, Path]
+    files: Outputs
     model: Model
     method: str
     scores: Scores | None
@@ -127,11 +132,11 @@ def _fingerprint(cells: Cells, posterior: Posterior, names: list[str]) -> str:
         cells.space.operations,
         [area.shape.wkb for area in cells.areas],
     ]
-    settings += [
-        path.stat().st_mtime_ns
-        for path in map(source_path, options.covariate)
-        if path and path.exists()
-    ]
+    for covariate in options.covariate:
+        address = source_address(covariate)
+        settings.append(covariate if isinstance(covariate, RasterLayer) else address)
+        if address and address.file.exists():
+            settings.append(address.file.stat().st_mtime_ns)
     digest = hashlib.sha256(repr(settings).encode())
     for variable in (data, *data.secondary):
         for array in (variable.points, variable.values, variable.censored, variable.covariates):
@@ -178,7 +183,7 @@ def _predict_grid(store: TileStore, cells: Cells, posterior: Posterior, names: l
 
 
 def _run(
-    points: Any, field: str, files: dict[str, Path], options: Options, staging: Staging
+    points: Any, field: str, out: Out, files: Outputs, options: Options, staging: Staging
 ) -> Interpolation:
     with stage(0.0, 0.05, "Reading"):
         samples = Samples(points, field, options)
@@ -197,9 +202,8 @@ def _run(
         posterior = condition(
             samples.data, options, cells.grid.cells * cells.band_count, for_raster=True
         )
-    store_at = next(iter(files.values())).absolute()
     with rasters.tile_store(
-        store_at,
+        next(iter(files.destinations.values())),
         cells.grid,
         cells.band_count,
         len(names),
@@ -230,7 +234,7 @@ def _run(
                 shown = cells.space.convert(
                     samples.xy[: MAX_SHOWN_SAMPLES + 1], None, cells.grid.crs
                 )
-                command = command_line("interpolate", points, field, files, options)
+                command = repetition("interpolate", points, field, out, options)
                 page = interpolation_report(
                     posterior, check, how, pictures, cells.grid, shown, command
                 )
@@ -241,16 +245,24 @@ def _run(
     return Interpolation(files, posterior.model, posterior.method, scores, notes(), titles, scales)
 
 
-def _files(out: PathLike | Mapping[str, PathLike], options: Options) -> dict[str, Path]:
+def _warn_of_leftovers(out: PathLike, field: str, unmade: set[str]) -> None:
+    if is_package(out):
+        made_as = {table.description: table.name for table in tables(Path(out))}
+        found = [made_as.get(description(name, field)) for name in sorted(unmade)]
+    else:
+        found = [f"{name}.tif" for name in sorted(unmade) if (Path(out) / f"{name}.tif").exists()]
+    for name in filter(None, found):
+        warn(f"{name} in {out} is from an earlier run, and is not updated by this one.")
+
+
+def _files(
+    out: Out, field: str, options: Options, inputs: list[Input], prefix: str | None = None
+) -> Outputs:
     names = {name: f"{name}.tif" for name in _titles("", options)}
-    files = output_files(out, {**names, "model": "model.json", "report": "report.html"})
+    names.update(model="model.json", report="report.html")
+    files = output_files(out, names, field, inputs, prefix)
     if not isinstance(out, Mapping):
-        for name in sorted({"exceedance", "reference", *_LOCAL} - names.keys()):
-            if (Path(out) / f"{name}.tif").exists():
-                warn(f"{name}.tif in {out} is from an earlier run, and is not updated by this one.")
-    saved = source_path(options.model)
-    if saved and "model" in files and saved.resolve() == files["model"].resolve():
-        del files["model"]  # it is there already, and an input is never overwritten
+        _warn_of_leftovers(out, field, {"exceedance", "reference", *_LOCAL} - names.keys())
     if not files:
         raise GeoGPError(
             "No output is asked for. Give a folder, or a path for at least one output."
@@ -258,40 +270,42 @@ def _files(out: PathLike | Mapping[str, PathLike], options: Options) -> dict[str
     return files
 
 
-def interpolate(
-    points: Any, field: str, out: PathLike | Mapping[str, PathLike], **options: Any
-) -> Interpolation:
+def interpolate(points: Any, field: str, out: Out, **options: Any) -> Interpolation:
     """Map `field`: mean, sd, lower and upper rasters, `model.json` and `report.html`.
 
-    `points` is a path or a GeoDataFrame. `out` is a folder, or a mapping from the wanted outputs
-    to their paths. The manual lists the options.
+    `points` is a path or a GeoDataFrame. `out` is a folder, a GeoPackage, or a mapping from the
+    wanted outputs to their paths. The manual lists the options.
     """
     with started("interpolate", options) as settings:
-        files = _files(out, settings)
-        with staged(files, [points], settings) as staging:
-            return _run(points, field, files, settings, staging)
+        files = _files(out, field, settings, job_inputs(settings, [points]))
+        with Staging(files.destinations.values()) as staging:
+            return _run(points, field, out, files, settings, staging)
 
 
 def interpolate_fields(
     points: Any, fields: Sequence[str], out: PathLike, **options: Any
 ) -> dict[str, Interpolation]:
-    """`interpolate` for each field, into a folder of its name under `out`. All succeed, or none."""
+    """`interpolate` for each field, into a folder of its name under `out`. All succeed, or none.
+
+    If `out` is a GeoPackage, each field gets its tables in that.
+    """
     fields = [fields] if isinstance(fields, str) else list(dict.fromkeys(fields))
     with started("interpolate", options) as settings:
         layer = read_points(points, wanted_fields(fields, settings), settings)
         folders: dict[str, str] = {}
         for field in fields:
-            folder = re.sub(r"[^\w-]+", "_", find_name(field, layer.fields, layer.name))
+            folder = slug(find_name(field, layer.fields, layer.name))
             folders[field] = folder + f"_{len(folders) + 1}" * (
                 folder.lower() in map(str.lower, folders.values())
             )
-        files = {field: _files(Path(out) / folder, settings) for field, folder in folders.items()}
-        everything = {
-            f"{field} {name}": path for field, own in files.items() for name, path in own.items()
-        }
+        inputs = job_inputs(settings, [points])
+        outs = {field: out if is_package(out) else Path(out) / folders[field] for field in fields}
+        files = {f: _files(outs[f], f, settings, inputs, folders[f]) for f in fields}
         results = {}
-        with staged(everything, [points], settings) as staging:
+        with Staging(d for own in files.values() for d in own.destinations.values()) as staging:
             for number, field in enumerate(fields):
                 with stage(number / len(fields), (number + 1) / len(fields)), own_notes():
-                    results[field] = _run(layer, field, files[field], settings, staging)
+                    results[field] = _run(
+                        layer, field, outs[field], files[field], settings, staging
+                    )
         return results

@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import GeoGPError
+from ..files.address import PathLike
+from ..files.outputs import Outputs
 from ..fitting.model import Model
-from ..geo.point_output import check_point_format, write_points
+from ..geo.point_output import write_points
 from ..runtime import Note, notes, stage, warn
-from ..staging import PathLike
+from .destinations import job_inputs, only, staged
 from .interpolate import summaries
-from .job import staged, started
+from .job import started
 from .modelling import condition
 from .samples import Samples
+
+_FILES = {"predictions": "predictions.gpkg"}
 
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
     """One value for each target point, in order; NaN where there is no prediction."""
 
-    files: dict[str, Path]
+    files: Outputs
     model: Model
     method: str
     notes: tuple[Note, ...]
@@ -43,10 +46,11 @@ def predict(
     points: Any, field: str, at: Any, out: PathLike | None = None, **options: Any
 ) -> Predictions:
     """Predict `field` at the points of `at`. With `out` (.csv or .gpkg), write the results."""
-    files = {} if out is None else {"predictions": Path(out)}
-    for path in files.values():
-        check_point_format(path)
-    with started("predict", options) as settings, staged(files, [points, at], settings) as staging:
+    out_as = only("predictions", out)
+    with (
+        started("predict", options) as settings,
+        staged(out_as, _FILES, field, job_inputs(settings, [points, at])) as (files, staging),
+    ):
         with stage(0.0, 0.1, "Reading"):
             samples = Samples(points, field, settings)
             targets = samples.read_other(at, None)
@@ -73,7 +77,7 @@ def predict(
                 "enough neighbors."
             )
         if out is not None:
-            write_points(staging.path(out), targets, columns)
+            write_points(staging.address(files.destinations["predictions"]), targets, columns)
         return Predictions(files, posterior.model, posterior.method, notes(), **columns)
 
 

@@ -12,19 +12,21 @@ from typing import Callable
 
 import numpy as np
 
+from ..errors import ClusterError
+from ..files.outputs import Destination, Outputs
+from ..files.staging import Staging
+from ..files.styles import ColorScale, is_own_style
 from ..geo.grid import Grid, Window
 from ..geo.raster_output import export
-from ..geo.styles import ColorScale
 from ..geo.tile_store import TileStore, check_space
 from ..runtime import advance, in_background, inform, parallel_list, parallel_map, warn
-from ..staging import Staging
 
 Layers = dict[str, np.ndarray]
 
 
 @contextmanager
 def tile_store(
-    beside: Path,
+    output: Destination,
     grid: Grid,
     bands: int,
     layers: int,
@@ -32,8 +34,10 @@ def tile_store(
     fingerprint: str = "",
     resume: bool = False,
 ) -> Iterator[TileStore]:
-    """A hidden folder by an output. It outlasts an interruption only with `resume`."""
-    prefix = f".geogp-tiles-{hashlib.sha256(beside.name.encode()).hexdigest()[:8]}-"
+    """A hidden folder by an output. It outlasts a cluster's failure; with `resume`, any other."""
+    beside = output.file.absolute()
+    name = beside.name + (output.table or "")
+    prefix = f".geogp-tiles-{hashlib.sha256(name.encode()).hexdigest()[:8]}-"
     folder = beside.parent / (prefix + fingerprint[:16])
     for old in beside.parent.glob(prefix + "*"):
         if resume and old != folder:
@@ -48,12 +52,20 @@ def tile_store(
         beside.parent,
         (1.2 if folder.exists() else 2.2) * grid.cells * bands * layers * np.dtype(dtype).itemsize,
     )
-    is_finished = False
+    store, is_kept = TileStore(folder, grid, bands, dtype, durable=resume), resume
     try:
-        yield TileStore(folder, grid, bands, dtype, durable=resume)
-        is_finished = True
+        yield store
+        is_kept = False
+    except ClusterError as error:
+        if not store.summaries:
+            raise
+        is_kept = True
+        raise ClusterError(
+            f"{error} {len(store.summaries):,} of {len(grid.tiles()):,} tiles are finished and "
+            "kept: add the option resume to continue from them, with or without Dask."
+        ) from error
     finally:
-        if is_finished or not resume:
+        if not is_kept:
             shutil.rmtree(folder, ignore_errors=True)
 
 
@@ -67,25 +79,45 @@ def fill(store: TileStore, compute: Callable[[Window], Layers]) -> None:
         advance(len(store.summaries) / len(tiles))
 
 
+def _write_styles(scales: Mapping[str, ColorScale], files: Outputs, staging: Staging) -> None:
+    """QGIS applies `NAME.qml` to every layer of every file of that name."""
+    users: dict[Path, list[str]] = {}
+    for name in scales:
+        users.setdefault(files[name].absolute().with_suffix(".qml"), []).append(name)
+    for style, (name, *others) in users.items():
+        is_own = is_own_style(style)
+        if others or not files.destinations[name].is_alone:
+            if is_own:
+                staging.withdraw(style)
+        elif is_own or not style.exists():
+            staging.write_text(style, scales[name].qml())
+        else:
+            warn(
+                f"{style.name} is not GeoGP's, and is left as it is. QGIS may style "
+                f"{files[name].name} with it."
+            )
+
+
 def publish(
     store: TileStore,
     descriptions: Mapping[str, Sequence[str]],
     scales: Mapping[str, ColorScale],
-    files: Mapping[str, Path],
+    files: Outputs,
     staging: Staging,
 ) -> None:
     """Export the stored layers that are wanted, each with a QGIS style beside it."""
     names = [name for name in descriptions if name in files]
     jobs = [
-        partial(export, store, name, descriptions[name], staging.path(files[name]))
+        partial(
+            export, store, name, descriptions[name], staging.address(files.destinations[name]).file
+        )
         for name in names
     ]
     if len(jobs) == 1:
         in_background(jobs[0])
     else:
         parallel_list(lambda job: job(), jobs)
-    for name in names:
-        staging.write_text(files[name].with_suffix(".qml"), scales[name].qml())
+    _write_styles({name: scales[name] for name in names}, files, staging)
 
 
 def write_whole(
@@ -95,7 +127,7 @@ def write_whole(
     dtype: type,
     descriptions: Mapping[str, Sequence[str]],
     scales: Mapping[str, ColorScale],
-    files: Mapping[str, Path],
+    files: Outputs,
     staging: Staging,
 ) -> None:
     """For layers (bands, cells) that are in memory, where `inside` numbers their cells."""
@@ -108,6 +140,6 @@ def write_whole(
         return {name: np.where(own >= 0, values[:, own], np.nan) for name, values in layers.items()}
 
     name, first = next(iter(layers.items()))
-    with tile_store(files[name].absolute(), grid, len(first), len(layers), dtype) as store:
+    with tile_store(files.destinations[name], grid, len(first), len(layers), dtype) as store:
         fill(store, cut)
         publish(store, {name: descriptions[name] for name in layers}, scales, files, staging)

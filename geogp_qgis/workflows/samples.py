@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from ..errors import GeoGPError
 from ..fitting.dataset import Dataset
 from ..geo.layers import PointLayer, find_name
 from ..geo.raster_input import Raster
-from ..geo.reading import read_points, source_path
+from ..geo.reading import read_points
 from ..geo.space import Space
 from ..options import Options
 from ..runtime import inform, warn
@@ -94,9 +96,8 @@ class Samples:
         return 1.0 if unit == "same" else _METRES[unit] / (self.space.metres or 1.0)
 
     def _covariate(self, item: Any) -> str | Raster:
-        path = source_path(item)
-        is_field = (
-            isinstance(item, str) and path and not (path.exists() or path.suffix or ":" in item)
+        is_field = isinstance(item, str) and not (
+            os.path.exists(item) or Path(item).suffix or ":" in item
         )
         if self.layer.has(item) or is_field:
             return find_name(item, self.layer.fields, self.layer.name)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,20 +10,21 @@ import numpy as np
 from .. import limits
 from ..analysis import simulation
 from ..errors import GeoGPError
+from ..files import styles
+from ..files.outputs import Outputs
+from ..files.styles import ColorScale
 from ..fitting.model import Model
 from ..fitting.model_file import dumps
-from ..geo import styles
 from ..geo.masks import Area, valid_parts
 from ..geo.point_output import write_csv
 from ..geo.raster_output import check_format, storage_type
 from ..geo.reading import read_polygons
-from ..geo.styles import ColorScale
 from ..options import Options
 from ..runtime import Note, checkpoint, notes, stage, warn
-from ..staging import PathLike
 from . import rasters
 from .cells import Cells
-from .job import output_files, staged, started
+from .destinations import Out, job_inputs, staged
+from .job import started
 from .modelling import condition
 from .samples import Samples
 
@@ -36,7 +35,7 @@ _DEFAULT_CELLS = 40_000
 class Simulation:
     """`zones` is a table with a row for each polygon, or None."""
 
-    files: dict[str, Path]
+    files: Outputs
     model: Model
     zones: dict[str, list[Any]] | None
     notes: tuple[Note, ...]
@@ -102,23 +101,19 @@ def _zone_table(
     return table
 
 
-def simulate(
-    points: Any, field: str, out: PathLike | Mapping[str, PathLike], **options: Any
-) -> Simulation:
+def simulate(points: Any, field: str, out: Out, **options: Any) -> Simulation:
     """Write `realizations.tif`, a band for each; with `zones`, also `zones.csv`."""
     with started("simulate", options) as settings:
         names = {
             "realizations": "realizations.tif",
             **({} if settings.model is not None else {"model": "model.json"}),
         }
-        files = output_files(
-            out, {**names, **({} if settings.zones is None else {"zones": "zones.csv"})}
-        )
+        names.update({} if settings.zones is None else {"zones": "zones.csv"})
         if settings.threshold is not None and settings.zones is None:
             raise GeoGPError(
                 "In a simulation the threshold applies to zones. Give zones, or omit it."
             )
-        with staged(files, [points], settings) as staging:
+        with staged(out, names, field, job_inputs(settings, [points])) as (files, staging):
             samples, count = Samples(points, field, settings), settings.realizations
             cells = Cells(samples, _DEFAULT_CELLS)
             grid, bands, dtype = (

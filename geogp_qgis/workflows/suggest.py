@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,20 @@ import numpy as np
 from .. import limits
 from ..analysis import design
 from ..errors import GeoGPError
+from ..files.address import PathLike
+from ..files.outputs import Outputs
 from ..fitting.model import Model
 from ..geo.layers import PointLayer
-from ..geo.point_output import check_point_format, write_points
+from ..geo.point_output import write_points
 from ..runtime import Note, inform, notes, stage, warn
-from ..staging import PathLike
 from .cells import Cells
-from .job import staged, started
+from .destinations import job_inputs, only, staged
+from .job import started
 from .modelling import condition
 from .samples import Samples
 
 _AREA_POINTS = 2000
+_FILES = {"suggestions": "suggestions.gpkg"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class Suggestions:
     row of each place among the candidate points, if those were given.
     """
 
-    files: dict[str, Path]
+    files: Outputs
     model: Model
     coordinates: np.ndarray
     crs: str | None
@@ -77,10 +79,11 @@ def _area(samples: Samples) -> tuple[PointLayer, np.ndarray, np.ndarray]:
 
 def suggest(points: Any, field: str, out: PathLike | None = None, **options: Any) -> Suggestions:
     """Rank `count` new places. With `out` (.csv or .gpkg), write them."""
-    files = {} if out is None else {"suggestions": Path(out)}
-    for path in files.values():
-        check_point_format(path)
-    with started("suggest", options) as settings, staged(files, [points], settings) as staging:
+    out_as = only("suggestions", out)
+    with (
+        started("suggest", options) as settings,
+        staged(out_as, _FILES, field, job_inputs(settings, [points])) as (files, staging),
+    ):
         if settings.method in ("local", "idw"):
             raise GeoGPError(
                 f"Suggestions need one joint model, which {settings.method} lacks. Choose the "
@@ -132,5 +135,6 @@ def suggest(points: Any, field: str, out: PathLike | None = None, **options: Any
             files, posterior.model, layer.coordinates[rows], layer.crs, gains, candidate, notes()
         )
         if out is not None:
-            write_points(staging.path(out), layer.take(rows), result.columns)
+            to = staging.address(files.destinations["suggestions"])
+            write_points(to, layer.take(rows), result.columns)
         return result

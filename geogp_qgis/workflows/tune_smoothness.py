@@ -4,30 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from ..analysis.tuning import Study, Trial
 from ..errors import GeoGPError
+from ..files.outputs import Outputs
 from ..fitting.methods import choose_method
 from ..fitting.model import Model
 from ..fitting.model_file import dumps
 from ..options import ALPHA_RULES
 from ..report.smoothness import smoothness_report
 from ..runtime import Note, inform, notes, stage
-from ..staging import PathLike
-from .job import command_line, output_files, staged, started
+from .destinations import Out, job_inputs, staged
+from .job import started
+from .repetition import repetition
 from .samples import Samples
 
 # Sharpness is the aim, but not at more than this cost in held-out error.
 _TOLERATED_LOSS = 1.02
+_FILES = {"model": "model.json", "report": "report.html"}
 
 
 @dataclass(frozen=True)
 class Tuning:
     """`trials` has the base kernel and each way; `curve` has alpha from 0.1 to 1."""
 
-    files: dict[str, Path]
+    files: Outputs
     model: Model
     chosen: str
     trials: dict[str, Trial]
@@ -45,14 +47,11 @@ def _sharpest_sound(trials: Mapping[str, Trial]) -> str:
     return max(sound, key=lambda way: trials[way].ssim)
 
 
-def tune_smoothness(
-    points: Any, field: str, out: PathLike | Mapping[str, PathLike] | None = None, **options: Any
-) -> Tuning:
+def tune_smoothness(points: Any, field: str, out: Out | None = None, **options: Any) -> Tuning:
     """With `out`, write the chosen `model.json` and a report. `alpha` may name the way to keep."""
-    files = output_files(out, {"model": "model.json", "report": "report.html"})
     with (
         started("tune-smoothness", options) as settings,
-        staged(files, [points], settings) as staging,
+        staged(out, _FILES, field, job_inputs(settings, [points])) as (files, staging),
     ):
         if isinstance(settings.alpha, float) or settings.method in ("idw", "kriging"):
             raise GeoGPError(
@@ -75,6 +74,6 @@ def tune_smoothness(
         if "model" in files:
             staging.write_text(files["model"], dumps(study.models[chosen]))
         if "report" in files:
-            command = command_line("tune-smoothness", points, field, files, settings)
+            command = repetition("tune-smoothness", points, field, out, settings)
             staging.write_text(files["report"], smoothness_report(study, chosen, verdict, command))
         return Tuning(files, study.models[chosen], chosen, study.trials, curve, notes())

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,17 +13,19 @@ from ..analysis import folds as splitting
 from ..analysis import validation
 from ..analysis.scores import Residuals, Scores
 from ..errors import GeoGPError
+from ..files.outputs import Outputs
 from ..fitting.dataset import Dataset
 from ..fitting.methods import choose_method, foreign_options
 from ..fitting.posterior import Posterior
 from ..geo.layers import PointLayer
-from ..geo.point_output import check_point_format, write_points
+from ..geo.point_output import write_points
 from ..options import DEFAULTS, Options
 from ..report.validation import validation_report
 from ..runtime import Note, inform, notes, stage, warn
-from ..staging import PathLike
-from .job import command_line, output_files, staged, started
+from .destinations import Out, job_inputs, staged
+from .job import started
 from .modelling import obtain_model
+from .repetition import repetition
 from .samples import Samples
 
 _MAX_REFITTED_FOLDS = 300
@@ -39,7 +39,7 @@ class Validation:
     `residuals` has a value for each point of the validated layer, in order.
     """
 
-    files: dict[str, Path]
+    files: Outputs
     method: str
     scheme: str
     refitted: bool
@@ -151,14 +151,12 @@ def _residual_columns(
     return columns
 
 
-def validate(
-    points: Any, field: str, out: PathLike | Mapping[str, PathLike] | None = None, **options: Any
-) -> Validation:
+def validate(points: Any, field: str, out: Out | None = None, **options: Any) -> Validation:
     """Score predictions of held-out samples. With `out`, write scores, residuals and a report."""
-    files = output_files(out, _FILES)
-    if "residuals" in files:
-        check_point_format(files["residuals"])
-    with started("validate", options) as settings, staged(files, [points], settings) as staging:
+    with (
+        started("validate", options) as settings,
+        staged(out, _FILES, field, job_inputs(settings, [points])) as (files, staging),
+    ):
         if settings.refit and settings.model is not None:
             raise GeoGPError("A saved model is not refitted. Omit the model, or refit.")
         samples = Samples(points, field, settings)
@@ -200,9 +198,9 @@ def validate(
         if "scores" in files:
             staging.write_text(files["scores"], json.dumps(result.as_dict(), indent=2) + "\n")
         if "residuals" in files:
-            write_points(staging.path(files["residuals"]), layer, columns)
+            write_points(staging.address(files.destinations["residuals"]), layer, columns)
         if "report" in files:
-            command = command_line("validate", points, field, files, settings)
+            command = repetition("validate", points, field, out, settings)
             page = validation_report(
                 samples.field, main, scores, seconds, how, layer.coordinates[rows, :2], command
             )

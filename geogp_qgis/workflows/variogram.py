@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import GeoGPError
+from ..files.outputs import Outputs
 from ..fitting import template, transforms
 from ..fitting.censoring import likeliest_transform
 from ..fitting.dataset import Trend
@@ -24,8 +23,9 @@ from ..geo.point_output import write_csv
 from ..report import plots
 from ..report.variogram import variogram_figure, variogram_report
 from ..runtime import Note, inform, notes, stage, warn
-from ..staging import PathLike
-from .job import command_line, output_files, staged, started
+from .destinations import Out, job_inputs, staged
+from .job import started
+from .repetition import repetition
 from .samples import Samples
 
 _FILES = {
@@ -44,7 +44,7 @@ class Variogram:
     fit; it is None if there are too few lags for one.
     """
 
-    files: dict[str, Path]
+    files: Outputs
     table: dict[str, np.ndarray]
     surface: np.ndarray | None
     lag_width: float
@@ -77,12 +77,12 @@ def _table(variograms: list[Lags]) -> dict[str, np.ndarray]:
     }
 
 
-def variogram(
-    points: Any, field: str, out: PathLike | Mapping[str, PathLike] | None = None, **options: Any
-) -> Variogram:
+def variogram(points: Any, field: str, out: Out | None = None, **options: Any) -> Variogram:
     """Variograms of `field`, less its trend. With `out`, write a table, plot, model and report."""
-    files = output_files(out, _FILES)
-    with started("variogram", options) as settings, staged(files, [points], settings) as staging:
+    with (
+        started("variogram", options) as settings,
+        staged(out, _FILES, field, job_inputs(settings, [points])) as (files, staging),
+    ):
         data = Samples(points, field, settings).data
         if data.censored.any():
             warn(
@@ -165,7 +165,7 @@ def variogram(
         elif files.pop("plot", None):
             warn(plots.NO_MATPLOTLIB)
         if "report" in files:
-            command = command_line("variogram", points, field, files, settings)
+            command = repetition("variogram", points, field, out, settings)
             staging.write_text(
                 files["report"], variogram_report(data.name, picture, table, fits, command)
             )

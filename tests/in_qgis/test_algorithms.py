@@ -1,6 +1,7 @@
 import json
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +27,12 @@ def test_toolbox_and_command_line_agree(tmp_path):
             for name in (*RASTERS, "exceedance", "report", "model")
         },
     )
+    # The newest wheels if they are at hand; in a root of another Debian they are not.
+    wheels = ROOT / ".venv/bin/python"
     command = [
-        ROOT / ".venv/bin/geogp",
+        wheels if wheels.exists() else sys.executable,
+        "-m",
+        "geogp_qgis",
         "interpolate",
         MEUSE,
         "--field=zinc",
@@ -35,7 +40,7 @@ def test_toolbox_and_command_line_agree(tmp_path):
         "--threshold=500",
         f"--out={tmp_path}",
     ]
-    subprocess.run(command, check=True)
+    subprocess.run(command, check=True, cwd=ROOT)
     for name in (*RASTERS, "exceedance"):
         np.testing.assert_allclose(
             read(outputs[f"OUTPUT_{name.upper()}"]),

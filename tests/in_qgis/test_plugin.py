@@ -15,7 +15,7 @@ from qgis_layers import BOUNDARY, SAMPLES, TEMPORARY, ZINC, Log, read
 
 import geogp_qgis
 
-CRASHING_PYPROJ = ROOT / ".venv" / "pyproj-3.7.2"
+CRASHING_PYPROJ = ROOT / ".venv" / f"pyproj-3.7.2-{sys.version_info[0]}.{sys.version_info[1]}"
 
 
 def in_fresh_qgis(home, code, *first_on_path):
@@ -213,6 +213,52 @@ try:
 except Exception as error:
     print(error)"""
     assert f"python3-{package}" in in_fresh_qgis(home, code)
+
+
+@pytest.mark.parametrize(
+    ("module", "error", "platform", "advice"),
+    [
+        ("scipy.special._ufuncs", "ImportError", "darwin", "latest QGIS from qgis.org"),
+        ("scipy", "ValueError", "win32", "OSGeo4W Setup"),
+        ("shapely", "OSError", "linux", "python3-shapely"),
+    ],
+)
+def test_a_package_that_fails_on_import_is_blamed(module, error, platform, advice, home):
+    code = f"""
+import importlib.machinery, processing, types
+class Broken:
+    def find_spec(self, name, *_):
+        return importlib.machinery.ModuleSpec(name, self) if name == {module!r} else None
+    def create_module(self, spec):
+        return None
+    def exec_module(self, module):
+        exec("raise {error}('wrong architecture')", vars(module))
+sys.meta_path.insert(0, Broken())
+for name in [name for name in sys.modules if name.startswith({module!r})]:
+    del sys.modules[name]  # newer QGIS has imported Shapely already
+packages = sys.modules["geogp.processing_algorithms.packages"]
+packages.sys = types.SimpleNamespace(platform={platform!r})
+try:
+    processing.run(
+        "geogp:suggest", {{**{ZINC!r}, "MASK": {BOUNDARY!r}, "OUTPUT": "TEMPORARY_OUTPUT"}}
+    )
+except Exception as error:
+    print(error)"""
+    message = in_fresh_qgis(home, code)
+    assert f"{module.partition('.')[0]} is installed, but fails to load: wrong arch" in message
+    assert advice in message and "fault in GeoGP" not in message and "Traceback" not in message
+
+
+def test_raster_formats_are_told_to_qgis_3_and_4():
+    provider = core.QgsApplication.processingRegistry().providerById("geogp")
+    pairs = provider.supportedOutputRasterLayerFormatAndExtensions()
+    assert [extension for _, extension in pairs] == provider.supportedOutputRasterLayerExtensions()
+    assert all(core.QgsRasterFileWriter.driverForExtension(end) == name for name, end in pairs)
+    mean = provider.algorithm("interpolate").parameterDefinition("OUTPUT_MEAN")
+    assert [
+        provider.isSupportedOutputValue(f"/maps/{name}", mean, core.QgsProcessingContext())[0]
+        for name in ("a.tif", "a.gpkg|layername=b", "a.png")
+    ] == [True, True, False]
 
 
 def test_the_translation_template_holds_labels_and_help():

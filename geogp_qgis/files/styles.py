@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
+from .side_files import small_text
+
+if TYPE_CHECKING:
+    import numpy as np
 
 # Samples of viridis and magma (CC0), and a light-to-dark red.
 VALUES = ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#90d743", "#fde725")
 SPREAD = ("#fcfdbf", "#feb078", "#f1605d", "#b73779", "#721f81", "#2c115f")
 CHANCE = ("#fbf7f4", "#fbd0b5", "#f08a62", "#cf3b2f", "#780a18")
+PALETTES = (VALUES, SPREAD, CHANCE)
 
 
 class ColorScale(NamedTuple):
@@ -20,6 +27,8 @@ class ColorScale(NamedTuple):
     @classmethod
     def covering(cls, images: list[np.ndarray], colors: tuple[str, ...]) -> ColorScale:
         """The 2nd to 98th percentile, so that a few extreme cells do not flatten the picture."""
+        import numpy as np  # QGIS loads this module at start-up
+
         values = np.concatenate([image[np.isfinite(image)] for image in images])
         low, high = np.percentile(values, [2, 98]) if len(values) else (0.0, 1.0)
         pad = 0.0 if high - low > 1e-12 * abs(high) else 0.01 * abs(high) or 1.0
@@ -27,11 +36,15 @@ class ColorScale(NamedTuple):
 
     @property
     def decimals(self) -> int:
-        return int(max(0, 2 - np.floor(np.log10(self.high - self.low))))
+        return max(0, 2 - math.floor(math.log10(self.high - self.low)))
 
     def stops(self) -> list[tuple[float, str, str]]:
         """Value, colour and label."""
-        values = np.linspace(self.low, self.high, len(self.colors)).tolist()
+        steps = len(self.colors) - 1
+        values = [
+            *(n * ((self.high - self.low) / steps) + self.low for n in range(steps)),
+            self.high,
+        ]
         return [
             (value, color, f"{value:.{self.decimals}f}")
             for value, color in zip(values, self.colors)
@@ -57,3 +70,14 @@ class ColorScale(NamedTuple):
  </pipe>
 </qgis>
 """
+
+
+def is_own_style(file: Path) -> bool:
+    """Whether GeoGP would write this very text. A style that anyone has changed is theirs."""
+    text = small_text(file) or ""
+    ends = re.search(r'classificationMin="(.+?)" classificationMax="(.+?)"', text)
+    try:
+        low, high = map(float, ends.groups() if ends else ())
+        return low < high and any(ColorScale(low, high, own).qml() == text for own in PALETTES)
+    except (ValueError, OverflowError):
+        return False

@@ -1,0 +1,76 @@
+"""What the output parameters ask for: where to write, and whether and how to load the result."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qgis import core
+
+from geogp_qgis.files.address import Address
+
+from .inputs import Inputs
+
+_PROVIDER = re.compile(r"(\w{3,}):(.*)", re.S)
+
+
+class Request(NamedTuple):
+    """`project` is the one to load the result into; `name` is one that the user has given it."""
+
+    key: str
+    text: str
+    project: Any = None
+    name: str = ""
+
+
+def requested(inputs: Inputs, key: str) -> Request | None:
+    """None for a blank, which batch mode passes as a layer definition with no text."""
+    value, project, name = inputs.parameters.get(key), None, ""
+    if isinstance(value, core.QgsProcessingOutputLayerDefinition):
+        value, project, name = value.sink, value.destinationProject, value.destinationName
+    text = inputs.evaluated(value)
+    is_defined = inputs.algorithm.parameterDefinition(key) is not None
+    return Request(key, str(text), project, name) if text and is_defined else None
+
+
+def with_path(inputs: Inputs, request: Request) -> Request:
+    """A temporary output gets its file, and a bare name its extension.
+
+    QGIS is given only the text. From a definition it would also note the path as a layer to load,
+    though a GeoPackage's path does not tell its tables apart.
+    """
+    algorithm, key = inputs.algorithm, request.key
+    is_raster = algorithm.parameterDefinition(key).type() == "rasterDestination"
+    resolve = algorithm.parameterAsOutputLayer if is_raster else algorithm.parameterAsFileOutput
+    return request._replace(text=resolve({key: request.text}, key, inputs.context))
+
+
+def sink_address(inputs: Inputs, request: Request) -> Address | None:
+    """None for a sink that is no file: a temporary layer, or a table on a server."""
+    text = request.text
+    if text == core.QgsProcessing.TEMPORARY_OUTPUT:
+        return None
+    if (found := _PROVIDER.fullmatch(text)) and found[1].upper() != "GPKG":
+        if found[1] != "ogr":
+            return None
+        uri = core.QgsDataSourceUri(text := found[2])
+        if uri.database():
+            return Address(Path(uri.database()), uri.table() or None)
+    address = Address.of(text)
+    if address.file.suffix:
+        return address
+    extension = inputs.algorithm.parameterDefinition(request.key).defaultFileExtension()
+    return address._replace(file=Path(f"{address.file}.{extension}"))
+
+
+def load_on_completion(context: Any, request: Request, source: str, title: str, hint: Any) -> Any:
+    """The details of the layer that QGIS is to load, or None if it is not wanted."""
+    if request.project is None:
+        return None
+    details = core.QgsProcessingContext.LayerDetails(
+        request.name or title, request.project, request.key, hint
+    )
+    details.forceName = True
+    context.addLayerToLoadOnCompletion(source, details)
+    return context.layerToLoadOnCompletionDetails(source)

@@ -1,0 +1,188 @@
+"""The plugin's zip in the QGIS desktop, with its real menus, dialogs and canvas."""
+
+import gc
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from packages import is_sound, snapshot, tables
+from qgis import core, gui, utils
+from qgis.PyQt import QtWidgets, sip
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtTest import QTest
+from qgis_desktop import a_moment, later, play
+
+MEUSE = Path(__file__).parents[2] / "resources" / "meuse.gpkg"
+ZINC = {"INPUT": f"{MEUSE}|layername=samples", "FIELD": "zinc", "KERNEL": "exponential"}
+RASTERS = ("MEAN", "SD", "LOWER", "UPPER")
+
+
+def dialogs():
+    windows = QtWidgets.QApplication.topLevelWidgets()
+    kind = gui.QgsProcessingAlgorithmDialogBase
+    return [window for window in windows if isinstance(window, kind) and window.isVisible()]
+
+
+def from_the_menu():
+    before = dialogs()
+    later(utils.plugins["geogp"].action.trigger)
+    yield lambda: len(dialogs()) > len(before)
+    gc.collect()
+    return next(dialog for dialog in dialogs() if dialog not in before)
+
+
+def from_the_toolbox(name="interpolate", as_batch=False):
+    before, toolbox = dialogs(), utils.plugins["processing"].toolbox
+    tree, wanted = toolbox.algorithmTree, f"geogp:{name}"
+    tree.setFilterString("geogp")
+    pending = [tree.rootIndex()]
+    while (found := tree.algorithmForIndex(pending[0])) is None or found.id() != wanted:
+        parent, model = pending.pop(0), tree.model()
+        pending += [model.index(row, 0, parent) for row in range(model.rowCount(parent))]
+    tree.setCurrentIndex(pending[0])
+    later(toolbox.executeAlgorithmAsBatchProcess if as_batch else toolbox.executeAlgorithm)
+    yield lambda: len(dialogs()) > len(before)
+    return next(dialog for dialog in dialogs() if dialog not in before)
+
+
+def log_of(dialog):
+    return dialog.findChild(QtWidgets.QTextEdit, "txtLog").toPlainText()
+
+
+def press_run(dialog):
+    """Gives what the run adds to the log."""
+    dialog.clearLog()
+    later(dialog.runButton().click)
+    yield lambda: "xecution completed" in log_of(dialog) or "xecution failed" in log_of(dialog)
+    yield lambda: not dialog.cancelButton().isEnabled()
+    yield a_moment()
+    return log_of(dialog)
+
+
+def picture(widget, name):
+    """For a person to look at, if the variable names a folder."""
+    if "PICTURES" in os.environ:
+        widget.grab().save(f"{os.environ['PICTURES']}/{name}-{core.Qgis.versionInt()}.png")
+
+
+def four_rasters_go_into_the_samples_geopackage_twice(folder):
+    file, project = shutil.copy(MEUSE, folder / "meuse.gpkg"), core.QgsProject.instance()
+    own, canvas = {"samples", "boundary"}, utils.iface.mapCanvas()
+    before = snapshot(file, own)
+    samples = project.addMapLayer(core.QgsVectorLayer(f"{file}|layername=samples", "samples"))
+    utils.iface.mainWindow().resize(1100, 750)
+    dialog = yield from from_the_menu()
+    outputs, screens = {f"OUTPUT_{name}": str(file) for name in RASTERS}, []
+    for settings in ({"CELL_SIZE": 200}, {"CELL_SIZE": 20, "MASK": f"{file}|layername=boundary"}):
+        dialog.setParameters({"INPUT": samples.id(), "FIELD": "zinc", **settings, **outputs})
+        for widget in dialog.findChildren(gui.QgsProcessingLayerOutputDestinationWidget):
+            widget.setValue(widget.value())
+        for box in dialog.findChildren(QtWidgets.QCheckBox):
+            box.setChecked(box.isChecked() or "Open output" in box.text())
+        log = yield from press_run(dialog)
+        assert "Execution completed" in log and "not correctly" not in log, log
+        yield lambda: not canvas.isDrawing()
+        screens.append(canvas.grab().toImage())
+        picture(utils.iface.mainWindow(), f"run{len(screens)}")
+    assert tables(file) == own | {f"zinc_{name.lower()}" for name in RASTERS}
+    assert snapshot(file, own) == before and is_sound(file)
+    assert len(list(samples.getFeatures())) == 155 and len(project.mapLayers()) == 5
+    (mean,) = (layer for layer in canvas.layers() if layer is not samples)
+    assert (mean.name(), mean.rasterUnitsPerPixelX()) == ("zinc mean", 20)
+    # Outside the boundary, the first map is to be seen, and then the bare canvas.
+    outside = canvas.getCoordinateTransform().transform(core.QgsPointXY(179_000, 333_000))
+    colors = [screen.pixelColor(int(outside.x()), int(outside.y())) for screen in screens]
+    assert colors[0] != colors[1] == canvas.canvasColor()
+
+
+def dialogs_close_in_any_order(folder):
+    first = yield from from_the_menu()
+    second = yield from from_the_toolbox("kriging")
+    first.close()
+    yield a_moment()
+    second.close()
+    yield a_moment()
+    assert not dialogs()
+
+
+def a_dialog_outlasts_a_reload(folder):
+    dialog = yield from from_the_toolbox()
+    dialog.setParameters({**ZINC, "CELL_SIZE": 100, "OUTPUT_MEAN": str(folder / "a.tif")})
+    utils.reloadPlugin("geogp")
+    yield a_moment()
+    gc.collect()
+    assert "Execution completed" in (yield from press_run(dialog)) and (folder / "a.tif").exists()
+
+    dialog.setParameters({**ZINC, "CELL_SIZE": 0.5, "OUTPUT_MEAN": str(folder / "b.tif")})
+    later(dialog.runButton().click)
+    yield lambda: list(folder.glob(".geogp-tiles*"))
+    utils.unloadPlugin("geogp")
+    yield lambda: "Execution failed" in log_of(dialog)
+    assert "Cancelled" in log_of(dialog) and not [*folder.glob(".geogp*"), *folder.glob("b.*")]
+    assert "switched off" in (yield from press_run(dialog))
+
+
+def fill_row(dialog, parameters):
+    panel, context = dialog.mainWidget(), core.QgsProcessingContext()
+    for name, value in parameters.items():
+        place = panel.parameter_to_column[name]
+        if name.startswith("OUTPUT"):
+            panel.tblParameters.cellWidget(1, place).setValue(value)
+        else:
+            panel.wrappers[0][place].setParameterValue(value, context)
+    panel.checkLoadLayersOnCompletion.setChecked(True)
+
+
+def batch_mode_skips_blank_outputs_and_can_be_cancelled(folder):
+    project = core.QgsProject.instance()
+    for name, outputs in (
+        ("validate", {}),
+        ("interpolate", {"OUTPUT_MEAN": str(folder / "a.tif")}),
+    ):
+        dialog = yield from from_the_toolbox(name, as_batch=True)
+        fill_row(dialog, {**ZINC, **outputs})
+        log = yield from press_run(dialog)
+        assert "correctly executed" in log and "not correctly" not in log, log
+    assert [layer.name() for layer in project.mapLayers().values()] == ["zinc mean"]
+    picture(dialog, "batch")
+
+    # These steps run only if the window takes events: the job is silent while it reads this pipe.
+    os.mkfifo(pipe := folder / "model.json")
+    fill_row(dialog, {"MODEL": str(pipe), "KERNEL": "auto", "OUTPUT_MEAN": str(folder / "b.tif")})
+    dialog.clearLog()
+    later(dialog.runButton().click)
+    yield lambda: "Method:" in log_of(dialog)
+    yield a_moment(1.0)
+    QTest.mouseClick(dialog.cancelButton(), Qt.MouseButton.LeftButton)
+    yield a_moment()
+    pipe.write_text((MEUSE.parents[1] / "tests/data/model_version_1.json").read_text())
+    yield lambda: "Cancelled." in log_of(dialog) and not dialog.cancelButton().isEnabled()
+    assert not (folder / "b.tif").exists()
+
+
+def arrows_start_from_zero(folder):
+    dialog = yield from from_the_menu()
+    picture(dialog, "dialog")
+    for name in ("THRESHOLD", "AZIMUTH", "MEAN", "NUGGET"):
+        wrapper = dialog.mainWidget().wrappers[name]
+        box = sip.cast(wrapper.wrappedWidget(), gui.QgsDoubleSpinBox)
+        assert wrapper.parameterValue() in (None, core.NULL)
+        box.stepUp()
+        assert 0 <= wrapper.parameterValue() <= 1, (name, wrapper.parameterValue())
+        box.clear()
+        assert wrapper.parameterValue() in (None, core.NULL)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        four_rasters_go_into_the_samples_geopackage_twice,
+        dialogs_close_in_any_order,
+        a_dialog_outlasts_a_reload,
+        batch_mode_skips_blank_outputs_and_can_be_cancelled,
+        arrows_start_from_zero,
+    ],
+)
+def test_in_the_desktop(scenario, home, tmp_path):
+    play(home, f"test_desktop.{scenario.__name__}", tmp_path)
