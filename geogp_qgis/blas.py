@@ -6,6 +6,7 @@ import ctypes
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from itertools import islice, product
 from pathlib import Path
 from typing import Any
@@ -15,15 +16,17 @@ _limit = ExitStack()
 _holders = 0
 
 
-def _numpys_openblas() -> Iterator[tuple[Any, Any]]:
-    """Functions that get and set the thread count, if NumPy's BLAS is OpenBLAS."""
-    import numpy.linalg._umath_linalg as extension
+def _openblas() -> Iterator[tuple[Any, Any]]:
+    """Functions that get and set the thread count, if the BLAS in use is OpenBLAS."""
+    from .algebra import numpy_has_blas
 
+    extension = "numpy.linalg._umath_linalg" if numpy_has_blas() else "scipy.linalg.cython_blas"
+    user = Path(str(import_module(extension).__file__))
     # On Windows a symbol is found only in the library itself; elsewhere, also through its users.
-    package = Path(extension.__file__).parent.parent
+    package = user.parent.parent
     files = [
-        extension.__file__,
-        *package.parent.glob("numpy.libs/*openblas*.dll"),
+        user,
+        *package.parent.glob(f"{package.name}.libs/*openblas*.dll"),
         *package.glob(".libs/*openblas*.dll"),
     ]
     for file, prefix, suffix in product(files, ("scipy_", ""), ("64_", "")):
@@ -40,7 +43,7 @@ def _apply_limit() -> None:
     try:
         from threadpoolctl import threadpool_limits
     except ImportError:  # most builds of QGIS lack it, and would predict three times slower
-        for get, put in islice(_numpys_openblas(), 1):
+        for get, put in islice(_openblas(), 1):
             _limit.callback(put, get())
             put(1)
     else:

@@ -24,6 +24,11 @@ CONNECT_SECONDS = 10.0
 # How long the scheduler may be silent, or be without workers. A restarted worker takes seconds.
 PATIENCE_SECONDS = 30.0
 _WATCH_SECONDS = 1.0
+_ATTEMPTS = 3
+_DEADLY_TASK = (
+    "The Dask workers died on one task, several times over. Give them more memory, or choose the "
+    "method vecchia."
+)
 
 
 def identity() -> str:
@@ -80,7 +85,7 @@ class Cluster:
     def start(self) -> None:
         self._await(_detached(self._check_scheduler))
         self._await(_detached(self._check_workers))
-        if not self.threads:
+        if not self._approved:
             raise ClusterError("The Dask scheduler has no workers. Start some, and run again.")
         _detached(self._watch)
 
@@ -102,12 +107,14 @@ class Cluster:
         threads = self.client.nthreads()
         self._answers, self.threads = self._answers + 1, sum(threads.values())
         self._answers_without_workers = 0 if threads else self._answers_without_workers + 1
-        if newcomers := sorted(threads.keys() - self._approved):
+        approved = self._approved & threads.keys()
+        if newcomers := sorted(threads.keys() - approved):
             answers = self.client.run(_probe(), workers=newcomers, on_error="return")
             for address, found in answers.items():
                 if not isinstance(found, OSError):  # one that has just left is no fault
                     self._require_same(f"worker {address}", str(found))
-                    self._approved = self._approved | {address}
+                    approved.add(address)
+        self._approved = approved
 
     def _watch(self) -> None:
         while not self._closed.wait(_WATCH_SECONDS):
@@ -119,10 +126,11 @@ class Cluster:
                 if self.client.status != "running":
                     self._fault = _lost(error)
 
-    def _await(self, outcome: futures.Future[Result]) -> Result:
+    def _wait(self, is_over: Callable[[], Any]) -> None:
+        """`is_over` takes up to one poll's time to answer."""
         # Polls are counted, not timed: a long native call here is no silence of the scheduler's.
         answers, silent_polls = self._answers, 0
-        while not futures.wait([outcome], POLL_SECONDS).done:
+        while not is_over():
             checkpoint()
             answers, silent_polls = self._answers, (silent_polls + 1) * (answers == self._answers)
             if self._fault:
@@ -131,6 +139,9 @@ class Cluster:
                 raise ClusterError(_lost(f"no answer for {PATIENCE_SECONDS:g} s"))
             if self._answers_without_workers * _WATCH_SECONDS > PATIENCE_SECONDS:
                 raise ClusterError("All the Dask workers are gone. Start some, and run again.")
+
+    def _await(self, outcome: futures.Future[Result]) -> Result:
+        self._wait(lambda: futures.wait([outcome], POLL_SECONDS).done)
         error = outcome.exception()
         if error is not None and not isinstance(error, (GeoGPError, MemoryError)):
             raise ClusterError(self._explained(error)) from error
@@ -140,10 +151,7 @@ class Cluster:
         from distributed import KilledWorker
 
         if isinstance(error, KilledWorker):
-            return (
-                "The Dask workers died on one task, several times over. Give them more memory, or "
-                "choose the method vecchia."
-            )
+            return _DEADLY_TASK
         if isinstance(error, (OSError, futures.CancelledError)) or self.client.status != "running":
             return _lost(error)
         return (
@@ -151,24 +159,33 @@ class Cluster:
             "same versions of Python, Dask, NumPy and SciPy as this machine."
         )
 
-    def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        submitted = []
+    def _attempt(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
+        """Only checked workers get the task. Empty if others have taken the place of them all."""
+        workers, submitted = self._approved, []
 
         def there_and_back() -> Result:
-            submitted.append(self.client.submit(function, *arguments, pure=False))
-            return submitted[0].result()
+            future = self.client.submit(function, *arguments, pure=False, workers=list(workers))
+            submitted.append(future)
+            return future.result()
 
+        outcome = _detached(there_and_back) if workers else futures.Future[Result]()
         try:
-            result = self._await(_detached(there_and_back))
-        except ClusterError as error:
-            self._fault = self._fault or str(error)
-            raise ClusterError(self._fault) from error
+            self._wait(
+                lambda: (
+                    futures.wait([outcome], POLL_SECONDS).done
+                    or (self._approved and not self._approved & workers)
+                )
+            )
+            return [self._await(outcome)] if outcome.done() else []
         finally:
             for future in submitted:
                 future.release()
-        if self._fault:  # a worker with other code may have made it
-            raise ClusterError(self._fault)
-        return result
+
+    def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        for _ in range(_ATTEMPTS):
+            for result in self._attempt(function, *arguments):
+                return result
+        raise ClusterError(_DEADLY_TASK)
 
 
 def _lost(cause: object) -> str:

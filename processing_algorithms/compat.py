@@ -6,15 +6,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from qgis.core import (
-    Qgis,
-    QgsCoordinateReferenceSystem,
-    QgsField,
-    QgsProcessingFeatureSource,
-    QgsProcessingParameterDefinition,
-    QgsRasterLayer,
-    QgsVectorFileWriter,
-)
+from qgis import core
+from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsField, QgsRasterLayer
 from qgis.PyQt.QtCore import QCoreApplication, QDate, QDateTime, QMetaType, QTime, QVariant
 from qgis.PyQt.QtGui import QIcon
 
@@ -22,18 +15,33 @@ from geogp_qgis.files.address import Address
 
 ROOT = Path(__file__).parent.parent
 _IS_RECENT = Qgis.QGIS_VERSION_INT >= 33800
-NO_WRITER_ERROR = QgsVectorFileWriter.WriterError.NoError
 
 if _IS_RECENT:
+    _SOURCE, _NUMBER = Qgis.ProcessingSourceType, Qgis.ProcessingNumberParameterType
+    POINTS, POLYGONS, RASTERS = _SOURCE.VectorPoint, _SOURCE.VectorPolygon, _SOURCE.Raster
+    WKB = Qgis.WkbType
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
     SKIP_VALIDITY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     _WKT = Qgis.CrsWktVariant.Preferred
     _FIELD_TYPES = {"f": QMetaType.Type.Double, "i": QMetaType.Type.Int}
 else:
-    ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
-    SKIP_VALIDITY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    _SOURCE, _NUMBER = core.QgsProcessing.SourceType, core.QgsProcessingParameterNumber.Type
+    POINTS, POLYGONS, RASTERS = (
+        _SOURCE.TypeVectorPoint,
+        _SOURCE.TypeVectorPolygon,
+        _SOURCE.TypeRaster,
+    )
+    WKB = core.QgsWkbTypes.Type
+    ADVANCED = core.QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    SKIP_VALIDITY = core.QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     _WKT = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
-    _FIELD_TYPES = {"f": QVariant.Double, "i": QVariant.Int}
+    _FIELD_TYPES = {"f": QVariant.Double, "i": QVariant.Int}  # type: ignore[attr-defined]
+NUMBER_TYPES = {"integer": _NUMBER.Integer, "number": _NUMBER.Double}
+
+
+def raster_format(driver: str, extension: str) -> Any:
+    """A pair in QGIS 4.0, and a class of its own in later sources."""
+    return getattr(core, "QgsProcessingFormatExtensionPair", lambda *pair: pair)(driver, extension)
 
 
 def tr(text: str) -> str:
@@ -51,6 +59,13 @@ def wkt(crs: QgsCoordinateReferenceSystem) -> str | None:
 def number_field(name: str, kind: str) -> QgsField:
     """`kind` is NumPy's letter for the type."""
     return QgsField(name, _FIELD_TYPES[kind])
+
+
+def mend_arrows(parameter: Any) -> None:
+    """For an optional number with no minimum. The class is named, to be imported only if shown."""
+    if not _IS_RECENT:
+        wrapper = f"{__package__}.number_boxes.StartingFromZero"
+        parameter.setMetadata({"widget_wrapper": {"class": wrapper}})
 
 
 def plain(value: Any) -> Any:

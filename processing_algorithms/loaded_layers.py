@@ -28,7 +28,7 @@ class Change(NamedTuple):
 class _MainThread(QObject):
     """Runs what it is sent: at once on the main thread, and from any other as soon as it can."""
 
-    sent = pyqtSignal(object)
+    sent = pyqtSignal(object, arguments=["work"])
 
     def __init__(self) -> None:
         super().__init__()

@@ -8,10 +8,9 @@ from qgis import core
 
 from geogp_qgis.options import DEFAULTS, SPECS
 
-from .compat import ADVANCED, tr
+from .compat import ADVANCED, NUMBER_TYPES, POINTS, POLYGONS, RASTERS, mend_arrows, tr
 
-_SOURCE = core.QgsProcessing.SourceType
-GEOMETRIES = {"points": _SOURCE.TypeVectorPoint, "polygons": _SOURCE.TypeVectorPolygon}
+GEOMETRIES = {"points": POINTS, "polygons": POLYGONS}
 LIST_HELP = "Separate several with spaces or semicolons."
 
 
@@ -103,10 +102,12 @@ def number_outputs(labels: dict[str, str]) -> list[Any]:
 
 def _number(key: str, label: str, name: str) -> Any:
     spec, number = SPECS[name], core.QgsProcessingParameterNumber
-    kind = number.Type.Integer if spec.kind == "integer" else number.Type.Double
+    kind = NUMBER_TYPES[spec.kind]
     parameter = number(key, label, kind, DEFAULTS[name], optional=DEFAULTS[name] is None)
     if spec.low > -1e300:
         parameter.setMinimum(spec.low)
+    else:
+        mend_arrows(parameter)
     if spec.high < 1e300:
         parameter.setMaximum(spec.high)
     return parameter
@@ -129,9 +130,7 @@ def _for_kind(name: str) -> Any:
     if spec.kind == "flag":
         return core.QgsProcessingParameterBoolean(key, label, False)
     if spec.kind == "raster" and spec.many:
-        return core.QgsProcessingParameterMultipleLayers(
-            key, label, _SOURCE.TypeRaster, optional=True
-        )
+        return core.QgsProcessingParameterMultipleLayers(key, label, RASTERS, optional=True)
     if spec.kind == "file":
         return core.QgsProcessingParameterFile(key, label, extension="json", optional=True)
     kinds = {

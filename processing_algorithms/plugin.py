@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, Callable
 
 from qgis.core import QgsApplication
-from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QCoreApplication, QLocale, QTranslator
 
 from .compat import ROOT, icon, tr
@@ -44,13 +43,14 @@ class GeoGPPlugin:
     def _open_dialog(self) -> None:
         import processing
 
-        # Not execAlgorithmDialog: it fails if its dialog closes before one that was opened later.
         if fault := missing_packages():
             self.iface.messageBar().pushCritical(_MENU, fault)
-        else:
-            dialog = processing.createAlgorithmDialog("geogp:interpolate")
-            sip.transferto(dialog, self.iface)  # or Python would collect it
-            dialog.show()
+            return
+        # As the toolbox does. execAlgorithmDialog goes on to ask the dialog for its results, but
+        # that is deleted by then if it was closed before one that was opened later.
+        dialog = processing.createAlgorithmDialog("geogp:interpolate")
+        dialog.show()
+        dialog.exec()
 
     def unload(self) -> None:
         stop_all_jobs()

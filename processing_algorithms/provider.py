@@ -13,7 +13,7 @@ from geogp_qgis.files.address import Address
 from .algorithm import Algorithm
 from .cokriging import Cokriging
 from .compare import Compare
-from .compat import ROOT, icon
+from .compat import ROOT, icon, raster_format
 from .fit import Fit
 from .interpolate import Interpolate
 from .interpolate_fields import InterpolateFields
@@ -65,9 +65,9 @@ class Description(QgsProcessingProvider):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return [extension for _, extension in _RASTER_FORMATS]
 
-    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[Any]:
         """QGIS 4 asks this instead."""
-        return list(_RASTER_FORMATS)
+        return [raster_format(*pair) for pair in _RASTER_FORMATS]
 
     def isSupportedOutputValue(self, value: Any, parameter: Any, context: Any) -> tuple[bool, str]:
         """QGIS would take the name of a table for part of the extension."""

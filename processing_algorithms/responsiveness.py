@@ -8,7 +8,7 @@ from qgis.PyQt.QtCore import QCoreApplication, QEventLoop, QThread
 
 
 def on_main_thread() -> bool:
-    application = QCoreApplication.instance()
+    application: Any = QCoreApplication.instance()
     return application is not None and QThread.currentThread() == application.thread()
 
 

@@ -16,7 +16,7 @@ from geogp_qgis.files.staging import Staging
 from geogp_qgis.geo.layers import PointLayer
 from geogp_qgis.geo.point_output import csv_cell, free_name
 
-from .compat import NO_WRITER_ERROR, number_field
+from .compat import WKB, number_field
 from .destinations import Request, sink_address
 from .inputs import Inputs, Source
 from .loaded_layers import is_at
@@ -63,7 +63,7 @@ class Points(NamedTuple):
     @property
     def geometry_type(self) -> Any:
         has_z = np.isfinite(self.layer.coordinates[:, 2]).any()
-        return core.QgsWkbTypes.Type.PointZ if has_z else core.QgsWkbTypes.Type.Point
+        return WKB.PointZ if has_z else WKB.Point
 
 
 def _key_name(fields: Any, rows: list[list[Any]]) -> str:
@@ -148,7 +148,7 @@ class Sink:
             sink = core.QgsVectorFileWriter.create(
                 file, *layout, context.transformContext(), options
             )
-            if sink.hasError() != NO_WRITER_ERROR:
+            if sink.hasError() != core.QgsVectorFileWriter.WriterError.NoError:
                 raise _cannot_write(sink.errorMessage())
         else:
             key = self.request.key

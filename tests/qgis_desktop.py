@@ -13,10 +13,10 @@ import traceback
 from importlib import import_module
 from pathlib import Path
 
-PATIENCE_SECONDS = 25
+PATIENCE_SECONDS = 120
 
 
-def play(home, scenario, folder):
+def play(home, scenario, folder, *more_paths):
     """`scenario` is a function's dotted name. It gets `folder`; its assertions fail the caller."""
     import qgis_host
 
@@ -26,7 +26,7 @@ def play(home, scenario, folder):
     settings = {
         "DISPLAY": os.environ.get("DISPLAY", ""),  # QGIS wants it set, even off screen
         "SCENARIO": json.dumps([scenario, str(folder)]),
-        "PYTHONPATH": os.pathsep.join(map(str, [tests, tests / "in_qgis"])),
+        "PYTHONPATH": os.pathsep.join(map(str, [tests, tests / "in_qgis", *more_paths])),
         "PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]]),
     }
     screen = []

@@ -8,6 +8,19 @@ from pathlib import Path
 
 from tools.build_zip import build
 
+# The desktop is to ask no server for news, fonts or plugins.
+SETTINGS = r"""[PythonPlugins]
+geogp=true
+[core]
+NewsFeed\httpsfeedqgisorg\disabled=true
+[app]
+news-feed\items\httpsfeedqgisorg\disabled=true
+[fonts]
+downloadMissingFonts=false
+[plugin-manager]
+automatically-check-for-updates=false
+"""
+
 
 def install(home):
     """Unpacks the zip where QGIS looks, and gives the environment that points QGIS there."""
@@ -16,7 +29,7 @@ def install(home):
         archive.extractall(profile / "python" / "plugins")
     (profile / "QGIS").mkdir()
     for version in (3, 4):
-        (profile / "QGIS" / f"QGIS{version}.ini").write_text("[PythonPlugins]\ngeogp=true\n")
+        (profile / "QGIS" / f"QGIS{version}.ini").write_text(SETTINGS)
     return {"QGIS_CUSTOM_CONFIG_PATH": str(home), "QT_QPA_PLATFORM": "offscreen"}
 
 

@@ -21,7 +21,7 @@ STRINGS: set[str] = set()
 
 
 class Recorder(QTranslator):
-    def translate(self, context: str, text: str, *details: Any) -> None:
+    def translate(self, context: Any, text: Any, *details: Any, **named: Any) -> Any:
         if context == "GeoGP":
             STRINGS.add(text)
 

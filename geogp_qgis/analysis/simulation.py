@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..algebra import matmul
 from ..covariance.model import Covariance
 from ..engines import vecchia
 from ..engines.banded import covariance_matrix
@@ -34,7 +35,7 @@ def _unconditional(
     with muted():  # jitter here is far below anything a map shows
         if len(places) <= DENSE_POINTS:
             matrix = covariance_matrix(covariance.kernel, places, places)
-            return (in_background(lambda: cholesky(matrix[None])[0]) @ noise)[which.ravel()]
+            return matmul(in_background(lambda: cholesky(matrix[None])[0]), noise)[which.ravel()]
         plan = plan_blocks(places @ covariance.kernel.scaling(), _NEIGHBORS)
         return vecchia.draw(replace(covariance, nugget=0.0), places, plan, noise)[which.ravel()]
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import gc
 import json
+import logging
 import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -60,10 +62,18 @@ def run(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _quieten_dask() -> None:
+    """It logs tracebacks of what the job then reports in a line, and advice for programmers."""
+    for name in ("distributed.client", "distributed.batched", "distributed.core"):
+        logging.getLogger(name).addFilter(lambda _: False)
+    warnings.filterwarnings("ignore", "Sending large graph")
+
+
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
     # Importing the libraries makes many objects and no garbage; tracing them slows a small job.
     gc.set_threshold(100_000)
+    _quieten_dask()
     status = run()
     gc.freeze()
     if status == INTERRUPTED and threading.active_count() > 1:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..algebra import matmul
 from .structure import Self, Structure
 from .survey import Prior, Survey
 
@@ -39,7 +40,7 @@ class Linear(Structure):
     def _correlation(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         centre, scales = np.array(self.anchors)
         a, b = ((points[..., list(self.columns)] - centre) / scales for points in (a, b))
-        return a @ np.swapaxes(b, -1, -2)
+        return matmul(a, np.swapaxes(b, -1, -2))
 
     def _correlation_gradients(
         self, a: np.ndarray, b: np.ndarray

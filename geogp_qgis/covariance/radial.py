@@ -12,6 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..algebra import matmul
 from . import anisotropy
 from .structure import LENGTHSCALE, Self, Structure
 from .survey import Prior, Survey
@@ -30,7 +31,7 @@ def column_lags(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     right = np.ones((b.shape[-1], *b.shape[:-2], 2, b.shape[-2]))
     left[..., 0] = np.moveaxis(a, -1, 0)
     right[..., 1, :] = -np.moveaxis(b, -1, 0)
-    return left @ right
+    return matmul(left, right)
 
 
 def _lengths(lags: np.ndarray) -> np.ndarray:
@@ -46,7 +47,7 @@ def _cross_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     right[..., 2:, :] = b.swapaxes(-1, -2)
     right[..., 0, :] = 1.0
     np.einsum("...dn,...dn->...n", right[..., 2:, :], right[..., 2:, :], out=right[..., 1, :])
-    squares, doubtful = left @ right, 2e-7 * left[..., 0].max(initial=0.0)
+    squares, doubtful = matmul(left, right), 2e-7 * left[..., 0].max(initial=0.0)
     if squares.min(initial=np.inf) <= doubtful:
         *stack, rows, columns = np.unravel_index(np.flatnonzero(squares <= doubtful), squares.shape)
         squares[(*stack, rows, columns)] = np.square(a[(*stack, rows)] - b[(*stack, columns)]).sum(
@@ -217,7 +218,7 @@ class Radial(Structure):
         # Far from the origin, as at northing 7,000,000, scaling first would cost digits.
         origin = a[..., :1, :].swapaxes(-1, -2)
         first, second = (
-            (self.unit_map @ np.subtract(points.swapaxes(-1, -2), origin, order="C")).swapaxes(
+            matmul(self.unit_map, np.subtract(points.swapaxes(-1, -2), origin, order="C")).swapaxes(
                 -1, -2
             )
             for points in (a, b)
@@ -253,5 +254,5 @@ class Radial(Structure):
             products = np.empty((len(rows), *r.shape))
             for product, row, column in zip(products, rows, columns):
                 np.multiply(weighted[row], lags[column], out=product)
-            slopes = list(np.tensordot(weights, products, 1))
+            slopes = list(matmul(weights, products.reshape(len(rows), -1)).reshape(-1, *r.shape))
         return profile, slopes + self.own_slopes(r, profile)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..algebra import matmul
 from ..covariance.kernel import Kernel
 from .linalg import transposed
 
@@ -32,7 +33,7 @@ def greedy_design(
         )
         taken[every, pick] = -np.inf
         column = kernel.covariance(candidates[every, pick][:, None], candidates)[:, 0]
-        column -= (transposed(factor[every, :step, pick][..., None]) @ factor[:, :step])[:, 0]
+        column -= matmul(transposed(factor[every, :step, pick][..., None]), factor[:, :step])[:, 0]
         pivot = np.sqrt(variance[every, pick])[:, None]
         factor[:, step] = column = column / pivot
         shared -= column * (shared[every, pick][:, None] / pivot)

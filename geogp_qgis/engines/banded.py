@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import limits
+from ..algebra import matmul
 from ..covariance.kernel import Kernel
 from ..errors import GeoGPError
 from ..runtime import checkpoint, parallel_map
@@ -86,7 +87,7 @@ def inverse_factor(matrix: np.ndarray, variances: np.ndarray) -> np.ndarray | No
     inverse[:half, :half], inverse[half:, half:] = first, second
 
     def fill(panel: slice) -> None:
-        reached = coupling[panel.start :].T @ first[panel.start :, panel]
+        reached = matmul(coupling[panel.start :].T, first[panel.start :, panel])
         inverse[half:, panel] = -lower_product(second, reached)
 
     list(parallel_map(fill, slices(half, _PANEL)))
@@ -104,7 +105,7 @@ def _gram(matrix: np.ndarray, is_lower: bool = False) -> np.ndarray:
 
     def fill(panel: slice) -> None:
         used = matrix[panel.start :] if is_lower else matrix
-        gram[panel, : panel.stop] = used[:, panel].T @ used[:, : panel.stop]
+        gram[panel, : panel.stop] = matmul(used[:, panel].T, used[:, : panel.stop])
         gram[: panel.start, panel] = gram[panel, : panel.start].T
 
     list(parallel_map(fill, slices(len(gram), _PANEL)))
@@ -149,8 +150,8 @@ class BandedFactor:
         white = right.copy()
         for index, run in enumerate(self.runs):
             if index:
-                white[run] -= self.couplings[index - 1] @ white[self.runs[index - 1]]
-            white[run] = self.whiteners[index] @ white[run]
+                white[run] -= matmul(self.couplings[index - 1], white[self.runs[index - 1]])
+            white[run] = matmul(self.whiteners[index], white[run])
         return white
 
     def solve(self, right: np.ndarray) -> np.ndarray:
@@ -158,8 +159,8 @@ class BandedFactor:
         solved = self.whiten(right)
         for index, run in reversed(list(enumerate(self.runs))):
             if index < len(self.couplings):
-                solved[run] -= self.couplings[index].T @ solved[self.runs[index + 1]]
-            solved[run] = self.whiteners[index].T @ solved[run]
+                solved[run] -= matmul(self.couplings[index].T, solved[self.runs[index + 1]])
+            solved[run] = matmul(self.whiteners[index].T, solved[run])
         return solved
 
     def selected_inverse(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -167,7 +168,7 @@ class BandedFactor:
         blocks = [_gram(self.whiteners[-1], is_lower=True)]
         below: list[np.ndarray] = []
         for whitener, coupling in zip(self.whiteners[-2::-1], self.couplings[::-1]):
-            gain = coupling @ whitener
-            below.insert(0, -blocks[0] @ gain)
-            blocks.insert(0, _gram(whitener, is_lower=True) - gain.T @ below[0])
+            gain = matmul(coupling, whitener)
+            below.insert(0, matmul(-blocks[0], gain))
+            blocks.insert(0, _gram(whitener, is_lower=True) - matmul(gain.T, below[0]))
         return blocks, below

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ..algebra import matmul
 from ..covariance.model import Covariance
 from ..runtime import checkpoint, parallel_map
 from .banded import BandedFactor, Slabs
@@ -48,7 +49,10 @@ def likelihood(covariance: Covariance, data: Observations) -> Likelihood:
     def contract(piece: tuple[slice, slice, np.ndarray]) -> list[tuple]:
         rows, across, inverse = piece
         _, derivatives = kernel.gradients(data.points[rows], data.points[across])
-        return [(np.vdot(d, inverse), d @ solved[across], d.T @ solved[rows]) for d in derivatives]
+        return [
+            (np.vdot(d, inverse), matmul(d, solved[across]), matmul(d.T, solved[rows]))
+            for d in derivatives
+        ]
 
     for (rows, across, _), shares in zip(pieces, parallel_map(contract, pieces)):
         for parameter, (trace, down, up) in enumerate(shares):
@@ -90,8 +94,8 @@ def _predict(
     ):
         checkpoint()
         cross = cross_covariance(kernel, points, targets.points[rows], targets.offsets)
-        white = lower_product(matrix, cross) if is_whitener else matrix @ cross
-        explained = cross.T @ weights
+        white = lower_product(matrix, cross) if is_whitener else matmul(matrix, cross)
+        explained = matmul(cross.T, weights)
         mean[rows] += explained[:, terms:]
         variance[rows] -= np.einsum("nt,nt->t", white, white if is_whitener else cross)
         variance[rows] += trend.variance(targets.basis[rows] - explained[:, :terms])
@@ -176,7 +180,11 @@ class ExactEngine:
         white = self.factor.whiten(cross)
         unexplained = targets.basis - cross.T @ self.weights[:, : targets.basis.shape[1]]
         prior = kernel.covariance(targets.points, targets.points)
-        return prior - white.T @ white + unexplained @ self.trend.covariance @ unexplained.T
+        return (
+            prior
+            - matmul(white.T, white)
+            + matmul(matmul(unexplained, self.trend.covariance), unexplained.T)
+        )
 
     def leave_one_out(self) -> Moments:
         if self.is_sparse:

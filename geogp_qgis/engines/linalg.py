@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..algebra import cholesky_factors, matmul
 from ..errors import GeoGPError
 from ..runtime import warn
 
@@ -48,7 +49,7 @@ def singular_error() -> GeoGPError:
 def sound_factor(matrices: np.ndarray, variances: np.ndarray) -> np.ndarray | None:
     """The Cholesky factors, or None if any is unusable."""
     try:
-        factors = np.linalg.cholesky(matrices)
+        factors = cholesky_factors(matrices)
     except np.linalg.LinAlgError:
         return None
     return factors if (diagonal(factors) ** 2 > SMALLEST_PIVOT * variances).all() else None
@@ -95,7 +96,7 @@ def _assembled(first: np.ndarray, below: np.ndarray, second: np.ndarray) -> np.n
     inverse[:, :half, :half] = first
     inverse[:, :half, half:] = 0.0
     inverse[:, half:, half:] = second
-    np.matmul(second, below @ -first, out=inverse[:, half:, :half])
+    matmul(second, matmul(below, -first), out=inverse[:, half:, :half])
     return inverse
 
 
@@ -120,9 +121,11 @@ def _inverse_by_halves(stack: np.ndarray, variances: np.ndarray) -> np.ndarray |
     first = _inverse_by_halves(stack[:, :half, :half], variances[:, :half])
     if first is None:
         return None
-    coupling = first @ stack[:, :half, half:]
+    coupling = matmul(first, stack[:, :half, half:])
     across = np.ascontiguousarray(transposed(coupling))
-    second = _inverse_by_halves(stack[:, half:, half:] - across @ coupling, variances[:, half:])
+    second = _inverse_by_halves(
+        stack[:, half:, half:] - matmul(across, coupling), variances[:, half:]
+    )
     return None if second is None else _assembled(first, across, second)
 
 
@@ -135,9 +138,7 @@ def whitener(signal: np.ndarray, noise: float | np.ndarray) -> np.ndarray:
 
 def lower_product(lower: np.ndarray, right: np.ndarray) -> np.ndarray:
     """lower @ right, skipping most of the zero half."""
-    product, size = np.empty(right.shape), lower.shape[-1]
+    result, size = np.empty(right.shape), lower.shape[-1]
     for rows in slices(size, min(256, max(16, size // 32 * 8))):
-        np.matmul(
-            lower[..., rows, : rows.stop], right[..., : rows.stop, :], out=product[..., rows, :]
-        )
-    return product
+        matmul(lower[..., rows, : rows.stop], right[..., : rows.stop, :], out=result[..., rows, :])
+    return result

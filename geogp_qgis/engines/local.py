@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ..algebra import matmul
 from ..covariance.kernel import Kernel
 from ..covariance.model import Covariance
 from ..errors import GeoGPError
@@ -66,8 +67,10 @@ def _predict(
     points = local.points / stretch
     noise = (adjustment.nugget / adjustment.sill)[:, None] * local.noise_share
     whiten = whitener(kernel.covariance(points, points), noise)
-    white = whiten @ cross_covariance(kernel, points, targets.points[:, None] / stretch, None)
-    explained = (transposed(white) @ whiten @ local.columns)[:, 0]
+    white = matmul(
+        whiten, cross_covariance(kernel, points, targets.points[:, None] / stretch, None)
+    )
+    explained = matmul(matmul(transposed(white), whiten), local.columns)[:, 0]
     variance = prior_variance(kernel, targets.points, None) - np.square(white).sum(axis=(1, 2))
     return Moments(
         targets.basis @ trend.coefficients + explained[:, terms:],

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..algebra import matmul
 from ..covariance.model import Covariance
 from .linalg import diagonal, transposed, whitener
 from .patchwork import Adjustment, Samples
@@ -44,12 +45,12 @@ def _score(
     by_range = (covariance.kernel.covariance(nearer, nearer) - signal) / _STEP
     noise = (nugget / sill)[:, None] * local.noise_share
     whiten = whitener(signal, noise)
-    white = whiten @ local.columns[..., -1:] / np.sqrt(sill)[:, None, None]
+    white = matmul(whiten, local.columns[..., -1:]) / np.sqrt(sill)[:, None, None]
 
     changes = np.empty((len(points), 3, *signal.shape[1:]))
-    changes[:, 0] = whiten @ by_range @ transposed(whiten)
-    changes[:, 2] = (whiten * noise[:, None]) @ transposed(whiten)
+    changes[:, 0] = matmul(matmul(whiten, by_range), transposed(whiten))
+    changes[:, 2] = matmul(whiten * noise[:, None], transposed(whiten))
     changes[:, 1] = np.eye(signal.shape[1]) - changes[:, 2]
-    forms = (transposed(white)[:, None] @ changes @ white[:, None])[..., 0, 0]
+    forms = matmul(matmul(transposed(white)[:, None], changes), white[:, None])[..., 0, 0]
     flat = changes.reshape(len(points), 3, -1)
-    return 0.5 * (forms - diagonal(changes).sum(axis=2)), 0.5 * flat @ transposed(flat)
+    return 0.5 * (forms - diagonal(changes).sum(axis=2)), matmul(0.5 * flat, transposed(flat))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra import matmul
 from ..covariance.kernel import Kernel, Sum
 from ..covariance.model import Covariance
 from ..runtime import checkpoint
@@ -130,7 +131,7 @@ class PatchTask:
             )
             nugget = adjustment.nugget / adjustment.sill
         whiten = whitener(kernel.covariance(points, points), nugget[:, None] * noise_share)
-        weights = transposed(whiten @ columns) @ whiten
+        weights = matmul(transposed(matmul(whiten, columns)), whiten)
 
         explained, reduction = np.empty((count, columns.shape[2], width)), np.empty((count, width))
         for some, part in product(
@@ -138,7 +139,7 @@ class PatchTask:
         ):
             checkpoint()
             cross = cross_covariance(kernel, points[some], centres[some, part], targets.offsets)
-            explained[some, :, part] = weights[some] @ cross
+            explained[some, :, part] = matmul(weights[some], cross)
             white = lower_product(whiten[some], cross)
             np.einsum("bnt,bnt->bt", white, white, out=reduction[some, part])
         flat = explained.swapaxes(0, 1).reshape(-1, count * width)

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from ..algebra import matmul
 from ..covariance.model import Covariance
 from ..runtime import parallel_map
 from .blocks import Blocks, Plan, batches
@@ -43,18 +44,18 @@ def _sums(
     is_sill = [derivative is signal for derivative in derivatives]
     whiten = whitener(signal, nugget)
     rows, back = whiten[:, -own:], transposed(whiten)
-    white = whiten @ columns.take(members, axis=0)
+    white = matmul(whiten, columns.take(members, axis=0))
     own_white = white[:, -own:].reshape(-1, columns.shape[1])
 
     # A = R dK W' for each parameter. For a lone sill, dK = K - nugget I needs no product.
     changes = np.empty((len(derivatives) + covariance.nugget_fitted, *rows.shape))
-    noise_change = nugget * (rows @ back)
+    noise_change = nugget * matmul(rows, back)
     for change, derivative, shortcut in zip(changes, derivatives, is_sill):
         if shortcut:
             np.negative(noise_change, out=change)
             diagonal(change[..., -own:])[...] += 1.0
         else:
-            np.matmul(rows @ derivative, back, out=change)
+            matmul(matmul(rows, derivative), back, out=change)
     if covariance.nugget_fitted:
         changes[-1] = noise_change
     traces = diagonal(changes[..., -own:]).sum(axis=(1, 2))
@@ -62,15 +63,15 @@ def _sums(
     # The conditioning columns of A stand twice in the symmetric W dK W'.
     root_count = np.where(np.arange(members.shape[1]) < members.shape[1] - own, np.sqrt(2), 1.0)
     changes *= root_count
-    moved = (changes @ (white * root_count[:, None])).reshape(len(changes), *own_white.shape)
+    moved = matmul(changes, white * root_count[:, None]).reshape(len(changes), *own_white.shape)
     flat = changes.reshape(len(changes), rows.size)
     sums = [
         np.array(len(own_white)),
         -2 * np.log(diagonal(whiten)[:, -own:]).sum(),
-        own_white.T @ own_white,
+        matmul(own_white.T, own_white),
         traces,
         own_white.T @ moved,
-        0.5 * flat @ flat.T,
+        matmul(0.5 * flat, flat.T),
     ]
     return [weight * term for term in sums]
 
@@ -102,7 +103,7 @@ def fit_trend(covariance: Covariance, data: Observations, plan: Plan) -> TrendFi
     terms, columns = data.basis.shape[1], data.columns()
     gram = np.zeros((terms, columns.shape[1]))
     for members, rows in whitening_rows(covariance, data.points, plan) if terms else ():
-        white = (rows @ columns[members]).reshape(-1, columns.shape[1])
+        white = matmul(rows, columns[members]).reshape(-1, columns.shape[1])
         gram += white[:, :terms].T @ white
     return TrendFit.from_gram(gram, terms)
 
@@ -128,7 +129,7 @@ def leave_one_out(
     columns = data.columns()
     solved, precision = np.zeros_like(columns), np.zeros(len(columns))
     for members, rows in whitening_rows(covariance, data.points, plan):
-        np.add.at(solved, members, transposed(rows) @ (rows @ columns[members]))
+        np.add.at(solved, members, matmul(transposed(rows), matmul(rows, columns[members])))
         np.add.at(precision, members, np.square(rows).sum(axis=1))
     return closed_form_leave_one_out(data, solved, precision, trend, covariance.nugget)
 
@@ -148,7 +149,7 @@ def draw(covariance: Covariance, points: np.ndarray, plan: Plan, noise: np.ndarr
     for members, rows in whitening_rows(covariance, points, plan):
         own = rows.shape[1]
         colour = np.linalg.inv(rows[..., -own:])
-        weights = np.concatenate([-colour @ rows[..., :-own], colour], axis=2)
+        weights = np.concatenate([matmul(-colour, rows[..., :-own]), colour], axis=2)
         for block, block_weights in zip(members, weights):
             noise[block[-own:]] = block_weights @ noise[block]
     return noise

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..runtime import checkpoint
-from .geopackage import columns_of, connect, quoted
+from .geopackage import MARK, columns_of, connect, quoted
 
 Database = sqlite3.Connection
 Row = dict[str, Any]
@@ -202,6 +202,12 @@ def describe(file: Path, description: str) -> None:
     """Label the one table of a new GeoPackage."""
     with connect(file) as database:
         database.execute("UPDATE gpkg_contents SET description = ?", [description])
+        if columns_of(database, "gpkg_2d_gridded_coverage_ancillary"):  # or legends say Height
+            database.execute(
+                "UPDATE gpkg_2d_gridded_coverage_ancillary SET field_name = :text, "
+                "quantity_definition = :text",
+                {"text": description.removeprefix(MARK)},
+            )
 
 
 def transfer(file: Path, table: str, target: Database) -> None:

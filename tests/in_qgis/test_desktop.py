@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from packages import is_sound, snapshot, tables
 from qgis import core, gui, utils
-from qgis.PyQt import QtWidgets, sip
+from qgis.PyQt import QtWidgets
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
 from qgis_desktop import a_moment, later, play
@@ -76,8 +76,6 @@ def four_rasters_go_into_the_samples_geopackage_twice(folder):
     outputs, screens = {f"OUTPUT_{name}": str(file) for name in RASTERS}, []
     for settings in ({"CELL_SIZE": 200}, {"CELL_SIZE": 20, "MASK": f"{file}|layername=boundary"}):
         dialog.setParameters({"INPUT": samples.id(), "FIELD": "zinc", **settings, **outputs})
-        for widget in dialog.findChildren(gui.QgsProcessingLayerOutputDestinationWidget):
-            widget.setValue(widget.value())
         for box in dialog.findChildren(QtWidgets.QCheckBox):
             box.setChecked(box.isChecked() or "Open output" in box.text())
         log = yield from press_run(dialog)
@@ -162,16 +160,21 @@ def batch_mode_skips_blank_outputs_and_can_be_cancelled(folder):
 
 
 def arrows_start_from_zero(folder):
-    dialog = yield from from_the_menu()
-    picture(dialog, "dialog")
-    for name in ("THRESHOLD", "AZIMUTH", "MEAN", "NUGGET"):
-        wrapper = dialog.mainWidget().wrappers[name]
-        box = sip.cast(wrapper.wrappedWidget(), gui.QgsDoubleSpinBox)
-        assert wrapper.parameterValue() in (None, core.NULL)
-        box.stepUp()
-        assert 0 <= wrapper.parameterValue() <= 1, (name, wrapper.parameterValue())
-        box.clear()
-        assert wrapper.parameterValue() in (None, core.NULL)
+    from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
+
+    single = yield from from_the_menu()
+    picture(single, "dialog")
+    batch = yield from from_the_toolbox(as_batch=True)
+    model = core.QgsProcessingModelAlgorithm()
+    step = ModelerParametersDialog(single.algorithm().create(), model)
+    for dialog in (single, batch, step):
+        boxes = [box for box in dialog.findChildren(gui.QgsDoubleSpinBox) if box.minimum() < -1e8]
+        assert len(boxes) == 5, "threshold, azimuth, dip, roll and mean"
+        for box in boxes:
+            box.stepUp()
+            assert 0 <= box.value() <= 1, dialog
+            box.clear()
+    assert single.mainWidget().wrappers["THRESHOLD"].parameterValue() in (None, core.NULL)
 
 
 @pytest.mark.parametrize(
