@@ -33,7 +33,8 @@ def scenario(folder: Path) -> Iterator[Any]:
 
     def is_over() -> bool:
         ticks.append(time.perf_counter())
-        return "Batch execution completed" in steps.log_of(dialog)
+        log = steps.log_of(dialog)
+        return "Batch execution completed" in log or "Execution canceled" in log
 
     desktop.later(dialog.runButton().click)
     yield is_over
@@ -59,7 +60,9 @@ def main() -> None:
         folder, table = Path(name), f"{name}/points.csv"
         np.savetxt(table, simulated(POINTS), delimiter=",", header="x,y,v", comments="")
         reading = ["X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y", "AUTODETECT_TYPE=YES"]
-        gdal.VectorTranslate(f"{name}/points.gpkg", gdal.OpenEx(table, open_options=reading))
+        gdal.VectorTranslate(
+            f"{name}/points.gpkg", gdal.OpenEx(table, gdal.OF_VECTOR, open_options=reading)
+        )
         os.environ.update(import_module("qgis_host").install(folder))
         import_module("qgis_desktop").play(folder, f"{__spec__.name}.scenario", folder, ROOT)
         figures = json.loads((folder / "figures.json").read_text())

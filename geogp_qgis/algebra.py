@@ -7,18 +7,21 @@ the addresses that it exports: its Python wrappers would hold the interpreter lo
 from __future__ import annotations
 
 import ctypes
+import sys
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-# Below so many multiplications for each matrix, a call costs more than NumPy's plain loop.
-_SMALLEST_PRODUCT = 3000
+# Below so many multiplications for each matrix, NumPy's plain loop is better: it runs in parallel.
+_SMALLEST_PRODUCT = 15_000
 _SMALLEST_FACTOR = 20
 # Below this, handing the interpreter lock to another thread takes longer than the call.
 _BRIEF_PRODUCT = 100_000
 _ITEM = 8
-_ONE_AND_ZERO = np.array([1.0, 0.0])
+_INTEGER = ctypes.c_int64 if sys.byteorder == "little" else ctypes.c_int32
+_ONE, _ZERO = (ctypes.byref(ctypes.c_double(value)) for value in (1, 0))
 
 
 def numpy_has_blas() -> bool:
@@ -34,8 +37,8 @@ _BORROWS = not numpy_has_blas()
 
 
 @cache
-def _routine(name: str, count: int, is_brief: bool = False) -> Any:
-    """A routine of `count` arguments. Other threads run during a call, unless it is brief."""
+def _routine(name: str, is_brief: bool = False) -> Any:
+    """It takes pointers. Other threads run during a call, unless it is brief."""
     from scipy.linalg import cython_blas, cython_lapack
 
     capsule = {**cython_blas.__pyx_capi__, **cython_lapack.__pyx_capi__}[name]
@@ -44,16 +47,14 @@ def _routine(name: str, count: int, is_brief: bool = False) -> Any:
     signature = read_name(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
     address = read_address(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature)
     kind = ctypes.PYFUNCTYPE if is_brief else ctypes.CFUNCTYPE
-    return kind(None, *[ctypes.c_void_p] * count)(address)
+    routine: Any = kind(None)(address)
+    routine.argtypes = None  # checking them would take longer than a small product
+    return routine
 
 
-def _integers(*values: int) -> tuple[np.ndarray, range]:
-    """An array that must be kept, and the address of each value in it.
-
-    In 64 bits, which on a little-endian machine also read rightly as 32.
-    """
-    kept = np.array(values, np.int64 if np.little_endian else np.int32)
-    return kept, range(kept.ctypes.data, kept.ctypes.data + kept.nbytes, kept.itemsize)
+def _integer(value: int) -> Any:
+    """By reference, and in 64 bits, which on a little-endian machine also read rightly as 32."""
+    return ctypes.byref(_INTEGER(value))
 
 
 def _row_step(stack: np.ndarray) -> int:
@@ -73,13 +74,13 @@ def _operand(stack: np.ndarray) -> tuple[np.ndarray, bytes, int]:
     return stack.copy(), b"N", stack.shape[-1]
 
 
-def _addresses(stack: np.ndarray, batch: tuple[int, ...]) -> list[int]:
+def _addresses(stack: np.ndarray, batch: tuple[int, ...]) -> Iterator[ctypes.c_void_p]:
     """Of each matrix, as broadcast to `batch`."""
     found, missing = [stack.ctypes.data], len(batch) + 2 - stack.ndim
     for axis, count in enumerate(batch, -missing):
         step = stack.strides[axis] if axis >= 0 and stack.shape[axis] > 1 else 0
         found = [start + step * index for start in found for index in range(count)]
-    return found
+    return map(ctypes.c_void_p, found)
 
 
 def _size(left: np.ndarray, right: np.ndarray) -> int:
@@ -89,16 +90,13 @@ def _size(left: np.ndarray, right: np.ndarray) -> int:
 def _borrowed_product(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> np.ndarray:
     """Fortran sees each matrix transposed, so it is asked for right' left'."""
     (left, left_form, left_step), (right, right_form, right_step) = _operand(left), _operand(right)
-    _kept, (rows, inner, columns, left_at, right_at, out_at) = _integers(
-        *left.shape[-2:], right.shape[-1], left_step, right_step, _row_step(out)
+    rows, inner, columns, left_by, right_by, out_by = map(
+        _integer, (*left.shape[-2:], right.shape[-1], left_step, right_step, _row_step(out))
     )
-    dgemm, one = (
-        _routine("dgemm", 13, _size(left, right) < _BRIEF_PRODUCT),
-        _ONE_AND_ZERO.ctypes.data,
-    )
-    head, zero = (right_form, left_form, columns, rows, inner, one), one + _ITEM
+    dgemm = _routine("dgemm", _size(left, right) < _BRIEF_PRODUCT)
+    head = right_form, left_form, columns, rows, inner
     for a, b, c in zip(*(_addresses(stack, out.shape[:-2]) for stack in (left, right, out))):
-        dgemm(*head, b, right_at, a, left_at, zero, c, out_at)
+        dgemm(*head, _ONE, b, right_by, a, left_by, _ZERO, c, out_by)
     return out
 
 
@@ -129,9 +127,9 @@ def cholesky_factors(matrices: np.ndarray) -> np.ndarray:
     if not _BORROWS or size < _SMALLEST_FACTOR or matrices.shape[-2] != size:
         return np.linalg.cholesky(matrices)
     factors = np.ascontiguousarray(np.tril(matrices), np.float64)
-    kept, (size_at, fault_at) = _integers(size, 0)
+    dpotrf, side, fault = _routine("dpotrf"), _integer(size), _INTEGER(0)
     for address in _addresses(factors, factors.shape[:-2]):
-        _routine("dpotrf", 5)(b"U", size_at, address, size_at, fault_at)
-        if kept[1]:
+        dpotrf(b"U", side, address, side, ctypes.byref(fault))
+        if fault.value:
             raise np.linalg.LinAlgError("Matrix is not positive definite")
     return factors

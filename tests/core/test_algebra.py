@@ -24,6 +24,7 @@ def calls(monkeypatch):
     """The names of the routines that were borrowed."""
     names, routine = [], algebra._routine
     monkeypatch.setattr(algebra, "_BORROWS", True)
+    monkeypatch.setattr(algebra, "_SMALLEST_PRODUCT", 3000)
     monkeypatch.setattr(algebra, "_routine", lambda *own: names.append(own[0]) or routine(*own))
     return names
 

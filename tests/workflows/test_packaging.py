@@ -12,7 +12,17 @@ from fields import MEUSE, ROOT
 import geogp_qgis
 
 LIBRARY = ROOT / "geogp_qgis"
-LAYERS = ["covariance", "engines", "fitting", "analysis", "geo", "report", "workflows", "cli"]
+LAYERS = [
+    "files",
+    "covariance",
+    "engines",
+    "fitting",
+    "analysis",
+    "geo",
+    "report",
+    "workflows",
+    "cli",
+]
 
 
 def imports(file):
@@ -38,6 +48,11 @@ def test_the_package_is_light_to_import_and_every_public_name_exists():
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT) == "set()\n"
     assert all(getattr(geogp_qgis, name) for name in geogp_qgis.__all__)
+
+
+def test_the_zip_is_built_by_a_python_with_no_packages(tmp_path):
+    subprocess.run([sys.executable, "-S", ROOT / "tools/build_zip.py", tmp_path], check=True)
+    assert f"dist/{next(tmp_path.glob('*.zip')).name}" in (ROOT / "README.md").read_text("utf-8")
 
 
 def test_a_wheel_gives_the_command_outside_the_checkout(tmp_path):
