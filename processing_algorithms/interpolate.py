@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from qgis import core
 
 from geogp_qgis.files.address import Address
+from geogp_qgis.files.geopackage import tables
 
 from . import parameters as make
 from .algorithm import Algorithm
@@ -24,20 +25,20 @@ def _is_free_for(file: Path, name: str) -> bool:
     from geogp_qgis.geo.gdal_access import backend
 
     try:
-        return (
-            backend()
-            .describe(str(file))
-            .title.partition(" at elevation ")[0]
-            .endswith(name.replace("_", " "))
-        )
+        title = backend().describe(str(file)).title
     except OSError:
         return not file.exists()
+    return title.partition(" at elevation ")[0].endswith(name.replace("_", " "))
 
 
-def _beside(mean: Address, name: str) -> str:
-    """A place that nobody has named must hold nothing of the user's."""
+def _beside(files: dict[str, str], name: str) -> str:
+    """A place by the mean. Nobody has named it, so it must hold nothing of the user's."""
+    mean = Address.of(files["mean"])
     if mean.is_geopackage:
-        return str(mean.file)
+        sharing = [path for path in files.values() if Address.of(path).file == mean.file]
+        others = {table.name for table in tables(mean.file)} - {mean.file.stem}
+        is_shared = mean.table or others or len(sharing) > 1
+        return str(mean.file if is_shared else mean.file.with_stem(f"{mean.file.stem}_{name}"))
     endings = (f"_{number}" if number > 1 else "" for number in itertools.count(1))
     files = (mean.file.with_stem(f"{mean.file.stem}_{name}{ending}") for ending in endings)
     return str(next(file for file in files if _is_free_for(file, name)))
@@ -102,6 +103,6 @@ class Interpolate(Algorithm):
         mean = run.requests["mean"]
         for flag, names in (("reference", ("reference",)), ("local_rasters", _LOCAL)):
             for name in names if run.arguments.get(flag) else ():
-                files[name] = _beside(Address.of(mean.text), name)
+                files[name] = _beside(files, name)
                 run.requests[name] = Request(f"OUTPUT_{name.upper()}", files[name], mean.project)
         return run.outputs(run.call("interpolate", out=files), visible="mean")

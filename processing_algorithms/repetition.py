@@ -58,6 +58,8 @@ class _Call:
 
     def _source(self, key: str) -> str:
         value, layer = self.inputs.parameters[key], self.inputs.whole_layer(key)
+        if layer is None:
+            return repr(str(value))
         if not isinstance(value, core.QgsProcessingFeatureSourceDefinition):
             return self._layer(key, layer)
         limits: dict[str, Any] = {}

@@ -20,7 +20,6 @@ from .destinations import Request, load_on_completion, requested, with_path
 from .inputs import Inputs, Source
 from .job_thread import run_job, show
 from .loaded_layers import Change
-from .responsiveness import is_cancelled
 from .styling import style_on_load
 
 _HINT = core.QgsProcessingUtils.LayerHint
@@ -122,7 +121,7 @@ class Run:
         if request is None:
             return self.call(function, out), {}
         sink, feedback = Sink(self.inputs, request, self.feedback), self.feedback
-        job = Job(log=lambda note: show(note, feedback), cancel=lambda: is_cancelled(feedback))
+        job = Job(log=lambda note: show(note, feedback), cancel=feedback.isCanceled)
         with running(job), sink.staged(name, self.arguments["field"], self._read_from()):
             result = self.call(function, out)
             made = Points(*points(result))

@@ -49,9 +49,7 @@ class Destination(NamedTuple):
 class Outputs(dict[str, Path]):
     """The file of each output, by name."""
 
-    def __init__(self, destinations: Mapping[str, Destination]) -> None:
-        super().__init__({name: own.file for name, own in destinations.items()})
-        self.destinations = dict(destinations)
+    destinations: dict[str, Destination]
 
     def source(self, name: str) -> str:
         """What opens this output: its path, with its table if a GeoPackage holds several."""
@@ -176,4 +174,6 @@ def plan_outputs(
         _check_table(file, table, kind, inputs)
         is_alone = is_only and all(t.name.lower() == table.lower() for t in geopackage.tables(file))
         destinations[name] = Destination(file, kind, table, label, is_alone)
-    return Outputs(destinations)
+    outputs = Outputs({name: own.file for name, own in destinations.items()})
+    outputs.destinations = destinations
+    return outputs

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from ..errors import GeoGPError
 from ..files import geopackage
 from ..files.outputs import meant_tables
 from ..runtime import warn
@@ -11,7 +12,10 @@ from ..runtime import warn
 
 def only_table(file: Path, kind: str) -> str | None:
     """The one table of this kind that is not GeoGP's own, if the others all are."""
-    held = [table for table in geopackage.tables(file) if table.kind == kind]
+    try:
+        held = [table for table in geopackage.tables(file) if table.kind == kind]
+    except GeoGPError:  # GDAL may still read it, or will say why not
+        return None
     meant = meant_tables(held, kind)
     if len(meant) != 1 or len(held) == 1:
         return None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -42,8 +41,7 @@ def _file_and_layer(
         raise GeoGPError(f"There is no file {text}. Check the path.")
     file = Path(text)
     if not (layer or named) and Address(file).is_geopackage:
-        with suppress(GeoGPError):  # the reader will say why it cannot be read
-            return file, only_table(file, kind)
+        return file, only_table(file, kind)
     return file, layer or named
 
 

@@ -46,9 +46,11 @@ def test_a_shared_geopackage_stays_valid_and_editable(database):
     "spelling", ["{}|layername={}", "ogr:dbname='{}' table=\"{}\" (geom)", "GPKG:{}:{}"]
 )
 def test_a_named_table_is_replaced_unless_it_is_an_input(spelling, database, project):
+    own = project.addMapLayer(core.QgsVectorLayer(f"{database}|layername=samples"))
     for count in (5, 2):
-        run_and_load("suggest", **ZINC, COUNT=count, OUTPUT=spelling.format(database, "next"))
-    (layer,) = project.mapLayers().values()
+        out = spelling.format(database, "next")
+        run_and_load("suggest", **{**ZINC, "INPUT": own}, COUNT=count, OUTPUT=out)
+    (layer,) = set(project.mapLayers().values()) - {own}
     assert column(layer, "rank") == [1, 2] and layer.featureCount() == 2
     for samples in (str(database), f"{database}|layername=samples|subset=zinc > 200"):
         with pytest.raises(core.QgsProcessingException, match="also an input"):
@@ -104,6 +106,8 @@ def test_a_raster_beside_the_mean_does_not_replace_the_users(tmp_path):
         made = run("interpolate", **ZINC, REFERENCE=True, OUTPUT_MEAN=str(tmp_path / "z.tif"))
         assert made["OUTPUT_REFERENCE"] == str(tmp_path / "z_reference_2.tif")
     np.testing.assert_array_equal(read(own["OUTPUT_MEAN"]), before)
+    made = run("interpolate", **ZINC, REFERENCE=True, OUTPUT_MEAN=str(tmp_path / "y.gpkg"))
+    assert list(made.values()) == [str(tmp_path / name) for name in ("y.gpkg", "y_reference.gpkg")]
 
 
 @pytest.mark.parametrize("again", [run_and_load, run])
