@@ -10,10 +10,11 @@ from typing import NamedTuple
 from ..runtime import warn
 
 _LARGEST_READ = 10_000_000
-# What GDAL notes by itself when a raster is drawn, and the elements that only enclose it.
+# What GDAL notes by itself when a raster is drawn (it repeats the band's name), and the elements
+# that only enclose it.
 _STATISTICS = re.compile(
     r'<Histograms>.*?</Histograms>|<MDI key="STATISTICS_\w+">[^<]*</MDI>'
-    r'|<Metadata domain="IMAGE_STRUCTURE">.*?</Metadata>'
+    r'|<Metadata domain="IMAGE_STRUCTURE">.*?</Metadata>|<Description>[^<]*</Description>'
     r"|</?(PAMDataset|PAMRasterBand|Subdataset|Metadata)\b[^>]*>",
     re.S,
 )

@@ -120,10 +120,11 @@ def test_a_loaded_raster_shows_the_new_values(name, again, database, project):
     layer.dataProvider().cumulativeCut(1, 0.02, 0.98)
     other = {**LEAD, "CELL_SIZE": 50, "EXTENT": "179000,180000,330000,332000"}
     again("interpolate", **other, **out)
+    assert not list(database.parent.glob("*.aux.xml")), "it has the old histogram"
     assert rasters(project) == [layer] and layer.name() == "lead mean"
     fresh = core.QgsRasterLayer(run("interpolate", **other, OUTPUT_MEAN=TEMPORARY)["OUTPUT_MEAN"])
     assert shown_at(layer) == shown_at(fresh) and layer.extent() == fresh.extent()
-    assert drawn(layer) == drawn(fresh)
+    assert drawn(layer) == drawn(fresh) and "zinc" not in layer.bandName(1)
     for own in (layer, core.QgsRasterLayer(layer.source())):
         found, wanted = (one.dataProvider().bandStatistics(1) for one in (own, fresh))
         assert found.maximumValue == pytest.approx(wanted.maximumValue)
