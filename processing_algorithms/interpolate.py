@@ -40,8 +40,8 @@ def _beside(files: dict[str, str], name: str) -> str:
         is_shared = mean.table or others or len(sharing) > 1
         return str(mean.file if is_shared else mean.file.with_stem(f"{mean.file.stem}_{name}"))
     endings = (f"_{number}" if number > 1 else "" for number in itertools.count(1))
-    files = (mean.file.with_stem(f"{mean.file.stem}_{name}{ending}") for ending in endings)
-    return str(next(file for file in files if _is_free_for(file, name)))
+    names = (mean.file.with_stem(f"{mean.file.stem}_{name}{ending}") for ending in endings)
+    return str(next(file for file in names if _is_free_for(file, name)))
 
 
 class Interpolate(Algorithm):
