@@ -28,7 +28,7 @@ def test_a_native_call_does_not_hold_up_a_cancel():
 
 
 def test_blas_is_limited_and_restored_without_threadpoolctl(monkeypatch):
-    switch = next(blas._numpys_openblas(), None)
+    switch = next(blas._openblas(), None)
     if switch is None:
         pytest.skip("this NumPy does not use OpenBLAS")
     get, put = switch
