@@ -30,7 +30,7 @@ def play(home, scenario, folder, *more_paths):
         "PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]]),
     }
     screen = []
-    if shutil.which("xvfb-run"):  # QGIS 3.22 crashes off screen, for want of a clipboard
+    if shutil.which("xvfb-run"):  # off screen, QGIS before 3.44 crashes for want of a clipboard
         screen, settings["QT_QPA_PLATFORM"] = (
             ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24"],
             "xcb",

@@ -15,5 +15,5 @@ mapfile -t packages <"$(dirname "$0")/qgis_packages.txt"
 echo "Installing QGIS with apt-get."
 "${as_root[@]}" apt-get update -qq
 "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-    "${packages[@]}" xvfb xauth >/dev/null
+    "${packages[@]}" >/dev/null
 usable
