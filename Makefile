@@ -28,15 +28,16 @@ test: test-library test-qgis
 test-library: .venv/dev
 	$(BIN)/pytest -n auto tests/core tests/workflows
 
-# Runs the QGIS tests with the Python $(1), and the core again on its NumPy and SciPy. The tests
+# Runs the QGIS tests with the Python $(1), and beside them the core on its NumPy and SciPy. The tests
 # need the pyproj that crashes on Qt's threads, which is no package of Debian's.
 define qgis_tests
 version=$$($(1) -c 'import sys; print(*sys.version_info[:2], sep=".")'); \
 test -d .venv/pyproj-3.7.2-$$version || $(BIN)/pip install --quiet --no-deps --only-binary :all: \
 	--python-version $$version --target .venv/pyproj-3.7.2-$$version pyproj==3.7.2 certifi \
 	|| test -z "$(REQUIRE_QGIS)"; \
+$(1) -m pytest -p no:cacheprovider tests/core --ignore tests/core/test_calibration.py & core=$$!; \
 $(1) -m pytest -p no:cacheprovider tests/in_qgis; \
-$(1) -m pytest -p no:cacheprovider tests/core
+wait $$core
 endef
 
 test-qgis-newer: .venv/dev

@@ -12,7 +12,7 @@ import numpy as np
 from geogp_qgis.analysis import smoothness
 from geogp_qgis.analysis.tuning import Study
 from geogp_qgis.files import styles
-from geogp_qgis.fitting.fit import fit_model
+from geogp_qgis.methods.vecchia import METHOD as VECCHIA
 from geogp_qgis.options import Options
 from geogp_qgis.report import plots
 from geogp_qgis.runtime import Job, running
@@ -64,9 +64,7 @@ def calibrate(data: Path) -> None:
     points = []
     for analyte, base in product(CALIBRATION, BASES):
         samples, options = _samples(data, analyte, base)
-        sharpness = smoothness.Sharpness(
-            fit_model(samples, options, "vecchia"), samples, options, "vecchia"
-        )
+        sharpness = smoothness.Sharpness(VECCHIA.fit(samples, options), samples, options, VECCHIA)
         points.append((np.log(sharpness.flatness), sharpness.bandwidth(sharpness.by_ssim())))
     flatness, bandwidth = np.transpose(points)
     slope, intercept = np.polyfit(flatness, bandwidth, 1)
@@ -93,7 +91,7 @@ def _picture(study: Study, analyte: str) -> None:
 def experiment(data: Path) -> None:
     trials, bandwidths = {}, []
     for analyte, base in product(ANALYTES, BASES):
-        study = Study(*_samples(data, analyte, base), "vecchia")
+        study = Study(*_samples(data, analyte, base), VECCHIA)
         trials[analyte, base], sharpness, best = (
             study.trials,
             study.sharpness,

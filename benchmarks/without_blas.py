@@ -13,6 +13,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def built() -> Path:
     return folder
 
 
-def _run(table: str, method: str) -> None:
+def _run(table: str, method: Any) -> None:
     """Prints the seconds of one job, without its imports, and its held-out error."""
     import matplotlib.figure  # noqa: F401
     import rasterio  # noqa: F401

@@ -16,7 +16,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from . import kernels
     from .estimator import GaussianProcess
-    from .fitting.model import Model
+    from .model.model import Model
     from .workflows.compare import compare
     from .workflows.fit import fit
     from .workflows.interpolate import interpolate, interpolate_fields
@@ -48,7 +48,7 @@ __all__ = [
 
 _HOMES = {
     "GaussianProcess": "estimator",
-    "Model": "fitting.model",
+    "Model": "model.model",
     "interpolate_fields": "workflows.interpolate",
 }
 

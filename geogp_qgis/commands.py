@@ -1,10 +1,24 @@
-"""The jobs that GeoGP offers, and the options that each one takes."""
+"""The jobs that GeoGP offers. Each option says which of them take it."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-from .options import MODEL_OPTIONS
+from .options import SPECS
+
+# These say how to open a file, which in the toolbox QGIS has done.
+FILE_OPTIONS = ("layer", "x", "y", "encoding")
+_SUMMARIES = {
+    "interpolate": "Map a field, with its standard deviation and confidence bounds.",
+    "predict": "Predict a field, with its uncertainty, at the points of another layer.",
+    "fit": "Choose and fit a model, and save it for other runs.",
+    "validate": "Score predictions of held-out samples, and find outliers.",
+    "variogram": "Compute experimental variograms, and fit models to them.",
+    "simulate": "Draw equally likely maps that honour the samples, and summarise them by zone.",
+    "suggest": "Propose where new samples would reduce the uncertainty most.",
+    "compare": "Measure how alike and how sharp two rasters are.",
+    "tune-smoothness": "Choose the sharpness parameter alpha in three ways, and compare the maps.",
+}
 
 
 class Command(NamedTuple):
@@ -12,57 +26,7 @@ class Command(NamedTuple):
     options: tuple[str, ...]
 
 
-def _without(names: tuple[str, ...], *dropped: str) -> tuple[str, ...]:
-    return tuple(name for name in names if name not in dropped)
-
-
-# fmt: off
-FILE_OPTIONS = ("layer", "x", "y", "encoding")
-_READING = (*FILE_OPTIONS, "crs", "decimal", "missing")
-_SAMPLES = (*_READING, "z", "z_unit", "dimension", "covariate", "censored", "detection_limit")
-_SECONDARY = ("secondary", "secondary_points")
-_FITTED = (*_SAMPLES, *MODEL_OPTIONS, "model", "scheduler")
-_JOINT = _without(_FITTED, "block", "unscaled")
-_AREA = (
-    "target_crs", "cell_size", "extent", "extent_crs", "match", "mask", "mask_hull", "mask_distance"
-)
-_SLICES = ("elevation", "dimension_value")
-_PARAMETERS = (
-    "kernel", "range", "partial_sill", "nugget", "azimuth", "ratio", "anisotropy", "smoothness",
-    "trend", "transform", "seed", "threads",
-)
-
 COMMANDS = {
-    "interpolate": Command(
-        "Map a field, with its standard deviation and confidence bounds.",
-        (*_FITTED, *_SECONDARY, *_AREA, *_SLICES, "confidence", "threshold", "local_rasters",
-         "reference", "resume")),
-    "predict": Command(
-        "Predict a field, with its uncertainty, at the points of another layer.",
-        (*_FITTED, *_SECONDARY, "confidence", "threshold")),
-    "fit": Command(
-        "Choose and fit a model, and save it for other runs.",
-        (*_without(_JOINT, "model", "scheduler", "uncertainty", "neighbors", "min_neighbors",
-                   "search_radius", "neighborhood", "imputations"), *_SECONDARY)),
-    "validate": Command(
-        "Score predictions of held-out samples, and find outliers.",
-        (*_without(_FITTED, "block", "uncertainty"), *_SECONDARY, "confidence", "scheme", "folds",
-         "group", "test", "refit", "compare")),
-    "variogram": Command(
-        "Compute experimental variograms, and fit models to them.",
-        (*_READING, "z", "z_unit", "covariate", *_PARAMETERS, "dip", "roll", "vertical_ratio",
-         "cutoff", "lag_width", "direction", "tolerance", "estimator")),
-    "simulate": Command(
-        "Draw equally likely maps that honour the samples, and summarise them by zone.",
-        (*_JOINT, *_AREA, *_SLICES, "realizations", "zones", "threshold", "confidence")),
-    "suggest": Command(
-        "Propose where new samples would reduce the uncertainty most.",
-        (*_without(_JOINT, "uncertainty", "scheduler"), "extent", "extent_crs", "mask",
-         "mask_hull", "mask_distance", *_SLICES, "count", "candidates", "threshold")),
-    "compare": Command(
-        "Measure how alike and how sharp two rasters are.", ("mask",)),
-    "tune-smoothness": Command(
-        "Choose the sharpness parameter alpha in three ways, and compare the maps.",
-        (*_READING, *_PARAMETERS, "alpha", "method", "neighbors", "subset_size", "subset_rule")),
+    command: Command(summary, tuple(name for name, spec in SPECS.items() if command in spec.on))
+    for command, summary in _SUMMARIES.items()
 }
-# fmt: on

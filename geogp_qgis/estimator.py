@@ -5,19 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .analysis.simulation import simulate
 from .analysis.smoothness import fit_with_alpha
 from .covariance.survey import Axes
 from .errors import GeoGPError
-from .fitting.dataset import Dataset
-from .fitting.methods import choose_method
-from .fitting.posterior import Posterior
-from .options import DEFAULTS, MODEL_OPTIONS, read_options
+from .methods import choose_method
+from .model.dataset import Dataset
+from .options import DEFAULTS, MODEL_OPTIONS, Options, check_needs, is_default, read_options
+from .prediction.predictor import Predictor
 from .runtime import Job, running
+from .signatures import listed, with_keywords
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from .keywords import EstimatorKeywords
 
 # What `auto` assumes about the size of the job, since `fit` cannot know it.
 _TYPICAL_TARGETS = 10_000
@@ -36,6 +41,12 @@ def _matrix(values: Any, name: str, rows: int | None = None) -> np.ndarray:
     return matrix
 
 
+def _labels(table: Any) -> list[str]:
+    """The names of a data frame's columns; none for an array."""
+    labels = list(getattr(table, "columns", ()))
+    return labels if all(isinstance(label, str) for label in labels) else []
+
+
 class GaussianProcess:
     """Gaussian process regression, or kriging, on arrays of any dimension.
 
@@ -49,22 +60,32 @@ class GaussianProcess:
     >>> round(float(mean[0]), 2)
     1.0
 
-    After `fit`, `model_` is the fitted model and `notes_` the log.
+    Each option is also an attribute. After `fit`, `model_` is the fitted model, with its `kernel_`,
+    `nugget_` and `parameters_`; `notes_` is the log. Data frames must keep the order of their
+    columns.
     """
 
-    def __init__(self, spatial_dimensions: int | None = None, **options: Any) -> None:
+    def __init__(
+        self, spatial_dimensions: int | None = None, **options: Unpack[EstimatorKeywords]
+    ) -> None:
         read_options(options, MODEL_OPTIONS)
-        self.spatial_dimensions, self._options = spatial_dimensions, options
+        self.spatial_dimensions = spatial_dimensions
+        vars(self).update({name: DEFAULTS[name] for name in MODEL_OPTIONS}, **options)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        options = {name: self._options.get(name, DEFAULTS[name]) for name in MODEL_OPTIONS}
-        return {"spatial_dimensions": self.spatial_dimensions, **options}
+        return {name: getattr(self, name) for name in ("spatial_dimensions", *MODEL_OPTIONS)}
 
     def set_params(self, **parameters: Any) -> GaussianProcess:
-        self.spatial_dimensions = parameters.pop("spatial_dimensions", self.spatial_dimensions)
-        read_options(parameters, MODEL_OPTIONS)
-        self._options = {**self._options, **parameters}
+        read_options(
+            {k: v for k, v in parameters.items() if k != "spatial_dimensions"}, MODEL_OPTIONS
+        )
+        vars(self).update(parameters)
         return self
+
+    def _options(self) -> Options:
+        """scikit-learn's copies spell out every default, so only a change counts as given."""
+        values = {name: getattr(self, name) for name in MODEL_OPTIONS}
+        return read_options({k: v for k, v in values.items() if not is_default(k, v)}, values)
 
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import RegressorTags, Tags, TargetTags  # only scikit-learn calls this
@@ -73,7 +94,7 @@ class GaussianProcess:
 
     def fit(self, X: Any, y: Any, covariates: Any = None, censored: Any = None) -> GaussianProcess:
         """Where `censored` is true, y is the detection limit that the sample fell below."""
-        options, points = read_options(self._options, MODEL_OPTIONS), _matrix(X, "X")
+        options, points = self._options(), _matrix(X, "X")
         values = _matrix(y, "y", len(points))
         if values.shape[1] != 1 or self.spatial_dimensions not in (
             None,
@@ -92,17 +113,32 @@ class GaussianProcess:
         if censored is not None:
             data = replace(data, censored=_matrix(censored, "censored", len(points))[:, 0] != 0)
         with running(Job(options.threads)) as job:
+            check_needs(options)
+            data = data.without_copies()[0]
             method = choose_method(options, data, _TYPICAL_TARGETS)
             self.model_ = fit_with_alpha(data, options, method)
-            self._posterior = Posterior(self.model_, data, options, method)
-        self.notes_ = tuple(job.notes)
+            self._predictor = Predictor(self.model_, data, options, method)
+        self.notes_, self.n_features_in_ = tuple(job.notes), points.shape[1]
+        self.kernel_, self.nugget_ = self.model_.kernel, self.model_.nugget
+        self.parameters_ = self.model_.parameters
+        self._labels = {"X": _labels(X), "covariates": _labels(covariates)}
+        vars(self).pop("feature_names_in_", None)
+        if self._labels["X"]:
+            self.feature_names_in_ = np.array(self._labels["X"], dtype=object)
         return self
 
     @contextmanager
     def _at(self, X: Any, covariates: Any) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        if not hasattr(self, "_posterior"):
+        if not hasattr(self, "_predictor"):
             raise GeoGPError("This GaussianProcess is not fitted yet. Call fit first.")
-        points, data = _matrix(X, "X"), self._posterior.data
+        for name, table in (("X", X), ("covariates", covariates)):
+            given, fitted = _labels(table), self._labels[name]
+            if given and fitted and given != fitted:
+                raise GeoGPError(
+                    f"{name} has the columns {', '.join(given)}, but in fit they were "
+                    f"{', '.join(fitted)}. Give the same, in that order."
+                )
+        points, data = _matrix(X, "X"), self._predictor.data
         extra = _matrix(
             points[:, :0] if covariates is None else covariates, "covariates", len(points)
         )
@@ -111,13 +147,13 @@ class GaussianProcess:
                 f"Give {data.points.shape[1]} columns of X and {data.covariates.shape[1]} of "
                 "covariates, as in fit."
             )
-        with running(Job(self._posterior.options.threads)):
+        with running(Job(self._predictor.options.threads)):
             yield points, extra
 
     def predict(self, X: Any, return_std: bool = False, covariates: Any = None) -> Any:
         """The mean, or with `return_std` the mean and sd, in the units of y."""
         with self._at(X, covariates) as targets:
-            predicted = self._posterior.predict(*targets)
+            predicted = self._predictor.predict(*targets)
         return (predicted.mean, predicted.sd) if return_std else predicted.mean
 
     def predict_interval(
@@ -126,14 +162,18 @@ class GaussianProcess:
         """The lower and upper bounds."""
         read_options({"confidence": confidence}, ["confidence"])
         with self._at(X, covariates) as targets:
-            return self._posterior.predict(*targets).interval(confidence)
+            return self._predictor.predict(*targets).interval(confidence)
 
     def sample_y(self, X: Any, n_samples: int = 1, covariates: Any = None) -> np.ndarray:
         """Conditional realisations, as (targets, n_samples)."""
         with self._at(X, covariates) as targets:
-            return simulate(self._posterior, *targets, n_samples).T
+            return self._predictor.draw(*targets, n_samples).T
 
     def score(self, X: Any, y: Any) -> float:
         """R squared."""
         values = _matrix(y, "y")[:, 0]
         return float(1 - np.mean((self.predict(X) - values) ** 2) / values.var())
+
+
+GaussianProcess.__doc__ = listed(GaussianProcess.__doc__, MODEL_OPTIONS)
+with_keywords(GaussianProcess.__init__, MODEL_OPTIONS)

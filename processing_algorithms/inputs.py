@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from qgis import core
 
 from geogp_qgis.errors import GeoGPError
-from geogp_qgis.geo.raster_layer import RasterLayer, ValueRange
-from geogp_qgis.options import SPECS
+from geogp_qgis.options import SPECS, is_default
+from geogp_qgis.reading.raster_layer import RasterLayer, ValueRange
 
 from .compat import plain, wkt
 from .loaded_layers import being_edited, vector_address
@@ -153,6 +153,8 @@ class Inputs:
 
     def options(self, names: Iterable[str]) -> dict[str, Any]:
         options = {name: self._value(name) for name in names if self.is_set(name.upper())}
+        # A dialog passes every default, so only a change shows what the user has given.
+        options = {name: value for name, value in options.items() if not is_default(name, value)}
         if options.get("extent"):
             options["extent_crs"] = self._extent_crs()
         if self.is_set("Z_FROM_GEOMETRY") and self.get("Boolean", "Z_FROM_GEOMETRY"):

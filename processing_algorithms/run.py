@@ -11,7 +11,7 @@ from qgis import core
 import geogp_qgis
 from geogp_qgis.files.address import Address
 from geogp_qgis.files.outputs import Input
-from geogp_qgis.geo.raster_layer import RasterLayer
+from geogp_qgis.reading.raster_layer import RasterLayer
 from geogp_qgis.runtime import Job, running
 
 from . import loaded_layers

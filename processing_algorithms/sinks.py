@@ -14,7 +14,7 @@ from geogp_qgis.files.address import Address
 from geogp_qgis.files.outputs import POINTS, Input, plan_outputs
 from geogp_qgis.files.staging import Staging
 from geogp_qgis.geo.layers import PointLayer
-from geogp_qgis.geo.point_output import csv_cell, free_name
+from geogp_qgis.writing.point_output import csv_cell, free_name
 
 from .compat import WKB, number_field
 from .destinations import Request, sink_address

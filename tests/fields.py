@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from geogp_qgis import kernels
-from geogp_qgis.covariance.model import Covariance
+from geogp_qgis.covariance.covariance import Covariance
 from geogp_qgis.covariance.survey import Axes
 from geogp_qgis.engines.data import Observations, Targets
 from geogp_qgis.fitting.estimation import survey_of

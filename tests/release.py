@@ -2,6 +2,7 @@
 
 The record is made from the release's own code, and never from later code:
 
+    .venv/bin/python tests/release.py tables
     PYTHONPATH=RELEASE_CHECKOUT .venv/bin/python tests/release.py library
     PYTHONPATH=RELEASE_CHECKOUT QGIS_PYTHON tests/release.py toolbox
 """
@@ -45,7 +46,7 @@ def recorded(name):
     return json.loads((RECORD / f"{name}.json").read_text(encoding="utf-8"))
 
 
-def predictions(kind, folder):
+def predictions(kind, folder, **changes):
     """By the saved model, at every ninth row of its table, from the other rows."""
     table, field, reading, _ = MODELS[kind]
     header, *rows = table.read_text().splitlines()
@@ -53,14 +54,27 @@ def predictions(kind, folder):
     del rows[HELD_OUT]
     for name, part in (("known.csv", rows), ("at.csv", held_out)):
         (folder / name).write_text("\n".join([header, *part]))
+    content = {**recorded(f"models/{kind}"), **changes}
+    (folder / "model.json").write_text(json.dumps(content))
     result = geogp_qgis.predict(
         folder / "known.csv",
         field,
         folder / "at.csv",
-        model=RECORD / "models" / f"{kind}.json",
+        model=folder / "model.json",
         **reading,
     )
     return {name: column.tolist() for name, column in result.columns.items()}
+
+
+def expected(kind):
+    """What the release predicted, but for one correction.
+
+    It let the variance inflation raise the mean under a transform. The mean is now that without
+    the inflation, and the sd is widened by its square root. The bounds are as they were.
+    """
+    factor, plain = recorded(f"models/{kind}")["variance_inflation"], recorded("uninflated")[kind]
+    widened = np.sqrt(factor) * np.array(plain["sd"])
+    return {**recorded("predictions")[kind], "mean": plain["mean"], "sd": widened}
 
 
 def signature(function):
@@ -163,11 +177,12 @@ def _make_tables():
 def _record_library():
     from geogp_qgis.commands import COMMANDS
 
-    _make_tables()
     for kind, (table, field, reading, fitting) in MODELS.items():
         geogp_qgis.fit(table, field, RECORD / "models" / f"{kind}.json", **reading, **fitting)
     with tempfile.TemporaryDirectory() as folder:
         _write("predictions", {kind: predictions(kind, Path(folder)) for kind in MODELS})
+        plain = {kind: predictions(kind, Path(folder), variance_inflation=1) for kind in MODELS}
+    _write("uninflated", {k: {"mean": v["mean"], "sd": v["sd"]} for k, v in plain.items()})
     _write("flags", flags())
     _write(
         "python",
@@ -187,4 +202,4 @@ def _record_toolbox():
 
 
 if __name__ == "__main__":
-    {"library": _record_library, "toolbox": _record_toolbox}[sys.argv[1]]()
+    {"tables": _make_tables, "library": _record_library, "toolbox": _record_toolbox}[sys.argv[1]]()

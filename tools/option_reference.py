@@ -15,6 +15,10 @@ _INTRODUCTION = """# Options
 An option has one name everywhere: `cell_size` in Python, `--cell-size` on the command line, and
 `CELL_SIZE` in the toolbox. Those marked * take several values. In the toolbox a choice is given by
 its position, from 0. The last column says which commands take the option.
+
+An option that can have no effect is refused. It only gets a warning if it spells out its default,
+or is `imputations` for a field with no non-detects. In the toolbox and in `GaussianProcess`, a value
+that equals the default counts as not given.
 """
 
 

@@ -6,14 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engines.data import Targets
-from ..engines.exact import ExactEngine
-from ..engines.ordering import build_tree, nearest
 from ..errors import GeoGPError
-from ..fitting.posterior import Posterior
-from ..runtime import advance, inform
-
-_MAX_SAMPLES = 5000
+from ..prediction.posterior import Places
+from ..prediction.predictor import Predictor
+from ..runtime import advance
 
 
 class Design(NamedTuple):
@@ -23,21 +19,11 @@ class Design(NamedTuple):
     gains: np.ndarray
 
 
-def _relevant_rows(scaled: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """On a large survey, the samples nearest to the places, as many ranks as fit."""
-    if len(scaled) <= _MAX_SAMPLES:
-        return np.arange(len(scaled))
-    by_rank = nearest(build_tree(scaled), places, 32).T.ravel()
-    rows = by_rank[np.sort(np.unique(by_rank, return_index=True)[1])][:_MAX_SAMPLES]
-    inform(f"The gains are computed from the {len(rows):,} samples nearest to the candidates.")
-    return rows
-
-
 def doubt(
-    posterior: Posterior, points: np.ndarray, covariates: np.ndarray, threshold: float
+    predictor: Predictor, points: np.ndarray, covariates: np.ndarray, threshold: float
 ) -> np.ndarray:
     """p (1 - p) for the chance p of exceeding the threshold."""
-    chance = np.nan_to_num(posterior.predict(points, covariates).exceedance(threshold))
+    chance = np.nan_to_num(predictor.predict(points, covariates).exceedance(threshold))
     if not (chance * (1 - chance)).max() > 1e-9:
         raise GeoGPError(
             f"There is no doubt anywhere about the threshold {threshold:g}. Check its units."
@@ -46,22 +32,18 @@ def doubt(
 
 
 def suggest(
-    posterior: Posterior, area: Targets, weights: np.ndarray, candidates: Targets, count: int
+    predictor: Predictor, area: Places, weights: np.ndarray, candidates: Places, count: int
 ) -> Design:
     """Greedy choice. A new sample at c lowers the variance at x by cov(x, c)^2 / var(c)."""
     if count > len(candidates.points):
         raise GeoGPError(
             f"There are only {len(candidates.points)} candidate places. Ask for fewer samples."
         )
-    covariance, data = posterior.completions[0]
-    both = Targets(
-        np.vstack([candidates.points, area.points]), np.vstack([candidates.basis, area.basis])
-    )
-    scaling = covariance.kernel.scaling()
-    data = data.take(_relevant_rows(data.points @ scaling, both.points @ scaling))
-    joint, size = ExactEngine(covariance, data).joint_covariance(both), len(candidates.points)
+    points = np.vstack([candidates.points, area.points])
+    covariates = np.vstack([candidates.covariates, area.covariates])
+    joint, size = predictor.covariance(points, covariates), len(candidates.points)
     total = weights @ np.diag(joint)[size:]
-    noise = max(posterior.model.nugget, 1e-9 * posterior.model.covariance.sill)
+    noise = max(predictor.model.nugget, 1e-9 * predictor.model.covariance.sill)
     shared, variance = (
         joint[size:, :size] * np.sqrt(weights)[:, None],
         np.diag(joint)[:size].clip(0),

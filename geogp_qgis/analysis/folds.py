@@ -19,8 +19,11 @@ def grouped(labels: np.ndarray, folds: int, seed: int) -> np.ndarray:
     return (np.random.default_rng(seed).permutation(len(names)) % folds)[group.ravel()]
 
 
-def shuffled(count: int, folds: int, seed: int) -> np.ndarray:
-    return grouped(np.arange(count), folds, seed)
+def some(places: np.ndarray, most: int, seed: int) -> np.ndarray:
+    """Fold 0 for a random tenth of the places, or the `most` that are wanted; -1 for the rest."""
+    count = places.max() + 1
+    is_held = np.random.default_rng(seed).permutation(count) < np.clip(count // 10, 1, most)
+    return np.where(is_held[places], 0, -1)
 
 
 def blocked(places: np.ndarray, folds: int, seed: int) -> np.ndarray:

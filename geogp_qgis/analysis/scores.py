@@ -7,14 +7,15 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import special
 
-from ..fitting.distribution import Distribution
+from ..prediction.distribution import Distribution, even_scores
 
 
 @dataclass(frozen=True)
 class Scores:
     """In the field's units. Lower is better, except for `r2`, `coverage` and the log scores.
 
-    Non-detects count only towards `log_loss`. A score that does not exist is None.
+    `count` is of the measured values, and `censored_count` of the non-detects; both are scored.
+    `log_loss` is of the non-detects alone. A score that does not exist is None.
     """
 
     count: int
@@ -34,6 +35,30 @@ class Scores:
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
 
+_BELOW_LIMIT = even_scores(61, 4.0)
+
+
+def _terms(predicted: Distribution, values: np.ndarray, confidence: float) -> np.ndarray:
+    """(5, ...): the value, its squared and absolute error, its CRPS and its interval score."""
+    (lower, upper), errors = predicted.interval(confidence), predicted.mean - values
+    misses = np.maximum(lower - values, 0) + np.maximum(values - upper, 0)
+    width = upper - lower + 2 / (1 - confidence) * misses
+    return np.array([values, errors**2, np.abs(errors), predicted.crps(values), width])
+
+
+def _expected_terms(
+    predicted: Distribution, limits: np.ndarray, confidence: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For non-detects: `_terms` averaged over what the prediction allows below the limit.
+
+    Leaving them out would select on the outcome. Also the variance of those values.
+    """
+    (levels, weights), mass = _BELOW_LIMIT, np.exp(predicted.log_below(limits).clip(-400))
+    values = np.minimum([predicted.quantile(level * mass) for level in levels], limits)
+    terms = weights @ _terms(predicted, values, confidence)
+    return terms, weights @ (values - terms[0]) ** 2
+
+
 class Residuals:
     """Each held-out sample's prediction, and the terms of the scores."""
 
@@ -45,21 +70,35 @@ class Residuals:
         confidence: float,
     ):
         self.observed, self.censored, self.confidence = values, censored, confidence
-        table = np.full((8, len(values)), np.nan)
+        table, self._terms = np.full((7, len(values)), np.nan), np.zeros((5, len(values)))
+        self._doubts = np.zeros(len(values))
         for rows, predicted in parts:
-            seen = values[rows]
+            seen, hidden = values[rows], np.flatnonzero(censored[rows])
             table[:, rows] = [
                 predicted.mean,
                 predicted.sd,
                 *predicted.interval(confidence),
-                predicted.crps(seen),
                 predicted.log_density(seen),
                 predicted.log_below(seen),
                 predicted.exceedance(seen),
             ]
+            self._terms[:, rows] = _terms(predicted, seen, confidence)
+            if len(hidden):
+                expected = _expected_terms(predicted.take(hidden), seen[hidden], confidence)
+                self._terms[:, rows[hidden]], self._doubts[rows[hidden]] = expected
         self.mean, self.sd, self.lower, self.upper = table[:4]
-        self.crps, self.log_density, self.log_below, self.above = table[4:]
-        self.scored = np.isfinite(self.mean) & ~censored
+        self.log_density, self.log_below, self.above = table[4:]
+        self.is_predicted = np.isfinite(self.mean)
+        self.scored = self.is_predicted & ~censored
+
+    def _inside(self, level: float) -> np.ndarray:
+        """1 in the central interval, and else 0; for a non-detect, the chance that it is in it."""
+        below, tail = np.exp(self.log_below), (1 - level) / 2
+        chances = (np.clip(below, tail, 1 - tail) - tail) / np.maximum(below, 1e-300)
+        return np.where(self.censored, chances, (below >= tail) & (self.above >= tail))
+
+    def share_inside(self, level: float) -> float:
+        return float(self._inside(level)[self.is_predicted].sum() / max(1, self.is_predicted.sum()))
 
     @property
     def z(self) -> np.ndarray:
@@ -76,27 +115,27 @@ class Residuals:
         return np.nan_to_num(np.abs(self.z)) > limit
 
     def scores(self, joint_log_score: float | None = None) -> Scores:
-        def average(terms: np.ndarray, rows: np.ndarray = self.scored) -> float | None:
+        def average(terms: np.ndarray, rows: np.ndarray = self.is_predicted) -> float | None:
             value = terms[rows].mean() if rows.any() else np.nan
             return float(value) if np.isfinite(value) else None
 
-        errors = self.mean - self.observed
-        misses = np.maximum(self.lower - self.observed, 0) + np.maximum(
-            self.observed - self.upper, 0
-        )
-        squared, hidden = average(errors**2), self.censored & np.isfinite(self.mean)
-        spread = self.observed[self.scored].var() if self.scored.any() else 0.0
+        values, squares, sizes, crps, widths = self._terms
+        squared, hidden = average(squares), self.censored & self.is_predicted
+        spread = average((values - (average(values) or 0.0)) ** 2 + self._doubts)
+        is_within = (self.lower <= self.observed) & (self.observed <= self.upper)
+        inside, logs = is_within * 1.0, self.log_density.copy()
+        inside[hidden], logs[hidden] = self._inside(self.confidence)[hidden], self.log_below[hidden]
         return Scores(
             count=int(self.scored.sum()),
             rmse=None if squared is None else squared**0.5,
-            mae=average(np.abs(errors)),
-            bias=average(errors),
-            r2=float(1 - squared / spread) if squared is not None and spread else None,
-            crps=average(self.crps),
-            interval_score=average(self.upper - self.lower + 2 / (1 - self.confidence) * misses),
-            coverage=average(misses == 0),
-            log_score=average(self.log_density),
-            joint_log_score=joint_log_score,
+            mae=average(sizes),
+            bias=average(self.mean - values),
+            r2=1 - squared / spread if squared is not None and spread else None,
+            crps=average(crps),
+            interval_score=average(widths),
+            coverage=average(inside),
+            log_score=average(logs),
+            joint_log_score=None if joint_log_score is None else float(joint_log_score),
             censored_count=int(hidden.sum()),
             log_loss=average(-self.log_below, hidden),
         )

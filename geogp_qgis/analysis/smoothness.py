@@ -10,11 +10,11 @@ from scipy import special
 
 from ..engines.inverse_distance import InverseDistanceEngine
 from ..errors import GeoGPError
-from ..fitting.dataset import Dataset
-from ..fitting.fit import fit_model
-from ..fitting.model import Model
-from ..fitting.posterior import Posterior
+from ..methods.method import Method
+from ..model.dataset import Dataset
+from ..model.model import Model
 from ..options import ModelOptions
+from ..prediction.predictor import Predictor
 from ..runtime import advance, inform, muted, stage
 from . import images
 
@@ -43,7 +43,7 @@ def with_alpha(model: Model, alpha: float) -> Model:
 class Sharpness:
     """Maps of one model at any alpha, on a grid of a few cells to the sample spacing."""
 
-    def __init__(self, model: Model, data: Dataset, options: ModelOptions, method: str) -> None:
+    def __init__(self, model: Model, data: Dataset, options: ModelOptions, method: Method) -> None:
         if data.axes.names != ("x", "y") or data.covariate_names or data.secondary:
             raise GeoGPError(
                 "Choosing alpha by ssim or spectral needs a plain 2-D survey, without covariates "
@@ -82,12 +82,12 @@ class Sharpness:
         return min(structure.alpha for structure in self.model.kernel.structures)
 
     def map_of(self, model: Model) -> np.ndarray:
-        method = "vecchia" if self.method == "exact" and len(self.data) > 500 else self.method
+        method = self.method.for_previews(self.data)
         with muted(), stage(0.0, 0.0):
-            posterior = Posterior(
+            predictor = Predictor(
                 model, self.data, self.options, method, for_raster=True, refit=False
             )
-            return self._image(posterior.predict(self.points, np.empty((len(self.points), 0))).mean)
+            return self._image(predictor.predict(self.points, np.empty((len(self.points), 0))).mean)
 
     def map_at(self, alpha: float) -> np.ndarray:
         if alpha not in self._maps:
@@ -162,12 +162,12 @@ class Sharpness:
         return self._peak(np.linspace(max(0.1, low - 0.1), min(1.0, high + 0.1), 4))
 
 
-def fit_with_alpha(data: Dataset, options: ModelOptions, method: str) -> Model:
-    """`fit_model`, followed by the choice of alpha where the options ask for one."""
+def fit_with_alpha(data: Dataset, options: ModelOptions, method: Method) -> Model:
+    """The method's fit, followed by the choice of alpha where the options ask for one."""
     if options.alpha not in ("ssim", "spectral"):
-        return fit_model(data, options, method)
+        return method.fit(data, options)
     with stage(0.0, 0.4):
-        sharpness = Sharpness(fit_model(data, options, method), data, options, method)
+        sharpness = Sharpness(method.fit(data, options), data, options, method)
     with stage(0.4, 1.0, "Choosing alpha"):
         alpha = sharpness.by_ssim() if options.alpha == "ssim" else sharpness.by_spectrum()
     inform(

@@ -129,6 +129,11 @@ class RaisedCosine(_Compact):
             first += other * (1 - first)
         return first
 
+    def _complement_and_gradients(
+        self, a: np.ndarray, b: np.ndarray
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        return self._complement(a, b), self._correlation_gradients(a, b)[1]
+
     def _correlation_gradients(
         self, a: np.ndarray, b: np.ndarray
     ) -> tuple[np.ndarray, list[np.ndarray]]:

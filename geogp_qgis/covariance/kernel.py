@@ -10,14 +10,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import TYPE_CHECKING, Callable
+from typing import Any, Callable, ClassVar, TypeVar
 
 import numpy as np
 
 from .survey import Axes, Prior, Survey
 
-if TYPE_CHECKING:
-    from .structure import Structure
+Self = TypeVar("Self", bound="Term")
 
 
 class Kernel(ABC):
@@ -36,7 +35,7 @@ class Kernel(ABC):
         axes = Axes.for_columns(a.shape[1])
         return self.map(lambda structure: structure.as_given(axes, a)).covariance(a, b)
 
-    def map(self, change: Callable[[Structure], Structure]) -> Kernel:
+    def map(self, change: Callable[[Term], Term]) -> Kernel:
         return self.rebuilt(change(structure) for structure in self.structures)
 
     @property
@@ -45,11 +44,11 @@ class Kernel(ABC):
 
     @property
     @abstractmethod
-    def structures(self) -> tuple[Structure, ...]:
+    def structures(self) -> tuple[Term, ...]:
         """The named kernels in this one, left to right."""
 
     @abstractmethod
-    def rebuilt(self, structures: Iterator[Structure]) -> Kernel:
+    def rebuilt(self, structures: Iterator[Term]) -> Kernel:
         """The same expression over other structures."""
 
     @abstractmethod
@@ -93,6 +92,50 @@ class Kernel(ABC):
         return self.covariance(points[..., None, :], points[..., None, :])[..., 0, 0]
 
 
+class Term(Kernel):
+    """What a sum or product knows of the named kernels in it. `Structure` fills this in."""
+
+    name: ClassVar[str]
+    own_parameters: ClassVar[tuple[str, ...]]
+    is_stationary: ClassVar[bool]
+    is_compact: ClassVar[bool]
+    can_rotate: ClassVar[bool]
+
+    fitted: frozenset[str]
+    on: str | None
+    axes: Axes | None
+    anchors: tuple[tuple[float, ...], ...]
+    priors: tuple[Prior, ...]
+
+    @property
+    @abstractmethod
+    def values(self) -> dict[str, float]: ...
+
+    @property
+    @abstractmethod
+    def parameter_names(self) -> tuple[str, ...]: ...
+
+    @property
+    @abstractmethod
+    def alpha(self) -> float: ...
+
+    @classmethod
+    @abstractmethod
+    def accepts(cls, name: str) -> bool: ...
+
+    @abstractmethod
+    def changed(self: Self, values: dict[str, float] | None = None, **fields: Any) -> Self: ...
+
+    @abstractmethod
+    def with_defaults(self: Self, **values: float) -> Self: ...
+
+    @abstractmethod
+    def started_from(self: Self, values: dict[str, float]) -> Self: ...
+
+    @abstractmethod
+    def as_given(self, axes: Axes, points: np.ndarray) -> Term: ...
+
+
 @dataclass(frozen=True)
 class _Combination(Kernel):
     parts: tuple[Kernel, ...]
@@ -104,10 +147,10 @@ class _Combination(Kernel):
         return cls(parts) if len(parts) > 1 else parts[0]
 
     @property
-    def structures(self) -> tuple[Structure, ...]:
+    def structures(self) -> tuple[Term, ...]:
         return tuple(structure for part in self.parts for structure in part.structures)
 
-    def rebuilt(self, structures: Iterator[Structure]) -> Kernel:
+    def rebuilt(self, structures: Iterator[Term]) -> Kernel:
         return type(self)(tuple(part.rebuilt(structures) for part in self.parts))
 
     def search_priors(self) -> tuple[Prior, ...]:

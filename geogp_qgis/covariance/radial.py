@@ -243,6 +243,16 @@ class Radial(Structure):
         lags = column_lags(*self._scaled(a, b))
         r = _lengths(lags)
         profile = self.profile(r)
+        return profile, self._slopes(lags, r, profile)
+
+    def _complement_and_gradients(
+        self, a: np.ndarray, b: np.ndarray
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        lags = column_lags(*self._scaled(a, b))
+        r = _lengths(lags)
+        return self.complement(r), self._slopes(lags, r, self.profile(r))
+
+    def _slopes(self, lags: np.ndarray, r: np.ndarray, profile: np.ndarray) -> list[np.ndarray]:
         geometry = [name for name in self.searched if name in self._geometry_names]
         slopes = []
         if geometry == ["range"] and not self._lengthscale_names:
@@ -255,4 +265,4 @@ class Radial(Structure):
             for product, row, column in zip(products, rows, columns):
                 np.multiply(weighted[row], lags[column], out=product)
             slopes = list(matmul(weights, products.reshape(len(rows), -1)).reshape(-1, *r.shape))
-        return profile, slopes + self.own_slopes(r, profile)
+        return slopes + self.own_slopes(r, profile)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import GeoGPError
 from . import anisotropy
-from .kernel import Kernel
+from .kernel import Kernel, Term
 from .survey import Axes, Prior, Survey
 
 Self = TypeVar("Self", bound="Structure")
@@ -39,7 +39,7 @@ def _checked(name: str, value: Any) -> float:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Structure(Kernel):
+class Structure(Term):
     """A partial sill times a correlation function.
 
     Parameters that are given are held fixed, and the others are fitted. `on` names the one input
@@ -117,7 +117,7 @@ class Structure(Kernel):
     def structures(self) -> tuple[Structure, ...]:
         return (self,)
 
-    def rebuilt(self, structures: Iterator[Structure]) -> Kernel:
+    def rebuilt(self, structures: Iterator[Term]) -> Kernel:
         return next(structures)
 
     @property
@@ -218,11 +218,12 @@ class Structure(Kernel):
         return values
 
     def gradients(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-        correlation, slopes = self._correlation_gradients(a, b)
         gain: float | np.ndarray = self.sill
-        if self.alpha != 1 or "alpha" in self.fitted:
+        if self.alpha == 1 and "alpha" not in self.fitted:
+            correlation, slopes = self._correlation_gradients(a, b)
+        else:
             # rho_alpha = 1 - c^alpha with c = 1 - rho; every derivative is zero at c = 0.
-            complement = self._complement(a, b)
+            complement, slopes = self._complement_and_gradients(a, b)
             powered = complement**self.alpha
             complement[complement == 0] = 1.0
             correlation = 1 - powered
@@ -243,6 +244,11 @@ class Structure(Kernel):
     def _complement(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """1 - correlation. The alpha form magnifies its rounding error near zero distance."""
         return np.maximum(1 - self._correlation(a, b), 0.0)
+
+    def _complement_and_gradients(
+        self, a: np.ndarray, b: np.ndarray
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        return self._complement(a, b), self._correlation_gradients(a, b)[1]
 
     @property
     def parameter_names(self) -> tuple[str, ...]:

@@ -10,9 +10,11 @@ import numpy as np
 
 from .. import limits
 from ..algebra import matmul
+from ..covariance.covariance import Covariance
 from ..covariance.kernel import Kernel
 from ..errors import GeoGPError
 from ..runtime import checkpoint, parallel_map
+from .data import Observations
 from .linalg import (
     BATCH_ENTRIES,
     JITTERS,
@@ -42,7 +44,9 @@ class Slabs:
         edges = [0]
         while edges[-1] < len(along):
             beyond = int(np.searchsorted(along, along[edges[-1]] + 2 * self.reach, "right"))
-            edges.append(min(len(along), max(beyond, edges[-1] + _MIN_SLAB)))
+            end = min(len(along), max(beyond, edges[-1] + _MIN_SLAB))
+            # The samples of one place, whose noise may be correlated, stay together.
+            edges.append(int(np.searchsorted(along, along[end - 1], "right")))
         self.runs = [slice(start, end) for start, end in zip(edges, edges[1:])]
         self.starts = along[edges[:-1]]
         sizes = np.diff(edges)
@@ -115,21 +119,23 @@ def _gram(matrix: np.ndarray, is_lower: bool = False) -> np.ndarray:
 class BandedFactor:
     """K = L L' for points in slab order: the inverted diagonal blocks of L, and those below."""
 
-    def __init__(self, kernel: Kernel, nugget: float, points: np.ndarray, runs: list[slice]):
+    def __init__(self, covariance: Covariance, data: Observations, runs: list[slice]):
         self.runs = runs
         self.whiteners: list[np.ndarray] = []
         self.couplings: list[np.ndarray] = []
         for jitter in JITTERS:
-            if self._factor(kernel, nugget, jitter, points):
+            if self._factor(covariance, jitter, data):
                 note_jitter(jitter)
                 return
         raise singular_error()
 
-    def _factor(self, kernel: Kernel, nugget: float, jitter: float, points: np.ndarray) -> bool:
+    def _factor(self, covariance: Covariance, jitter: float, data: Observations) -> bool:
+        kernel, points = covariance.kernel, data.points
         self.whiteners, self.couplings = [], []
         for index, run in enumerate(self.runs):
             block = covariance_matrix(kernel, points[run], points[run])
-            variances = diagonal(block) + nugget
+            covariance.noise.add_to(block, data.tags[run])
+            variances = diagonal(block).copy()
             diagonal(block)[...] = variances * (1 + jitter)
             if index:
                 above = covariance_matrix(kernel, points[self.runs[index - 1]], points[run])

@@ -8,24 +8,34 @@ from typing import Callable, NamedTuple, Protocol
 import numpy as np
 
 from ..covariance.kernel import Kernel
+from ..runtime import checkpoint
+from .linalg import BATCH_ENTRIES, slices
 
 
 class Observations(NamedTuple):
-    """Points (n, d), trend basis (n, p), and values (n, r): r data sets at the same points."""
+    """Points (n, d), trend basis (n, p), and values (n, r): r data sets at the same points.
+
+    `noise_tags` (n, q) is what the noise needs to know of each sample, if anything.
+    """
 
     points: np.ndarray
     basis: np.ndarray
     values: np.ndarray
+    noise_tags: np.ndarray | None = None
+
+    @property
+    def tags(self) -> np.ndarray:
+        return self.points[:, :0] if self.noise_tags is None else self.noise_tags
 
     def take(self, rows: np.ndarray | slice) -> Observations:
-        return Observations(self.points[rows], self.basis[rows], self.values[rows])
+        return Observations(self.points[rows], self.basis[rows], self.values[rows], self.tags[rows])
 
     def columns(self) -> np.ndarray:
         return np.hstack([self.basis, self.values])
 
 
 class Targets(NamedTuple):
-    """Points (t, d) and trend basis (t, p). With `offsets` (q, d), each is a block's centre."""
+    """Points (t, d) and trend basis (t, p). With `offsets` (q, d), a lattice, each is a block."""
 
     points: np.ndarray
     basis: np.ndarray
@@ -43,14 +53,35 @@ def cross_covariance(
     """(..., n, t): between samples and targets, averaged over the block if there is one."""
     if offsets is None:
         return kernel.covariance(points, centres)
-    return np.mean([kernel.covariance(points, centres + offset) for offset in offsets], axis=0)
+    total = kernel.covariance(points, centres + offsets[0])
+    for offset in offsets[1:]:
+        checkpoint()
+        total += kernel.covariance(points, centres + offset)
+    return total / len(offsets)
+
+
+def _lattice_lags(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct differences among the points of a lattice, and the share of pairs with each."""
+    axes = [np.unique(column) for column in offsets.T]
+    lags = np.meshgrid(*(np.append(own[0] - own[:0:-1], own - own[0]) for own in axes))
+    counts = np.meshgrid(*(len(own) - np.abs(np.arange(1 - len(own), len(own))) for own in axes))
+    return np.reshape(lags, (len(axes), -1)).T, np.prod(counts, axis=0).ravel() / len(offsets) ** 2
 
 
 def prior_variance(kernel: Kernel, centres: np.ndarray, offsets: np.ndarray | None) -> np.ndarray:
     if offsets is None:
         return kernel.variance(centres)
-    blocks = (centres[:1] if kernel.stationary else centres)[:, None, :] + offsets
-    return kernel.covariance(blocks, blocks).mean(axis=(1, 2)) * np.ones(len(centres))
+    if all(structure.is_stationary for structure in kernel.structures) and len(centres):
+        lags, shares = _lattice_lags(offsets)
+        return np.full(
+            len(centres), shares @ kernel.covariance(centres[0] + lags, centres[:1])[:, 0]
+        )
+    variances = np.empty(len(centres))
+    for rows in slices(len(centres), BATCH_ENTRIES // len(offsets) ** 2):
+        checkpoint()
+        blocks = centres[rows, None, :] + offsets
+        variances[rows] = kernel.covariance(blocks, blocks).mean(axis=(1, 2))
+    return variances
 
 
 @dataclass
@@ -80,8 +111,8 @@ class Engine(Protocol):
     def prepare(self, targets: Targets) -> Task:
         """Find what these targets need. The task does the algebra, here or on another machine."""
 
-    def leave_one_out(self) -> Moments:
-        """Predict every sample from the others."""
+    def hold_out(self, places: np.ndarray) -> Moments:
+        """Predict every sample from those whose number in `places` is another than its own."""
 
 
 class TrendFit(NamedTuple):

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..algebra import matmul
-from ..covariance.model import Covariance
+from ..covariance.covariance import Covariance
 from ..runtime import checkpoint, parallel_map
 from .banded import BandedFactor, Slabs
 from .data import (
@@ -22,17 +22,17 @@ from .data import (
     restricted_gradient,
     restricted_value,
 )
-from .linalg import BATCH_ENTRIES, diagonal, lower_product, slices
+from .linalg import BATCH_ENTRIES, diagonal, lower_product, slices, transposed
 from .ordering import compact_chunks
-from .vecchia import closed_form_leave_one_out, floored_nugget
+from .places import closed_form
 
 
 def likelihood(covariance: Covariance, data: Observations) -> Likelihood:
     """With the average information, which unlike Fisher's needs no n^3 product per parameter."""
-    kernel, nugget = covariance.kernel, floored_nugget(covariance)
+    kernel, noise = covariance.kernel, covariance.floored().noise
     slabs = Slabs(kernel, data.points)
     data, runs = data.take(slabs.order), slabs.runs
-    factor = BandedFactor(kernel, nugget, data.points, runs)
+    factor = BandedFactor(covariance.floored(), data, runs)
     solved = factor.solve(data.columns())
     gram = data.columns().T @ solved
     blocks, below = factor.selected_inverse()
@@ -61,8 +61,16 @@ def likelihood(covariance: Covariance, data: Observations) -> Likelihood:
             if rows.start >= across.stop:  # its mirror image lies above the diagonal
                 traces[parameter] += trace
                 moved[parameter, across] += up
-    if covariance.nugget_fitted:
-        traces[-1], moved[-1] = nugget * sum(map(np.trace, blocks)), nugget * solved
+    for run, block in zip(runs, blocks):
+        for parameter, change in enumerate(
+            noise.gradients(data.tags[run]), len(kernel.coordinates())
+        ):
+            if noise.is_independent:
+                traces[parameter] += change @ diagonal(block)
+                moved[parameter, run] = change[:, None] * solved[run]
+            else:
+                traces[parameter] += np.vdot(change, block)
+                moved[parameter, run] = matmul(change, solved[run])
 
     trend = TrendFit.from_gram(gram, data.basis.shape[1])
     pushes = (moved @ np.append(-trend.coefficients[:, 0], 1.0)).T
@@ -117,9 +125,7 @@ class ExactEngine:
         self.covariance = covariance
         self.slabs = Slabs(covariance.kernel, data.points)
         self.data = data = data.take(self.slabs.order)
-        self.factor = BandedFactor(
-            covariance.kernel, covariance.nugget, data.points, self.slabs.runs
-        )
+        self.factor = BandedFactor(covariance, data, self.slabs.runs)
         terms = data.basis.shape[1]
         self.solved = self.factor.solve(data.columns())
         self.trend = TrendFit.from_gram(data.basis.T @ self.solved, terms)
@@ -186,13 +192,21 @@ class ExactEngine:
             + matmul(matmul(unexplained, self.trend.covariance), unexplained.T)
         )
 
-    def leave_one_out(self) -> Moments:
+    def _precision_among(self, groups: np.ndarray) -> np.ndarray:
+        if self.is_sparse:
+            return np.array([self._inverse_at(rows) for rows in groups])
+        columns = self.factor.whiteners[0].T[groups]
+        return matmul(columns, transposed(columns))
+
+    def hold_out(self, places: np.ndarray) -> Moments:
         if self.is_sparse:
             precision = np.concatenate([diagonal(block) for block in self.inverse[0]])
         else:
             precision = np.einsum("ij,ij->j", self.factor.whiteners[0], self.factor.whiteners[0])
-        back = np.argsort(self.slabs.order)
-        data, nugget = self.data.take(back), self.covariance.nugget
-        return closed_form_leave_one_out(
-            data, self.solved[back], precision[back], self.trend, nugget
+        data, order = self.data, self.slabs.order
+        mean, variance = closed_form(
+            data, self.solved, self.trend, precision, self._precision_among, places[order]
         )
+        surface = np.maximum(variance - self.covariance.noise.variances(data.tags), 0.0)
+        back = np.argsort(order)
+        return Moments(mean[back], surface[back], self.covariance.nugget)

@@ -8,15 +8,15 @@ import numpy as np
 
 from .data import Moments, Observations, Targets, Task
 from .linalg import slices
-from .moving import without_self
 from .ordering import build_tree, nearest
+from .places import elsewhere, number_places
 
 NEIGHBORS = 16
 POWER = 3
 
 
 class InverseDistanceEngine:
-    """The method has no error model, so its variance is its mean squared leave-one-out error."""
+    """The method has no error model, so its variance is its mean squared held-out error."""
 
     def __init__(self, data: Observations, neighbors: int | None = None) -> None:
         self.data, self.neighbors = data, neighbors or NEIGHBORS
@@ -28,13 +28,17 @@ class InverseDistanceEngine:
         """The reference surface, with its fixed settings."""
         return cls(Observations(points, np.empty((len(points), 0)), values[:, None]))
 
-    def _average(self, points: np.ndarray, own: np.ndarray | None = None) -> np.ndarray:
-        means = []
-        for rows in slices(len(points), 16_384):
-            found = nearest(self.tree, points[rows], self.neighbors + (own is not None))
-            found = found if own is None else without_self(found, own[rows])
+    def _average(
+        self, points: np.ndarray, places: np.ndarray | None = None, own: np.ndarray | None = None
+    ) -> np.ndarray:
+        """With `places`, each point leaves out the samples whose number there is its `own`."""
+        means, extra = [], 0 if places is None else int(np.bincount(places).max())
+        for rows in slices(len(points), 2**18 // (self.neighbors + extra)):
+            found = nearest(self.tree, points[rows], self.neighbors + extra)
+            if places is not None and own is not None:
+                found = elsewhere(found, places, own[rows], self.neighbors)
             distances = np.linalg.norm(self.data.points[found] - points[rows, None], axis=2)
-            weights = (self.floor / np.maximum(distances, self.floor)) ** POWER
+            weights = (found >= 0) * (self.floor / np.maximum(distances, self.floor)) ** POWER
             weights /= weights.sum(axis=1, keepdims=True)
             means.append(np.einsum("tk,tkr->tr", weights, self.data.values[found]))
         return np.vstack(means)
@@ -45,13 +49,16 @@ class InverseDistanceEngine:
     @cached_property
     def _squared_error(self) -> float:
         rows = np.random.default_rng(0).permutation(self.tree.n)[:20_000]
-        errors = self._average(self.data.points[rows], rows) - self.data.values[rows]
+        places = number_places(self.data.points)
+        errors = (
+            self._average(self.data.points[rows], places, places[rows]) - self.data.values[rows]
+        )
         return float(np.mean(errors**2))
 
     def prepare(self, targets: Targets) -> Task:
         mean = self._average(targets.points)
         return partial(Moments, mean, np.full(len(mean), self._squared_error), 0.0)
 
-    def leave_one_out(self) -> Moments:
-        mean = self._average(self.data.points, np.arange(self.tree.n))
+    def hold_out(self, places: np.ndarray) -> Moments:
+        mean = self._average(self.data.points, places, places)
         return Moments(mean, np.full(len(mean), self._squared_error), 0.0)

@@ -129,7 +129,7 @@ def _inverse_by_halves(stack: np.ndarray, variances: np.ndarray) -> np.ndarray |
     return None if second is None else _assembled(first, across, second)
 
 
-def whitener(signal: np.ndarray, noise: float | np.ndarray) -> np.ndarray:
+def whitener(signal: np.ndarray, noise: float | np.ndarray = 0.0) -> np.ndarray:
     """L^-1 for L L' = signal + diag(noise), as (b, m, m). The noise is added in place."""
     diagonal(signal)[...] += noise
     inverse = _inverse_by_halves(signal, diagonal(signal))

@@ -7,18 +7,22 @@ from functools import partial
 
 import numpy as np
 
-from ..algebra import matmul
-from ..covariance.kernel import Kernel
-from ..covariance.model import Covariance
+from ..covariance.covariance import NOISE_FLOOR, Covariance
 from ..errors import GeoGPError
 from ..runtime import checkpoint, parallel_list
 from .alc import greedy_design
-from .data import Moments, Observations, Targets, Task, TrendFit, cross_covariance, prior_variance
-from .linalg import BATCH_ENTRIES, slices, transposed, whitener
+from .data import Moments, Observations, Targets, Task, TrendFit
+from .linalg import BATCH_ENTRIES, slices
 from .local_fit import fit_locally
-from .moving import without_self
-from .patchwork import NEIGHBORS, Adjustment, PatchEngine, PatchTask, Samples, select
-from .vecchia import floored_nugget
+from .patch_prediction import (
+    NEIGHBORS,
+    Adjustment,
+    PatchEngine,
+    PatchTask,
+    Samples,
+    predict_each,
+    select,
+)
 
 SIZE = 50
 _CANDIDATES_PER_NEIGHBOR = 6
@@ -36,7 +40,7 @@ class _Recipe:
         self, samples: Samples, candidates: np.ndarray, anchors: np.ndarray
     ) -> tuple[Samples, Adjustment]:
         if candidates.shape[1] > self.size:
-            noise = floored_nugget(self.covariance) * samples.noise_share[candidates]
+            noise = np.maximum(samples.noise[candidates], NOISE_FLOOR * self.covariance.kernel.sill)
             points = samples.points.take(candidates, axis=0)
             picks = greedy_design(self.covariance.kernel, points, noise, anchors, self.size)
             candidates = np.take_along_axis(candidates, picks, axis=1)
@@ -47,37 +51,15 @@ class _Recipe:
         return list(slices(count, 2 * BATCH_ENTRIES // self.size**2))
 
 
-def _predict_each(
+def _fit_and_predict(
     recipe: _Recipe, trend: TrendFit, samples: Samples, candidates: np.ndarray, targets: Targets
 ) -> Moments:
     parts = []
     for rows in recipe.batches(len(candidates)):
         checkpoint()
         local, adjustment = recipe.fit(samples, candidates[rows], targets.points[rows])
-        parts.append(
-            _predict(recipe.covariance.kernel, trend, local, adjustment, targets.take(rows))
-        )
+        parts.append(predict_each(recipe.covariance, trend, local, adjustment, targets.take(rows)))
     return Moments.joined(parts)
-
-
-def _predict(
-    kernel: Kernel, trend: TrendFit, local: Samples, adjustment: Adjustment, targets: Targets
-) -> Moments:
-    stretch, terms = adjustment.range[:, None, None], targets.basis.shape[1]
-    points = local.points / stretch
-    noise = (adjustment.nugget / adjustment.sill)[:, None] * local.noise_share
-    whiten = whitener(kernel.covariance(points, points), noise)
-    white = matmul(
-        whiten, cross_covariance(kernel, points, targets.points[:, None] / stretch, None)
-    )
-    explained = matmul(matmul(transposed(white), whiten), local.columns)[:, 0]
-    variance = prior_variance(kernel, targets.points, None) - np.square(white).sum(axis=(1, 2))
-    return Moments(
-        targets.basis @ trend.coefficients + explained[:, terms:],
-        variance * adjustment.sill + trend.variance(targets.basis - explained[:, :terms]),
-        adjustment.nugget,
-        adjustment._asdict(),
-    )
 
 
 def _predict_blended(
@@ -129,19 +111,19 @@ class LocalEngine(PatchEngine):
         if not self.blended:
             found = self._candidates(targets.points @ self.scaling)
             samples, (candidates,) = select(self.samples, [found])
-            return partial(_predict_each, self.recipe, self.trend, samples, candidates, targets)
+            return partial(_fit_and_predict, self.recipe, self.trend, samples, candidates, targets)
         batches = self._batches(targets)
         samples, pools = select(self.samples, [self._candidates(b.centres) for b in batches])
         back, task = np.linalg.pinv(self.scaling), self._task(targets, batches)
         return partial(_predict_blended, self.recipe, samples, pools, back, task)
 
-    def leave_one_out(self) -> Moments:
-        """A sample's replicates are left out with it."""
+    def hold_out(self, places: np.ndarray) -> Moments:
+        """Replicates are merged here, so a sample's place is its first candidate."""
 
         def predict(rows: slice) -> Moments:
             targets = Targets(self.data.points[rows], self.data.basis[rows])
             found = self._candidates(targets.points @ self.scaling, extra=1)
-            candidates = without_self(found, found[:, 0])
-            return _predict_each(self.recipe, self.trend, self.samples, candidates, targets)
+            candidates = found[:, 1:]
+            return _fit_and_predict(self.recipe, self.trend, self.samples, candidates, targets)
 
         return Moments.joined(parallel_list(predict, slices(len(self.data.points), 256)))

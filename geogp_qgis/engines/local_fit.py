@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..algebra import matmul
-from ..covariance.model import Covariance
+from ..covariance.covariance import NOISE_FLOOR, Covariance
 from .linalg import diagonal, transposed, whitener
-from .patchwork import Adjustment, Samples
-from .vecchia import floored_nugget
+from .patch_prediction import Adjustment, Samples
 
 # Prior sd of the log of each local parameter, about its global value. Without this pull, a flat
 # neighbourhood sends its sill and nugget to zero and is confidently wrong.
@@ -21,17 +20,17 @@ _STEP = 1e-5
 def fit_locally(covariance: Covariance, local: Samples, fitted: np.ndarray) -> Adjustment:
     """Fisher scoring on stacked neighbourhoods; `fitted` flags range, sill and nugget."""
     # Centring keeps the digits that the difference quotient needs.
-    local = local._replace(points=local.points - local.points[:, :1])
-    base_nugget = floored_nugget(covariance)
+    noise = np.maximum(local.noise, NOISE_FLOOR * covariance.kernel.sill)
+    local = local._replace(points=local.points - local.points[:, :1], noise=noise)
     logs = np.zeros((len(local.points), 3))
     for _ in range(_ITERATIONS):
-        gradient, information = _score(covariance, local, np.exp(logs) * [1, 1, base_nugget])
+        gradient, information = _score(covariance, local, np.exp(logs))
         gradient = (gradient - logs / _SHRINKAGE_SD**2) * fitted
         information = information * np.outer(fitted, fitted) + np.diag(_SHRINKAGE_SD**-2)
         step = np.linalg.solve(information, gradient[..., None])[..., 0]
         step /= np.maximum(1.0, np.abs(step).max(axis=1, keepdims=True))
         logs = np.clip(logs + step, -_MAX_DEPARTURE, _MAX_DEPARTURE)
-    return Adjustment(*(np.exp(logs) * [1, 1, covariance.nugget]).T)
+    return Adjustment(*np.exp(logs).T)
 
 
 def _score(
@@ -43,7 +42,7 @@ def _score(
     signal = covariance.kernel.covariance(points, points)
     nearer = points * np.exp(-_STEP)
     by_range = (covariance.kernel.covariance(nearer, nearer) - signal) / _STEP
-    noise = (nugget / sill)[:, None] * local.noise_share
+    noise = (nugget / sill)[:, None] * local.noise
     whiten = whitener(signal, noise)
     white = matmul(whiten, local.columns[..., -1:]) / np.sqrt(sill)[:, None, None]
 

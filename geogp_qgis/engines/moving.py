@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Callable
 
 import numpy as np
 
-from ..covariance.model import Covariance
+from ..covariance.covariance import Covariance
 from ..runtime import checkpoint, parallel_list
 from .data import Moments, Observations, Targets, Task, cross_covariance, prior_variance
 from .linalg import BATCH_ENTRIES, cholesky, diagonal, slices, transposed
 from .ordering import Pyramid, compact_chunks, nearest
+from .places import elsewhere, renumbered
 
 _CHUNK = 512
 # A sum of random codes names a set. There are more than a chunk can have samples.
 _CODES = np.random.default_rng(0).integers(2**62, size=2**16)
-Finder = Callable[[np.ndarray, int], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -29,44 +28,30 @@ class Search:
     sectors: bool = False
 
 
-def finder(points: np.ndarray, scaling: np.ndarray, search: Search, spatial: int) -> Finder:
-    """A function from targets to their neighbours, with -1 where there is none.
+class Finder:
+    """Neighbours among the samples `rows`. A cokriging variable has a finder to itself."""
 
-    Its second argument asks for so many more than `search.count`.
-    """
-    if search.radius is not None:
-        scaling = scaling / np.linalg.eigvalsh(scaling[:spatial, :spatial])[0]
-    pyramid = Pyramid(points @ scaling)
+    def __init__(
+        self, points: np.ndarray, rows: slice, scaling: np.ndarray, search: Search, spatial: int
+    ) -> None:
+        if search.radius is not None:
+            scaling = scaling / np.linalg.eigvalsh(scaling[:spatial, :spatial])[0]
+        self.rows, self.scaling, self.search = rows, scaling, search
+        self.pyramid = Pyramid(points[rows] @ scaling)
 
-    def find(targets: np.ndarray, extra: int) -> np.ndarray:
-        count, scaled = search.count + extra, targets @ scaling
+    def find(self, targets: np.ndarray, extra: int = 0) -> np.ndarray:
+        """So many more than the search's count, with -1 where there is none."""
+        search, pyramid, scaled = self.search, self.pyramid, targets @ self.scaling
+        count = search.count + extra
         found = (
             pyramid.around(scaled, count)
             if search.sectors
             else nearest(pyramid.tree, scaled, count)
         )
-        if search.radius is not None:
-            beyond = np.linalg.norm(pyramid.points[found] - scaled[:, None], axis=2) > search.radius
-            found[beyond] = -1
-        return found
-
-    return find
-
-
-def without_self(neighbours: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """Drop each row's own index, or else its last entry."""
-    last = np.argsort(neighbours == own[:, None], axis=1, kind="stable")[:, :-1]
-    return np.take_along_axis(neighbours, last, axis=1)
-
-
-def _renumbered(neighbours: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The samples in use, and the neighbours as positions among those. -1 stays -1."""
-    needed = np.zeros(count + 1, dtype=bool)
-    needed[neighbours] = True
-    used = np.flatnonzero(needed[:-1])
-    numbers = np.empty(count + 1, dtype=np.int32)
-    numbers[used], numbers[-1] = np.arange(len(used)), -1
-    return used, numbers.take(neighbours)
+        if search.radius is None:
+            return found + self.rows.start
+        distances = np.linalg.norm(pyramid.points[found] - scaled[:, None], axis=2)
+        return np.where(distances > search.radius, -1, found + self.rows.start)
 
 
 def _sharing(neighbours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -85,13 +70,15 @@ def _sharing(neighbours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return seats, numbers
 
 
-def _covariances(covariance: Covariance, points: np.ndarray, sets: np.ndarray) -> np.ndarray:
+def _covariances(covariance: Covariance, data: Observations, sets: np.ndarray) -> np.ndarray:
     """(s, m, m). Near targets draw on few samples, so one small matrix can serve them all."""
-    is_shared = len(points) ** 2 <= sets.size * sets.shape[1] / 2
-    places = points if is_shared else points[sets]
+    count = len(data.points)
+    is_shared = count**2 <= sets.size * sets.shape[1] / 2
+    rows = slice(None) if is_shared else sets
+    places = data.points[rows]
     matrix = covariance.kernel.covariance(places, places)
-    diagonal(matrix)[...] += covariance.nugget
-    return matrix.take((sets * len(points))[:, :, None] + sets[:, None, :]) if is_shared else matrix
+    covariance.noise.add_to(matrix, data.tags[rows])
+    return matrix.take((sets * count)[:, :, None] + sets[:, None, :]) if is_shared else matrix
 
 
 def _whitened(
@@ -102,7 +89,7 @@ def _whitened(
     The right-hand sides border the matrix, so that the factorisation itself solves for them.
     Targets with the same neighbours border the same matrix.
     """
-    needed, neighbours = _renumbered(neighbours, len(data.points))
+    needed, (neighbours,) = renumbered(len(data.points), [neighbours])
     data = data.take(needed)
     seats, numbers = _sharing(neighbours)
     sets, size, width = neighbours[seats[:, 0]], neighbours.shape[1], seats.shape[1]
@@ -111,7 +98,7 @@ def _whitened(
     cross = cross_covariance(covariance.kernel, data.points, targets.points, targets.offsets)
     matrices = np.zeros((len(sets), *[size + width + columns.shape[1]] * 2))
     square, border = matrices[:, :size, :size], matrices[:, size:, :size]
-    square[...] = _covariances(covariance, data.points, sets)
+    square[...] = _covariances(covariance, data, sets)
     border[:, :width] = cross[sets[:, None, :], seats[:, :, None]]
     border[:, width:] = transposed(columns.take(sets, axis=0))
     if not present.all():
@@ -168,11 +155,13 @@ def _task(
 
 
 class MovingEngine:
-    def __init__(self, covariance: Covariance, data: Observations, find: Finder, minimum: int):
-        self.covariance, self.data, self.find, self.minimum = covariance, data, find, minimum
+    def __init__(
+        self, covariance: Covariance, data: Observations, finders: list[Finder], minimum: int
+    ) -> None:
+        self.covariance, self.data, self.finders, self.minimum = covariance, data, finders, minimum
 
     def _prepared(self, targets: Targets, neighbours: np.ndarray) -> Task:
-        used, neighbours = _renumbered(neighbours, len(self.data.points))
+        used, (neighbours,) = renumbered(len(self.data.points), [neighbours])
         return partial(
             _task, self.covariance, self.data.take(used), neighbours, targets, self.minimum
         )
@@ -181,13 +170,21 @@ class MovingEngine:
         found = []
         for rows in slices(len(targets.points), 16_384):
             checkpoint()
-            found.append(self.find(targets.points[rows], 0).astype(np.int32))
+            each = [finder.find(targets.points[rows]) for finder in self.finders]
+            found.append(np.hstack(each).astype(np.int32))
         return self._prepared(targets, np.vstack(found))
 
-    def leave_one_out(self) -> Moments:
-        def predict(rows: slice) -> Moments:
-            targets = Targets(self.data.points[rows], self.data.basis[rows])
-            own = np.arange(rows.start, rows.stop)
-            return self._prepared(targets, without_self(self.find(targets.points, 1), own))()
+    def hold_out(self, places: np.ndarray) -> Moments:
+        sizes = np.bincount(places)
 
-        return Moments.joined(parallel_list(predict, slices(len(self.data.points), 8192)))
+        def predict(rows: slice) -> Moments:
+            targets, own = Targets(self.data.points[rows], self.data.basis[rows]), places[rows]
+            found = [
+                elsewhere(
+                    finder.find(targets.points, sizes[own].max()), places, own, finder.search.count
+                )
+                for finder in self.finders
+            ]
+            return self._prepared(targets, np.hstack(found))()
+
+        return Moments.joined(parallel_list(predict, slices(len(places), 8192)))

@@ -1,1 +1,1 @@
-"""Likelihood optimisation, variograms, transforms, model choice and censoring."""
+"""From samples and options to a model."""

@@ -1,25 +1,32 @@
 """Values below a detection limit: Gibbs draws from truncated normals, and stochastic EM.
 
 The draws use the Vecchia precision matrix Q. Given all the others, a sample is normal with mean
-y - (Q r) / Q_ii and variance 1 / Q_ii, where r is the residual from the trend.
+y - (Q r) / Q_ii and variance 1 / Q_ii, where r is the residual from the trend. On smooth ground
+that variance is tiny, and plain draws would take thousands of sweeps to move a censored patch as a
+whole. So they are overrelaxed (Adler 1981): each lands on the far side of its distribution.
 """
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse, special
+from scipy.sparse.linalg import LinearOperator, cg
 
-from ..covariance.model import Covariance
+from ..covariance.covariance import Covariance
 from ..engines import vecchia
 from ..engines.blocks import plan_blocks, sample_blocks
 from ..engines.data import Observations
+from ..model.dataset import Dataset
+from ..model.transforms import Transform
 from ..runtime import advance, checkpoint, stage
-from .dataset import Dataset
 from .estimation import SAMPLE_POINTS, fit_on
-from .transforms import Transform
 
 _SWEEPS_PER_ROUND = 12
-_BURN_IN = 100
+_PLAIN_SWEEPS = 10
+_FEWEST_SWEEPS, _MOST_SWEEPS = 30, 600
+# Non-detects times completed data sets, and that times the sweeps: the cost of an imputation.
+_DRAWS, _UPDATES = 150_000, 100_000_000
+_SETS_PER_REFIT = 12
 
 
 def draw_below(
@@ -32,6 +39,25 @@ def draw_below(
     # Past 30 sd the tail is exponential to within a tenth of a percent.
     scores = np.where(bound < -30, bound - np.log(uniform) / np.minimum(bound, -30.0), scores)
     return mean + sd * np.minimum(scores, bound)
+
+
+def redraw_below(
+    old: np.ndarray,
+    mean: np.ndarray,
+    sd: np.ndarray,
+    limit: np.ndarray,
+    memory: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """New draws whose normal scores have the correlation `memory` with those of the `old` ones."""
+    bound = (limit - mean) / sd
+    mass = special.ndtr(np.maximum(bound, -8.0))
+    scores = special.ndtri((special.ndtr((old - mean) / sd) / mass).clip(1e-12, 1 - 1e-12))
+    scores = memory * scores + np.sqrt(1 - memory**2) * rng.normal(size=scores.shape)
+    new = mean + sd * np.minimum(special.ndtri(special.ndtr(scores) * mass), bound)
+    if (far := bound < -8).any():
+        new[far] = draw_below(mean[far], np.broadcast_to(sd, far.shape)[far], limit[far], rng)
+    return new
 
 
 def _marginal_fit(values: np.ndarray, censored: np.ndarray) -> tuple[float, float, float]:
@@ -95,6 +121,7 @@ class Imputer:
         self.rng = np.random.default_rng(seed)
         self.plan = plan_blocks(data.points @ covariance.kernel.scaling())
         self.colours: list[np.ndarray] = []
+        self._is_fresh = True
 
     def _precision_rows(self, whitener: sparse.csr_matrix) -> list[sparse.csr_matrix]:
         """The censored samples' rows of Q, by colour."""
@@ -112,10 +139,32 @@ class Imputer:
             rows.append(columns[colour] @ whitener)
         return rows
 
-    def sweep(self, covariance: Covariance, values: np.ndarray, sweeps: int) -> np.ndarray:
-        """Redraw the censored rows of `values` (n, chains), and the trend, so many times."""
-        whitener = vecchia.sparse_whitener(covariance, self.data.points, self.plan)
+    def _pace(self, whitener: sparse.csr_matrix) -> float:
+        """About one over the sweeps that the slowest pattern takes, with the best overrelaxation.
+
+        Raising all the non-detects together is that pattern. Plain sweeps take as many turns as its
+        variance is times the conditional one, and overrelaxed ones the square root of that.
+        """
+        own = whitener[:, self.unknown]
+        scaled = own @ sparse.diags(np.bincount(own.indices, own.data**2) ** -0.5)
+        size = len(self.unknown)
+        precision = LinearOperator((size, size), lambda v: scaled.T @ (scaled @ v), dtype=float)
+        turns = cg(precision, np.ones(size), atol=0.0, maxiter=100)[0]
+        return float(np.sqrt(2 / max(np.quantile(turns, 0.99), 2.0)))
+
+    def sweep(self, covariance: Covariance, values: np.ndarray, share: float = 1.0) -> np.ndarray:
+        """Redraw the censored rows of `values` (n, chains), and the trend, again and again.
+
+        That is for a `share` of the sweeps in which a chain forgets its start.
+        """
+        whitener = vecchia.sparse_whitener(covariance, self.data, self.plan)
         basis, rows = self.data.basis, self._precision_rows(whitener)
+        pace = self._pace(whitener)
+        affordable = max(100, _UPDATES // (len(self.unknown) * values.shape[1]))
+        needed = min(max(_FEWEST_SWEEPS, 6 / pace), _MOST_SWEEPS, affordable)
+        sweeps, memory = max(_SWEEPS_PER_ROUND, int(share * needed)), -(1 - pace) / (1 + pace)
+        plain = _PLAIN_SWEEPS if self._is_fresh else 0  # overrelaxing would keep a start's errors
+        self._is_fresh = False
         precisions = np.bincount(whitener.indices, whitener.data**2)[:, None]
         weighted = whitener.T @ (whitener @ basis)
         spread = np.linalg.pinv(basis.T @ weighted) if basis.size else np.zeros((0, 0))
@@ -129,7 +178,14 @@ class Imputer:
                 samples = self.unknown[colour]
                 mean = residuals[samples] - block @ residuals / precisions[samples]
                 limit = self.data.values[samples] - trend[samples]
-                residuals[samples] = draw_below(mean, precisions[samples] ** -0.5, limit, self.rng)
+                residuals[samples] = redraw_below(
+                    residuals[samples],
+                    mean,
+                    precisions[samples] ** -0.5,
+                    limit,
+                    memory * (sweep >= plain),
+                    self.rng,
+                )
             values[self.unknown] = (residuals + trend)[self.unknown]
         return values
 
@@ -139,10 +195,15 @@ class Imputer:
         tolerance = max(0.05, 1e-5 * len(values))
         for number in range(rounds):
             with stage(number / rounds, (number + 1) / rounds):
-                data = self.data._replace(values=self.sweep(covariance, values, _SWEEPS_PER_ROUND))
+                data = self.data._replace(values=self.sweep(covariance, values, 0.1))
                 covariance = fit_on(sample, data, covariance, tolerance).covariance
             visited.append(covariance.coordinates())
         return covariance.at(np.mean(visited[rounds // 2 :], axis=0))
+
+
+def sets_per_refit(non_detects: int, refits: int) -> int:
+    """As many as are cheap, since a few say little about how far apart they might be."""
+    return int(np.clip(_DRAWS // (non_detects * refits), 2 if refits == 1 else 1, _SETS_PER_REFIT))
 
 
 def impute(
@@ -151,4 +212,4 @@ def impute(
     """(n, count) completed data sets, from independent chains."""
     imputer = Imputer(data, censored, covariance, seed)
     values = first_guess(data.values[:, 0], censored, count, imputer.rng)
-    return imputer.sweep(covariance, values, _BURN_IN)
+    return imputer.sweep(covariance, values)

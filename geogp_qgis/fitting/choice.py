@@ -11,18 +11,19 @@ from functools import partial
 
 import numpy as np
 
+from ..covariance.covariance import Covariance
 from ..covariance.expression import parse
 from ..covariance.kernel import Kernel
-from ..covariance.model import Covariance
 from ..engines import vecchia
 from ..engines.blocks import own_points, sample_blocks
 from ..engines.data import Observations
+from ..model.dataset import Dataset
+from ..model.transforms import Transform
+from ..model.trend import Trend
 from ..options import ModelOptions
 from ..runtime import advance, muted, parallel_map, stage
 from . import template
-from .dataset import Dataset, Trend
 from .estimation import SAMPLE_POINTS, Planner, fit_on, fit_on_sample, survey_of
-from .transforms import Transform
 
 # Log likelihood that one more parameter must gain: about a 5% test.
 _PER_PARAMETER = 2.0
@@ -71,7 +72,8 @@ class Chooser:
             if named is None:
                 steps = [self._choose_family, *steps, self._choose_scales, self._choose_smoothness]
             has_structure = None
-            if not template.fixes_variances(self.options, named):
+            # In cokriging, the secondary fields may show what the main one is too sparse to.
+            if not (template.fixes_variances(self.options, named) or self.data.secondary):
                 has_structure = bool(
                     best.score - self._white_noise_score(best) > _EVIDENCE_OF_STRUCTURE
                 )
@@ -138,20 +140,14 @@ class Chooser:
         structures = (s.started_from(guess) for s, guess in zip(start.kernel.structures, guesses))
         # A nugget at its lower bound has no gradient left to climb back by.
         floor = 1e-3 * best.covariance.sill if start.nugget_fitted else 0.0
-        start = replace(
-            start,
-            kernel=start.kernel.rebuilt(structures),
-            nugget=max(best.covariance.nugget, floor),
-        )
+        start = replace(start, kernel=start.kernel.rebuilt(structures))
+        start = start.with_nugget(max(best.covariance.nugget, floor))
         return self._fit(best.transform, kernel, rotated, start)
 
     def _white_noise_score(self, best: Candidate) -> float:
         data = self._observations(best.transform)
         variance = survey_of(data.take(self.scored), self.data.axes).variance
-        flat = best.covariance.kernel.map(
-            lambda s: s.changed({"partial_sill": 0.0}, fitted=frozenset())
-        )
-        value = vecchia.likelihood(Covariance(flat, variance), data, self.blocks).value
+        value = vecchia.likelihood(best.covariance.flat(variance).frozen(), data, self.blocks).value
         return value + self._jacobian(best.transform)
 
     def _explodes(self, candidate: Candidate) -> bool:

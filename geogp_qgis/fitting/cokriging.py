@@ -7,14 +7,16 @@ from typing import cast
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..covariance.coregional import Coregional
+from ..covariance.coregional import Coregionalisation
+from ..covariance.covariance import Covariance
 from ..covariance.kernel import Kernel, Sum
-from ..covariance.model import Covariance
+from ..covariance.noise import Nugget
 from ..engines.data import Observations, Targets
 from ..errors import GeoGPError
-from .dataset import Dataset, Trend
+from ..model.dataset import Dataset
+from ..model.transforms import Transform
+from ..model.trend import Trend
 from .estimation import estimate
-from .transforms import Transform
 
 
 def _site_numbers(variables: list[Dataset]) -> list[np.ndarray]:
@@ -42,26 +44,28 @@ class Stack:
                 "Cokriging cannot use normal scores. Choose the transform none or log."
             )
         self.variables = [data, *data.secondary]
-        points, bases, values, self.scales = [], [], [], np.empty(len(self.variables))
+        points, tags, bases, values, self.scales = [], [], [], [], np.empty(len(self.variables))
         for number, (variable, sites) in enumerate(
             zip(self.variables, _site_numbers(self.variables))
         ):
             transform.check(variable.values)
             own = Trend(variable, trend, None).observations(variable, transform)[0]
             self.scales[number] = own.values.std()
-            points.append(np.column_stack([own.points, np.full(len(sites), number), sites]))
+            tags.append(np.column_stack([np.full(len(sites), number), sites]))
+            points.append(np.column_stack([own.points, tags[-1][:, 0]]))
             bases.append(own.basis * self.scales[number])
             values.append(own.values)
-        self.observations = Observations(np.vstack(points), block_diag(*bases), np.vstack(values))
+        self.observations = Observations(
+            np.vstack(points), block_diag(*bases), np.vstack(values), np.vstack(tags)
+        )
 
     def targets(self, plain: Targets) -> Targets:
         """The same targets, as places of the primary variable."""
-        labels = np.tile([0.0, -1.0], (len(plain.points), 1))
         spare = self.observations.basis.shape[1] - plain.basis.shape[1]
         return Targets(
-            np.hstack([plain.points, labels]),
+            np.pad(plain.points, ((0, 0), (0, 1))),
             np.pad(plain.basis * self.scales[0], ((0, 0), (0, spare))),
-            None if plain.offsets is None else np.pad(plain.offsets, ((0, 0), (0, 2))),
+            None if plain.offsets is None else np.pad(plain.offsets, ((0, 0), (0, 1))),
         )
 
 
@@ -69,7 +73,7 @@ def terms_of(kernel: Kernel) -> tuple[Kernel, ...]:
     return kernel.parts if isinstance(kernel, Sum) else (kernel,)
 
 
-def fit_coregionalisation(stack: Stack, primary: Covariance) -> Coregional:
+def fit_coregionalisation(stack: Stack, primary: Covariance) -> Coregionalisation:
     """By likelihood, which needs no shared places. `primary` gives the structures and a start."""
     terms = terms_of(primary.kernel)
     bases = tuple(
@@ -86,16 +90,16 @@ def fit_coregionalisation(stack: Stack, primary: Covariance) -> Coregional:
         np.array([*(term.sill for term in terms), primary.nugget]) / primary.sill, 0.05
     )
     factors = np.sqrt(shares)[:, None, None] * np.eye(len(stack.scales))
-    start = Covariance(Coregional(bases, factors, stack.scales), 0.0)
-    return cast(Coregional, estimate(stack.observations, start, exactly=False).covariance.kernel)
+    start = Coregionalisation.of(bases, factors, stack.scales)
+    return cast(Coregionalisation, estimate(stack.observations, start, exactly=False).covariance)
 
 
-def primary_covariance(joint: Coregional) -> Covariance:
+def primary_covariance(joint: Coregionalisation) -> Covariance:
     """What the joint model says of the primary variable alone."""
     terms = []
-    for base, sills in zip(joint.bases, joint.sills):
+    for base, sills in zip(joint.kernel.bases, joint.sills):
         first, *rest = base.structures
         terms.append(
             base.rebuilt(iter([first.changed({"partial_sill": float(sills[0, 0])}), *rest]))
         )
-    return Covariance(Sum.of(*terms), float(joint.sills[-1, 0, 0]))
+    return Covariance(Sum.of(*terms), Nugget(joint.nugget))

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from ..covariance.model import Covariance
+from ..covariance.covariance import Covariance
 from ..covariance.survey import Axes, Survey
 from ..engines import exact, vecchia
 from ..engines.blocks import Plan, plan_blocks, sample_blocks, single_block
 from ..engines.data import Observations
 from ..engines.ordering import z_order_keys
 from ..runtime import stage
-from .scoring import Fit, maximise
+from .fisher_search import Fit, maximise
 
 # Up to here one block is as fast as many, and exact.
 SINGLE_BLOCK_POINTS = 200

@@ -8,28 +8,41 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..covariance.covariance import Covariance
 from ..covariance.expression import parse
 from ..covariance.kernel import Kernel
-from ..covariance.model import Covariance
 from ..covariance.survey import Survey
 from ..engines.ordering import build_tree, nearest
 from ..errors import GeoGPError
+from ..model import transforms
+from ..model.dataset import Dataset
+from ..model.model import Model
+from ..model.transforms import Transform
+from ..model.trend import Trend
 from ..options import ModelOptions
 from ..runtime import inform, muted, stage, warn
-from . import censoring, cokriging, template, transforms
+from . import censoring, cokriging, template
 from .choice import Choice, Chooser
-from .dataset import Dataset, Trend
 from .estimation import Planner, estimate, survey_of
-from .methods import subset_rows
-from .model import Model
-from .transforms import Transform
 from .uncertainty import standard_errors, variance_inflation
 from .variogram_fit import fit_to_variogram
 
 _FEW_POINTS = 30
 # With nothing to fit, the likelihood is reported only where it costs little.
 _CHEAP_LIKELIHOOD_POINTS = 2000
+_LEAST_STRUCTURE = 0.1  # as a share of the total sill
 _NO_STRUCTURE = "No spatial structure was found: near samples are no more alike than distant ones."
+
+
+class Manner(NamedTuple):
+    """How a method fits, where the options leave it open.
+
+    A classical one takes the values untransformed, and fits to the variogram where it can.
+    """
+
+    is_classical: bool = False
+    is_exact: bool = False
+    has_covariance: bool = True
 
 
 class _Problem(NamedTuple):
@@ -46,12 +59,10 @@ class _Problem(NamedTuple):
 
 
 def fit_model(
-    data: Dataset, options: ModelOptions, method: str, transform: Transform | None = None
+    data: Dataset, options: ModelOptions, manner: Manner, transform: Transform | None = None
 ) -> Model:
     """Choose and fit whatever the options, and `transform` if given, leave open."""
     data.check()
-    if method == "subset":
-        data = data.take(subset_rows(data.values, options))
     if len(data) < _FEW_POINTS:
         warn(
             f"There are only {len(data)} samples, too few to pin down the spatial structure. "
@@ -63,13 +74,16 @@ def fit_model(
             "Cokriging fits all sills and nuggets together. Omit them, or set them in a saved "
             "model."
         )
-    wanted = template.transform_option(replace(options, method=method), named)
-    open_transforms = [transform] if transform else transforms.candidates(wanted, data.values)
+    template.check_anisotropy(options, named, data.axes)
+    wanted = template.transform_option(options, named, manner.is_classical)
+    open_transforms = (
+        [transform] if transform else transforms.candidates(wanted, data.values, data.censored)
+    )
     problem = _Problem(
         data, Trend(data, options.trend, options.mean), options, open_transforms, named
     )
     model = replace(
-        _fit_by_suitable_means(problem, method),
+        _fit_by_suitable_means(problem, manner),
         trend=options.trend,
         mean=options.mean,
         covariates=data.covariate_names,
@@ -79,27 +93,26 @@ def fit_model(
     model = replace(model, relevance=_relevance(model.kernel, data))
     if data.secondary:
         model = _with_secondary(model, data)
-    if method != "idw":
+    if manner.has_covariance:
         inform(f"Model: {model.describe()}.")
     return model
 
 
-def _fit_by_suitable_means(problem: _Problem, method: str) -> Model:
-    data, fit_by = problem.data, problem.options.fit_by
-    if method == "idw":  # it needs no covariance, so its model says only how the values vary
+def _fit_by_suitable_means(problem: _Problem, manner: Manner) -> Model:
+    data, options = problem.data, problem.options
+    if not manner.has_covariance:  # its model says only how much the values vary
         transform = censoring.likeliest_transform(problem.transforms, data)
         survey = problem.survey(transform)
-        return Model(
-            _flat(Covariance.start(parse("exponential"), survey.variance, survey), survey.variance),
-            data.axes,
-            transform,
-        )
+        start = Covariance.start(parse("exponential"), survey.variance, survey)
+        return Model(start.flat(survey.variance), data.axes, transform)
+    if options.fit_by == "variogram" and (data.censored.any() or data.secondary):
+        options.refuse(["fit_by"], "to non-detects or cokriging, which need the likelihood")
     if data.censored.any():
         return _fit_censored(problem)
-    is_classical = method == "kriging" and not (data.secondary or data.axes.extra)
-    if fit_by == "variogram" or (fit_by == "auto" and is_classical):
+    is_classical = manner.is_classical and not (data.secondary or data.axes.extra)
+    if options.fit_by == "variogram" or (options.fit_by == "auto" and is_classical):
         return _fit_variogram(problem)
-    return _fit_likelihood(problem, exactly=method == "exact")
+    return _fit_likelihood(problem, exactly=manner.is_exact)
 
 
 def _fit_variogram(problem: _Problem) -> Model:
@@ -155,15 +168,15 @@ def _fit_likelihood(problem: _Problem, exactly: bool) -> Model:
         warn(_NO_STRUCTURE + " Any pattern in the map may be chance.")
     elif choice.has_structure is False:
         warn(_NO_STRUCTURE + " The map is flat. Closer samples may show a pattern.")
-        start = _flat(start, start.sill)
+        start = start.flat(start.sill)
     with stage(0.5, 1.0, "Fitting"):
         fit = estimate(observations, start, exactly, planner)
-    if choice.has_structure is None and start.priors:
+    if choice.has_structure is None and start.priors and not data.secondary:
         _warn_of_noise(problem.survey(choice.transform), fit.covariance)
     if not fit.converged:
         warn("The fit stopped before it converged. Try a simpler kernel, or fix some parameters.")
     inflation = variance_inflation(fit, observations)
-    if inflation > 1.02:
+    if inflation > 1.02 and not data.secondary:
         inform(
             f"Every sd is widened by {np.sqrt(inflation) - 1:.0%}, because the parameters are "
             "estimates."
@@ -178,11 +191,6 @@ def _fit_likelihood(problem: _Problem, exactly: bool) -> Model:
         log_likelihood=float(fit.log_likelihood + jacobian),
         standard_errors=standard_errors(fit),
     )
-
-
-def _flat(covariance: Covariance, nugget: float) -> Covariance:
-    kernel = covariance.frozen().kernel.map(lambda s: s.changed({"partial_sill": 0.0}))
-    return replace(covariance, kernel=kernel, nugget=nugget)
 
 
 def _fit_censored(problem: _Problem) -> Model:
@@ -225,6 +233,8 @@ def _with_secondary(model: Model, data: Dataset) -> Model:
         f"All sills and nuggets were fitted jointly by likelihood. Correlation with {data.name}: "
         f"{listed}."
     )
+    if joint.nugget > (1 - _LEAST_STRUCTURE) * total[0, 0]:
+        warn(_NO_STRUCTURE + " Any pattern in the map may be chance.")
     return replace(
         model,
         covariance=cokriging.primary_covariance(joint),

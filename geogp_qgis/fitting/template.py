@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..covariance import anisotropy
-from ..covariance.expression import parse
-from ..covariance.kernel import Kernel
-from ..covariance.structure import FITTED_ALPHA, Structure
+from ..covariance.expression import kernel_named, parse
+from ..covariance.kernel import Kernel, Term
+from ..covariance.structure import FITTED_ALPHA
 from ..covariance.survey import Axes
 from ..errors import GeoGPError
 from ..options import ModelOptions
@@ -41,11 +41,11 @@ def with_options(kernel: Kernel, options: ModelOptions) -> Kernel:
                 f"The kernel {kernel} has no {name}. Omit it, or choose another kernel."
             )
 
-    def fixed(structure: Structure) -> Structure:
+    def fixed(structure: Term) -> Term:
         own = {name: value for name, value in given.items() if structure.accepts(name)}
         for name in own.keys() & structure.values.keys():
             raise GeoGPError(f"{name} is given both in the kernel and as an option. Give it once.")
-        typed = type(structure)(on=None, **own)
+        typed = kernel_named(structure.name)(on=None, **own)
         return structure.changed(typed.values, fitted=structure.fitted | typed.fitted)
 
     return kernel.map(fixed)
@@ -54,7 +54,7 @@ def with_options(kernel: Kernel, options: ModelOptions) -> Kernel:
 def shaped(kernel: Kernel, axes: Axes, rotated: bool, options: ModelOptions) -> Kernel:
     """Close the anisotropy, unless it is wanted or the user has given a part of it."""
 
-    def close(structure: Structure) -> Structure:
+    def close(structure: Term) -> Term:
         given = structure.values
         if not structure.can_rotate or structure.on:
             return structure
@@ -74,12 +74,30 @@ def shaped(kernel: Kernel, axes: Axes, rotated: bool, options: ModelOptions) -> 
     return kernel.map(close) if axes.spatial > 1 else kernel
 
 
+def check_anisotropy(options: ModelOptions, kernel: Kernel | None, axes: Axes) -> None:
+    """Refuse a shape that contradicts the option anisotropy, or that the survey cannot have."""
+    typed = [{name: getattr(options, name) for name in _SHAPE if options.is_given(name)}]
+    typed += [structure.values for structure in kernel.structures] if kernel else []
+    ratios = [own[name] for own in typed for name in _SHAPE if "ratio" in name and name in own]
+    if options.unscaled:
+        options.refuse(["anisotropy"] * (options.anisotropy == "rotated"), "with unscaled")
+    if options.anisotropy == "isotropic" or options.unscaled:
+        reason = "unscaled" if options.unscaled else "anisotropy = isotropic"
+        if any(ratio != 1 for ratio in ratios):
+            raise GeoGPError(f"A ratio other than 1 contradicts {reason}. Omit one of the two.")
+        options.refuse(anisotropy.ANGLES, f"with {reason}")
+    elif options.ratio == 1 and axes.spatial == 2:
+        options.refuse(["anisotropy"], "with ratio = 1, which is the same in all directions")
+    if axes.spatial < 2 or axes.on_sphere:
+        options.refuse(["anisotropy"] * (options.anisotropy == "rotated"), "without a plane")
+
+
 def fixes_variances(options: ModelOptions, kernel: Kernel | None) -> bool:
     in_kernel = kernel is not None and any("partial_sill" in s.values for s in kernel.structures)
     return in_kernel or options.partial_sill is not None or options.nugget is not None
 
 
-def transform_option(options: ModelOptions, kernel: Kernel | None) -> str:
+def transform_option(options: ModelOptions, kernel: Kernel | None, is_classical: bool) -> str:
     """A typed sill, nugget or mean is in the field's units, which rules out a transform."""
     if options.transform != "auto":
         return options.transform
@@ -89,5 +107,4 @@ def transform_option(options: ModelOptions, kernel: Kernel | None) -> str:
             "No transform is tried, because a sill, nugget or mean is given in the field's units."
         )
         return "none"
-    is_classical = options.method in ("kriging", "idw") or options.block is not None
-    return "none" if is_classical else "auto"
+    return "none" if is_classical or options.block is not None else "auto"

@@ -9,7 +9,7 @@ from ..covariance.anisotropy import ANGLES
 from ..engines.data import Observations
 from ..engines.exact import ExactEngine
 from ..runtime import muted
-from .scoring import Fit
+from .fisher_search import Fit
 
 # Beyond this the widening is a percent or two, and not worth its cubic cost.
 _MAX_POINTS = 400
@@ -49,7 +49,9 @@ def variance_inflation(fit: Fit, data: Observations) -> float:
 
     def left_out(step: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         with muted():
-            moments = ExactEngine(fit.covariance.at(centre + step), data).leave_one_out()
+            moments = ExactEngine(fit.covariance.at(centre + step), data).hold_out(
+                np.arange(len(data.points))
+            )
         return moments.mean[:, 0], moments.variance + moments.nugget
 
     variance = left_out(0.0)[1]

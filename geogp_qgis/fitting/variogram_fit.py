@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..covariance.anisotropy import ISOTROPIC
+from ..covariance.covariance import Covariance
 from ..covariance.expression import KERNELS, parse
 from ..covariance.kernel import Kernel
-from ..covariance.model import Covariance
 from ..covariance.survey import Survey
 from ..errors import GeoGPError
 from ..options import ModelOptions
@@ -89,6 +89,7 @@ def fit_to_variogram(
         variograms = [pairs.along(azimuth) for azimuth in DIRECTIONS]
         if survey.axes.spatial == 3:
             variograms.append(vertical_variogram(survey.points, survey.residuals, pairs.robust))
+    variograms = [lags for lags in variograms if len(lags.distance)]
     if sum(np.count_nonzero(lags.semivariance) for lags in variograms) < len(starts[0].priors):
         return None
     origin = survey.points.mean(axis=0)

@@ -1,1 +1,1 @@
-"""Points, coordinate systems, grids, masks, and raster input and output."""
+"""Coordinate systems, grids, masks and layers, and the access to GDAL."""

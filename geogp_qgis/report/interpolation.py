@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.validation import Outcome
+from ..analysis.holdout import Outcome
 from ..files.styles import ColorScale
-from ..fitting.estimation import survey_of
-from ..fitting.posterior import Posterior
 from ..fitting.variogram import Lags, Pairs, vertical_variogram
 from ..geo.crs import crs_name, length_unit
 from ..geo.grid import Grid
+from ..prediction.predictor import Predictor
 from . import plots, sections
 from .page import Page
 from .variogram import draw_variogram
@@ -36,16 +35,10 @@ def _draw(picture: Picture, grid: Grid, samples: np.ndarray | None, axes: Any) -
         axes.plot(*samples.T, "o", markersize=2.5, scalex=False, scaley=False, **style)
 
 
-def _variograms(posterior: Posterior) -> list[Lags]:
+def _variograms(predictor: Predictor) -> list[Lags]:
     """In 3-D, a variogram of all directions would mix scales that differ tenfold."""
-    data, model = posterior.data, posterior.model
-    # Without the secondary variables, and with any non-detects imputed.
-    own = (
-        posterior.trend.observations(data, model.transform)[0]
-        if posterior.stack
-        else posterior.completions[0][1]
-    )
-    places, residuals = data.points[:, : data.axes.spatial], survey_of(own, data.axes).residuals
+    data, model = predictor.data, predictor.model
+    places, residuals = data.points[:, : data.axes.spatial], predictor.residuals()
     pairs = Pairs(places, residuals, most=_VARIOGRAM_PAIRS)
     if data.axes.spatial < 3 or data.axes.on_sphere:
         return [pairs.omnidirectional()]
@@ -54,7 +47,7 @@ def _variograms(posterior: Posterior) -> list[Lags]:
 
 
 def interpolation_report(
-    posterior: Posterior,
+    predictor: Predictor,
     check: Outcome,
     how: str,
     pictures: list[Picture],
@@ -62,7 +55,7 @@ def interpolation_report(
     samples: np.ndarray,
     command: str,
 ) -> str:
-    data, model = posterior.data, posterior.model
+    data, model = predictor.data, predictor.model
     page = Page(f"Map of {data.name}")
     sections.add_verdict(page, check, how)
 
@@ -81,20 +74,20 @@ def interpolation_report(
 
     page.heading("Checks")
     panels = sections.check_panels(check.residuals)
-    if posterior.method != "idw":
+    if predictor.method.manner.has_covariance:
         origin = data.points.mean(axis=0)
         panels[:0] = [
             partial(draw_variogram, lags, {"model": model}, origin, None)
-            for lags in _variograms(posterior)
+            for lags in _variograms(predictor)
         ]
     picture = plots.figure(panels, 2 if len(panels) == 4 else 3)
     page.picture(picture, "Variogram, observed against predicted, and calibration")
     page.text(
         f"From {how}. The parameters were not refitted, so the scores are a little optimistic."
     )
-    sections.add_scores(page, {posterior.method: check.scores})
+    sections.add_scores(page, {predictor.method.name: check.scores})
 
-    if posterior.method != "idw":
+    if predictor.method.manner.has_covariance:
         page.heading("Model")
         sections.add_parameters(page, model)
     return page.finish(command)

@@ -7,12 +7,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from ..analysis.holdout import Outcome
 from ..analysis.scores import Residuals, Scores
-from ..analysis.validation import Outcome
 from ..covariance.anisotropy import ANGLES
-from ..fitting.model import Model
+from ..model.model import Model
 from ..runtime import notes
 from . import plots
 from .page import Page, number
@@ -29,7 +28,7 @@ _SCORES = {
     "log_score": "Log score (higher is better)",
     "joint_log_score": "Joint log score",
     "log_loss": "Log loss of non-detects",
-    "count": "Samples scored",
+    "count": "Measured values scored",
 }
 
 
@@ -39,6 +38,7 @@ def add_verdict(page: Page, outcome: Outcome, how: str) -> None:
     if scores.r2 is None or scores.coverage is None:
         page.verdict("Too few samples could be checked to judge the predictions.", warnings, False)
         return
+    count = scores.count + scores.censored_count
     skill = (
         "good"
         if scores.r2 >= 0.6
@@ -49,16 +49,21 @@ def add_verdict(page: Page, outcome: Outcome, how: str) -> None:
         else "no better than the average"
     )
     # A coverage within chance, or within two points, of its target is as good as can be told.
-    slack = max(0.02, 2 * np.sqrt(level * (1 - level) / scores.count))
+    slack = max(0.02, 2 * np.sqrt(level * (1 - level) / count))
     is_narrow, is_wide = scores.coverage < level - slack, scores.coverage > level + slack
     honesty = "understated" if is_narrow else "on the cautious side" if is_wide else "realistic"
     lines = [
         f"Checked by {how}, the predictions explain {max(scores.r2, 0):.0%} of the variation, "
         f"with a typical error (RMSE) of {number(scores.rmse, 3)}.",
-        f"The {100 * level:g}% intervals held {scores.coverage:.0%} of {scores.count:,} measured "
+        f"The {100 * level:g}% intervals held {scores.coverage:.0%} of {count:,} held-out "
         "values. Farther from the samples than they are from each other, errors are larger: see "
         "the standard deviation.",
     ]
+    if scores.censored_count:
+        lines.append(
+            f"{scores.censored_count:,} of those are non-detects. Each counts with the error to be "
+            "expected of a value below its limit, so that part of the scores rests on the model."
+        )
     outliers = int(outcome.residuals.outliers.sum())
     if outliers:
         lines.append(
@@ -92,8 +97,7 @@ def _observed_against_predicted(residuals: Residuals, axes: Any) -> None:
 
 def _calibration(residuals: Residuals, axes: Any) -> None:
     levels = np.linspace(0, 1, 41)
-    sizes = np.sort(np.abs(residuals.z[residuals.scored]))
-    held = np.searchsorted(sizes, special.ndtri((1 + levels) / 2)) / max(1, len(sizes))
+    held = np.array([residuals.share_inside(level) for level in levels])
     axes.plot([0, 100], [0, 100], color=plots.GREY, linewidth=1)
     axes.plot(100 * levels, 100 * held, color=plots.INK)
     plots.label(axes, "Calibration", "Stated confidence (%)", "Values inside the interval (%)")

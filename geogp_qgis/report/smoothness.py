@@ -74,7 +74,7 @@ def smoothness_report(study: Study, chosen: str, verdict: str, command: str) -> 
     page = Page(f"Smoothness of {sharpness.data.name}")
     caution = (
         "The reference is made from the same samples, so SSIM can reward overfitting. The "
-        "held-out error cannot."
+        "held-out error is of samples that no fit and no tuning has seen."
     )
     page.verdict(verdict, [caution], True)
     header = ["Alpha", "Log likelihood", "SSIM", "NRMSE", "Chi-squared", "Held-out RMSE"]

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.holdout import Outcome
 from ..analysis.scores import Residuals, Scores
-from ..analysis.validation import Outcome
 from . import plots, sections
 from .page import Page
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..files import styles
-from ..fitting.model import Model
 from ..fitting.variogram import Lags
 from ..fitting.variogram_fit import model_curve
+from ..model.model import Model
 from . import plots, sections
 from .page import Page
 

@@ -12,8 +12,8 @@ from ..errors import GeoGPError
 from ..geo.crs import crs_name, is_geographic, same_crs, to_wkt
 from ..geo.grid import Bounds, Grid, Window, automatic_cell_size, bounds_of
 from ..geo.masks import Area
-from ..geo.raster_input import Raster
-from ..geo.reading import read_polygons
+from ..reading.raster_input import Raster
+from ..reading.sources import read_polygons
 from ..runtime import inform, warn
 from .samples import Samples
 
@@ -183,7 +183,10 @@ class Cells:
         for area in self.areas:
             inside = inside[area.contains(xy[inside], crs)]
         xy = xy[inside] if self.areas else xy
-        ground, covariates = self.space.project(xy, crs), self.samples.covariates_at(xy, crs)
+        ground, covariates = (
+            self.space.project(xy, crs),
+            self.samples.covariates_at(xy, crs, block=options.block),
+        )
         usable = np.isfinite(ground[:, 0]) & np.isfinite(covariates).all(axis=1)
         if self._tree is not None:
             gaps = self._tree.query(ground[usable], distance_upper_bound=options.mask_distance)[0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,14 +19,20 @@ from ..files.styles import ColorScale
 from ..geo.crs import crs_name, same_crs
 from ..geo.grid import Grid
 from ..geo.masks import Area
-from ..geo.raster_input import Raster
-from ..geo.raster_output import check_format
-from ..geo.reading import read_polygons, source_address
 from ..geo.space import Space
+from ..reading.raster_input import Raster
+from ..reading.sources import read_polygons, source_address
 from ..runtime import Note, in_background, inform, muted, notes, stage
+from ..signatures import command
+from ..writing.raster_output import check_format
 from . import rasters
 from .destinations import Out, job_inputs, staged
 from .job import started
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ..keywords import CompareKeywords
 
 _FILES = {"ssim": "ssim.tif", "nrmse": "nrmse.tif", "scores": "scores.json"}
 _MEASURES = ("ssim", "nrmse", "chi_squared", "flatness", "reference_flatness", "cells")
@@ -83,11 +89,12 @@ def _masked(grid: Grid, mask: Any) -> np.ndarray:
     return area.contains(grid.centres(grid.whole), grid.crs).reshape(grid.rows, grid.columns)
 
 
+@command("compare")
 def compare(
     raster: PathLike,
     reference: PathLike,
     out: Out | None = None,
-    **options: Any,
+    **options: Unpack[CompareKeywords],
 ) -> Comparison:
     """Measure `raster` against `reference`. With `out`, write the SSIM and NRMSE maps."""
     sources = [raster, reference]

@@ -12,10 +12,10 @@ from ..errors import GeoGPError
 from ..files.address import Address, PathLike, same_file
 from ..files.outputs import PLAIN, POINTS, RASTER, Input, Outputs, plan_outputs, slug
 from ..files.staging import Staging
-from ..geo.point_output import check_point_format
-from ..geo.raster_input import Raster
-from ..geo.reading import source_address
 from ..options import SPECS, Options
+from ..reading.raster_input import Raster
+from ..reading.sources import source_address
+from ..writing.point_output import check_point_format
 
 Out = Union[PathLike, Mapping[str, PathLike]]
 

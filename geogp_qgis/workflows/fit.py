@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ..analysis.smoothness import fit_with_alpha
 from ..files.address import PathLike
 from ..files.outputs import Outputs
-from ..fitting.methods import choose_method
-from ..fitting.model import Model
-from ..fitting.model_file import dumps
+from ..methods import choose_method
+from ..model.model import Model
 from ..runtime import Note, notes, stage
+from ..signatures import command
 from .destinations import job_inputs, only, staged
 from .job import started
-from .modelling import obtain_model
 from .samples import Samples
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ..keywords import FitKeywords
 
 _FILES = {"model": "model.json"}
 
@@ -26,7 +31,10 @@ class Fitting:
     notes: tuple[Note, ...]
 
 
-def fit(points: Any, field: str, out: PathLike | None = None, **options: Any) -> Fitting:
+@command("fit")
+def fit(
+    points: Any, field: str, out: PathLike | None = None, **options: Unpack[FitKeywords]
+) -> Fitting:
     """Choose and fit a model. With `out`, write it there as `model.json` is written."""
     with (
         started("fit", options) as settings,
@@ -38,7 +46,7 @@ def fit(points: Any, field: str, out: PathLike | None = None, **options: Any) ->
         with stage(0.0, 0.1, "Reading"):
             data = Samples(points, field, settings).data
         with stage(0.1, 1.0):
-            model = obtain_model(data, settings, choose_method(settings, data, 0))
+            model = fit_with_alpha(data, settings, choose_method(settings, data, 0))
         if files:
-            staging.write_text(files["model"], dumps(model))
+            staging.write_text(files["model"], model.as_text())
         return Fitting(files, model, notes())

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..analysis.holdout import quick_check
 from ..analysis.scores import Scores
-from ..analysis.validation import quick_check
 from ..engines.inverse_distance import InverseDistanceEngine
 from ..errors import GeoGPError
 from ..files import styles
@@ -21,28 +21,33 @@ from ..files.geopackage import tables
 from ..files.outputs import Input, Outputs, description, slug
 from ..files.staging import Staging
 from ..files.styles import ColorScale
-from ..fitting.distribution import Distribution
-from ..fitting.model import Model
-from ..fitting.model_file import dumps
-from ..fitting.posterior import Posterior
 from ..geo.grid import Window
 from ..geo.layers import find_name
-from ..geo.raster_layer import RasterLayer
-from ..geo.raster_output import check_format, storage_type
-from ..geo.reading import read_points, source_address
-from ..geo.tile_store import TileStore
+from ..model.model import Model
 from ..options import Options, model_options
+from ..prediction.distribution import Distribution
+from ..prediction.predictor import Predictor
+from ..reading.raster_layer import RasterLayer
+from ..reading.sources import read_points, source_address
 from ..report.interpolation import MAX_SHOWN_SAMPLES, Picture, interpolation_report
 from ..runtime import Note, notes, own_notes, stage, warn
+from ..signatures import command
+from ..writing.raster_output import check_format, storage_type
+from ..writing.tile_store import TileStore
 from . import rasters
 from .cells import Cells
 from .destinations import Out, is_package, job_inputs, output_files
 from .job import started
-from .modelling import condition
+from .modelling import prepare
 from .repetition import repetition
 from .samples import Samples, wanted_fields
 
-_LOCAL = {"local_range": "range", "local_partial_sill": "sill", "local_nugget": "nugget"}
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ..keywords import InterpolateKeywords
+
+_LOCAL = {f"local_{name}": name for name in ("range", "partial_sill", "nugget")}
 
 
 @dataclass(frozen=True)
@@ -58,10 +63,17 @@ class Interpolation:
     color_scales: dict[str, ColorScale]
 
 
-def summaries(predicted: Distribution, options: Options) -> dict[str, np.ndarray]:
-    lower, upper = predicted.interval(options.confidence)
-    columns = {"mean": predicted.mean, "sd": predicted.sd, "lower": lower, "upper": upper}
-    if options.threshold is not None:
+def summaries(
+    predicted: Distribution,
+    options: Options,
+    wanted: Container[str] = ("lower", "upper", "exceedance"),
+) -> dict[str, np.ndarray]:
+    """The mean and sd, and of the dearer figures those that are `wanted`."""
+    columns, tail = {"mean": predicted.mean, "sd": predicted.sd}, (1 - options.confidence) / 2
+    for name, level in (("lower", tail), ("upper", 1 - tail)):
+        if name in wanted:
+            columns[name] = predicted.quantile(level)
+    if options.threshold is not None and "exceedance" in wanted:
         columns["exceedance"] = predicted.exceedance(options.threshold)
     return columns
 
@@ -79,17 +91,13 @@ def _titles(field: str, options: Options) -> dict[str, str]:
     if options.reference:
         titles["reference"] = "inverse-distance reference"
     if options.local_rasters:
-        if options.method != "local":
-            raise GeoGPError(
-                "Only the method local has local parameters. Choose it, or omit local_rasters."
-            )
         titles.update({name: name.replace("_", " ") for name in _LOCAL})
     return {name: f"{field} {title}" for name, title in titles.items()}
 
 
 def _tile(
     cells: Cells,
-    posterior: Posterior,
+    predictor: Predictor,
     reference: InverseDistanceEngine | None,
     names: list[str],
     window: Window,
@@ -98,18 +106,10 @@ def _tile(
         name: np.full((cells.band_count, window.height * window.width), np.nan) for name in names
     }
     inside, bands, covariates = cells.places(window)
-    kernel = posterior.model.kernel
-    units = {
-        "range": kernel.structures[0].values.get("range", 1.0),
-        "sill": kernel.sill,
-        "nugget": 1.0,
-    }
     for band, points in enumerate(bands if len(inside) else []):
-        predicted, local = posterior.predict_tile(points, covariates)
-        values = summaries(predicted, cells.options)
-        values.update(
-            {name: local[key] * units[key] for name, key in _LOCAL.items() if name in layers}
-        )
+        predicted, local = predictor.predict_tile(points, covariates)
+        values = summaries(predicted, cells.options, names)
+        values.update({name: local[key] for name, key in _LOCAL.items() if name in layers})
         if reference:
             values["reference"] = reference.surface(points)
         for name, layer in layers.items():
@@ -117,11 +117,11 @@ def _tile(
     return layers
 
 
-def _fingerprint(cells: Cells, posterior: Posterior, names: list[str]) -> str:
+def _fingerprint(cells: Cells, predictor: Predictor, names: list[str]) -> str:
     """Of everything that a tile's values depend on."""
-    options, data = cells.options, posterior.data
+    options, data = cells.options, predictor.data
     settings = [
-        dumps(posterior.model),
+        predictor.model.as_text(),
         cells.grid,
         names,
         replace(model_options(options), threads=None),
@@ -163,17 +163,17 @@ def _color_scales(previews: Mapping[str, np.ndarray]) -> dict[str, ColorScale]:
     return {name: special.get(name, shared) for name in previews}
 
 
-def _predict_grid(store: TileStore, cells: Cells, posterior: Posterior, names: list[str]) -> None:
+def _predict_grid(store: TileStore, cells: Cells, predictor: Predictor, names: list[str]) -> None:
     reference = (
-        InverseDistanceEngine.of(posterior.data.points, posterior.data.values)
+        InverseDistanceEngine.of(predictor.data.points, predictor.data.values)
         if "reference" in names
         else None
     )
-    rasters.fill(store, partial(_tile, cells, posterior, reference, names))
+    rasters.fill(store, partial(_tile, cells, predictor, reference, names))
     statistics = [store.statistics("mean", band) for band in range(store.bands)]
     if not any(statistics):
         raise cells.nothing_inside()
-    values = posterior.data.values
+    values = predictor.data.values
     largest = max(max(-own["MINIMUM"], own["MAXIMUM"]) for own in statistics if own)
     if largest > np.abs(values).max() + 5 * np.ptp(values):
         warn(
@@ -199,7 +199,7 @@ def _run(
     work = 30 * len(samples.data) * (options.model is None) + 20_000
     fitted = 0.05 + 0.75 * work / (work + cells.grid.cells * cells.band_count)
     with stage(0.05, fitted):
-        posterior = condition(
+        predictor = prepare(
             samples.data, options, cells.grid.cells * cells.band_count, for_raster=True
         )
     with rasters.tile_store(
@@ -208,11 +208,11 @@ def _run(
         cells.band_count,
         len(names),
         dtype,
-        _fingerprint(cells, posterior, names),
+        _fingerprint(cells, predictor, names),
         options.resume,
     ) as store:
         with stage(fitted, 0.8, "Predicting"):
-            _predict_grid(store, cells, posterior, names)
+            _predict_grid(store, cells, predictor, names)
         previews = {name: store.preview(name, store.bands // 2) for name in names}
         scales = _color_scales(previews)
         with stage(0.8, 0.9, "Writing"):
@@ -226,7 +226,7 @@ def _run(
         scores = None
         if "report" in files:
             with stage(0.9, 1.0, "Checking"):
-                check, how = quick_check(posterior, options.confidence)
+                check, how = quick_check(predictor, options.confidence)
                 pictures = [
                     Picture(cells.band_names(titles[n])[store.bands // 2], previews[n], scales[n])
                     for n in names
@@ -234,15 +234,17 @@ def _run(
                 shown = cells.space.convert(
                     samples.xy[: MAX_SHOWN_SAMPLES + 1], None, cells.grid.crs
                 )
-                command = repetition("interpolate", points, field, out, options)
+                repeat = repetition("interpolate", points, field, out, options)
                 page = interpolation_report(
-                    posterior, check, how, pictures, cells.grid, shown, command
+                    predictor, check, how, pictures, cells.grid, shown, repeat
                 )
             staging.write_text(files["report"], page)
             scores = check.scores
     if "model" in files:
-        staging.write_text(files["model"], dumps(posterior.model))
-    return Interpolation(files, posterior.model, posterior.method, scores, notes(), titles, scales)
+        staging.write_text(files["model"], predictor.model.as_text())
+    return Interpolation(
+        files, predictor.model, predictor.method.name, scores, notes(), titles, scales
+    )
 
 
 def _warn_of_leftovers(out: PathLike, field: str, unmade: set[str]) -> None:
@@ -270,11 +272,14 @@ def _files(
     return files
 
 
-def interpolate(points: Any, field: str, out: Out, **options: Any) -> Interpolation:
+@command("interpolate")
+def interpolate(
+    points: Any, field: str, out: Out, **options: Unpack[InterpolateKeywords]
+) -> Interpolation:
     """Map `field`: mean, sd, lower and upper rasters, `model.json` and `report.html`.
 
     `points` is a path or a GeoDataFrame. `out` is a folder, a GeoPackage, or a mapping from the
-    wanted outputs to their paths. The manual lists the options.
+    wanted outputs to their paths.
     """
     with started("interpolate", options) as settings:
         files = _files(out, field, settings, job_inputs(settings, [points]))
@@ -282,8 +287,9 @@ def interpolate(points: Any, field: str, out: Out, **options: Any) -> Interpolat
             return _run(points, field, out, files, settings, staging)
 
 
+@command("interpolate")
 def interpolate_fields(
-    points: Any, fields: Sequence[str], out: PathLike, **options: Any
+    points: Any, fields: Sequence[str], out: PathLike, **options: Unpack[InterpolateKeywords]
 ) -> dict[str, Interpolation]:
     """`interpolate` for each field, into a folder of its name under `out`. All succeed, or none.
 

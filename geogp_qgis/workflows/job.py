@@ -8,10 +8,9 @@ from typing import Any
 
 from ..cluster import connected
 from ..commands import COMMANDS
-from ..options import Options, read_options
+from ..options import Options, check_needs, read_options
 from ..runtime import Job, running
-
-FROM_CALLER = ("progress", "cancel", "log", "repeat_with")
+from ..signatures import FROM_CALLER
 
 
 @contextmanager
@@ -21,4 +20,5 @@ def started(command: str, given: Mapping[str, Any]) -> Iterator[Options]:
     )
     own: dict[str, Any] = {name: given.get(name) for name in FROM_CALLER}
     with running(Job(options.threads, **own)) as job, connected(options.scheduler) as job.cluster:
+        check_needs(options)
         yield options

@@ -6,25 +6,15 @@ import numpy as np
 
 from ..analysis.smoothness import fit_with_alpha
 from ..errors import GeoGPError
-from ..fitting import template
-from ..fitting.dataset import Dataset, Trend
 from ..fitting.estimation import survey_of
-from ..fitting.methods import choose_method
-from ..fitting.model import Model
-from ..fitting.posterior import Posterior
-from ..options import DEFAULTS, Options
+from ..methods import choose_method
+from ..model.dataset import Dataset
+from ..model.model import Model
+from ..model.trend import Trend
+from ..options import FIT_OPTIONS, Options
+from ..prediction.predictor import Predictor
 from ..runtime import inform, stage, warn
 
-_SET_BY_MODEL = (
-    "kernel",
-    "nugget",
-    *template.PARAMETERS,
-    "anisotropy",
-    "trend",
-    "mean",
-    "transform",
-    "fit_by",
-)
 _SUSPECT_VARIANCE_RATIO = 30.0
 
 
@@ -80,23 +70,37 @@ def _check_match(model: Model, data: Dataset) -> None:
         )
 
 
-def obtain_model(data: Dataset, options: Options, method: str) -> Model:
+def saved_model(data: Dataset, options: Options) -> Model | None:
     if options.model is None:
-        return fit_with_alpha(data, options, method)
-    for name in _SET_BY_MODEL:
-        if getattr(options, name) != DEFAULTS[name]:
-            raise GeoGPError(f"The saved model already fixes {name}. Omit {name}, or the model.")
+        return None
     model = options.model if isinstance(options.model, Model) else Model.load(options.model)
+    for name in filter(options.is_given, FIT_OPTIONS):
+        if not (name == "trend" and options.trend == model.trend == "constant"):
+            raise GeoGPError(f"The saved model already fixes {name}. Omit {name}, or the model.")
     _check_match(model, data)
     inform(f"Saved model: {model.describe()}.")
+    if model.covariance.kernel.sill == 0 and not (model.method or model.secondary):
+        warn("The saved model has no spatial structure, so the map is flat.")
     return model
 
 
-def condition(data: Dataset, options: Options, targets: int, for_raster: bool = False) -> Posterior:
-    """Choose the method, get the model, and make it ready to predict."""
-    method = choose_method(options, data, targets)
-    inform(f"Method: {method}.")
+def prepare(
+    data: Dataset, options: Options, targets: int, for_raster: bool = False, joint_for: str = ""
+) -> Predictor:
+    """Choose the method, get the model, and make it ready to predict.
+
+    `joint_for` names a job that needs a joint distribution.
+    """
+    saved = saved_model(data, options)
+    method = choose_method(options, data, targets, saved)
+    if joint_for and not method.is_joint:
+        raise GeoGPError(
+            f"{joint_for} needs one joint model, which {method.name} lacks. Choose the method auto."
+        )
+    if options.local_rasters and not method.has_local_parameters:
+        options.refuse(["local_rasters"], f"to the method {method.name}", "choose the method local")
+    inform(f"Method: {method.name}.")
     with stage(0.0, 0.85):
-        model = obtain_model(data, options, method)
+        model = saved or fit_with_alpha(data, options, method)
     with stage(0.85, 1.0, "Preparing"):
-        return Posterior(model, data, options, method, for_raster, refit=options.model is None)
+        return Predictor(model, data, options, method, for_raster, refit=saved is None)

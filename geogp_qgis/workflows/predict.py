@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import GeoGPError
 from ..files.address import PathLike
 from ..files.outputs import Outputs
-from ..fitting.model import Model
-from ..geo.point_output import write_points
+from ..model.model import Model
 from ..runtime import Note, notes, stage, warn
+from ..signatures import command
+from ..writing.point_output import write_points
 from .destinations import job_inputs, only, staged
 from .interpolate import summaries
 from .job import started
-from .modelling import condition
+from .modelling import prepare
 from .samples import Samples
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ..keywords import PredictKeywords
 
 _FILES = {"predictions": "predictions.gpkg"}
 
@@ -42,8 +48,13 @@ class Predictions:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
 
+@command("predict")
 def predict(
-    points: Any, field: str, at: Any, out: PathLike | None = None, **options: Any
+    points: Any,
+    field: str,
+    at: Any,
+    out: PathLike | None = None,
+    **options: Unpack[PredictKeywords],
 ) -> Predictions:
     """Predict `field` at the points of `at`. With `out` (.csv or .gpkg), write the results."""
     out_as = only("predictions", out)
@@ -54,7 +65,7 @@ def predict(
         with stage(0.0, 0.1, "Reading"):
             samples = Samples(points, field, settings)
             targets = samples.read_other(at, None)
-            inputs, covariates = samples.locate(targets)
+            inputs, covariates = samples.locate(targets, settings.block)
         usable = np.isfinite(inputs).all(axis=1) & np.isfinite(covariates).all(axis=1)
         if not usable.any():
             raise GeoGPError(
@@ -63,9 +74,9 @@ def predict(
             )
         _warn_if_far(samples, inputs[usable])
         with stage(0.1, 0.6):
-            posterior = condition(samples.data, settings, len(targets))
+            predictor = prepare(samples.data, settings, len(targets))
         with stage(0.6, 1.0, "Predicting"):
-            predicted = posterior.predict(inputs[usable], covariates[usable])
+            predicted = predictor.predict(inputs[usable], covariates[usable])
         columns = {}
         for name, values in summaries(predicted, settings).items():
             columns[name] = np.full(len(targets), np.nan)
@@ -78,7 +89,7 @@ def predict(
             )
         if out is not None:
             write_points(staging.address(files.destinations["predictions"]), targets, columns)
-        return Predictions(files, posterior.model, posterior.method, notes(), **columns)
+        return Predictions(files, predictor.model, predictor.method.name, notes(), **columns)
 
 
 def _warn_if_far(samples: Samples, targets: np.ndarray) -> None:

@@ -17,9 +17,9 @@ from ..files.outputs import Destination, Outputs
 from ..files.staging import Staging
 from ..files.styles import ColorScale, is_own_style
 from ..geo.grid import Grid, Window
-from ..geo.raster_output import export
-from ..geo.tile_store import TileStore, check_space
 from ..runtime import advance, in_background, inform, parallel_list, parallel_map, warn
+from ..writing.raster_output import export
+from ..writing.tile_store import TileStore, check_space
 
 Layers = dict[str, np.ndarray]
 

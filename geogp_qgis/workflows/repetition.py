@@ -10,10 +10,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..commands import COMMANDS
-from ..fitting.model import Model
 from ..geo.crs import crs_code, to_wkt
 from ..geo.layers import PointLayer
-from ..options import DEFAULTS, SPECS, Options
+from ..model.model import Model
+from ..options import SPECS, Options
 from ..runtime import repeat_with
 from .destinations import Out
 
@@ -49,8 +49,7 @@ def _given(command: str, options: Options) -> dict[str, Any]:
     given = {}
     for name in COMMANDS[command].options:
         value = getattr(options, name)
-        is_default = type(value) is type(DEFAULTS[name]) and value == DEFAULTS[name]
-        if not (is_default or name in ("scheduler", "resume")):
+        if options.is_given(name) and name not in ("scheduler", "resume"):
             many = SPECS[name].many
             given[name] = [_written(name, v) for v in value] if many else _written(name, value)
     return given

@@ -5,24 +5,27 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..covariance.survey import Axes
-from ..engines.patchwork import count_places
+from ..engines.places import number_places
 from ..errors import GeoGPError
-from ..fitting.dataset import Dataset
 from ..geo.layers import PointLayer, find_name
-from ..geo.raster_input import Raster
-from ..geo.reading import read_points
 from ..geo.space import Space
+from ..model.dataset import Dataset
 from ..options import Options
+from ..reading.raster_input import Raster
+from ..reading.sources import read_points
 from ..runtime import inform, warn
 from .values import censored_values, plain_values
 
 _METRES = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
+_BLOCK_TILES = 4
 _FROM_GEOMETRY = "geometry"
 
 
@@ -39,6 +42,8 @@ class Samples:
     def __init__(self, source: Any, field: str, options: Options) -> None:
         self.options = options
         self.layer = layer = read_points(source, wanted_fields([field], options), options)
+        if layer.coordinate_fields == ():
+            options.refuse(("x", "y"), f"to {layer.name}, whose points have a geometry")
         self.field = find_name(field, layer.fields, layer.name)
         if not len(layer):
             raise GeoGPError(
@@ -108,11 +113,11 @@ class Samples:
 
     def _describe(self) -> None:
         inform(f"{len(self.data):,} samples of '{self.field}' are used.")
-        repeats = len(self.data) - count_places(self.data.points)
+        repeats = len(self.data) - int(self.data.places.max()) - 1
         if repeats:
             inform(
-                f"{repeats:,} samples repeat the place of another. All are kept, and they inform "
-                "the nugget."
+                f"{repeats:,} samples repeat the place of another. Their values differ, so all are "
+                "kept, and they inform the nugget."
             )
 
     def read_other(self, source: Any, wanted: Sequence[str] | None) -> PointLayer:
@@ -145,12 +150,18 @@ class Samples:
         return layer.coordinates[:, 2]
 
     def covariates_at(
-        self, xy: np.ndarray, crs: str | None, layer: PointLayer | None = None
+        self,
+        xy: np.ndarray,
+        crs: str | None,
+        layer: PointLayer | None = None,
+        block: float | None = None,
     ) -> np.ndarray:
-        """(n, c). Covariates that are fields come from `layer`."""
+        """(n, c). Fields come from `layer`, and rasters are averaged over any `block`."""
         columns = np.empty((len(xy), len(self.covariates)))
         for column, covariate in zip(columns.T, self.covariates):
-            if isinstance(covariate, Raster):
+            if isinstance(covariate, Raster) and block and not self.space.on_sphere:
+                column[:] = self._block_means(covariate, self.space.project(xy, crs), block)
+            elif isinstance(covariate, Raster):
                 column[:] = covariate.sample(self.space.convert(xy, crs, covariate.crs))
             elif layer is None:
                 raise GeoGPError(
@@ -158,16 +169,34 @@ class Samples:
                     "cell. Give a raster."
                 )
             else:
+                if block:
+                    inform(f"The targets' '{covariate}' is taken as its average over each block.")
                 column[:] = plain_values(layer, covariate, self.options)
         return columns
 
-    def locate(self, layer: PointLayer) -> tuple[np.ndarray, np.ndarray]:
+    def _block_means(self, raster: Raster, centres: np.ndarray, side: float) -> np.ndarray:
+        """The block is cut in tiles, which are nearly upright boxes in the raster's CRS too.
+
+        NaN where less than half of it has values.
+        """
+        step, total, share = side / _BLOCK_TILES, np.zeros(len(centres)), np.zeros(len(centres))
+        in_raster = partial(self.space.convert, source=self.space.working, target=raster.crs)
+        origin = in_raster(centres)
+        edges = [in_raster(centres + step * unit) - origin for unit in np.eye(2)]
+        for east, north in product(np.arange(_BLOCK_TILES) - (_BLOCK_TILES - 1) / 2, repeat=2):
+            sums, filled = raster.over_boxes(origin + east * edges[0] + north * edges[1], *edges)
+            total, share = total + sums, share + filled
+        return total / np.where(share >= _BLOCK_TILES**2 / 2, share, np.nan)
+
+    def locate(
+        self, layer: PointLayer, block: float | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The model's inputs and the covariates at a layer's points, with NaN where unknown."""
         xy = np.where(np.isfinite(layer.coordinates[:, :2]), layer.coordinates[:, :2], np.nan)
         columns = [self.space.project(xy, layer.crs)]
         columns += [self._elevations(layer) * self.z_scale] if self.z else []
         columns += [plain_values(layer, name, self.options) for name in self.axes.extra]
-        return np.column_stack(columns), self.covariates_at(xy, layer.crs, layer)
+        return np.column_stack(columns), self.covariates_at(xy, layer.crs, layer, block)
 
     def _dataset(
         self, layer: PointLayer, field: str, measured: tuple[np.ndarray, np.ndarray]
@@ -194,7 +223,8 @@ class Samples:
             points, values, self.axes, censored, covariates, field, self.space.unit, names
         )
         rows = np.flatnonzero(usable)
-        return data.take(rows), rows
+        data, kept = data.take(rows).without_copies()
+        return data, rows[kept]
 
     def test_set(self, source: Any) -> tuple[PointLayer, Dataset, np.ndarray]:
         layer = self.read_other(source, None)
@@ -204,6 +234,12 @@ class Samples:
         if not len(data):
             raise GeoGPError(
                 f"{layer.name} has no usable test samples. Check its field and coordinates."
+            )
+        shared = number_places(np.vstack([self.data.points, data.points]))[len(self.data) :]
+        if count := int((shared <= self.data.places.max()).sum()):
+            warn(
+                f"{count:,} test samples lie at the place of a training sample, which a map's "
+                "cells do not. Their scores flatter the map."
             )
         return layer, data, rows
 

@@ -3,30 +3,34 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import limits
-from ..analysis import simulation
 from ..errors import GeoGPError
 from ..files import styles
 from ..files.outputs import Outputs
 from ..files.styles import ColorScale
-from ..fitting.model import Model
-from ..fitting.model_file import dumps
 from ..geo.masks import Area, valid_parts
-from ..geo.point_output import write_csv
-from ..geo.raster_output import check_format, storage_type
-from ..geo.reading import read_polygons
+from ..model.model import Model
 from ..options import Options
+from ..reading.sources import read_polygons
 from ..runtime import Note, checkpoint, notes, stage, warn
+from ..signatures import command
+from ..writing.point_output import write_csv
+from ..writing.raster_output import check_format, storage_type
 from . import rasters
 from .cells import Cells
 from .destinations import Out, job_inputs, staged
 from .job import started
-from .modelling import condition
+from .modelling import prepare
 from .samples import Samples
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ..keywords import SimulateKeywords
 
 _DEFAULT_CELLS = 40_000
 
@@ -101,7 +105,8 @@ def _zone_table(
     return table
 
 
-def simulate(points: Any, field: str, out: Out, **options: Any) -> Simulation:
+@command("simulate")
+def simulate(points: Any, field: str, out: Out, **options: Unpack[SimulateKeywords]) -> Simulation:
     """Write `realizations.tif`, a band for each; with `zones`, also `zones.csv`."""
     with started("simulate", options) as settings:
         names = {
@@ -113,6 +118,8 @@ def simulate(points: Any, field: str, out: Out, **options: Any) -> Simulation:
             raise GeoGPError(
                 "In a simulation the threshold applies to zones. Give zones, or omit it."
             )
+        if settings.zones is None:
+            settings.refuse(["confidence"], "to a simulation without zones", "give zones")
         with staged(out, names, field, job_inputs(settings, [points])) as (files, staging):
             samples, count = Samples(points, field, settings), settings.realizations
             cells = Cells(samples, _DEFAULT_CELLS)
@@ -131,10 +138,12 @@ def simulate(points: Any, field: str, out: Out, **options: Any) -> Simulation:
                 raise cells.nothing_inside()
             zones = None if settings.zones is None else _zone_members(cells, inside)
             with stage(0.0, 0.3):
-                posterior = condition(samples.data, settings, grid.cells * cells.band_count)
+                predictor = prepare(
+                    samples.data, settings, grid.cells * cells.band_count, joint_for="Simulation"
+                )
             with stage(0.3, 0.85, "Simulating"):
-                values = simulation.simulate(
-                    posterior, np.vstack(slices), np.tile(covariates, (len(slices), 1)), count
+                values = predictor.draw(
+                    np.vstack(slices), np.tile(covariates, (len(slices), 1)), count
                 )
             table = zones and _zone_table(zones, values.reshape(count, len(slices), -1), settings)
             scales = {"realizations": ColorScale.covering([values[0]], styles.VALUES)}
@@ -158,10 +167,10 @@ def simulate(points: Any, field: str, out: Out, **options: Any) -> Simulation:
             if table and "zones" in files:
                 write_csv(staging.path(files["zones"]), table)
             if "model" in files:
-                staging.write_text(files["model"], dumps(posterior.model))
+                staging.write_text(files["model"], predictor.model.as_text())
             return Simulation(
                 files,
-                posterior.model,
+                predictor.model,
                 table or None,
                 notes(),
                 {"realizations": f"{samples.field} realizations"},

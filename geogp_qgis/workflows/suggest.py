@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,15 +12,22 @@ from ..analysis import design
 from ..errors import GeoGPError
 from ..files.address import PathLike
 from ..files.outputs import Outputs
-from ..fitting.model import Model
 from ..geo.layers import PointLayer
-from ..geo.point_output import write_points
+from ..model.model import Model
+from ..prediction.posterior import Places
 from ..runtime import Note, inform, notes, stage, warn
+from ..signatures import command
+from ..writing.point_output import write_points
 from .cells import Cells
 from .destinations import job_inputs, only, staged
 from .job import started
-from .modelling import condition
+from .modelling import prepare
 from .samples import Samples
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ..keywords import SuggestKeywords
 
 _AREA_POINTS = 2000
 _FILES = {"suggestions": "suggestions.gpkg"}
@@ -77,18 +84,19 @@ def _area(samples: Samples) -> tuple[PointLayer, np.ndarray, np.ndarray]:
     )
 
 
-def suggest(points: Any, field: str, out: PathLike | None = None, **options: Any) -> Suggestions:
+@command("suggest")
+def suggest(
+    points: Any, field: str, out: PathLike | None = None, **options: Unpack[SuggestKeywords]
+) -> Suggestions:
     """Rank `count` new places. With `out` (.csv or .gpkg), write them."""
     out_as = only("suggestions", out)
     with (
         started("suggest", options) as settings,
         staged(out_as, _FILES, field, job_inputs(settings, [points])) as (files, staging),
     ):
-        if settings.method in ("local", "idw"):
-            raise GeoGPError(
-                f"Suggestions need one joint model, which {settings.method} lacks. Choose the "
-                "method auto."
-            )
+        if settings.threshold is None:
+            search = ("neighbors", "min_neighbors", "search_radius", "neighborhood")
+            settings.refuse(search, "to suggestions without a threshold, which use all samples")
         samples = Samples(points, field, settings)
         layer, area, area_covariates = _area(samples)
         places, covariates = area, area_covariates
@@ -107,15 +115,15 @@ def suggest(points: Any, field: str, out: PathLike | None = None, **options: Any
                 "are skipped."
             )
         with stage(0.0, 0.6):
-            posterior = condition(samples.data, settings, len(area))
+            predictor = prepare(samples.data, settings, len(area), joint_for="Choosing places")
         with stage(0.6, 1.0, "Choosing places"):
             weights = np.ones(len(area))
             if settings.threshold is not None:
-                weights = design.doubt(posterior, area, area_covariates, settings.threshold)
-            candidates = posterior.targets(places[usable], covariates[usable])
+                weights = design.doubt(predictor, area, area_covariates, settings.threshold)
+            candidates = Places(places[usable], covariates[usable])
             chosen, gains = design.suggest(
-                posterior,
-                posterior.targets(area, area_covariates),
+                predictor,
+                Places(area, area_covariates),
                 weights,
                 candidates,
                 settings.count,
@@ -123,8 +131,8 @@ def suggest(points: Any, field: str, out: PathLike | None = None, **options: Any
         rows = usable[chosen]
         scale = (
             ""
-            if posterior.model.transform.name == "none"
-            else f", on the {posterior.model.transform} scale"
+            if predictor.model.transform.name == "none"
+            else f", on the {predictor.model.transform} scale"
         )
         inform(
             f"{len(rows)} new samples would remove {gains.sum():.1%} of the variance over the "
@@ -132,7 +140,7 @@ def suggest(points: Any, field: str, out: PathLike | None = None, **options: Any
         )
         candidate = None if settings.candidates is None else rows
         result = Suggestions(
-            files, posterior.model, layer.coordinates[rows], layer.crs, gains, candidate, notes()
+            files, predictor.model, layer.coordinates[rows], layer.crs, gains, candidate, notes()
         )
         if out is not None:
             to = staging.address(files.destinations["suggestions"])

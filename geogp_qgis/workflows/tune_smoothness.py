@@ -4,21 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..analysis.tuning import Study, Trial
 from ..errors import GeoGPError
 from ..files.outputs import Outputs
-from ..fitting.methods import choose_method
-from ..fitting.model import Model
-from ..fitting.model_file import dumps
+from ..methods import choose_method
+from ..model.model import Model
 from ..options import ALPHA_RULES
 from ..report.smoothness import smoothness_report
 from ..runtime import Note, inform, notes, stage
+from ..signatures import command
 from .destinations import Out, job_inputs, staged
 from .job import started
 from .repetition import repetition
 from .samples import Samples
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ..keywords import TuneSmoothnessKeywords
 
 # Sharpness is the aim, but not at more than this cost in held-out error.
 _TOLERATED_LOSS = 1.02
@@ -47,21 +52,25 @@ def _sharpest_sound(trials: Mapping[str, Trial]) -> str:
     return max(sound, key=lambda way: trials[way].ssim)
 
 
-def tune_smoothness(points: Any, field: str, out: Out | None = None, **options: Any) -> Tuning:
+@command("tune-smoothness")
+def tune_smoothness(
+    points: Any, field: str, out: Out | None = None, **options: Unpack[TuneSmoothnessKeywords]
+) -> Tuning:
     """With `out`, write the chosen `model.json` and a report. `alpha` may name the way to keep."""
     with (
         started("tune-smoothness", options) as settings,
         staged(out, _FILES, field, job_inputs(settings, [points])) as (files, staging),
     ):
-        if isinstance(settings.alpha, float) or settings.method in ("idw", "kriging"):
+        data = Samples(points, field, settings).data
+        method = choose_method(settings, data, 100_000)
+        if isinstance(settings.alpha, float) or method.manner.is_classical:
             raise GeoGPError(
                 "Tuning fits alpha by likelihood first. Omit alpha or name a way, and choose a "
                 "GP method."
             )
-        data = Samples(points, field, settings).data
-        with stage(0.0, 0.75):
-            study = Study(data, settings, choose_method(settings, data, 100_000))
-        with stage(0.75, 1.0, "Checking"):
+        with stage(0.0, 0.85):
+            study = Study(data, settings, method)
+        with stage(0.85, 1.0, "Checking"):
             curve = study.curve
         chosen = settings.alpha or _sharpest_sound(study.trials)
         reason = (
@@ -72,8 +81,8 @@ def tune_smoothness(points: Any, field: str, out: Out | None = None, **options: 
         verdict = f"Alpha {study.trials[chosen].alpha:.2f}, chosen by {chosen}, is kept: {reason}."
         inform(verdict)
         if "model" in files:
-            staging.write_text(files["model"], dumps(study.models[chosen]))
+            staging.write_text(files["model"], study.models[chosen].as_text())
         if "report" in files:
-            command = repetition("tune-smoothness", points, field, out, settings)
-            staging.write_text(files["report"], smoothness_report(study, chosen, verdict, command))
+            repeat = repetition("tune-smoothness", points, field, out, settings)
+            staging.write_text(files["report"], smoothness_report(study, chosen, verdict, repeat))
         return Tuning(files, study.models[chosen], chosen, study.trials, curve, notes())

@@ -5,30 +5,39 @@ from __future__ import annotations
 import json
 import time
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..analysis import folds as splitting
-from ..analysis import validation
+from ..analysis.holdout import Check, Outcome
 from ..analysis.scores import Residuals, Scores
+from ..analysis.smoothness import fit_with_alpha
 from ..errors import GeoGPError
 from ..files.outputs import Outputs
-from ..fitting.dataset import Dataset
-from ..fitting.methods import choose_method, foreign_options
-from ..fitting.posterior import Posterior
 from ..geo.layers import PointLayer
-from ..geo.point_output import write_points
-from ..options import DEFAULTS, Options
+from ..methods import choose_method, foreign_options, method_named
+from ..methods.method import Method
+from ..model.dataset import Dataset
+from ..model.model import Model
+from ..options import Options
 from ..report.validation import validation_report
 from ..runtime import Note, inform, notes, stage, warn
+from ..signatures import command
+from ..writing.point_output import write_points
 from .destinations import Out, job_inputs, staged
 from .job import started
-from .modelling import obtain_model
+from .modelling import saved_model
 from .repetition import repetition
 from .samples import Samples
 
-_MAX_REFITTED_FOLDS = 300
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ..keywords import ValidateKeywords
+
+# Of the places that are held out one by one, where that has no closed form.
+_MOST_SEPARATE_FOLDS = 300
 _FILES = {"scores": "scores.json", "residuals": "residuals.gpkg", "report": "report.html"}
 
 
@@ -63,13 +72,18 @@ class Validation:
         }
 
 
-def _split(samples: Samples, options: Options) -> tuple[str, np.ndarray | None]:
-    """The scheme's name and each sample's fold; None for a closed form or a test layer."""
-    count = len(samples.data)
+def _split(
+    samples: Samples, options: Options, saved: Model | None
+) -> tuple[str, np.ndarray | None]:
+    """The scheme's name and each sample's fold; None for a test layer or for place by place."""
+    places = samples.data.places
+    count = int(places.max()) + 1
     if options.test is not None:
-        if options.group or options.scheme != "auto":
-            raise GeoGPError("A test layer needs no scheme or groups. Give one or the other.")
+        options.refuse(("group", "scheme", "folds"), "to a test layer")
+        options.refuse(["refit"], "to a test layer, which no fit ever sees")
         return "test layer", None
+    if options.scheme == "leave-one-out":
+        options.refuse(["folds"], "to leave-one-out", "choose the scheme k-fold")
     if options.group:
         if options.scheme == "blocks":
             raise GeoGPError(
@@ -81,52 +95,64 @@ def _split(samples: Samples, options: Options) -> tuple[str, np.ndarray | None]:
         if np.isin(labels, ["", "None", "nan"]).any():
             warn(f"Samples with no value of '{options.group}' form one group.")
         return "groups", splitting.grouped(
-            labels, count if options.scheme == "leave-one-out" else options.folds, options.seed
+            labels,
+            len(labels) if options.scheme == "leave-one-out" else options.folds,
+            options.seed,
         )
     if options.scheme == "blocks":
-        ground = samples.data.points[:, : 3 if samples.axes.on_sphere else 2]
-        return "blocks", splitting.blocked(ground, options.folds, options.seed)
-    # An imputed value has seen its neighbours, so leaving one out in closed form would flatter.
-    needs_folds = options.refit or samples.data.censored.any() or options.folds != DEFAULTS["folds"]
+        firsts = np.unique(places, return_index=True)[1]
+        ground = samples.data.points[firsts, : 3 if samples.axes.on_sphere else 2]
+        return "blocks", splitting.blocked(ground, options.folds, options.seed)[places]
+    transform = saved.transform.name if saved else options.transform
+    is_slow = count > _MOST_SEPARATE_FOLDS and (
+        transform == "normal-score" or options.keep_secondary
+    )
+    needs_folds = (
+        is_slow or options.refit or samples.data.censored.any() or options.is_given("folds")
+    )
     if options.scheme == "k-fold" or (options.scheme == "auto" and needs_folds):
-        return "k-fold", splitting.shuffled(count, options.folds, options.seed)
-    if options.refit and count > _MAX_REFITTED_FOLDS:
+        return "k-fold", splitting.grouped(places, options.folds, options.seed)
+    if options.refit and count > _MOST_SEPARATE_FOLDS:
         raise GeoGPError(
             f"Refitting {count:,} times would take too long. Choose the scheme k-fold."
         )
-    return "leave-one-out", np.arange(count) if options.refit else None
+    return "leave-one-out", places if options.refit else None
 
 
-def _evaluate(
-    data: Dataset, test: Dataset | None, folds: np.ndarray | None, options: Options, method: str
-) -> validation.Outcome:
-    with stage(0.0, 0.4):
-        model = None if options.refit and folds is not None else obtain_model(data, options, method)
-    with stage(0.4, 1.0, f"Validating {method}"):
-        if model is None or folds is not None:
-            return validation.cross_validate(
-                data, np.asarray(folds), model, options, method, options.confidence
-            )
-        posterior = Posterior(model, data, options, method, refit=options.model is None)
-        if test is not None:
-            return validation.validate_on(posterior, test, options.confidence)
-        return validation.leave_one_out(posterior, data, options.confidence)
+class _Rival(NamedTuple):
+    data: Dataset
+    options: Options
+    method: Method
+    saved: Model | None
+
+    def evaluate(self, test: Dataset | None, folds: np.ndarray | None) -> Outcome:
+        data, options, method, saved = self
+        with stage(0.0, 0.4):
+            model = None if options.refit else saved or fit_with_alpha(data, options, method)
+        check = Check(data, model, options, method, options.confidence, options.keep_secondary)
+        with stage(0.4, 1.0, f"Validating {method.name}"):
+            if test is not None:
+                return check.on(test)
+            return check.place_by_place() if folds is None else check.in_folds(folds)
 
 
-def _rivals(data: Dataset, options: Options) -> dict[str, tuple[Dataset, Options]]:
+def _rivals(data: Dataset, options: Options, saved: Model | None) -> dict[str, _Rival]:
     """The main method first. The others share those options that apply to them."""
-    rivals = {choose_method(options, data, len(data)): (data, options)}
+    main = choose_method(options, data, len(data), saved)
+    rivals = {main.name: _Rival(data, options, main, saved)}
     for name in options.compare:
-        own = replace(
-            options,
-            method=name,
-            **{key: DEFAULTS[key] for key in ("neighbors", *foreign_options(options, name))},
+        alone, own = replace(data, secondary=()), options.without("neighbors", "keep_secondary")
+        method = (
+            choose_method(Options(), alone, len(data)) if name == "auto" else method_named(name)
         )
-        alone = replace(data, secondary=())
-        if name == "idw":
-            own = Options(method=name, confidence=options.confidence, seed=options.seed)
+        own = replace(own.without(*foreign_options(own, method)), method=method.name)
+        model = None if saved is None or saved.secondary or saved.method else saved
+        if not method.manner.has_covariance:
+            own, model = own.without("transform"), None
             alone = replace(alone, covariates=alone.covariates[:, :0], covariate_names=())
-        rivals.setdefault(choose_method(own, alone, len(data)), (alone, own))
+        method.check(own, alone, model)
+        label = f"{method.name} alone" if data.secondary and method is main else method.name
+        rivals.setdefault(label, _Rival(alone, own, method, model))
     return rivals
 
 
@@ -151,7 +177,10 @@ def _residual_columns(
     return columns
 
 
-def validate(points: Any, field: str, out: Out | None = None, **options: Any) -> Validation:
+@command("validate")
+def validate(
+    points: Any, field: str, out: Out | None = None, **options: Unpack[ValidateKeywords]
+) -> Validation:
     """Score predictions of held-out samples. With `out`, write scores, residuals and a report."""
     with (
         started("validate", options) as settings,
@@ -160,11 +189,12 @@ def validate(points: Any, field: str, out: Out | None = None, **options: Any) ->
         if settings.refit and settings.model is not None:
             raise GeoGPError("A saved model is not refitted. Omit the model, or refit.")
         samples = Samples(points, field, settings)
-        scheme, folds = _split(samples, settings)
+        saved = saved_model(samples.data, settings)
+        scheme, folds = _split(samples, settings, saved)
         layer, test, rows = samples.layer, None, samples.rows
         if settings.test is not None:
             layer, test, rows = samples.test_set(settings.test)
-        refitted = settings.refit and test is None
+        refitted = settings.refit
         fitted_on = (
             "the training samples only"
             if test
@@ -175,13 +205,16 @@ def validate(points: Any, field: str, out: Out | None = None, **options: Any) ->
         how = f"Scheme: {scheme}. Parameters are " + (
             "those of the saved model." if settings.model is not None else f"fitted on {fitted_on}."
         )
+        if samples.data.secondary:
+            kept = "kept" if settings.keep_secondary else "held out too, as a map's cell lacks them"
+            how += f" The secondary values at a held-out place are {kept}."
         inform(how)
 
-        rivals, outcomes, seconds = _rivals(samples.data, settings), {}, {}
-        for number, (method, (data, own)) in enumerate(rivals.items()):
+        rivals, outcomes, seconds = _rivals(samples.data, settings, saved), {}, {}
+        for number, (method, rival) in enumerate(rivals.items()):
             begun = time.perf_counter()
             with stage(number / len(rivals), (number + 1) / len(rivals)):
-                outcomes[method] = _evaluate(data, test, folds, own, method)
+                outcomes[method] = rival.evaluate(test, folds)
             seconds[method] = round(time.perf_counter() - begun, 3)
         method, main = next(iter(outcomes.items()))
         unscored = np.isnan(main.residuals.mean).sum()
@@ -200,9 +233,9 @@ def validate(points: Any, field: str, out: Out | None = None, **options: Any) ->
         if "residuals" in files:
             write_points(staging.address(files.destinations["residuals"]), layer, columns)
         if "report" in files:
-            command = repetition("validate", points, field, out, settings)
+            repeat = repetition("validate", points, field, out, settings)
             page = validation_report(
-                samples.field, main, scores, seconds, how, layer.coordinates[rows, :2], command
+                samples.field, main, scores, seconds, how, layer.coordinates[rows, :2], repeat
             )
             staging.write_text(files["report"], page)
         return result

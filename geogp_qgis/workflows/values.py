@@ -6,8 +6,8 @@ import numpy as np
 
 from ..errors import GeoGPError
 from ..geo.layers import PointLayer
-from ..geo.numbers import Numbers, quoted, read_flags, read_numbers
 from ..options import Options
+from ..reading.numbers import Numbers, quoted, read_flags, read_numbers
 from ..runtime import inform, warn
 
 _USUAL_CODES = (

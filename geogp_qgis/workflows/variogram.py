@@ -3,30 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import GeoGPError
 from ..files.outputs import Outputs
-from ..fitting import template, transforms
+from ..fitting import template
 from ..fitting.censoring import likeliest_transform
-from ..fitting.dataset import Trend
 from ..fitting.estimation import survey_of
-from ..fitting.fit import fit_model
-from ..fitting.methods import choose_method
-from ..fitting.model import Model
-from ..fitting.model_file import dumps
 from ..fitting.variogram import DIRECTIONS, Lags, Pairs, vertical_variogram
 from ..fitting.variogram_fit import fit_to_variogram
-from ..geo.point_output import write_csv
+from ..methods import choose_method
+from ..model import transforms
+from ..model.model import Model
+from ..model.trend import Trend
 from ..report import plots
 from ..report.variogram import variogram_figure, variogram_report
 from ..runtime import Note, inform, notes, stage, warn
+from ..signatures import command
+from ..writing.point_output import write_csv
 from .destinations import Out, job_inputs, staged
 from .job import started
 from .repetition import repetition
 from .samples import Samples
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ..keywords import VariogramKeywords
 
 _FILES = {
     "table": "variogram.csv",
@@ -77,7 +82,10 @@ def _table(variograms: list[Lags]) -> dict[str, np.ndarray]:
     }
 
 
-def variogram(points: Any, field: str, out: Out | None = None, **options: Any) -> Variogram:
+@command("variogram")
+def variogram(
+    points: Any, field: str, out: Out | None = None, **options: Unpack[VariogramKeywords]
+) -> Variogram:
     """Variograms of `field`, less its trend. With `out`, write a table, plot, model and report."""
     with (
         started("variogram", options) as settings,
@@ -90,7 +98,9 @@ def variogram(points: Any, field: str, out: Out | None = None, **options: Any) -
                 "fit does not."
             )
         wanted = "none" if settings.transform == "auto" else settings.transform
-        transform = likeliest_transform(transforms.candidates(wanted, data.values), data)
+        transform = likeliest_transform(
+            transforms.candidates(wanted, data.values, data.censored), data
+        )
         survey = survey_of(
             Trend(data, settings.trend, None).observations(data, transform)[0], data.axes
         )
@@ -126,7 +136,7 @@ def variogram(points: Any, field: str, out: Out | None = None, **options: Any) -
 
         with stage(0.4, 0.9):
             method = choose_method(settings, data, 0)
-            likeliest = fit_model(data, replace(settings, transform=wanted), method, transform)
+            likeliest = method.fit(data, replace(settings, transform=wanted), transform)
         model = None
         covariance = fit_to_variogram(survey, template.named_kernel(settings), settings, pairs)
         if covariance:
@@ -159,14 +169,14 @@ def variogram(points: Any, field: str, out: Out | None = None, **options: Any) -
         if "table" in files:
             write_csv(staging.path(files["table"]), table)
         if "model" in files:
-            staging.write_text(files["model"], dumps(model or likeliest))
+            staging.write_text(files["model"], (model or likeliest).as_text())
         if "plot" in files and picture:
             staging.path(files["plot"]).write_bytes(picture)
         elif files.pop("plot", None):
             warn(plots.NO_MATPLOTLIB)
         if "report" in files:
-            command = repetition("variogram", points, field, out, settings)
+            repeat = repetition("variogram", points, field, out, settings)
             staging.write_text(
-                files["report"], variogram_report(data.name, picture, table, fits, command)
+                files["report"], variogram_report(data.name, picture, table, fits, repeat)
             )
         return Variogram(files, table, surface, pairs.width, model, likeliest, notes())

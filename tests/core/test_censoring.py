@@ -1,10 +1,17 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
-from fields import gaussian_field, observations, rms, started
+from fields import gaussian_field, matern32, observations, rms, started
 from scipy import stats
+from scipy.spatial import cKDTree
 
 from geogp_qgis import GaussianProcess
 from geogp_qgis.fitting.censoring import draw_below, impute
+from geogp_qgis.model.transforms import Transform
+from geogp_qgis.prediction.distribution import Distribution
+from geogp_qgis.prediction.mixture import Imputed
+from geogp_qgis.prediction.posterior import Normals
 
 
 @pytest.mark.parametrize("limit", [2.0, -1.0, -8.0, -35.0])
@@ -70,3 +77,37 @@ def test_holes_censored_from_end_to_end_terminate():
     below = np.arange(360) < 90
     gp = GaussianProcess(transform="log").fit(points, np.where(below, 1e-4, values), censored=below)
     assert (gp.predict_interval(points[:90], 0.5)[0] < 1e-4).all()
+
+
+@pytest.mark.parametrize(
+    ("kernel", "profile"),
+    [("matern32", matern32), ("matern52", lambda r: (1 + r + r * r / 3) * np.exp(-r))],
+)
+def test_intervals_hold_in_wholly_censored_ground(kernel, profile):
+    model, inside = {"kernel": kernel, "range": 0.1, "partial_sill": 1, "nugget": 0.01}, []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        points = rng.random((700, 2))
+        values = gaussian_field(points / 0.1, rng, profile, 0.01)
+        (train, test), (known, truth) = np.split(points, [300]), np.split(values, [300])
+        below = known < np.median(known)
+        gp = GaussianProcess(**model).fit(
+            train, np.maximum(known, np.median(known)), censored=below
+        )
+        deep = below[cKDTree(train).query(test, 10)[1]].all(axis=1)
+        lower, upper = gp.predict_interval(test[deep])
+        inside += list((lower < truth[deep]) & (truth[deep] < upper))
+    assert 0.92 <= np.mean(inside) < 0.985 and len(inside) > 500
+
+
+@pytest.mark.parametrize("count", [5, 60])
+def test_pooled_intervals_allow_for_the_number_of_imputations(count):
+    rng = np.random.default_rng(0)
+    means, truth = rng.normal(size=(count, 20_000)), rng.normal(size=20_000)
+    tiny = np.full(means.shape, 1e-6)
+    drawn = Normals(means, tiny, tiny, np.full(count, 1 / count), np.ones(20_000))
+    pooled = Imputed(SimpleNamespace(predict=lambda _: drawn)).predict(None)
+    lower, upper = Distribution(
+        Transform(), pooled.means, pooled.variances, pooled.weights, pooled.widening
+    ).interval(0.95)
+    assert np.mean((lower < truth) & (truth < upper)) == pytest.approx(0.95, abs=0.01)

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from geogp_qgis.analysis.scores import Residuals
-from geogp_qgis.fitting.distribution import Distribution
-from geogp_qgis.fitting.transforms import BoxCox, Log, NormalScore, Transform
+from geogp_qgis.model.transforms import BoxCox, Log, NormalScore, Transform
+from geogp_qgis.prediction.distribution import Distribution
 
 TRANSFORMS = [
     Transform(),
@@ -61,10 +61,19 @@ def test_scores_follow_their_definitions():
     values, censored = np.array([0.5, 3.0, -1.0, -0.2]), np.array([False, False, False, True])
     predicted = Distribution(Transform(), np.zeros((1, 4)), np.ones((1, 4)))
     scores = Residuals([(np.arange(4), predicted)], values, censored, 0.95).scores()
-    seen, z = values[:3], stats.norm.ppf(0.975)
-    assert scores.rmse == pytest.approx(np.sqrt(np.mean(seen**2)))
-    assert (scores.mae, scores.bias, scores.coverage) == pytest.approx((1.5, -2.5 / 3, 2 / 3))
-    assert scores.r2 == pytest.approx(1 - np.mean(seen**2) / seen.var())
-    assert scores.interval_score == pytest.approx(2 * z + 40 * (3 - z) / 3)
-    assert scores.log_score == pytest.approx(stats.norm.logpdf(seen).mean())
+    # The non-detect counts as many values that fill the normal's tail below its limit.
+    tail = stats.norm.ppf(stats.norm.cdf(-0.2) * (np.arange(20_000) + 0.5) / 20_000)
+    seen, z = np.append(values[:3].repeat(20_000), tail), stats.norm.ppf(0.975)
+    wanted = {
+        "rmse": np.sqrt(np.mean(seen**2)),
+        "mae": np.abs(seen).mean(),
+        "bias": -seen.mean(),
+        "coverage": np.mean(np.abs(seen) < z),
+        "r2": 1 - np.mean(seen**2) / seen.var(),
+        "interval_score": 2 * z + 40 * np.maximum(np.abs(seen) - z, 0).mean(),
+        "crps": np.mean(seen * (2 * stats.norm.cdf(seen) - 1) + 2 * stats.norm.pdf(seen))
+        - np.pi**-0.5,
+        "log_score": (stats.norm.logpdf(values[:3]).sum() + stats.norm.logcdf(-0.2)) / 4,
+    }
+    assert {name: getattr(scores, name) for name in wanted} == pytest.approx(wanted, rel=1e-3)
     assert scores.log_loss == pytest.approx(-stats.norm.logcdf(-0.2))

@@ -6,7 +6,7 @@ from fields import gaussian_field, matern32, rms, stretched, survey
 from scipy import special
 
 from geogp_qgis import GaussianProcess, GeoGPError, estimator, kernels
-from geogp_qgis.fitting.methods import subset_rows
+from geogp_qgis.methods.subset import subset_rows
 from geogp_qgis.options import ModelOptions
 
 

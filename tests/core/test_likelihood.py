@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from fields import gaussian_field, observations, started, survey
 
-from geogp_qgis.covariance.coregional import Coregional
-from geogp_qgis.covariance.model import Covariance
+from geogp_qgis.covariance.coregional import Coregionalisation
 from geogp_qgis.engines import exact, vecchia
 from geogp_qgis.engines.banded import Slabs
 from geogp_qgis.engines.blocks import Blocks, own_points, plan_blocks, single_block
@@ -82,12 +81,12 @@ def test_coregional_gradient_equals_finite_differences():
     points, values = survey(40)
     base = started("exponential(partial_sill=1)", observations(points, values)).kernel
     factors = np.tril(np.random.default_rng(0).random((2, 2, 2)) + 0.3)
-    labelled = np.vstack([np.column_stack([points, np.full(40, v), np.arange(40)]) for v in (0, 1)])
-    data = observations(labelled, np.append(values, values[::-1]))
-    start = Covariance(Coregional((base,), factors, np.array([1.0, 2.0])), 0.0)
-    assert_gradient(
-        lambda covariance: vecchia.likelihood(covariance, data, single_block(80)), start
-    )
+    tags = np.column_stack([np.repeat([0, 1], 40), np.tile(np.arange(40), 2)])
+    labelled = np.column_stack([np.tile(points, (2, 1)), tags[:, 0]])
+    data = observations(labelled, np.append(values, values[::-1]))._replace(noise_tags=tags)
+    start = Coregionalisation.of((base,), factors, np.array([1.0, 2.0]))
+    assert_gradient(lambda own: vecchia.likelihood(own, data, single_block(80)), start)
+    assert_gradient(lambda own: exact.likelihood(own, data), start)
 
 
 def test_sparse_likelihood_equals_the_dense_one():

@@ -15,9 +15,9 @@ from scipy.spatial.distance import cdist
 from geogp_qgis import GaussianProcess, GeoGPWarning
 from geogp_qgis.engines.exact import ExactEngine
 from geogp_qgis.engines.inverse_distance import InverseDistanceEngine
-from geogp_qgis.engines.moving import MovingEngine, Search, finder
+from geogp_qgis.engines.moving import Finder, MovingEngine, Search
 from geogp_qgis.engines.ordering import Pyramid
-from geogp_qgis.engines.patchwork import PatchEngine
+from geogp_qgis.engines.patch_prediction import PatchEngine
 
 MODEL = "matern32(range=0.2, partial_sill=1.3, azimuth=60, ratio=0.5)"
 
@@ -27,9 +27,8 @@ def lattice(side, low=0.0, high=1.0):
 
 
 def moving(covariance, data, search, minimum=1):
-    return MovingEngine(
-        covariance, data, finder(data.points, covariance.kernel.scaling(), search, 2), minimum
-    )
+    finder = Finder(data.points, slice(0, None), covariance.kernel.scaling(), search, 2)
+    return MovingEngine(covariance, data, [finder], minimum)
 
 
 ENGINES = {
@@ -55,12 +54,14 @@ def test_with_all_neighbours_every_engine_is_universal_kriging(engine, linear):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-def test_leave_one_out_equals_leaving_each_out(engine):
-    data = observations(*survey(40, side=1), linear=True)
+def test_holding_out_equals_leaving_each_place_out(engine):
+    points, values = survey(40, side=1)
+    places = np.array([*range(34), 3, 3, 3, 7, 9, 9])
+    data = observations(points[places], values, linear=True)
     covariance = started(MODEL, data, 0.1)
-    found = ENGINES[engine](covariance, data).leave_one_out()
+    found = ENGINES[engine](covariance, data).hold_out(places)
     for row in range(40):
-        rest, at = data.take(np.delete(np.arange(40), row)), targets(data.points[[row]], True)
+        rest, at = data.take(places != places[row]), targets(data.points[[row]], True)
         np.testing.assert_allclose(
             [[found.mean[row, 0]], [found.variance[row]]],
             dense_kriging(covariance, rest, at),
@@ -97,7 +98,7 @@ def test_sparse_exact_engine_equals_dense_algebra(block):
     )
     engine, at = ExactEngine(covariance, data), targets(lattice(30, -0.3, 1.3), True)
     assert engine.is_sparse
-    offsets = np.array([[-0.1, -0.1], [0.1, 0.1]]) if block else None
+    offsets = np.array([[-0.1, 0.0], [0.1, 0.0]]) if block else None
     found = engine.prepare(at._replace(offsets=offsets))()
     parts = [
         dense_kriging(covariance, data, at._replace(points=at.points + shift))
@@ -111,7 +112,7 @@ def test_sparse_exact_engine_equals_dense_algebra(block):
         left_out = dense_kriging(
             covariance, data.take(slice(1, None)), targets(data.points[:1], True)
         )
-        assert engine.leave_one_out().mean[0, 0] == pytest.approx(left_out[0][0])
+        assert engine.hold_out(np.arange(1200)).mean[0, 0] == pytest.approx(left_out[0][0])
 
 
 @pytest.mark.parametrize("text", ["exponential(range=0.1", "matern32(range=0.05"])

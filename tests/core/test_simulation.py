@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from fields import dense_kriging, rms, survey, targets
+from fields import dense_kriging, observations, rms, survey, targets
 
 from geogp_qgis import GaussianProcess
 from geogp_qgis.analysis import design
 from geogp_qgis.engines.exact import ExactEngine
+from geogp_qgis.prediction.posterior import Places
 
 MODEL = {"kernel": "exponential", "range": 100, "partial_sill": 1, "nugget": 0.1}
 
@@ -46,16 +47,17 @@ def test_realisations_are_seeded_and_honour_exact_samples():
 
 def test_suggestions_beat_random_and_regular_additions():
     points, values = survey(50)
-    posterior = GaussianProcess(**MODEL).fit(points, values)._posterior
-    covariance, data = posterior.completions[0]
+    predictor = GaussianProcess(**MODEL).fit(points, values)._predictor
+    covariance, data = predictor.model.covariance, observations(points, values)
+    places = Places(lattice(25), np.empty((625, 0)))
     area = targets(lattice(25))
 
     def mean_variance(added):
-        places = np.vstack([points, added])
-        enlarged = data._make([places, np.ones((len(places), 1)), np.zeros((len(places), 1))])
+        more = np.vstack([points, added])
+        enlarged = observations(more, np.zeros(len(more)))
         return dense_kriging(covariance, enlarged, area)[1].mean()
 
-    chosen, gains = design.suggest(posterior, area, np.ones(625), area, 16)
+    chosen, gains = design.suggest(predictor, places, np.ones(625), places, 16)
     before, after = mean_variance(np.empty((0, 2))), mean_variance(area.points[chosen])
     assert gains.sum() == pytest.approx(1 - after / before)
     rivals = [lattice(4), *np.random.default_rng(0).random((30, 16, 2)) * 1000]

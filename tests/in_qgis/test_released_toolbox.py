@@ -23,5 +23,5 @@ def test_parameters_outputs_and_enum_positions_stay(name, released):
 @pytest.mark.parametrize("kind", release.MODELS)
 def test_version_1_models_predict_the_same_with_the_packages_of_qgis(kind, tmp_path):
     today = release.predictions(kind, tmp_path)
-    for name, column in release.recorded("predictions")[kind].items():
+    for name, column in release.expected(kind).items():
         np.testing.assert_allclose(today[name], column, rtol=1e-6, err_msg=name)

@@ -1,3 +1,4 @@
+import inspect
 import re
 import shlex
 import shutil
@@ -5,8 +6,10 @@ import shutil
 import pytest
 from fields import ROOT
 
+import geogp_qgis
 from geogp_qgis import limits
-from tools import option_reference
+from geogp_qgis.commands import COMMANDS
+from tools import option_reference, typed_keywords
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -58,6 +61,17 @@ def test_links_lead_somewhere():
 
 def test_the_option_reference_is_current():
     assert option_reference.PAGE.read_text(encoding="utf-8") == option_reference.text()
+
+
+def test_python_users_see_every_option():
+    assert typed_keywords.MODULE.read_text(encoding="utf-8") == typed_keywords.text()
+    for name, own in COMMANDS.items():
+        function = getattr(geogp_qgis, name.replace("-", "_"))
+        assert set(own.options) < set(inspect.signature(function).parameters)
+        assert all(f"\n{option} : " in function.__doc__ for option in own.options)
+    assert "int | None" in str(
+        inspect.signature(geogp_qgis.GaussianProcess).parameters["neighbors"]
+    )
 
 
 def test_the_limits_are_the_documented_ones():

@@ -113,7 +113,7 @@ def test_fitted_cokriging_is_valid_and_beats_kriging(shift, meuse, tmp_path):
 
 
 def test_cokriging_takes_three_variables_and_validates(meuse):
-    both = validate(meuse, "sparse", secondary=["pb", "elev"], compare="exact")
+    both = validate(meuse, "sparse", secondary=["pb", "elev"], compare="exact", keep_secondary=True)
     assert both.methods["kriging"].rmse < 0.6 * both.methods["exact"].rmse
     assert both.scores.coverage > 0.85
 

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import shutil
 import subprocess
 import sys
@@ -10,35 +11,48 @@ import pytest
 from fields import MEUSE, ROOT
 
 import geogp_qgis
+from geogp_qgis.options import METHODS
 
 LIBRARY = ROOT / "geogp_qgis"
-LAYERS = [
-    "files",
-    "covariance",
-    "engines",
-    "fitting",
-    "analysis",
-    "geo",
-    "report",
-    "workflows",
-    "cli",
-]
+CORE = ["covariance", "engines", "model", "fitting", "methods", "prediction", "analysis"]
+LAYERS = ["options", "files", *CORE, "geo", "reading", "writing", "report", "workflows", "cli"]
+MODULES = {file.relative_to(LIBRARY).with_suffix("").parts: file for file in LIBRARY.rglob("*.py")}
 
 
-def imports(file):
-    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+def imports(module):
+    """Each as a tuple of names; those of the library from its top. Also lazy and typing ones."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.partition(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.level != 1:
-            yield (node.module or "").partition(".")[0]
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = module[: -node.level] if node.level else ()
+            base += tuple(filter(None, (node.module or "").split(".")))
+            for alias in node.names:
+                spellings = (*base, alias.name), base, (*base, "__init__")
+                yield next((own for own in spellings if own in MODULES), base)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_one_way(layer):
-    used = {name for file in (LIBRARY / layer).glob("*.py") for name in imports(file)}
+    used = {name[0] for module in MODULES if module[0] == layer for name in imports(module)}
     assert not used & {"qgis", *LAYERS[LAYERS.index(layer) + 1 :]}
     if LAYERS.index(layer) < LAYERS.index("geo"):
         assert not used & {"pyproj", "shapely", "rasterio", "geopandas", "pandas", "matplotlib"}
+
+
+def test_no_modules_import_each_other():
+    assert {module[0] for module in MODULES if len(module) > 1} == set(LAYERS)
+    inner = MODULES.keys() - {("__init__",)}
+    graph = {module: set(imports(module)) & inner for module in inner}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(inner)
+
+
+def test_only_the_registry_knows_the_methods_by_name():
+    for module, file in MODULES.items():
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Compare):
+                compared = {own.value for own in ast.walk(node) if isinstance(own, ast.Constant)}
+                assert not compared & set(METHODS[1:]), (module, node.lineno)
 
 
 def test_the_package_is_light_to_import_and_every_public_name_exists():

@@ -115,7 +115,7 @@ def test_a_comparison_keeps_its_attributes(tmp_path):
 @pytest.mark.parametrize("kind", MODELS)
 def test_a_version_1_model_predicts_what_it_did(kind, tmp_path):
     today = release.predictions(kind, tmp_path)
-    for name, column in recorded("predictions")[kind].items():
+    for name, column in release.expected(kind).items():
         np.testing.assert_allclose(today[name], column, rtol=1e-6, err_msg=name)
 
 

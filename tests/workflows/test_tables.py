@@ -7,9 +7,9 @@ import openpyxl
 import pytest
 
 from geogp_qgis import GeoGPError, limits
-from geogp_qgis.geo.numbers import read_flags, read_numbers
-from geogp_qgis.geo.reading import read_points, read_polygons
 from geogp_qgis.options import Options
+from geogp_qgis.reading.numbers import read_flags, read_numbers
+from geogp_qgis.reading.sources import read_points, read_polygons
 from geogp_qgis.runtime import Job, running
 
 NAMES = [

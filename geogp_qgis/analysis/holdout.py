@@ -1,0 +1,172 @@
+"""The one route by which samples are held out and predicted.
+
+A held-out sample is to be as unknown as a cell of the map. So with it go the other samples at its
+place, the secondary measurements there, and whatever was derived from its value.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engines.ordering import build_tree
+from ..methods.method import Method
+from ..model.dataset import Dataset
+from ..model.model import Model
+from ..model.transforms import NormalScore
+from ..options import ModelOptions, model_options
+from ..prediction.distribution import Distribution
+from ..prediction.predictor import Predictor
+from ..runtime import dispatch, muted, parallel_list
+from . import folds as splitting
+from .scores import Residuals, Scores
+from .smoothness import fit_with_alpha
+
+# A secondary sample counts as being at a place within this share of their own spacing. Hardly any
+# cell of a map has one so near.
+_SAME_PLACE = 0.05
+_QUICK_POINTS = 2000
+_QUICK_FOLDS = 5
+
+Parts = list[tuple[np.ndarray, Distribution]]
+
+
+class Outcome(NamedTuple):
+    residuals: Residuals
+    scores: Scores
+
+
+def _places_of(secondary: Dataset, main: Dataset) -> np.ndarray:
+    """For each secondary sample the number of the main field's place that it is at, or -1."""
+    own = secondary.points[np.unique(secondary.places, return_index=True)[1]]
+    spacing = np.median(build_tree(own).query(own[:: 1 + len(own) // 5000], [2])[0])
+    distances, rows = build_tree(main.points).query(secondary.points)
+    return np.where(distances <= _SAME_PLACE * spacing, main.places[rows], -1)
+
+
+def _predicted(
+    train: Dataset, test: Dataset, model: Model | None, options: ModelOptions, method: Method
+) -> tuple[Distribution, float]:
+    with muted():
+        refit = model is None
+        model = model or fit_with_alpha(train, options, method)
+        predictor = Predictor(model, train, options, method, refit=refit)
+        return predictor.predict(test.points, test.covariates), predictor.log_density(test)
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """With no `model`, each fold chooses and fits its own."""
+
+    data: Dataset
+    model: Model | None
+    options: ModelOptions
+    method: Method
+    confidence: float = 0.95
+    keeps_secondary: bool = False
+
+    @cached_property
+    def _secondary_places(self) -> list[np.ndarray]:
+        return [_places_of(variable, self.data) for variable in self.data.secondary]
+
+    @cached_property
+    def _has_own_scores(self) -> bool:
+        """Whether the transform's knots are these very samples. A saved model's may be others."""
+        transform = self.model and self.model.transform
+        if not isinstance(transform, NormalScore):
+            return False
+        return bool(np.isin(transform.values[1:-1], self.data.values).all())
+
+    @property
+    def has_shortcut(self) -> bool:
+        """Whether each place can be held out in closed form."""
+        is_plain = not (self.data.censored.any() or self._has_own_scores or self.keeps_secondary)
+        return self.model is not None and is_plain
+
+    def _outcome(self, parts: Parts, test: Dataset, joint: float) -> Outcome:
+        residuals = Residuals(parts, test.values, test.censored, self.confidence)
+        count = sum(len(rows) for rows, _ in parts)
+        return Outcome(residuals, residuals.scores(joint / count if np.isfinite(joint) else None))
+
+    def _run(self, train: Dataset, test: Dataset) -> tuple[Distribution, float]:
+        model = self.model
+        if model and self._has_own_scores:
+            model = replace(model, transform=NormalScore.of(train.values, train.censored))
+        options = model_options(self.options).without("uncertainty", "block")
+        return dispatch(partial(_predicted, train, test, model, options, self.method))
+
+    def _without_secondary(self, data: Dataset, hidden: list[np.ndarray]) -> Dataset:
+        if self.keeps_secondary:
+            return data
+        kept = (own.take(np.flatnonzero(~gone)) for own, gone in zip(data.secondary, hidden))
+        return replace(data, secondary=tuple(kept))
+
+    def training(self, rows: np.ndarray) -> Dataset:
+        """What may be known while these samples are predicted."""
+        places = self.data.places[rows]
+        train = self.data.take(np.flatnonzero(~np.isin(self.data.places, places)))
+        return self._without_secondary(
+            train, [np.isin(own, places) for own in self._secondary_places]
+        )
+
+    def in_folds(self, folds: np.ndarray) -> Outcome:
+        """A sample in fold -1 is only ever trained on."""
+        held = [np.flatnonzero(folds == fold) for fold in np.unique(folds[folds >= 0])]
+        results = parallel_list(
+            lambda rows: self._run(self.training(rows), self.data.take(rows)), held
+        )
+        predictions, joints = zip(*results)
+        return self._outcome(list(zip(held, predictions)), self.data, sum(joints))
+
+    def on(self, test: Dataset) -> Outcome:
+        """Other samples, from all of these."""
+        hidden = [_places_of(variable, test) >= 0 for variable in self.data.secondary]
+        predicted, joint = self._run(self._without_secondary(self.data, hidden), test)
+        return self._outcome([(np.arange(len(test)), predicted)], test, joint)
+
+    def place_by_place(self, ready: Predictor | None = None) -> Outcome:
+        """`ready` may be a predictor of the same model and samples, to save making one."""
+        data = self.data
+        if self.model is None or not self.has_shortcut:
+            return self.in_folds(data.places)
+        options = self.options.without("uncertainty", "block")
+        if ready is None or ready.options != options:
+            ready = Predictor(self.model, data, options, self.method)
+        used = np.arange(len(data)) if ready.rows is None else ready.rows
+        numbers = np.concatenate([data.places[used], *self._secondary_places])
+        alone = numbers < 0
+        numbers[alone] = len(data) + np.arange(alone.sum())
+        # A sample that the method leaves unused still must not be predicted from its own place.
+        stand_in = np.full(len(data), -1)
+        stand_in[data.places[used]] = np.arange(len(used))
+        stand_in = stand_in[data.places]
+        stand_in[used] = np.arange(len(used))
+        seen, unseen = np.flatnonzero(stand_in >= 0), np.flatnonzero(stand_in < 0)
+        parts = [(seen, ready.hold_out(numbers).take(stand_in[seen]))]
+        if len(unseen):
+            parts.append((unseen, ready.predict(data.points[unseen], data.covariates[unseen])))
+        residuals, scores = self._outcome(parts, data, np.nan)
+        # With one sample to a fold, the joint score is the pointwise one.
+        is_single = data.places[-1] == len(data) - 1
+        return Outcome(
+            residuals, replace(scores, joint_log_score=scores.log_score if is_single else None)
+        )
+
+
+def quick_check(predictor: Predictor, confidence: float) -> tuple[Outcome, str]:
+    """A check of bounded cost for the report, and a phrase that says what it was."""
+    data, options = predictor.data, predictor.options
+    check = Check(data, predictor.model, options, predictor.method, confidence)
+    is_small = len(data) <= _QUICK_POINTS or predictor.rows is not None
+    with muted():
+        if is_small and check.has_shortcut:
+            ready = predictor if predictor.rows is None else None
+            return check.place_by_place(ready), "leaving out one place at a time"
+        if is_small:
+            folds = splitting.grouped(data.places, _QUICK_FOLDS, options.seed)
+            return check.in_folds(folds), "holding out a fifth of the places at a time"
+        folds = splitting.some(data.places, _QUICK_POINTS // 2, options.seed)
+        return check.in_folds(folds), f"holding out {(folds == 0).sum():,} random samples"

@@ -1,0 +1,278 @@
+"""Vecchia prediction: each patch of targets shares one neighbourhood and one factor."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra import matmul
+from ..covariance.covariance import Covariance
+from ..covariance.kernel import Kernel, Sum
+from ..covariance.noise import Nugget
+from ..runtime import checkpoint, parallel_list
+from . import vecchia
+from .blocks import plan_blocks
+from .data import Moments, Observations, Targets, Task, TrendFit, cross_covariance, prior_variance
+from .exact import ExactEngine
+from .linalg import BATCH_ENTRIES, lower_product, slices, transposed, whitener
+from .ordering import Pyramid, nearest
+from .patch_layout import Patches, counted, cover
+from .places import merge_replicates, number_places, renumbered
+
+NEIGHBORS = 96
+# On rough ground with little noise, near samples screen the rest, and fewer will do.
+_SCREENED_NEIGHBORS = 64
+# A patch's circle holds at most this share of its neighbourhood.
+_CAPACITY_SHARE = 0.7
+# Beside gaps and between tracks, far samples matter, so patches there get this many times more.
+_WIDENING = 2.5
+_ENTRIES = 3 * BATCH_ENTRIES // 2
+# An exact fit to an even subset of this size finds a polynomial trend better than Vecchia's
+# approximation over all the points, which weighs clusters wrongly.
+_TREND_POINTS = 1200
+# Up to so many neighbours, a held-out sample can afford a solve of its own.
+_SMALL_NEIGHBORHOOD = 128
+
+
+class Samples(NamedTuple):
+    """Distinct places, [F, y - F b] there, and the variance of each one's noise."""
+
+    points: np.ndarray
+    columns: np.ndarray
+    noise: np.ndarray
+
+    def take(self, rows: np.ndarray) -> Samples:
+        return Samples(*(array.take(rows, axis=0) for array in self))
+
+
+class Adjustment(NamedTuple):
+    """For each neighbourhood: a factor on the range, on the sill, and on the noise."""
+
+    range: np.ndarray
+    sill: np.ndarray
+    noise: np.ndarray
+
+
+class Batch(NamedTuple):
+    """Patches that are solved together: centres (b, d), neighbours (b, m), targets and weights
+    (b, t), padded with zero weights, and any local parameters (3, b).
+    """
+
+    centres: np.ndarray
+    neighbours: np.ndarray
+    targets: np.ndarray
+    weights: np.ndarray
+    adjustment: np.ndarray | None = None
+
+
+def select(samples: Samples, indices: list[np.ndarray]) -> tuple[Samples, list[np.ndarray]]:
+    """Only the samples that these indices use, and the indices renumbered."""
+    used, indices = renumbered(len(samples.points), indices)
+    return samples.take(used), indices
+
+
+def predict_each(
+    covariance: Covariance, trend: TrendFit, local: Samples, adjustment: Adjustment, at: Targets
+) -> Moments:
+    """Every target from a neighbourhood of its own: `local` is a stack of those."""
+    kernel, stretch, terms = covariance.kernel, adjustment.range[:, None, None], at.basis.shape[1]
+    points = local.points / stretch
+    noise = (adjustment.noise / adjustment.sill)[:, None] * local.noise
+    whiten = whitener(kernel.covariance(points, points), noise)
+    white = matmul(whiten, cross_covariance(kernel, points, at.points[:, None] / stretch, None))
+    explained = matmul(matmul(transposed(white), whiten), local.columns)[:, 0]
+    variance = prior_variance(kernel, at.points, None) - np.square(white).sum(axis=(1, 2))
+    return Moments(
+        at.basis @ trend.coefficients + explained[:, terms:],
+        variance * adjustment.sill + trend.variance(at.basis - explained[:, :terms]),
+        adjustment.noise * covariance.nugget,
+        adjustment._asdict(),
+    )
+
+
+@dataclass
+class PatchTask:
+    covariance: Covariance
+    trend: TrendFit
+    samples: Samples
+    batches: list[Batch]
+    targets: Targets
+
+    def __call__(self) -> Moments:
+        count, sets = len(self.targets.points), self.trend.coefficients.shape[1]
+        where = np.concatenate([batch.targets.ravel() for batch in self.batches])
+        weights = np.concatenate([batch.weights.ravel() for batch in self.batches])
+        shares = np.hstack([self._predict(batch) for batch in self.batches])
+        total = np.bincount(where, weights, count)
+        variance, *rest = (np.bincount(where, share * weights, count) / total for share in shares)
+        mean = np.transpose(rest[:sets]) + self.targets.basis @ self.trend.coefficients
+        if len(rest) == sets:
+            return Moments(mean, variance, self.covariance.nugget)
+        local = dict(zip(Adjustment._fields, rest[sets:]))
+        return Moments(mean, variance, local["noise"] * self.covariance.nugget, local)
+
+    def _predict(self, batch: Batch) -> np.ndarray:
+        """Rows: the variance, each data set's residual mean, and any local parameters."""
+        kernel, targets = self.covariance.kernel, self.targets.take(batch.targets.ravel())
+        points, columns, noise = self.samples.take(batch.neighbours)
+        (count, width), size, terms = batch.targets.shape, points.shape[1], targets.basis.shape[1]
+        centres = targets.points.reshape(count, width, -1)
+        adjustment = None if batch.adjustment is None else Adjustment(*batch.adjustment)
+        if adjustment:
+            # A longer range is the same as shorter lags, and a larger sill as less noise.
+            points, centres = (
+                places / adjustment.range[:, None, None] for places in (points, centres)
+            )
+            noise = noise * (adjustment.noise / adjustment.sill)[:, None]
+        whiten = whitener(kernel.covariance(points, points), noise)
+        weights = matmul(transposed(matmul(whiten, columns)), whiten)
+
+        explained, reduction = np.empty((count, columns.shape[2], width)), np.empty((count, width))
+        for some, part in product(
+            slices(count, _ENTRIES // (size * width)), slices(width, _ENTRIES // size)
+        ):
+            checkpoint()
+            cross = cross_covariance(kernel, points[some], centres[some, part], targets.offsets)
+            explained[some, :, part] = matmul(weights[some], cross)
+            white = lower_product(whiten[some], cross)
+            np.einsum("bnt,bnt->bt", white, white, out=reduction[some, part])
+        flat = explained.swapaxes(0, 1).reshape(-1, count * width)
+        variance = prior_variance(kernel, targets.points, targets.offsets) - reduction.ravel()
+        if adjustment:
+            variance *= adjustment.sill.repeat(width)
+        variance += self.trend.variance(targets.basis - flat[:terms].T)
+        local = [values.repeat(width) for values in adjustment or ()]
+        return np.vstack([variance, flat[terms:], *local])
+
+
+def _batched(
+    patches: Patches, weights: np.ndarray, rows: np.ndarray, neighbours: np.ndarray
+) -> Iterator[Batch]:
+    """The patches `rows`, which come by falling count, in stacks that need little padding."""
+    counts, starts = patches.counts[rows], (np.cumsum(patches.counts) - patches.counts)[rows]
+    first, most = 0, max(1, 4 * BATCH_ENTRIES // neighbours.shape[1] ** 2)
+    while first < len(rows):
+        width = counts[first]
+        part = slice(first, min(first + most, int(np.sum(counts >= 0.9 * width - 8))))
+        entries = starts[part, None] + np.minimum(np.arange(width), counts[part, None] - 1)
+        own = weights.take(entries) * (np.arange(width) < counts[part, None])
+        yield Batch(
+            patches.centres[rows[part]], neighbours[part], patches.targets.take(entries), own
+        )
+        first = part.stop
+
+
+def _longest(kernel: Kernel) -> Kernel:
+    """The term of a sum that reaches farthest. It alone links one drillhole to the next."""
+    if not isinstance(kernel, Sum) or not all(s.can_rotate and not s.on for s in kernel.structures):
+        return kernel
+    return min(kernel.parts, key=lambda part: np.linalg.det(part.scaling()))
+
+
+def _is_lopsided(lags: np.ndarray) -> np.ndarray:
+    """Whether neighbours (b, m, d), nearest first, fail to fill the ball round their patch."""
+    _, count, dimensions = lags.shape
+    outer, inner = (np.linalg.norm(lags[:, rank], axis=1) for rank in (-1, count // 4))
+    hollow = inner > outer * 0.45 ** (1 / min(dimensions, 2))
+    one_sided = np.linalg.norm(lags.mean(axis=1), axis=1) > 0.47 * outer
+    # Along a track or a drillhole, the second direction of spread is much the narrower.
+    spreads = np.linalg.eigvalsh(transposed(lags) @ lags)
+    return hollow | one_sided | (spreads[:, -min(dimensions, 2)] < 0.2 * spreads[:, -1])
+
+
+class PatchEngine:
+    def __init__(
+        self,
+        covariance: Covariance,
+        data: Observations,
+        neighbors: int | None = None,
+        smooth_trend: bool = True,
+    ) -> None:
+        """`smooth_trend` says that the basis is polynomial, with no covariates."""
+        self.covariance, self.data = covariance, data
+        axes = covariance.kernel.structures[0].axes
+        # Samples in 3-D come in holes, which never surround a target evenly.
+        self._in_holes = axes is not None and axes.spatial == 3 and not axes.on_sphere
+        self.scaling = (
+            _longest(covariance.kernel) if self._in_holes else covariance.kernel
+        ).scaling()
+        merged, noise = merge_replicates(data, np.array(covariance.noise.variances(data.tags)))
+        self.pyramid = Pyramid(merged.points @ self.scaling)
+        self.neighbors, self._asked = min(neighbors or NEIGHBORS, len(noise)), neighbors
+        if len(data.points) <= _TREND_POINTS:
+            self.trend = ExactEngine(covariance, data).trend
+        elif smooth_trend:
+            firsts = np.unique(number_places(data.points), return_index=True)[1]
+            rows = self.pyramid.order[:_TREND_POINTS]
+            even = merged.take(rows)._replace(noise_tags=data.tags[firsts[rows]])
+            self.trend = ExactEngine(covariance, even).trend
+        else:
+            plan = plan_blocks(data.points @ self.scaling)
+            self.trend = vecchia.fit_trend(covariance, data, plan)
+        residuals = merged.values - merged.basis @ self.trend.coefficients
+        self.samples = Samples(merged.points, np.hstack([merged.basis, residuals]), noise)
+        # Smooth means that the variogram grows clearly faster than distance.
+        self._is_smooth = self._semivariance(3, 1.0) > 2.5 * self._semivariance(3, 0.5)
+        self._wide = int(_WIDENING * self.neighbors)
+        is_screened = self._semivariance(_SCREENED_NEIGHBORS, 1.0) > covariance.nugget
+        if neighbors is None and len(noise) > self._wide and is_screened and not self._is_smooth:
+            self.neighbors = _SCREENED_NEIGHBORS
+
+    def _semivariance(self, rank: int, share: float) -> float:
+        """Without the nugget, over a share of the way from a sample to its `rank`-th neighbour."""
+        probes = self.pyramid.points[:: 1 + self.pyramid.tree.n // 100]
+        ends = self.samples.points[nearest(self.pyramid.tree, probes, rank)]
+        lags = share * (ends[:, -1] - ends[:, 0])
+        return float(
+            Covariance(self.covariance.kernel, Nugget(0.0)).semivariance(lags, ends[0, 0]).mean()
+        )
+
+    def _batches(self, targets: Targets) -> list[Batch]:
+        tree, count, scaled = self.pyramid.tree, self.neighbors, self.scaling @ targets.points.T
+        capacity = count + 1 if count == tree.n else max(2, int(_CAPACITY_SHARE * count))
+        patches = cover(tree, scaled, capacity)
+        closest = nearest(tree, patches.centres, count)
+        lopsided = _is_lopsided(
+            self.pyramid.points.take(closest, axis=0) - patches.centres[:, None]
+        )
+        lopsided |= self._in_holes
+        weights = patches.weights(scaled, lopsided | self._is_smooth)
+        reached = weights > 0
+        patches = patches._replace(
+            counts=counted(reached, patches.counts), targets=patches.targets[reached]
+        )
+        weights, order = weights[reached], np.argsort(-patches.counts, kind="stable")
+        order = order[patches.counts[order] > 0]
+        even, uneven = order[~lopsided[order]], order[lopsided[order]]
+        batches = list(_batched(patches, weights, even, closest[even]))
+        if len(uneven):
+            batches += _batched(
+                patches, weights, uneven, self.pyramid.around(patches.centres[uneven], self._wide)
+            )
+        return batches
+
+    def _task(self, targets: Targets, batches: list[Batch]) -> PatchTask:
+        samples, neighbours = select(self.samples, [batch.neighbours for batch in batches])
+        batches = [batch._replace(neighbours=own) for batch, own in zip(batches, neighbours)]
+        return PatchTask(self.covariance, self.trend, samples, batches, targets)
+
+    def prepare(self, targets: Targets) -> Task:
+        return self._task(targets, self._batches(targets))
+
+    def hold_out(self, places: np.ndarray) -> Moments:
+        """Vecchia's closed form sees more than a small neighbourhood, and would flatter it."""
+        if self._asked and self._asked <= min(_SMALL_NEIGHBORHOOD, self.pyramid.tree.n - 2):
+            chunks = slices(len(places), 4 * BATCH_ENTRIES // self.neighbors**2)
+            return Moments.joined(parallel_list(self._from_nearest_others, chunks))
+        plan = plan_blocks(self.data.points @ self.scaling, max(32, self.neighbors // 2))
+        return vecchia.hold_out(self.covariance, self.data, plan, places)
+
+    def _from_nearest_others(self, rows: slice) -> Moments:
+        at = Targets(self.data.points[rows], self.data.basis[rows])
+        others = nearest(self.pyramid.tree, at.points @ self.scaling, self.neighbors + 1)[:, 1:]
+        unchanged = Adjustment(*np.ones((3, len(others))))
+        return predict_each(self.covariance, self.trend, self.samples.take(others), unchanged, at)

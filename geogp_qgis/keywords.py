@@ -1,0 +1,212 @@
+"""The keywords of the public functions, for editors and type checkers.
+
+Written by tools/typed_keywords.py.
+"""
+
+# fmt: off
+# ruff: noqa: E501
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Callable, Literal, TypedDict
+
+from .covariance.kernel import Kernel
+from .files.address import PathLike
+from .model.model import Model
+from .runtime import Note
+
+
+class _Method(TypedDict, total=False):
+    method: Literal["auto", "exact", "vecchia", "local", "kriging", "subset", "idw"] | None
+    subset_size: int | None
+    subset_rule: Literal["random", "matched"] | None
+    alpha: float | str | None
+
+
+class _Neighbors(TypedDict, total=False):
+    neighbors: int | None
+
+
+class _MinNeighbors(TypedDict, total=False):
+    min_neighbors: int | None
+    search_radius: float | None
+    neighborhood: Literal["auto", "nearest", "sectors", "alc"] | None
+    imputations: int | None
+
+
+class _Block(TypedDict, total=False):
+    block: float | None
+
+
+class _Uncertainty(TypedDict, total=False):
+    uncertainty: Literal["measurement", "surface"] | None
+
+
+class _Kernel(TypedDict, total=False):
+    kernel: str | Kernel | None
+    range: float | None
+    partial_sill: float | None
+    nugget: float | None
+    azimuth: float | None
+    ratio: float | None
+    anisotropy: Literal["auto", "isotropic", "rotated"] | None
+    smoothness: float | None
+    trend: Literal["constant", "linear", "quadratic"] | None
+    transform: Literal["auto", "none", "log", "box-cox", "normal-score"] | None
+    seed: int | None
+    threads: int | None
+
+
+class _Dip(TypedDict, total=False):
+    dip: float | None
+    roll: float | None
+    vertical_ratio: float | None
+
+
+class _Mean(TypedDict, total=False):
+    mean: float | None
+    fit_by: Literal["auto", "likelihood", "variogram"] | None
+
+
+class _Unscaled(TypedDict, total=False):
+    unscaled: bool | None
+
+
+class _Resume(TypedDict, total=False):
+    resume: bool | None
+    local_rasters: bool | None
+    reference: bool | None
+
+
+class _Scheduler(TypedDict, total=False):
+    scheduler: Any
+    confidence: float | None
+
+
+class _Layer(TypedDict, total=False):
+    layer: str | None
+    x: str | None
+    y: str | None
+    crs: Any
+    encoding: str | None
+    decimal: Literal["auto", "point", "comma"] | None
+    missing: float | Sequence[float] | None
+
+
+class _Z(TypedDict, total=False):
+    z: str | None
+    z_unit: Literal["same", "m", "ft", "us-ft"] | None
+    covariate: PathLike | Sequence[PathLike] | None
+
+
+class _Dimension(TypedDict, total=False):
+    dimension: str | Sequence[str] | None
+    censored: str | None
+    detection_limit: float | str | None
+
+
+class _Secondary(TypedDict, total=False):
+    secondary: str | Sequence[str] | None
+    secondary_points: Any
+
+
+class _Model(TypedDict, total=False):
+    model: PathLike | Model | None
+
+
+class _TargetCrs(TypedDict, total=False):
+    target_crs: Any
+    cell_size: float | None
+    match: PathLike | None
+
+
+class _Extent(TypedDict, total=False):
+    extent: Sequence[float] | None
+    extent_crs: Any
+    mask_hull: bool | None
+    mask_distance: float | None
+    elevation: float | Sequence[float] | None
+    dimension_value: float | Sequence[float] | None
+
+
+class _Mask(TypedDict, total=False):
+    mask: Any
+
+
+class _Threshold(TypedDict, total=False):
+    threshold: float | None
+
+
+class _Progress(TypedDict, total=False):
+    progress: Callable[[float, str], None] | None
+    cancel: Callable[[], bool] | None
+    log: Callable[[Note], None] | None
+    repeat_with: str | None
+
+
+class _Scheme(TypedDict, total=False):
+    scheme: Literal["auto", "leave-one-out", "k-fold", "blocks"] | None
+    folds: int | None
+    group: str | None
+    test: Any
+    refit: bool | None
+    keep_secondary: bool | None
+    compare: Literal["auto", "exact", "vecchia", "local", "kriging", "subset", "idw"] | Sequence[Literal["auto", "exact", "vecchia", "local", "kriging", "subset", "idw"]] | None
+
+
+class _Cutoff(TypedDict, total=False):
+    cutoff: float | None
+    lag_width: float | None
+    direction: float | Sequence[float] | None
+    tolerance: float | None
+    estimator: Literal["classical", "robust"] | None
+
+
+class _Realizations(TypedDict, total=False):
+    realizations: int | None
+    zones: Any
+
+
+class _Count(TypedDict, total=False):
+    count: int | None
+    candidates: Any
+
+
+class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _Mean, _Unscaled, _Resume, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Model, _TargetCrs, _Extent, _Mask, _Threshold, _Progress):
+    pass
+
+
+class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _Mean, _Unscaled, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Model, _Threshold, _Progress):
+    pass
+
+
+class FitKeywords(_Method, _Kernel, _Dip, _Mean, _Layer, _Z, _Dimension, _Secondary, _Progress):
+    pass
+
+
+class ValidateKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _Mean, _Unscaled, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Model, _Progress, _Scheme):
+    pass
+
+
+class VariogramKeywords(_Kernel, _Dip, _Layer, _Z, _Progress, _Cutoff):
+    pass
+
+
+class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Uncertainty, _Kernel, _Dip, _Mean, _Scheduler, _Layer, _Z, _Dimension, _Model, _TargetCrs, _Extent, _Mask, _Threshold, _Progress, _Realizations):
+    pass
+
+
+class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _Mean, _Layer, _Z, _Dimension, _Model, _Extent, _Mask, _Threshold, _Progress, _Count):
+    pass
+
+
+class CompareKeywords(_Mask, _Progress):
+    pass
+
+
+class TuneSmoothnessKeywords(_Method, _Neighbors, _Kernel, _Layer, _Progress):
+    pass
+
+
+class EstimatorKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _Mean, _Unscaled):
+    pass

@@ -1,0 +1,70 @@
+"""The methods. Each is the module of its name in `options.METHODS`, which nothing else tests."""
+
+from __future__ import annotations
+
+from importlib import import_module
+
+from ..errors import GeoGPError
+from ..model.dataset import Dataset
+from ..model.model import Model
+from ..options import FIT_OPTIONS, METHODS, SEARCH_OPTIONS, ModelOptions
+from .method import EXACT_POINTS, Method
+
+_ALWAYS_EXACT_POINTS = 300
+# Points squared times cells: about a second of matrix products.
+_EXACT_WORK = 4e10
+
+
+def method_named(name: str) -> Method:
+    return import_module(f".{name}", __name__).METHOD
+
+
+def all_methods() -> list[Method]:
+    return [method_named(name) for name in METHODS[1:]]
+
+
+def _automatic(options: ModelOptions, data: Dataset, cells: int) -> Method:
+    if data.secondary:
+        return next(method for method in all_methods() if method.takes_secondary)
+    count = len(data)
+    is_small = count <= EXACT_POINTS and count**2 * cells <= _EXACT_WORK
+    is_exact = (is_small or count <= _ALWAYS_EXACT_POINTS) and options.neighbors is None
+    return method_named("exact" if is_exact else "vecchia")
+
+
+def foreign_options(options: ModelOptions, method: Method) -> list[str]:
+    """The options that are given, but mean nothing to this method."""
+    given = filter(options.is_given, (*SEARCH_OPTIONS, *FIT_OPTIONS))
+    return [name for name in given if not method.accepts(name, getattr(options, name))]
+
+
+def choose_method(
+    options: ModelOptions, data: Dataset, cells: int, saved: Model | None = None
+) -> Method:
+    """Resolve `auto`, and refuse what cannot work before any time is spent."""
+    name = options.method
+    if saved and saved.method:
+        if name not in ("auto", saved.method):
+            raise GeoGPError(
+                f"The saved model is for the method {saved.method}, and holds no covariance for "
+                f"{name}. Choose {saved.method}, or fit the model again."
+            )
+        name = saved.method
+    method = _automatic(options, data, cells) if name == "auto" else method_named(name)
+    if data.secondary and not method.takes_secondary:
+        raise GeoGPError(
+            f"Secondary fields need the method {_automatic(options, data, cells).name}. Choose it, "
+            "or omit them."
+        )
+    for foreign in foreign_options(options, method):
+        users = [
+            own.name for own in all_methods() if own.accepts(foreign, getattr(options, foreign))
+        ]
+        options.refuse([foreign], f"to the method {method.name}", f"choose {' or '.join(users)}")
+    if not data.censored.any():
+        # Not refused: of several fields that get the same options, only some may be censored.
+        options.remark(["imputations"], "to values with no non-detects")
+    if options.block is not None and options.uncertainty == "measurement":
+        options.refuse(["uncertainty"], "to a block's average, which has no nugget")
+    method.check(options, data, saved)
+    return method

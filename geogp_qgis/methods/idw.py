@@ -1,0 +1,36 @@
+"""A baseline: inverse-distance weighting."""
+
+from __future__ import annotations
+
+from ..covariance.covariance import Covariance
+from ..engines.data import Engine, Observations
+from ..engines.inverse_distance import InverseDistanceEngine
+from ..errors import GeoGPError
+from ..fitting.fit import Manner
+from ..model.dataset import Dataset
+from ..model.model import Model
+from ..options import ModelOptions
+from .method import Method, Setting
+
+
+class InverseDistance(Method):
+    name = "idw"
+    options = frozenset({"neighbors", "transform"})
+    manner = Manner(is_classical=True, has_covariance=False)
+    is_joint = False
+
+    def check(self, options: ModelOptions, data: Dataset, saved: Model | None) -> None:
+        if data.censored.any() or data.covariate_names or data.axes.extra:
+            raise GeoGPError(
+                "idw cannot use non-detects, covariates or extra inputs. Choose another method."
+            )
+        if saved and not saved.method:
+            raise GeoGPError(
+                "idw has no use for a saved covariance. Omit the model, or the method."
+            )
+
+    def engine(self, covariance: Covariance, data: Observations, setting: Setting) -> Engine:
+        return InverseDistanceEngine(data, setting.options.neighbors)
+
+
+METHOD = InverseDistance()

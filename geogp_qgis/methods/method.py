@@ -1,0 +1,75 @@
+"""What a method is: it says what it accepts, fits a model, and builds its engine."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..covariance.covariance import Covariance
+from ..engines.data import Engine, Observations
+from ..fitting.fit import Manner, fit_model
+from ..model.dataset import Dataset
+from ..model.model import Model
+from ..model.transforms import Transform
+from ..options import FIT_OPTIONS, ModelOptions
+
+EXACT_POINTS = 2000
+COVARIANCE_OPTIONS = frozenset(FIT_OPTIONS) - {"unscaled"} | {"imputations", "uncertainty"}
+
+
+class Setting(NamedTuple):
+    """What an engine is built for: the samples as they were given, and the kind of targets."""
+
+    source: Dataset
+    options: ModelOptions
+    for_raster: bool = False
+
+
+class Method(ABC):
+    """`options` names those of the groups model and search that it uses.
+
+    It `is_joint` if its predictions at several places form one distribution.
+    """
+
+    name: ClassVar[str]
+    options: ClassVar[frozenset[str]] = COVARIANCE_OPTIONS | {"block"}
+    neighborhoods: ClassVar[tuple[str, ...]] = ()
+    manner: ClassVar[Manner] = Manner()
+    is_joint: ClassVar[bool] = True
+    takes_secondary: ClassVar[bool] = False
+    has_local_parameters: ClassVar[bool] = False
+
+    def accepts(self, option: str, value: Any) -> bool:
+        if option == "neighborhood":
+            return value in self.neighborhoods
+        return option == "method" or option in self.options
+
+    def check(self, options: ModelOptions, data: Dataset, saved: Model | None) -> None:  # noqa: B027
+        """Refuse a job that it cannot do. Most can do any."""
+
+    def rows(self, data: Dataset, options: ModelOptions) -> np.ndarray | None:
+        """The samples that it uses, if not all."""
+        return None
+
+    def fit(
+        self, data: Dataset, options: ModelOptions, transform: Transform | None = None
+    ) -> Model:
+        rows = self.rows(data, options)
+        model = fit_model(
+            data if rows is None else data.take(rows), options, self.manner, transform
+        )
+        return model if self.manner.has_covariance else replace(model, method=self.name)
+
+    def chunk(self, targets: int) -> int:
+        """How many of so many targets make one task."""
+        return int(np.clip(targets // 16, 1024, 65_536))
+
+    def for_previews(self, data: Dataset) -> Method:
+        """One with about the same maps, for when many are drawn."""
+        return self
+
+    @abstractmethod
+    def engine(self, covariance: Covariance, data: Observations, setting: Setting) -> Engine: ...

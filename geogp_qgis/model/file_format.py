@@ -1,0 +1,192 @@
+"""`model.json`. A change to what is written needs a new version, and a reader for the old."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..covariance.anisotropy import ISOTROPIC
+from ..covariance.coregional import Coregionalisation
+from ..covariance.covariance import Covariance
+from ..covariance.expression import kernel_named
+from ..covariance.kernel import Kernel, Product, Sum
+from ..covariance.noise import Nugget
+from ..covariance.survey import Axes
+from ..errors import GeoGPError
+from ..options import METHODS, SPECS
+from .transforms import BoxCox, Log, NormalScore, Transform
+
+FORMAT = "geogp-model"
+# Version 2 adds `method`. A model without one is still written as version 1, for older readers.
+VERSION = 2
+
+
+def _kernel_to_json(kernel: Kernel) -> dict[str, Any]:
+    if isinstance(kernel, (Sum, Product)):
+        return {type(kernel).__name__.lower(): [_kernel_to_json(part) for part in kernel.parts]}
+    (structure,) = kernel.structures
+    optional = {"on": structure.on, "anchors": structure.anchors}
+    return {
+        "name": structure.name,
+        "parameters": structure.values,
+        "fitted": sorted(structure.fitted),
+        **{key: value for key, value in optional.items() if value},
+    }
+
+
+def _kernel_from_json(entry: dict[str, Any], axes: Axes, depth: int = 0) -> Kernel:
+    if depth > 2 * limits.MAX_KERNEL_DEPTH + 2:
+        raise ValueError("the kernel is nested too deeply")
+    for key, kind in (("sum", Sum), ("product", Product)):
+        if key in entry:
+            return kind.of(*(_kernel_from_json(part, axes, depth + 1) for part in entry[key]))
+    structure = kernel_named(entry["name"])(on=entry.get("on"), **entry["parameters"]).bound(axes)
+    neutral = {name: ISOTROPIC[name] for name in structure.parameter_names if name in ISOTROPIC}
+    structure = structure.with_defaults(**neutral)
+    for name in set(structure.parameter_names) - set(structure.values):
+        raise KeyError(name)
+    return structure.changed(
+        fitted=frozenset(entry.get("fitted", ())) & set(structure.values),
+        anchors=tuple(tuple(map(float, row)) for row in entry.get("anchors", ())),
+    )
+
+
+def _transform_from_json(entry: dict[str, Any]) -> Transform:
+    if entry["name"] == "box-cox":
+        return BoxCox(_number(entry, "shift", 0), _number(entry, "power", 1e-6, 1))
+    if entry["name"] == "normal-score":
+        knots = np.array([entry["values"], entry["scores"]], dtype=float)
+        if knots.shape[1] < 2 or not (np.diff(knots) > 0).all():
+            raise ValueError("the normal scores do not rise")
+        return NormalScore(*map(tuple, knots.tolist()))
+    if entry["name"] == "log":
+        return Log(_number(entry, "shift", 0))
+    return {"none": Transform()}[entry["name"]]
+
+
+def _number(entry: dict[str, Any], key: str, low: float, high: float = 1e300) -> float:
+    if not isinstance(entry[key], (int, float)) or not low <= entry[key] <= high:
+        raise ValueError(f"{key} is {entry[key]!r}")
+    return float(entry[key])
+
+
+def _coregionalisation_from_json(entry: dict[str, Any], axes: Axes) -> Coregionalisation:
+    bases = tuple(_kernel_from_json(term["kernel"], axes) for term in entry["structures"])
+    sills = np.array(
+        [*(term["sills"] for term in entry["structures"]), entry["nugget"]], dtype=float
+    )
+    count = 1 + len(entry["secondary"])
+    if sills.shape[1:] != (count, count) or not (np.einsum("svv->v", sills) > 0).all():
+        raise ValueError("each matrix of sills needs a row and a column for every variable")
+    joint = Coregionalisation.from_sills(bases, sills)
+    scales = joint.kernel.sills.scales
+    if not np.abs((joint.sills - sills) / np.outer(scales, scales)).max() < 1e-8:
+        raise ValueError("a matrix of sills is not symmetric and positive semi-definite")
+    return joint
+
+
+def dumps(parts: Mapping[str, Any]) -> str:
+    """`parts` are the fields of a `Model`."""
+    model = SimpleNamespace(**parts)
+    content: dict[str, Any] = {
+        "format": FORMAT,
+        "version": 2 if model.method else 1,
+        **({"method": model.method} if model.method else {}),
+        "field": model.field,
+        "unit": model.unit,
+        "inputs": dataclasses.asdict(model.axes),
+        "transform": {"name": model.transform.name, **dataclasses.asdict(model.transform)},
+        "trend": {"kind": model.trend, "mean": model.mean, "covariates": model.covariates},
+        "kernel": _kernel_to_json(model.covariance.kernel),
+        "nugget": model.covariance.nugget,
+        "nugget_fitted": model.covariance.nugget_fitted,
+        "variance_inflation": model.variance_inflation,
+        "log_likelihood": model.log_likelihood,
+        "standard_errors": model.standard_errors,
+        "relevance": model.relevance,
+    }
+    if model.coregionalisation:
+        *sills, nugget = model.coregionalisation.sills.tolist()
+        terms = zip(model.coregionalisation.kernel.bases, sills)
+        content["coregionalisation"] = {
+            "secondary": model.secondary,
+            "structures": [{"kernel": _kernel_to_json(base), "sills": own} for base, own in terms],
+            "nugget": nugget,
+        }
+    return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+
+
+def _method(content: dict[str, Any], covariance: Covariance) -> str | None:
+    if content["version"] > 1:
+        if content.get("method") not in (None, *METHODS[1:]):
+            raise ValueError(f"the method is {content['method']!r}")
+        return content.get("method")
+    # Version 1 wrote idw as white noise that no likelihood had been fitted to.
+    is_unfitted = content.get("log_likelihood") is None and not covariance.nugget_fitted
+    return "idw" if is_unfitted and covariance.kernel.sill == 0 else None
+
+
+def _from_json(content: dict[str, Any]) -> dict[str, Any]:
+    inputs, trend = content["inputs"], content["trend"]
+    axes = Axes(
+        int(_number(inputs, "spatial", 0, 3)), tuple(inputs["extra"]), bool(inputs["on_sphere"])
+    )
+    if trend["kind"] not in SPECS["trend"].choices:
+        raise ValueError(f"the trend is {trend['kind']!r}")
+    kernel, joint = _kernel_from_json(content["kernel"], axes), content.get("coregionalisation")
+    kernel.variance(np.zeros((1, len(axes.names))))  # shows up damaged anchors
+    noise = Nugget(_number(content, "nugget", 0), bool(content.get("nugget_fitted")))
+    likelihood = content.get("log_likelihood")
+    return {
+        "covariance": Covariance(kernel, noise),
+        "axes": axes,
+        "transform": _transform_from_json(content["transform"]),
+        "trend": trend["kind"],
+        "mean": None if trend["mean"] is None else _number(trend, "mean", -1e300),
+        "covariates": tuple(map(str, trend["covariates"])),
+        "field": str(content["field"]),
+        "unit": content["unit"],
+        "variance_inflation": _number(content, "variance_inflation", 1e-3),
+        "secondary": tuple(map(str, joint["secondary"])) if joint else (),
+        "coregionalisation": _coregionalisation_from_json(joint, axes) if joint else None,
+        "log_likelihood": None if likelihood is None else float(likelihood),
+        **{
+            key: {name: float(value) for name, value in content.get(key, {}).items()}
+            for key in ("standard_errors", "relevance")
+        },
+        "method": _method(content, Covariance(kernel, noise)),
+    }
+
+
+def load(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of a `Model`."""
+    file = Path(path)
+    try:
+        if file.stat().st_size > limits.MAX_MODEL_BYTES:
+            raise ValueError("it is far too large")
+        content = json.loads(file.read_bytes())
+        if not isinstance(content, dict) or content.get("format") != FORMAT:
+            raise ValueError(f'it lacks "format": "{FORMAT}"')
+        if _number(content, "version", 1) <= VERSION:
+            return _from_json(content)
+    except OSError as error:
+        raise GeoGPError(
+            f"The model {file} cannot be read: {error.strerror}. Check the path."
+        ) from error
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
+        raise GeoGPError(
+            f"{file} is damaged or is not a GeoGP model: {cause.rstrip('.')}. Fit the model again."
+        ) from error
+    raise GeoGPError(
+        f"{file} has format version {content['version']}, from a newer GeoGP; this one reads "
+        f"up to version {VERSION}. Update GeoGP, or fit the model again."
+    )

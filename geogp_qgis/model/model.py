@@ -1,0 +1,106 @@
+"""A fitted model: all that is needed, beside the samples, to predict."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from dataclasses import dataclass
+
+from ..covariance.coregional import Coregionalisation
+from ..covariance.covariance import Covariance
+from ..covariance.kernel import Kernel
+from ..covariance.radial import Radial
+from ..covariance.structure import LENGTHSCALE
+from ..covariance.survey import Axes
+from ..files.outputs import PLAIN, plan_outputs
+from ..files.staging import Staging
+from . import file_format
+from .transforms import Transform
+
+
+@dataclass(frozen=True)
+class Model:
+    """The public parts are `kernel`, `nugget`, `parameters`, `standard_errors`, `relevance`,
+    `log_likelihood`, `scales`, `describe`, `save` and `load`.
+    """
+
+    covariance: Covariance
+    axes: Axes
+    transform: Transform = dataclasses.field(default_factory=Transform)
+    trend: str = "constant"
+    mean: float | None = None
+    covariates: tuple[str, ...] = ()
+    field: str = "y"
+    unit: str | None = None
+    variance_inflation: float = 1.0
+    secondary: tuple[str, ...] = ()
+    coregionalisation: Coregionalisation | None = dataclasses.field(default=None, compare=False)
+    log_likelihood: float | None = None
+    standard_errors: dict[str, float] = dataclasses.field(default_factory=dict)
+    relevance: dict[str, float] = dataclasses.field(default_factory=dict)
+    method: str | None = None  # the only one that can use it, if it is no covariance model
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.covariance.kernel
+
+    @property
+    def nugget(self) -> float:
+        return self.covariance.nugget
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self.covariance.named_values()
+
+    def scales(self) -> list[dict[str, float]]:
+        """For each structure that has a range, that range in four vocabularies."""
+        return [
+            {
+                "range": structure.values["range"],
+                "practical_range": structure.practical_range(),
+                "lengthscale": float(structure.lengthscale()),
+                "scale_of_fluctuation": float(structure.scale_of_fluctuation()),
+            }
+            for structure in self.kernel.structures
+            if isinstance(structure, Radial) and "range" in structure.values
+        ]
+
+    def describe(self) -> str:
+        """One plain line."""
+        unit, parts = f" {self.unit}" if self.unit else "", []
+        for structure in self.kernel.structures:
+            values = structure.values
+            facts = [f"partial sill {structure.sill:.4g}"]
+            if "range" in values:
+                is_length = structure.name != "periodic" and not structure.on
+                facts.insert(0, f"range {values['range']:.4g}{unit * is_length}")
+            if values.get("ratio", 1) < 1:
+                facts.append(
+                    f"longest along {values['azimuth'] % 180:.0f}°, ratio {values['ratio']:.2f}"
+                )
+            others = ("vertical_ratio", "alpha", *structure.own_parameters)
+            facts += [
+                f"{name.replace('_', ' ')} {value:.3g}"
+                for name, value in values.items()
+                if name in others or name.startswith(LENGTHSCALE)
+            ]
+            parts.append(f"{structure.name} ({', '.join(facts)})")
+        scale = (
+            "untransformed values" if self.transform.name == "none" else f"{self.transform} values"
+        )
+        return f"{' and '.join(parts)}, nugget {self.nugget:.4g}, on {scale}"
+
+    def as_text(self) -> str:
+        """The content of `model.json`."""
+        return file_format.dumps(vars(self))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `model.json`."""
+        files = plan_outputs({"model": path}, {"model": PLAIN}, self.field, [])
+        with Staging(files.destinations.values()) as staging:
+            staging.write_text(path, self.as_text())
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> Model:
+        """Read `model.json`."""
+        return Model(**file_format.load(path))

@@ -1,0 +1,217 @@
+"""Transforms of the values, and the moments of a normal variable taken back through them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from ..errors import GeoGPError
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+_SCORE_KNOTS = 200
+_HALVINGS = 7  # and then a secant step
+
+
+@dataclass(frozen=True)
+class Transform:
+    """No transform, and the interface of the others."""
+
+    name: ClassVar[str] = "none"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def check(self, values: np.ndarray) -> None:
+        """Refuse values outside the domain."""
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def inverse(self, latent: np.ndarray) -> np.ndarray:
+        return latent
+
+    def log_slope(self, values: np.ndarray) -> np.ndarray:
+        return np.zeros_like(values)
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Mean and variance of `inverse(Z)` for normal Z."""
+        if self.name == "none":
+            return mean, variance
+        centre, sd = self.inverse(mean), np.sqrt(variance)
+        first, second = np.zeros_like(mean), np.zeros_like(mean)
+        for node, weight in zip(_NODES[4:-4], _WEIGHTS[4:-4]):  # the rest weigh under 1e-10
+            departure = self.inverse(mean + node * sd) - centre
+            first += weight * departure
+            second += weight * departure * departure
+        return centre + first, np.maximum(second - first * first, 0.0)
+
+    def recentred(self, mean: np.ndarray, variance: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """The centre at which a normal with the `other` variance has the same mean in the field."""
+        if self.name == "none":
+            return mean
+        wanted, reach = self.moments(mean, variance)[0], 4 * np.sqrt(np.abs(variance - other))
+        low, high = mean - reach, mean + reach
+        under, over = (self.moments(end, other)[0] - wanted for end in (low, high))
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            excess = self.moments(middle, other)[0] - wanted
+            is_low = excess < 0
+            low, under = np.where(is_low, middle, low), np.where(is_low, excess, under)
+            high, over = np.where(is_low, high, middle), np.where(is_low, over, excess)
+        return low + (high - low) * np.clip(-under / np.maximum(over - under, 1e-300), 0, 1)
+
+
+@dataclass(frozen=True)
+class Log(Transform):
+    """log(y + shift). Only the automatic choice sets a shift, to admit zeros."""
+
+    name = "log"
+    shift: float = 0.0
+
+    def __str__(self) -> str:
+        facts = [f"{key} {value:.3g}" for key, value in vars(self).items() if value]
+        return f"{self.name} ({', '.join(facts)})" if facts else self.name
+
+    def check(self, values: np.ndarray) -> None:
+        count = int((values + self.shift <= 0).sum())
+        if count:
+            raise GeoGPError(
+                f"The {self} transform needs positive values, but {count:,} of {len(values):,} "
+                "are zero or negative. Choose the transform auto, none or normal-score, or "
+                "declare those values as missing or as below a detection limit."
+            )
+
+    def _log(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(values + self.shift, 0.0))
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return self._log(values)
+
+    def inverse(self, latent: np.ndarray) -> np.ndarray:
+        return np.exp(latent) - self.shift
+
+    def log_slope(self, values: np.ndarray) -> np.ndarray:
+        return -self._log(values)
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with np.errstate(over="ignore", invalid="ignore"):  # callers look out for explosions
+            first = np.exp(mean + variance / 2)
+            return first - self.shift, first * first * np.expm1(variance)
+
+    def recentred(self, mean: np.ndarray, variance: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return mean + (variance - other) / 2
+
+
+@dataclass(frozen=True)
+class BoxCox(Log):
+    """((y + shift)^power - 1) / power, for 0 < power <= 1. Below that the mean is infinite."""
+
+    name = "box-cox"
+    power: float = 0.5
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        latent = np.expm1(self.power * self._log(values)) / self.power
+        return np.where(values + self.shift < 0, -np.inf, latent)
+
+    def inverse(self, latent: np.ndarray) -> np.ndarray:
+        return np.maximum(1 + self.power * latent, 0.0) ** (1 / self.power) - self.shift
+
+    def log_slope(self, values: np.ndarray) -> np.ndarray:
+        return (self.power - 1) * self._log(values)
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return Transform.moments(self, mean, variance)
+
+    def recentred(self, mean: np.ndarray, variance: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return Transform.recentred(self, mean, variance, other)
+
+
+def _ranks(values: np.ndarray, censored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Levels, and the share of the population below each, counting half of the ties.
+
+    It is Kaplan and Meier's estimate, run downward. All that it leaves below the lowest measured
+    value lies below the highest limit there, which is the first level.
+    """
+    levels, counts = np.unique(values[~censored], return_counts=True)
+    limits = np.sort(values[censored])
+    at_or_below = np.cumsum(counts) + np.searchsorted(limits, levels, "right")
+    below = np.cumprod((1 - counts / at_or_below)[::-1])[::-1]
+    shares = (below + np.append(below[1:], 1.0)) / 2
+    if not below[0]:
+        return levels, shares
+    limit = limits[limits <= levels[0]][-1]
+    return np.append(limit, levels[levels > limit]), np.append(below[0], shares[levels > limit])
+
+
+@dataclass(frozen=True)
+class NormalScore(Transform):
+    """Straight lines between knots, continued past the ends with the slope of the outer tenth."""
+
+    name = "normal-score"
+    values: tuple[float, ...] = ()
+    scores: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, values: np.ndarray, censored: np.ndarray | None = None) -> NormalScore:
+        levels, shares = _ranks(
+            values, np.zeros(len(values), bool) if censored is None else censored
+        )
+        scores = special.ndtri(shares)
+        marks = np.linspace(scores[0], scores[-1], _SCORE_KNOTS)
+        knots = np.unique(np.searchsorted(scores, marks).clip(max=len(scores) - 1))
+        levels, scores = levels[knots], scores[knots]
+        inner = max(1, len(knots) // 10)
+        low, high = (
+            (levels[end] - levels[near]) / (scores[end] - scores[near])
+            for end, near in ((0, inner), (-1, -1 - inner))
+        )
+        bottom = values.min() - 40 * low
+        # Values that are all positive, such as concentrations, stay positive.
+        bottom = max(bottom, 0.0) if values.min() > 0 else bottom
+        return cls(
+            tuple(np.r_[bottom, levels, levels[-1] + 40 * high].tolist()),
+            tuple(np.r_[scores[0] - (levels[0] - bottom) / low, scores, scores[-1] + 40].tolist()),
+        )
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return np.interp(values, self.values, self.scores, left=-np.inf)
+
+    def inverse(self, latent: np.ndarray) -> np.ndarray:
+        return np.interp(latent, self.scores, self.values)
+
+    def log_slope(self, values: np.ndarray) -> np.ndarray:
+        slopes = np.diff(self.scores) / np.diff(self.values)
+        return np.log(slopes[(np.searchsorted(self.values, values) - 1).clip(0, len(slopes) - 1)])
+
+
+def _shift_for(values: np.ndarray) -> float | None:
+    """What makes an amount positive that is sometimes zero; None if the values are no amount."""
+    lowest, positive = values.min(), values[values > 0]
+    if lowest > 0:
+        # Values that vary by a few percent look the same under every power.
+        return 0.0 if values.max() > 1.2 * lowest else None
+    # Analytical noise may put a few amounts just below zero.
+    if (values < 0).mean() > 0.05 or not len(positive) or -lowest > np.median(positive):
+        return None
+    # The more zeros there are, the larger the shift, or their spike would win on likelihood.
+    return float(np.quantile(positive, 1 - len(positive) / len(values)) - lowest)
+
+
+def candidates(name: str, values: np.ndarray, censored: np.ndarray) -> list[Transform]:
+    """The transforms that the option `name` leaves open, simplest first."""
+    if name == "auto":
+        shift = _shift_for(values)
+        if shift is not None:
+            return [Transform(), Log(shift), BoxCox(shift, 0.5), BoxCox(shift, 0.25)]
+    if name in ("auto", "none"):
+        return [Transform()]
+    if name == "normal-score":
+        return [NormalScore.of(values, censored)]
+    family = [Log()] if name == "log" else [BoxCox(power=power) for power in (0.5, 0.25, 0.75, 0.1)]
+    family[0].check(values)
+    return list(family)

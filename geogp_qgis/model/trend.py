@@ -1,0 +1,68 @@
+"""The trend's basis functions over the samples."""
+
+from __future__ import annotations
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ..engines.data import Observations
+from ..errors import GeoGPError
+from .dataset import Dataset
+from .transforms import Transform
+
+
+class Trend:
+    """Basis functions, standardised over the samples so that their Gram matrix stays sound."""
+
+    def __init__(self, data: Dataset, kind: str, known_mean: float | None) -> None:
+        if known_mean is not None and (kind != "constant" or data.covariate_names):
+            raise GeoGPError(
+                "A known mean leaves no trend to fit. Omit it, or the trend and covariates."
+            )
+        self.known_mean, self.spatial = known_mean, data.axes.spatial or data.points.shape[1]
+        degree = ("constant", "linear", "quadratic").index(kind)
+        self.terms = [
+            list(term)
+            for order in range(degree + 1)
+            for term in combinations_with_replacement(range(self.spatial), order)
+        ]
+        if degree == 2 and data.axes.on_sphere:
+            self.terms.pop()  # the three squares sum to a constant
+        inputs = (
+            self._inputs(data.points, data.covariates) if self.varies(data) else np.zeros((1, 0))
+        )
+        self.centre, scale = inputs.mean(axis=0), inputs.std(axis=0)
+        self.scale = np.where(scale > 0, scale, 1.0)
+        if self.varies(data):
+            self._check(self.basis(data.points, data.covariates), kind)
+
+    def varies(self, data: Dataset) -> bool:
+        return len(self.terms) > 1 or data.covariates.shape[1] > 0
+
+    def _inputs(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        return np.hstack([points[:, : self.spatial], covariates])
+
+    @staticmethod
+    def _check(basis: np.ndarray, kind: str) -> None:
+        strengths = np.linalg.eigvalsh(basis.T @ basis)
+        if len(basis) < basis.shape[1] + 2 or strengths[0] < 1e-11 * strengths[-1]:
+            raise GeoGPError(
+                f"The samples cannot determine a {kind} trend with these covariates: they are too "
+                "few or lie on a line, or a covariate is constant or repeats another. Choose a "
+                "simpler trend, or drop the covariate."
+            )
+
+    def basis(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        if not len(self.centre):
+            return np.ones((len(points), int(self.known_mean is None)))
+        inputs = (self._inputs(points, covariates) - self.centre) / self.scale
+        monomials = [inputs[:, term].prod(axis=1) for term in self.terms]
+        return np.column_stack([*monomials, inputs[:, self.spatial :]])
+
+    def observations(self, data: Dataset, transform: Transform) -> tuple[Observations, float]:
+        """Transformed values less an offset, which keeps the digits of values such as 1e6 + 0.1."""
+        latent = transform.forward(data.values)
+        offset = float(latent.mean()) if self.known_mean is None else self.known_mean
+        basis = self.basis(data.points, data.covariates)
+        return Observations(data.points, basis, (latent - offset)[:, None]), offset

@@ -1,0 +1,81 @@
+"""Where a map lies."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from .spec import MAPPING, option, positive
+
+
+@dataclass(frozen=True)
+class GridGroup:
+    target_crs: Any = option(
+        None,
+        "crs",
+        "Output CRS",
+        "If omitted: the samples' CRS if it is projected, else the "
+        "local projection in which distances are measured.",
+        on=("interpolate", "simulate"),
+    )
+    cell_size: float | None = positive(
+        "Cell size (output CRS units)",
+        "If omitted: a round size that suits the samples.",
+        on=("interpolate", "simulate"),
+    )
+    extent: tuple[float, ...] = option(
+        (),
+        "extent",
+        "Extent",
+        "XMIN YMIN XMAX YMAX, in the output CRS. If omitted: that of the "
+        "mask, or else of the samples.",
+        on=MAPPING,
+    )
+    extent_crs: Any = option(
+        None,
+        "crs",
+        "CRS of the extent",
+        "If it is not the output CRS.",
+        on=MAPPING,
+        needs=("extent",),
+    )
+    match: Any = option(
+        None,
+        "raster",
+        "Match the grid of",
+        "A raster whose CRS, extent and cells the outputs copy.",
+        on=("interpolate", "simulate"),
+    )
+    mask: Any = option(
+        None,
+        "polygons",
+        "Boundary (mask)",
+        "Polygons; cells outside stay empty.",
+        on=(*MAPPING, "compare"),
+    )
+    mask_hull: bool = option(
+        False,
+        "flag",
+        "Mask to the samples' hull",
+        "Leave cells outside the convex hull empty.",
+        on=MAPPING,
+    )
+    mask_distance: float | None = positive(
+        "Mask beyond distance (ground units)",
+        "Leave cells empty that are farther from any sample.",
+        on=MAPPING,
+    )
+    elevation: tuple[float, ...] = option(
+        (),
+        "number",
+        "Elevations (3-D)",
+        "One raster band is made at each, in the elevation unit.",
+        on=MAPPING,
+    )
+    dimension_value: tuple[float, ...] = option(
+        (),
+        "number",
+        "Extra input values",
+        "The value of each extra input at which to map.",
+        on=MAPPING,
+    )

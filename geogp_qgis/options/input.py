@@ -1,0 +1,115 @@
+"""What is read, and how."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from .spec import FITTING, PREDICTING, WITH_SAMPLES, choice, option
+
+
+@dataclass(frozen=True)
+class InputGroup:
+    layer: str | None = option(
+        None, "text", "Layer", "The layer or sheet, if the file has several.", on=WITH_SAMPLES
+    )
+    x: str | None = option(
+        None, "field", "X column", "Easting or longitude, in a table.", on=WITH_SAMPLES
+    )
+    y: str | None = option(
+        None, "field", "Y column", "Northing or latitude, in a table.", on=WITH_SAMPLES
+    )
+    crs: Any = option(
+        None,
+        "crs",
+        "CRS of the samples",
+        "Such as EPSG:28992. It replaces the layer's own.",
+        on=WITH_SAMPLES,
+    )
+    encoding: str | None = option(
+        None, "text", "Encoding", "Of a file that is not Unicode, such as cp1251.", on=WITH_SAMPLES
+    )
+    decimal: str = choice(
+        "Decimal mark",
+        "Of numbers stored as text. auto stops if it cannot tell, as with 1,234.",
+        "auto",
+        "point",
+        "comma",
+        on=WITH_SAMPLES,
+    )
+    missing: tuple[float, ...] = option(
+        (),
+        "number",
+        "Missing-value codes",
+        "Values that mean no measurement, such as -9999.",
+        on=WITH_SAMPLES,
+    )
+    z: str | None = option(
+        None,
+        "text",
+        "Elevation field (3-D)",
+        "A field of elevations, positive up, or the word geometry for the points' Z.",
+        on=(*FITTING, "variogram"),
+    )
+    z_unit: str = choice(
+        "Elevation unit",
+        "same takes the unit of the ground distances.",
+        "same",
+        "m",
+        "ft",
+        "us-ft",
+        on=(*FITTING, "variogram"),
+        needs=("z", "elevation"),
+    )
+    dimension: tuple[str, ...] = option(
+        (),
+        "field",
+        "Extra input fields",
+        "Further inputs, such as time, each with its own learned lengthscale.",
+        on=FITTING,
+    )
+    covariate: tuple[Any, ...] = option(
+        (),
+        "raster",
+        "Covariates (external drift)",
+        "Rasters that the mean follows linearly. "
+        "Where no raster is written, fields may serve instead.",
+        on=(*FITTING, "variogram"),
+    )
+    secondary: tuple[str, ...] = option(
+        (),
+        "field",
+        "Secondary fields (cokriging)",
+        "Correlated variables that inform the main one.",
+        on=("interpolate", "predict", "fit", "validate"),
+    )
+    secondary_points: Any = option(
+        None,
+        "points",
+        "Secondary samples",
+        "The layer with the secondary fields, if it is another.",
+        on=("interpolate", "predict", "fit", "validate"),
+    )
+    censored: str | None = option(
+        None,
+        "field",
+        "Non-detect flag field",
+        "True or 1 where a sample is below the detection "
+        "limit. The value is then taken as the limit.",
+        on=FITTING,
+    )
+    detection_limit: float | str | None = option(
+        None,
+        "text",
+        "Detection limit",
+        "A number, or a field of limits. Without a flag field, "
+        "every value below it is a non-detect.",
+        on=FITTING,
+    )
+    model: Any = option(
+        None,
+        "file",
+        "Saved model",
+        "A model.json from an earlier run, used without fitting.",
+        on=PREDICTING,
+    )

@@ -1,0 +1,134 @@
+"""What is fitted. A saved model fixes all of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from .spec import FITTING, WITH_SAMPLES, choice, option, positive
+
+
+@dataclass(frozen=True)
+class ModelGroup:
+    kernel: Any = option(
+        "auto",
+        "text",
+        "Kernel (variogram model)",
+        "auto, a name such as exponential, gaussian, "
+        "spherical, matern32, matern52 or matern, or an expression such as spherical(range=1000) + "
+        "exponential.",
+        on=WITH_SAMPLES,
+    )
+    range: float | None = positive(
+        "Range (ground units)",
+        "gstat's range parameter along the major axis, in metres or in the "
+        "unit of a projected CRS. Fitted if omitted.",
+        on=WITH_SAMPLES,
+    )
+    partial_sill: float | None = positive(
+        "Partial sill (field units squared)",
+        "Variance of the spatial structure, after any transform. Fitted if omitted.",
+        on=WITH_SAMPLES,
+    )
+    nugget: float | None = option(
+        None,
+        "number",
+        "Nugget (field units squared)",
+        "Variance of measurement error and of "
+        "detail too fine to map, after any transform. Fitted if omitted.",
+        low=0,
+        on=WITH_SAMPLES,
+    )
+    azimuth: float | None = option(
+        None,
+        "number",
+        "Azimuth (degrees)",
+        "Direction of the longest range, clockwise from north.",
+        on=WITH_SAMPLES,
+    )
+    ratio: float | None = option(
+        None,
+        "number",
+        "Anisotropy ratio",
+        "Minor range over major range; 1 is isotropic.",
+        low=1e-6,
+        high=1,
+        on=WITH_SAMPLES,
+    )
+    dip: float | None = option(
+        None,
+        "number",
+        "Dip (degrees)",
+        "In 3-D: plunge of the major axis below the horizontal.",
+        on=(*FITTING, "variogram"),
+    )
+    roll: float | None = option(
+        None,
+        "number",
+        "Roll (degrees)",
+        "In 3-D: turn of the other axes about the major one.",
+        on=(*FITTING, "variogram"),
+    )
+    vertical_ratio: float | None = positive(
+        "Vertical ratio", "In 3-D: third range over major range.", on=(*FITTING, "variogram")
+    )
+    anisotropy: str = choice(
+        "Anisotropy",
+        "Whether the range may depend on direction. auto allows it on clear evidence.",
+        "auto",
+        "isotropic",
+        "rotated",
+        on=WITH_SAMPLES,
+    )
+    smoothness: float | None = positive(
+        "Matérn smoothness", "0.5 is the exponential kernel; higher is smoother.", on=WITH_SAMPLES
+    )
+    alpha: float | str | None = option(
+        None,
+        "text",
+        "Alpha (sharpness)",
+        "A number above 0 and at most 1, where lower is "
+        "sharper, or a way to choose it: likelihood, ssim or spectral.",
+        on=(*FITTING, "tune-smoothness"),
+    )
+    trend: str = choice(
+        "Trend",
+        "Polynomial in the coordinates. Its uncertainty is part of the sd.",
+        "constant",
+        "linear",
+        "quadratic",
+        on=WITH_SAMPLES,
+    )
+    mean: float | None = option(
+        None,
+        "number",
+        "Known mean (simple kriging)",
+        "The mean, after any transform, if known.",
+        on=FITTING,
+    )
+    transform: str = choice(
+        "Transform",
+        "Applied before fitting; outputs return to the field's units. auto chooses "
+        "among none, log and box-cox.",
+        "auto",
+        "none",
+        "log",
+        "box-cox",
+        "normal-score",
+        on=WITH_SAMPLES,
+    )
+    fit_by: str = choice(
+        "Fit parameters by",
+        "auto takes the variogram for kriging, and otherwise the likelihood.",
+        "auto",
+        "likelihood",
+        "variogram",
+        on=FITTING,
+    )
+    unscaled: bool = option(
+        False,
+        "flag",
+        "Unscaled local GP",
+        "For local: ignore the global anisotropy.",
+        on=("interpolate", "predict", "validate"),
+    )

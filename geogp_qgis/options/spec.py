@@ -1,0 +1,49 @@
+"""How an option is declared: its default, limits and help, and where it applies."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+# Each method is the module of its name in `methods/`.
+# QGIS models store a choice by its position: add new choices at the end only.
+METHODS = ("auto", "exact", "vecchia", "local", "kriging", "subset", "idw")
+ALPHA_RULES = ("likelihood", "ssim", "spectral")
+
+MAPPING = ("interpolate", "simulate", "suggest")
+PREDICTING = (*MAPPING, "predict", "validate")
+FITTING = (*PREDICTING, "fit")
+WITH_SAMPLES = (*FITTING, "variogram", "tune-smoothness")
+
+
+@dataclass(frozen=True)
+class Spec:
+    """`kind` tells a front end how to ask. With `many`, the value is a tuple.
+
+    `on` names the commands that take it. It means nothing without one of the options in `needs`.
+    """
+
+    kind: str
+    label: str
+    help: str
+    on: tuple[str, ...]
+    needs: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()
+    low: float = -math.inf
+    high: float = math.inf
+    open_ended: bool = False
+    many: bool = False
+
+
+def option(default: Any, kind: str, label: str, text: str, **details: Any) -> Any:
+    spec = Spec(kind, label, text, many=default == (), **details)
+    return field(default=default, metadata={"spec": spec})
+
+
+def choice(label: str, text: str, *choices: str, **details: Any) -> Any:
+    return option(choices[0], "choice", label, text, choices=choices, **details)
+
+
+def positive(label: str, text: str, **details: Any) -> Any:
+    return option(None, "number", label, text, low=0, open_ended=True, **details)

@@ -1,0 +1,159 @@
+"""What a command is to give."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from .. import limits
+from .spec import MAPPING, METHODS, choice, option, positive
+
+
+@dataclass(frozen=True)
+class TaskGroup:
+    confidence: float = option(
+        0.95,
+        "number",
+        "Confidence",
+        "The probability between the lower and upper bounds.",
+        low=0,
+        high=1,
+        open_ended=True,
+        on=("interpolate", "predict", "validate", "simulate"),
+    )
+    threshold: float | None = option(
+        None,
+        "number",
+        "Threshold (field units)",
+        "A level of concern: the chance of exceeding it is computed.",
+        on=(*MAPPING, "predict"),
+    )
+    local_rasters: bool = option(
+        False,
+        "flag",
+        "Local parameter rasters",
+        "For local: also map the local range, partial sill and nugget.",
+        on=("interpolate",),
+    )
+    reference: bool = option(
+        False,
+        "flag",
+        "Reference surface",
+        "Also write the inverse-distance surface (16 neighbours, power 3).",
+        on=("interpolate",),
+    )
+    scheme: str = choice(
+        "Scheme",
+        "auto takes the test layer, the groups or the folds if given, and else leave-one-out.",
+        "auto",
+        "leave-one-out",
+        "k-fold",
+        "blocks",
+        on=("validate",),
+    )
+    folds: int = option(
+        10,
+        "integer",
+        "Folds",
+        "For k-fold, blocks and groups. In the toolbox, choose the scheme too.",
+        low=2,
+        high=10_000,
+        on=("validate",),
+    )
+    group: str | None = option(
+        None,
+        "field",
+        "Group field",
+        "Samples with the same value, such as a drillhole's, are held out together.",
+        on=("validate",),
+    )
+    test: Any = option(
+        None, "points", "Test samples", "A separate layer with the same field.", on=("validate",)
+    )
+    refit: bool = option(
+        False,
+        "flag",
+        "Refit in every fold",
+        "Choose and fit the model without the held-out samples. Slower, and free of optimism.",
+        on=("validate",),
+    )
+    keep_secondary: bool = option(
+        False,
+        "flag",
+        "Keep secondary values at held-out places",
+        "For cokriging: score predictions at places where the secondary fields are "
+        "measured, which a map's cells are not.",
+        on=("validate",),
+        needs=("secondary",),
+    )
+    compare: tuple[str, ...] = option(
+        (),
+        "choice",
+        "Compare with",
+        "Further methods to score on the same folds.",
+        choices=METHODS,
+        on=("validate",),
+    )
+    cutoff: float | None = positive(
+        "Cutoff (ground units)",
+        "The longest lag. If omitted: a third of the survey's diagonal.",
+        on=("variogram",),
+    )
+    lag_width: float | None = positive(
+        "Lag width (ground units)", "If omitted: a fifteenth of the cutoff.", on=("variogram",)
+    )
+    direction: tuple[float, ...] = option(
+        (),
+        "number",
+        "Directions (degrees)",
+        "Azimuths of the directional variograms. If omitted: 0, 45, 90 and 135.",
+        on=("variogram",),
+    )
+    tolerance: float = option(
+        22.5,
+        "number",
+        "Angular tolerance (degrees)",
+        "To each side of a direction.",
+        low=0.1,
+        high=90,
+        on=("variogram",),
+    )
+    estimator: str = choice(
+        "Estimator",
+        "classical is Matheron's; robust is Cressie and Hawkins's.",
+        "classical",
+        "robust",
+        on=("variogram",),
+    )
+    realizations: int = option(
+        20,
+        "integer",
+        "Realizations",
+        "The number of simulated maps.",
+        low=1,
+        high=10_000,
+        on=("simulate",),
+    )
+    zones: Any = option(
+        None,
+        "polygons",
+        "Zones",
+        "Polygons for which to report the mean, and the share above the threshold.",
+        on=("simulate",),
+    )
+    count: int = option(
+        10,
+        "integer",
+        "New samples",
+        "The number of locations to propose.",
+        low=1,
+        high=limits.MAX_SUGGESTIONS,
+        on=("suggest",),
+    )
+    candidates: Any = option(
+        None,
+        "points",
+        "Candidate points",
+        "Choose among these, not anywhere in the area.",
+        on=("suggest",),
+    )

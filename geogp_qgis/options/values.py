@@ -1,0 +1,49 @@
+"""Checks one option's value against its declaration."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+from ..errors import GeoGPError
+from .spec import ALPHA_RULES, Spec
+
+
+def checked(name: str, spec: Spec, value: Any) -> Any:
+    if not spec.many:
+        return _read_one(name, spec, value)
+    is_single = isinstance(value, str) or not isinstance(value, Iterable)
+    return tuple(_read_one(name, spec, item) for item in ([value] if is_single else value))
+
+
+def _read_one(name: str, spec: Spec, value: Any) -> Any:
+    if spec.kind == "choice" and value not in spec.choices:
+        raise GeoGPError(f"{name} is {value!r}. Choose from: {', '.join(spec.choices)}.")
+    if name in ("alpha", "detection_limit"):
+        return _number_or_word(name, value)
+    if spec.kind not in ("number", "integer", "extent"):
+        return value
+    whole = spec.kind == "integer"
+    if not isinstance(value, numbers.Real) or not math.isfinite(value) or (whole and value % 1):
+        raise GeoGPError(f"{name} is {value!r}, but it must be a {'whole ' * whole}number.")
+    number = float(value)
+    if not spec.low <= number <= spec.high or (spec.open_ended and number in (spec.low, spec.high)):
+        above, below = ("above", "below") if spec.open_ended else ("at least", "at most")
+        ceiling = f" and {below} {spec.high:g}" if spec.high < math.inf else ""
+        raise GeoGPError(f"{name} is {number:g}, but it must be {above} {spec.low:g}{ceiling}.")
+    return int(number) if whole else number
+
+
+def _number_or_word(name: str, value: Any) -> float | str:
+    try:
+        value = float(value)
+    except (TypeError, ValueError):
+        value = str(value)
+    if name == "alpha" and not (value in ALPHA_RULES if isinstance(value, str) else 0 < value <= 1):
+        raise GeoGPError(
+            f"alpha is {value!r}. Give a number above 0 and at most 1, where the kernel is valid, "
+            f"or one of: {', '.join(ALPHA_RULES)}."
+        )
+    return value

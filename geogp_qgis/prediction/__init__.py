@@ -1,0 +1,1 @@
+"""A model conditioned on samples, and the distributions that it predicts."""

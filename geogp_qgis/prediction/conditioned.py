@@ -1,0 +1,146 @@
+"""The posterior at the centre of all others: one covariance, one engine, and its trend."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..covariance.covariance import Covariance
+from ..engines import vecchia
+from ..engines.blocks import plan_blocks
+from ..engines.data import Moments, Observations, Targets
+from ..engines.exact import ExactEngine
+from ..engines.linalg import cholesky, diagonal, invert_lower
+from ..engines.ordering import build_tree, nearest
+from ..engines.patch_prediction import PatchEngine
+from ..fitting.cokriging import Stack
+from ..fitting.estimation import survey_of
+from ..methods.method import Method, Setting
+from ..model.dataset import Dataset
+from ..model.model import Model
+from ..model.trend import Trend
+from ..runtime import dispatch, inform
+from .posterior import Normals, Places, Posterior
+from .simulation import conditional_draws
+
+_DENSE_JOINT_POINTS = 3000
+_JOINT_NEIGHBORS = 64
+_MAX_COVARIANCE_SAMPLES = 5000
+
+
+class Design:
+    """Samples and places as the engines take them: transformed, centred, and with a trend basis."""
+
+    def __init__(self, model: Model, data: Dataset) -> None:
+        self.axes, self.trend = data.axes, Trend(data, model.trend, model.mean)
+        self.main, self.offset = self.trend.observations(data, model.transform)
+        is_joint = model.coregionalisation is not None
+        self.stack = Stack(data, model.transform, model.trend, model.mean) if is_joint else None
+        self.observations = self.stack.observations if self.stack else self.main
+
+    def targets(self, places: Places) -> Targets:
+        points, covariates, block = places
+        if block is None:
+            targets = Targets(points, self.trend.basis(points, covariates))
+        else:
+            bases = [self.trend.basis(points + node, covariates) for node in block.nodes]
+            targets = Targets(points, np.mean(bases, axis=0), block.lattice)
+        return self.stack.targets(targets) if self.stack else targets
+
+
+class Conditioned(Posterior):
+    """Each column of the `data`'s values is a component."""
+
+    def __init__(
+        self,
+        covariance: Covariance,
+        data: Observations,
+        design: Design,
+        method: Method,
+        setting: Setting,
+    ) -> None:
+        self._covariance, self._data, self._design = covariance, data, design
+        self._method, self._setting = method, setting
+        self._engine = method.engine(covariance, data, setting)
+
+    def _normals(self, moments: Moments, rows: slice = slice(None)) -> Normals:
+        means, variance = moments.mean[rows].T + self._design.offset, moments.variance[rows]
+        nugget = np.broadcast_to(moments.nugget, moments.variance.shape)[rows]
+        # What is left of a sill of 1 less 1 is rounding, at a sample with no nugget.
+        variance = np.where(variance < 1e-12 * self._covariance.kernel.sill, 0.0, variance)
+        variances, nuggets = (np.broadcast_to(own, means.shape) for own in (variance, nugget))
+        weights = np.full(len(means), 1 / len(means))
+        return Normals(
+            means, variances, nuggets, weights, np.ones(len(variance)), self._local(moments)
+        )
+
+    def _local(self, moments: Moments) -> dict[str, np.ndarray]:
+        if not moments.local:
+            return {}
+        kernel, factors = self._covariance.kernel, moments.local
+        return {
+            "range": factors["range"] * kernel.structures[0].values.get("range", 1.0),
+            "partial_sill": factors["sill"] * kernel.sill,
+            "nugget": factors["noise"] * self._covariance.nugget,
+        }
+
+    def predict(self, places: Places) -> Normals:
+        return self._normals(dispatch(self._engine.prepare(self._design.targets(places))))
+
+    def hold_out(self, numbers: np.ndarray) -> Normals:
+        return self._normals(self._engine.hold_out(numbers), slice(len(self._design.main.points)))
+
+    def draw(
+        self, places: Places, count: int, with_noise: bool, rng: np.random.Generator
+    ) -> np.ndarray:
+        setting, covariance = self._setting._replace(for_raster=True), self._covariance
+        drawn = conditional_draws(
+            covariance,
+            self._data,
+            lambda data: self._method.engine(covariance, data, setting),
+            self._design.targets(places),
+            count,
+            rng,
+        )
+        if with_noise:
+            drawn += np.sqrt(covariance.nugget) * rng.normal(size=drawn.shape)
+        return drawn + self._design.offset
+
+    def log_density(self, places: Places, values: np.ndarray, widening: float = 1.0) -> float:
+        engine, targets = self._engine, self._design.targets(places)
+        values = values - self._design.offset
+        if isinstance(engine, ExactEngine) and len(values) <= _DENSE_JOINT_POINTS:
+            joint = engine.joint_covariance(targets) + self._covariance.nugget * np.eye(len(values))
+            factor = cholesky(widening * joint[None])
+            white = invert_lower(factor)[0] @ (values - engine.prepare(targets)().mean[:, 0])
+            spread = np.log(diagonal(factor)).sum()
+            return -spread - 0.5 * (white @ white + len(values) * np.log(2 * np.pi))
+        is_global = isinstance(engine, (ExactEngine, PatchEngine)) and self._method.is_joint
+        if self._design.stack or not is_global:
+            return np.nan
+        # By the chain rule, from the Vecchia likelihoods with and without these values.
+        added, fixed = (targets.points, targets.basis, values[:, None]), self._covariance.frozen()
+        scaling = fixed.kernel.scaling()
+        both, alone = (
+            vecchia.likelihood(
+                fixed, own, plan_blocks(own.points @ scaling, _JOINT_NEIGHBORS)
+            ).value
+            for own in (Observations(*map(np.vstack, zip(self._data[:3], added))), self._data)
+        )
+        return both - alone
+
+    def covariance(self, places: Places) -> np.ndarray:
+        """On a large survey, from the samples nearest to the places, as many ranks as fit."""
+        data, targets = self._data, self._design.targets(places)
+        if len(data.points) > _MAX_COVARIANCE_SAMPLES:
+            scaling = self._covariance.kernel.scaling()
+            ranked = nearest(
+                build_tree(data.points @ scaling), targets.points @ scaling, 32
+            ).T.ravel()
+            rows = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
+            data = data.take(rows[:_MAX_COVARIANCE_SAMPLES])
+            inform(f"The gains are computed from the {len(data.points):,} nearest samples.")
+        return ExactEngine(self._covariance, data).joint_covariance(targets)
+
+    def residuals(self) -> np.ndarray:
+        design = self._design
+        return survey_of(design.main if design.stack else self._data, design.axes).residuals

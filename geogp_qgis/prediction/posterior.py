@@ -1,0 +1,118 @@
+"""The interface of a model that is conditioned on samples, on the transformed scale.
+
+`Conditioned` fills it with an engine. A mixture, the pooling of imputations, block support and
+calibration each wrap one, and `Predictor` takes the result back to the field's units.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Block(NamedTuple):
+    """Offsets from a centre: a lattice over which the kernel is averaged, and nodes for a trend."""
+
+    lattice: np.ndarray
+    nodes: np.ndarray
+
+
+class Places(NamedTuple):
+    """Inputs (t, d) and covariates (t, c). With a `block`, the covariates are its averages."""
+
+    points: np.ndarray
+    covariates: np.ndarray
+    block: Block | None = None
+
+    def take(self, rows: np.ndarray) -> Places:
+        return Places(self.points[rows], self.covariates[rows], self.block)
+
+
+@dataclass(frozen=True, eq=False)
+class Normals:
+    """A mixture for each target. The arrays are (components, targets), with `weights` for those.
+
+    `variances` are the surface's, and `nuggets` what a measurement adds. `widening` is a factor on
+    the variance for what was estimated and not known. `local` has the local method's parameters.
+    """
+
+    means: np.ndarray
+    variances: np.ndarray
+    nuggets: np.ndarray
+    weights: np.ndarray
+    widening: np.ndarray
+    local: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def scattered(cls, parts: list[tuple[np.ndarray, Normals]], count: int) -> Normals:
+        """One for `count` targets, from one for each of some sets of their rows."""
+        first = parts[0][1]
+        arrays, widening = np.empty((3, len(first.weights), count)), np.empty(count)
+        for rows, part in parts:
+            arrays[:, :, rows], widening[rows] = (
+                (part.means, part.variances, part.nuggets),
+                part.widening,
+            )
+        return cls(*arrays, first.weights, widening)  # type: ignore[call-arg]
+
+    @property
+    def centre(self) -> np.ndarray:
+        return self.weights @ self.means
+
+
+class Posterior(ABC):
+    @abstractmethod
+    def predict(self, places: Places) -> Normals:
+        """For one compact set of places, as one task."""
+
+    @abstractmethod
+    def draw(
+        self, places: Places, count: int, with_noise: bool, rng: np.random.Generator
+    ) -> np.ndarray:
+        """(count, t) realisations of the surface, or of measurements."""
+
+    @abstractmethod
+    def hold_out(self, numbers: np.ndarray) -> Normals:
+        """Each sample from those with another number, in closed form. Secondary ones too."""
+
+    @abstractmethod
+    def log_density(self, places: Places, values: np.ndarray, widening: float = 1.0) -> float:
+        """Of measurements at all the places jointly; NaN where that is not known."""
+
+    @abstractmethod
+    def covariance(self, places: Places) -> np.ndarray:
+        """(t, t): that of the surface."""
+
+    @abstractmethod
+    def residuals(self) -> np.ndarray:
+        """The main field's samples less their trend, with any non-detects filled in."""
+
+
+class Wrapper(Posterior):
+    """Passes on whatever a subclass does not change."""
+
+    def __init__(self, inner: Posterior) -> None:
+        self.inner = inner
+
+    def predict(self, places: Places) -> Normals:
+        return self.inner.predict(places)
+
+    def draw(
+        self, places: Places, count: int, with_noise: bool, rng: np.random.Generator
+    ) -> np.ndarray:
+        return self.inner.draw(places, count, with_noise, rng)
+
+    def hold_out(self, numbers: np.ndarray) -> Normals:
+        return self.inner.hold_out(numbers)
+
+    def log_density(self, places: Places, values: np.ndarray, widening: float = 1.0) -> float:
+        return self.inner.log_density(places, values, widening)
+
+    def covariance(self, places: Places) -> np.ndarray:
+        return self.inner.covariance(places)
+
+    def residuals(self) -> np.ndarray:
+        return self.inner.residuals()

@@ -1,0 +1,147 @@
+"""Existing rasters: their grid, their values, and their values at points."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..errors import GeoGPError
+from ..files import geopackage
+from ..files.address import Address
+from ..files.outputs import RASTER
+from ..geo.crs import defined, is_geographic
+from ..geo.gdal_access import backend
+from ..geo.grid import Grid, Window
+from ..geo.space import wrapped
+from ..runtime import checkpoint, warn
+from .packaged import only_table
+from .raster_layer import RasterLayer, ValueRange
+
+_BLOCK = 1024
+
+
+def _within(values: np.ndarray, span: ValueRange) -> np.ndarray:
+    above = values >= span.low if span.has_low else values > span.low
+    below = values <= span.high if span.has_high else values < span.high
+    with np.errstate(over="ignore"):  # a code such as -9999.9 may be stored in single precision
+        is_code = span.low == span.high and values == float(np.float32(span.low))
+    return (above & below) | is_code
+
+
+def _integrals(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Over boxes in fractions of cells. The running total is linear within a cell."""
+    from scipy import ndimage  # slow to import, and only blocks need it
+
+    level = values.mean()  # taken out, to keep the digits of the totals
+    totals = np.pad((values - level).cumsum(axis=0).cumsum(axis=1), (1, 0))
+
+    def up_to(column: np.ndarray, row: np.ndarray) -> np.ndarray:
+        return ndimage.map_coordinates(totals, [row, column], order=1, mode="nearest")
+
+    (left, top), (right, bottom) = low.T, high.T
+    within = up_to(right, bottom) - up_to(left, bottom) - up_to(right, top) + up_to(left, top)
+    return within + level * (high - low).prod(axis=1)
+
+
+class Raster:
+    """The first band. The file is opened for each read, so threads can share this object."""
+
+    def __init__(self, source: Any) -> None:
+        if isinstance(source, (str, os.PathLike)):
+            source = RasterLayer(os.fspath(source))
+        if not isinstance(source, RasterLayer):
+            raise GeoGPError(f"A raster must be given as a path, not as a {type(source).__name__}.")
+        self.layer, self.path, address = source, source.source, Address.of(source.source)
+        if address.is_geopackage and geopackage.exists(address.file):
+            address = address._replace(table=address.table or only_table(address.file, RASTER))
+            self.path = address.spelled(is_raster=True)
+        self.name = address.name
+        try:
+            self.info = backend().describe(self.path)
+        except OSError as error:
+            raise self._unreadable(error) from error
+        if self.info.bands == 0:
+            raise GeoGPError(
+                f"{self.path} holds several rasters. Name one as GDAL does, for example "
+                "GPKG:FILE:TABLE, or export it."
+            )
+        self.crs = defined(source.crs or self.info.crs)
+
+    def _unreadable(self, error: OSError) -> GeoGPError:
+        return GeoGPError(
+            f"{self.path} cannot be read as a raster ({error}). Check the path and the format."
+        )
+
+    def note_bands(self) -> None:
+        if self.info.bands > 1:
+            warn(f"{self.name} has {self.info.bands} bands; only the first is used.")
+
+    def grid(self) -> Grid:
+        left, width, shear_x, top, shear_y, height = self.info.geotransform
+        if shear_x or shear_y or height >= 0 or width <= 0:
+            raise GeoGPError(f"{self.path} is not north-up. Warp it to a north-up grid first.")
+        return Grid(left, top, width, -height, self.info.columns, self.info.rows, self.crs)
+
+    def read(self, window: Window) -> np.ndarray:
+        """NaN where there is no data."""
+        try:
+            values = backend().read(self.path, window, self.layer.own_nodata)
+        except OSError as error:
+            raise self._unreadable(error) from error
+        for span in self.layer.nodata:
+            values[_within(values, span)] = np.nan
+        return values
+
+    def _position(self, xy: np.ndarray) -> np.ndarray:
+        """Column and row, in fractions of cells."""
+        affine = np.reshape(self.info.geotransform, (2, 3))
+        if is_geographic(self.crs):
+            xy = np.column_stack([wrapped(xy[:, 0], affine[0] @ [1, *self._size / 2]), xy[:, 1]])
+        return (xy - affine[:, 0]) @ np.linalg.inv(affine[:, 1:]).T
+
+    @property
+    def _size(self) -> np.ndarray:
+        return np.array([self.info.columns, self.info.rows])
+
+    def _in_windows(
+        self, first: np.ndarray, last: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For boxes of cells: groups of near ones, each with its window's corner and values."""
+        blocks = (first // _BLOCK) @ [1, self.info.columns // _BLOCK + 1]
+        order = np.argsort(blocks, kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1):
+            checkpoint()
+            if len(members):
+                corner = first[members].min(axis=0)
+                width, height = (last[members].max(axis=0) - corner + 1).tolist()
+                window = Window(int(corner[1]), int(corner[0]), height, width)
+                yield members, corner, self.read(window)
+
+    def sample(self, xy: np.ndarray) -> np.ndarray:
+        """The value of the cell under each point, given in the raster's CRS; NaN outside."""
+        position, values = self._position(xy), np.full(len(xy), np.nan)
+        inside = np.flatnonzero(((position >= 0) & (position <= self._size)).all(axis=1))
+        cells = np.minimum(position[inside].astype(np.intp), self._size - 1)
+        for members, corner, window in self._in_windows(cells, cells):
+            column, row = (cells[members] - corner).T
+            values[inside[members]] = window[row, column]
+        return values
+
+    def over_boxes(self, xy: np.ndarray, *edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For boxes with these centres and two edges: the mean with 0 for no data, and the share
+        that has data. Each box is taken as upright, and cells count by their area in it.
+        """
+        centres = self._position(xy)
+        half = np.hypot(*(self._position(xy + edge) - centres for edge in edges)) / 2
+        low, high = (np.clip(centres + sign * half, 0, self._size) for sign in (-1, 1))
+        inside, means = np.flatnonzero((high > low).all(axis=1)), np.zeros((2, len(xy)))
+        first, last = low[inside].astype(np.intp), np.ceil(high[inside]).astype(np.intp) - 1
+        for members, corner, window in self._in_windows(first, last):
+            rows, known = inside[members], np.isfinite(window)
+            for mean, values in zip(means, (np.where(known, window, 0.0), known * 1.0)):
+                mean[rows] = _integrals(values, low[rows] - corner, high[rows] - corner)
+                mean[rows] /= 4 * half[rows].prod(axis=1)
+        return means[0], means[1]

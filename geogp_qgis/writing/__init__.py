@@ -1,0 +1,1 @@
+"""From arrays to rasters, point layers and tables."""

@@ -1,0 +1,65 @@
+"""A block's prediction is the average of those at very many points in it."""
+
+import numpy as np
+import pytest
+from fields import gaussian_field, rms, survey
+from layers import MODEL, ORIGIN, frame, log_of, read, write_raster
+from scipy.spatial.distance import cdist
+
+from geogp_qgis import GaussianProcess, interpolate, predict
+
+
+def lattice(side, *counts):
+    steps = [side * ((np.arange(count) + 0.5) / count - 0.5) for count in counts]
+    return np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, len(counts))
+
+
+@pytest.mark.parametrize("method", ["exact", "vecchia", "kriging"])
+def test_cubes_that_are_tall_against_the_vertical_range(method):
+    rng = np.random.default_rng(0)
+    points = np.column_stack([rng.random((12, 2)).repeat(30, 0) * 60, np.tile(np.arange(30.0), 12)])
+    ranges, centres = np.array([100, 100, 3]), rng.uniform([15, 15, 10], [45, 45, 20], (8, 3))
+    values = gaussian_field(points / ranges, rng, nugget=0.01)
+    model = {"range": 100, "vertical_ratio": 0.03, "partial_sill": 1, "nugget": 0.01, "mean": 0}
+    wide = {"neighbors": 359} if method != "exact" else {}
+    gp = GaussianProcess(method=method, kernel="exponential", block=20, **model, **wide)
+    mean, sd = gp.fit(points, values).predict(centres, return_std=True)
+
+    fine, scaled = lattice(20, 6, 6, 100) / ranges, points / ranges
+    cross = np.array([np.exp(-cdist(scaled, own + fine)).mean(axis=1) for own in centres / ranges])
+    weights = np.linalg.solve(np.exp(-cdist(scaled, scaled)) + 0.01 * np.eye(360), cross.T).T
+    true_sd = np.sqrt(np.exp(-cdist(fine, fine)).mean() - (weights * cross).sum(axis=1))
+    assert rms((mean - weights @ values) / true_sd) < 0.15 and rms(sd / true_sd - 1) < 0.15
+
+
+@pytest.mark.parametrize("kernel", ["matern32(range=150)", "linear + matern32(range=150)"])
+def test_a_curved_trend_is_averaged(kernel):
+    points, values = survey(60)
+    values = values + ((points - 500) ** 2).sum(axis=1) / 1e3
+    gp = GaussianProcess(kernel=kernel, trend="quadratic", transform="none").fit(points, values)
+    inside = gp.predict([400, 600] + lattice(200, 40, 40)).mean()
+    mean, sd = gp.set_params(block=200).fit(points, values).predict([[400, 600]], return_std=True)
+    assert abs(mean[0] - inside) < 0.15 * sd[0]
+
+
+@pytest.mark.parametrize(
+    ("crs", "origin"), [("EPSG:32631", ORIGIN), ("+proj=utm +zone=31 +units=ft", ORIGIN / 0.3048)]
+)
+def test_a_fine_covariate_is_averaged(crs, origin, tmp_path):
+    surface, (points, values) = np.random.default_rng(0).normal(size=(100, 100)), survey(150)
+    unit = origin[0] / ORIGIN[0]
+    raster = write_raster(
+        tmp_path / "c.tif", surface, origin[0], origin[1] + 1000 * unit, 10 * unit, crs
+    )
+    layer = frame(
+        points,
+        values + 3 * surface[99 - points[:, 1].astype(int) // 10, points[:, 0].astype(int) // 10],
+    )
+    options, centres = {**MODEL, "covariate": raster}, np.array([[453.0, 557.0], [25.0, 700.0]])
+    blocks = predict(layer, "v", frame(centres), block=70, **options)
+    inside = predict(layer, "v", frame(centres[0] + lattice(70, 70, 70)), **options)
+    assert abs(blocks.mean[0] - inside.mean.mean()) < 0.1 * blocks.sd[0]
+    assert np.isfinite(blocks.mean[1]) and "4 x 4 points" in log_of(blocks)
+    box = [*(ORIGIN + centres[0] - 35), *(ORIGIN + centres[0] + 35)]
+    cell = interpolate(layer, "v", tmp_path, block=70, cell_size=70, extent=box, **options)
+    assert read(cell.files["mean"])[0, 0] == pytest.approx(blocks.mean[0])

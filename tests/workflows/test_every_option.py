@@ -1,0 +1,255 @@
+"""Every option of every command either changes the result, or is refused.
+
+An option that is added to the table fails here until it has a trial.
+"""
+
+from functools import cache
+from types import SimpleNamespace
+
+import geopandas
+import numpy as np
+import pytest
+import shapely
+from fields import gaussian_field, matern32, stretched
+from layers import ORIGIN, UTM, frame, read, write_raster
+
+import geogp_qgis
+from geogp_qgis import GeoGPError
+from geogp_qgis.commands import COMMANDS
+from geogp_qgis.options import FIT_OPTIONS, METHODS, SEARCH_OPTIONS
+
+# Results must not depend on these. Their own tests show that they act.
+RUNNING = ("threads", "scheduler", "resume")
+DEEP, HIDDEN = {"z": "depth", "elevation": 5}, {"detection_limit": 9.0}
+KRIGING, SUBSET = {"method": "kriging"}, {"method": "subset", "subset_size": 30}
+# For each option: a value, and the options beside which it has a meaning.
+TRIALS = {
+    "method": ("subset", {"subset_size": 30}),
+    "neighbors": (5, {"threshold": 10, "zones": "area"}),
+    "min_neighbors": (4, {**KRIGING, "search_radius": 250, "threshold": 10, "zones": "area"}),
+    "search_radius": (300, {**KRIGING, "threshold": 10, "zones": "area"}),
+    "neighborhood": ("sectors", {**KRIGING, "neighbors": 5, "threshold": 10, "zones": "area"}),
+    "block": (150, {}),
+    "subset_size": (25, SUBSET),
+    "subset_rule": ("matched", SUBSET),
+    "imputations": (2, HIDDEN),
+    "uncertainty": ("surface", {}),
+    "kernel": ("spherical", {}),
+    "range": (77, {}),
+    "partial_sill": (3, {}),
+    "nugget": (0.4, {}),
+    "azimuth": (100, {}),
+    "ratio": (0.7, {}),
+    "dip": (20, DEEP),
+    "roll": (20, {**DEEP, "ratio": 0.5}),
+    "vertical_ratio": (0.5, DEEP),
+    "anisotropy": ("rotated", {"range": 200}),
+    "smoothness": (1.1, {"kernel": "matern"}),
+    "alpha": ("ssim", {}),
+    "trend": ("linear", {}),
+    "mean": (12, {}),
+    "transform": ("log", {}),
+    "fit_by": ("variogram", {}),
+    "unscaled": (True, {"method": "local", **DEEP}),
+    "seed": (5, SUBSET),
+    "layer": ("b", {"points": "layers", "layer": "a"}),
+    "x": ("east", {"points": "table"}),
+    "y": ("north", {"points": "table"}),
+    "crs": ("EPSG:2263", {}),
+    "encoding": ("cp1251", {"points": "table", "field": "цинк"}),
+    "decimal": ("comma", {"points": "table", "field": "grouped", "decimal": "point"}),
+    "missing": (-9, {"field": "coded"}),
+    "z": ("other", DEEP),
+    "z_unit": ("ft", DEEP),
+    "dimension": ("other", {"dimension": "depth", "dimension_value": 1}),
+    "covariate": ("raster", {}),
+    "secondary": ("other", {}),
+    "secondary_points": ("others", {"secondary": "other"}),
+    "censored": ("flag", {}),
+    "detection_limit": (9.0, {}),
+    "model": ("model", {"kernel": None, "transform": None, "anisotropy": None}),
+    "target_crs": ("EPSG:32632", {}),
+    "cell_size": (90, {}),
+    "extent": ([*(ORIGIN + 100), *(ORIGIN + 700)], {}),
+    "extent_crs": ("shifted", {"extent": [*(ORIGIN + 100), *(ORIGIN + 700)]}),
+    "match": ("raster", {"cell_size": None}),
+    "mask": ("area", {}),
+    "mask_hull": (True, {}),
+    "mask_distance": (60, {}),
+    "elevation": (15, DEEP),
+    "dimension_value": (9, {"dimension": "depth", "dimension_value": 1}),
+    "confidence": (0.5, {"zones": "area"}),
+    "threshold": (10.5, {"zones": "area"}),
+    "local_rasters": (True, {"method": "local"}),
+    "reference": (True, {}),
+    "scheme": ("blocks", {}),
+    "folds": (10, {}),
+    "group": ("flag", {}),
+    "test": ("others", {}),
+    "refit": (True, {"folds": 3}),
+    "keep_secondary": (True, {"secondary": "other"}),
+    "compare": ("kriging", {"secondary": "other"}),
+    "cutoff": (300, {}),
+    "lag_width": (70, {}),
+    "direction": (10, {}),
+    "tolerance": (40, {}),
+    "estimator": ("robust", {}),
+    "realizations": (3, {}),
+    "zones": ("area", {}),
+    "count": (4, {}),
+    "candidates": ("others", {}),
+}
+# Where the trial above would ask for what is done anyway.
+OWN_TRIALS = {
+    ("tune-smoothness", "alpha"): ("likelihood", {}),
+    ("local", "unscaled"): (True, DEEP),
+    ("kriging", "fit_by"): ("likelihood", {}),
+    ("kriging", "neighborhood"): ("sectors", {"neighbors": 5}),
+    ("cokriging", "neighborhood"): ("sectors", {"neighbors": 5}),
+}
+USUAL = {"kernel": "exponential", "transform": "none", "cell_size": 200, "count": 3}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("options"), np.random.default_rng(0)
+    points = rng.random((50, 2)) * 1000
+    values = 10 + gaussian_field(stretched(points, 300, 30, 0.5), rng, matern32, 0.05)
+    columns = {"depth": rng.random(50) * 20, "other": values + rng.normal(size=50) / 3}
+    layer = frame(points, values, flag=values < 9, coded=np.append(-9, values[1:]), **columns)
+    for name, part in (("a", layer[:40]), ("b", layer[:34])):
+        part.to_file(folder / "layers.gpkg", layer=name)
+    x, y = layer.geometry.x, layer.geometry.y
+    table = layer.drop(columns="geometry").assign(
+        x=x, y=y, east=x * 1.3, north=y * 1.3, цинк=values
+    )
+    table = table.assign(
+        grouped=[f"{value:.3f}" for value in values], x=x.astype(int), y=y.astype(int)
+    )
+    table[:40].to_csv(folder / "table.csv", sep=";", encoding="cp1251", index=False)
+    rasters = [
+        write_raster(
+            folder / f"{n}.tif", rng.random((20, 20)), ORIGIN[0] - 500, ORIGIN[1] + 1500, 100
+        )
+        for n in range(2)
+    ]
+    named = {
+        "layers": folder / "layers.gpkg",
+        "table": folder / "table.csv",
+        "raster": rasters[0],
+        "others": layer[40:],
+        "area": geopandas.GeoDataFrame(geometry=[shapely.box(*ORIGIN, *(ORIGIN + 600))], crs=UTM),
+        "model": geogp_qgis.fit(layer, "v", kernel="gaussian", transform="none").model,
+        "shifted": "+proj=tmerc +lon_0=3 +k=0.9996 +x_0=499800 +datum=WGS84",
+    }
+
+    @cache
+    def outcome(command, options):
+        given = {key: named.get(value, value) for key, value in options}
+        source, field = given.pop("points", layer[:40]), given.pop("field", "v")
+        given = {key: value for key, value in given.items() if key in COMMANDS[command].options}
+        out = tmp_path_factory.mktemp("out")
+        if command in ("interpolate", "simulate"):
+            names = ["realizations"] if command == "simulate" else ["mean", "sd", "upper"]
+            names += ["exceedance"] * (command == "interpolate" and "threshold" in given)
+            is_rare = given.get("reference") or given.get("local_rasters")
+            given["out"] = out if is_rare else {name: out / f"{name}.tif" for name in names}
+        arguments = {"compare": rasters, "predict": (source, field, layer[40:])}
+        function = getattr(geogp_qgis, command.replace("-", "_"))
+        result = function(*arguments.get(command, (source, field)), **given)
+        facts = {**vars(result), "files": None, "notes": None, "seconds": None}
+        facts["rasters"] = [read(path).tobytes() for path in sorted(out.glob("*.tif"))]
+        return repr(SimpleNamespace(**facts))
+
+    def call(command, options):
+        """What the job gives, or None if it is refused."""
+        items = {**USUAL, **options}.items()
+        try:
+            return outcome(
+                command, tuple((k, tuple(v) if isinstance(v, list) else v) for k, v in items)
+            )
+        except GeoGPError:
+            return None
+
+    return call
+
+
+# The variogram draws samples at random only beyond millions of pairs.
+UNSEEN = {("variogram", "seed")}
+
+
+@pytest.mark.parametrize(
+    ("command", "option"),
+    [
+        (command, option)
+        for command, own in COMMANDS.items()
+        for option in own.options
+        if option not in RUNNING and (command, option) not in UNSEEN
+    ],
+)
+def test_where_it_has_a_meaning_it_changes_the_result(command, option, run):
+    value, beside = OWN_TRIALS.get((command, option), TRIALS[option])
+    changed = run(command, {**beside, option: value})
+    assert changed is not None and changed != run(command, beside)
+
+
+@pytest.mark.parametrize(
+    "option", [name for name in (*SEARCH_OPTIONS, *FIT_OPTIONS) if name != "method"]
+)
+@pytest.mark.parametrize("setting", [*METHODS[1:], "saved", "censored", "cokriging", "isotropic"])
+@pytest.mark.parametrize("command", ["predict", "validate"])
+def test_anywhere_else_it_changes_the_result_or_is_refused(command, setting, option, run):
+    own = {
+        "saved": {"model": "model", "kernel": None, "transform": None},
+        "censored": {**HIDDEN, "range": 200, "partial_sill": 1, "nugget": 0.1, "folds": 2},
+        "cokriging": {"secondary": "other"},
+        "isotropic": {"anisotropy": "isotropic"},
+        "subset": SUBSET,
+        "idw": {"method": "idw", "kernel": None},
+    }.get(setting, {"method": setting})
+    if option in COMMANDS[command].options and option != "imputations":
+        value, beside = OWN_TRIALS.get((setting, option), (TRIALS[option][0], {}))
+        usual = run(command, own := {**own, **beside})
+        assert usual is not None and run(command, {**own, option: value}) != usual
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        ("validate", {"scheme": "leave-one-out", "folds": 5}),
+        ("validate", {"test": "others", "folds": 5}),
+        ("validate", {"test": "others", "refit": True}),
+        ("validate", {"keep_secondary": True}),
+        ("simulate", {"confidence": 0.5}),
+        ("suggest", {"neighbors": 5}),
+        ("interpolate", {"extent_crs": UTM}),
+        ("interpolate", {"local_rasters": True}),
+        ("fit", {"z_unit": "ft"}),
+        ("fit", {"x": "depth"}),
+        ("fit", {"points": "table", "layer": "a"}),
+        ("fit", {"anisotropy": "isotropic", "kernel": "exponential(ratio=0.3)"}),
+        (
+            "predict",
+            {
+                "method": "local",
+                "model": "model",
+                "unscaled": True,
+                "kernel": None,
+                "transform": None,
+            },
+        ),
+    ],
+    ids=str,
+)
+def test_without_what_it_needs_it_is_refused(command, options, run):
+    assert run(command, options) is None
+
+
+def test_a_default_that_cannot_apply_gets_a_warning(samples):
+    result = geogp_qgis.predict(
+        samples, "v", samples, subset_size=2000, imputations=9, trend="constant"
+    )
+    assert [note.text.split()[0] for note in result.notes if "no effect" in note.text] == [
+        "subset_size",
+        "imputations",
+    ]

@@ -1,0 +1,54 @@
+"""Writes geogp_qgis/keywords.py from the table of options."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from geogp_qgis.commands import COMMANDS
+from geogp_qgis.options import MODEL_OPTIONS
+from geogp_qgis.signatures import FROM_CALLER, annotation
+
+MODULE = Path(__file__).resolve().parent.parent / "geogp_qgis" / "keywords.py"
+_HEAD = '''"""The keywords of the public functions, for editors and type checkers.
+
+Written by tools/typed_keywords.py.
+"""
+
+# fmt: off
+# ruff: noqa: E501
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Callable, Literal, TypedDict
+
+from .covariance.kernel import Kernel
+from .files.address import PathLike
+from .model.model import Model
+from .runtime import Note
+'''
+
+
+def text() -> str:
+    """Keywords that the same functions take share a base class, so each is declared once."""
+    takers = {
+        name.title().replace("-", ""): (*own.options, *FROM_CALLER)
+        for name, own in COMMANDS.items()
+    }
+    takers["Estimator"] = MODEL_OPTIONS
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for name in dict.fromkeys(name for names in takers.values() for name in names):
+        groups.setdefault(tuple(key for key in takers if name in takers[key]), []).append(name)
+    bases = {users: "_" + names[0].title().replace("_", "") for users, names in groups.items()}
+    classes = [
+        f"class {bases[users]}(TypedDict, total=False):\n"
+        + "".join(f"    {name}: {annotation(name)}\n" for name in names)
+        for users, names in groups.items()
+    ]
+    for taker in takers:
+        own = ", ".join(base for users, base in bases.items() if taker in users)
+        classes.append(f"class {taker}Keywords({own}):\n    pass\n")
+    return "\n\n".join([_HEAD, *classes]).replace("'", '"')
+
+
+if __name__ == "__main__":
+    MODULE.write_text(text(), encoding="utf-8")
