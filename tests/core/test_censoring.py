@@ -111,3 +111,17 @@ def test_pooled_intervals_allow_for_the_number_of_imputations(count):
         Transform(), pooled.means, pooled.variances, pooled.weights, pooled.widening
     ).interval(0.95)
     assert np.mean((lower < truth) & (truth < upper)) == pytest.approx(0.95, abs=0.01)
+
+
+@pytest.mark.parametrize("fixed", [{}, {"range": 0.2, "partial_sill": 1, "nugget": 0.01}])
+def test_draws_in_censored_ground_differ_as_the_imputations_do(fixed):
+    rng = np.random.default_rng(3)
+    points = rng.random((150, 2))
+    values = gaussian_field(points / 0.2, rng, matern32, 0.01)
+    limit = np.quantile(values, 0.6)
+    gp = GaussianProcess(kernel="matern32", transform="none", **fixed)
+    gp.fit(points, np.maximum(values, limit), censored=values < limit)
+    at = points[np.argsort(values)[:10]]
+    (mean, sd), drawn = gp.predict(at, return_std=True), gp.sample_y(at, 1200)
+    np.testing.assert_allclose(drawn.std(axis=1), sd, rtol=0.15)
+    np.testing.assert_allclose(drawn.mean(axis=1), mean, atol=0.02)

@@ -47,3 +47,15 @@ def test_copies_count_once():
         GaussianProcess().fit(np.tile(POINTS, (n, 1)), np.tile(VALUES, n)) for n in (1, 2)
     )
     assert twice.parameters_ == once.parameters_
+
+
+def test_kriging_between_drillholes_searches_by_sectors():
+    holes = np.column_stack([POINTS[:8].repeat(30, axis=0), np.tile(np.arange(30.0), 8)])
+    model = {"kernel": "exponential", "range": 300, "vertical_ratio": 1, "neighbors": 8}
+    usual, sectors, nearest = (
+        GaussianProcess(method="kriging", neighborhood=name, partial_sill=1, nugget=0.1, **model)
+        .fit(holes, VALUES[:8].repeat(30) + np.sin(np.arange(240)))
+        .predict(holes[::30] + 60, return_std=True)[1]
+        for name in ("auto", "sectors", "nearest")
+    )
+    assert (usual == sectors).all() and usual.mean() < nearest.mean()

@@ -63,3 +63,11 @@ def test_a_fine_covariate_is_averaged(crs, origin, tmp_path):
     box = [*(ORIGIN + centres[0] - 35), *(ORIGIN + centres[0] + 35)]
     cell = interpolate(layer, "v", tmp_path, block=70, cell_size=70, extent=box, **options)
     assert read(cell.files["mean"])[0, 0] == pytest.approx(blocks.mean[0])
+
+
+def test_a_block_needs_half_of_its_covariate(tmp_path):
+    surface, (points, values) = np.random.default_rng(0).normal(size=(100, 100)), survey(60)
+    raster = write_raster(tmp_path / "c.tif", surface, ORIGIN[0], ORIGIN[1] + 1000, 10)
+    at = frame([[3.0, 500.0], [-3.0, 500.0], [2.0, 2.0]])
+    found = predict(frame(points, values), "v", at, block=80, covariate=raster, **MODEL)
+    assert np.isfinite(found.mean).tolist() == [True, False, False]

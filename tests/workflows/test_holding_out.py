@@ -199,3 +199,54 @@ def test_a_model_of_idw_gives_the_map_of_idw(tmp_path):
         )
         with pytest.raises(GeoGPError, match="holds no covariance"):
             predict(MEUSE, "zinc", MEUSE, model=model, method="exact")
+
+
+def test_the_sd_of_idw_is_its_held_out_error():
+    found = validate(with_replicates(), "v", method="idw")
+    np.testing.assert_allclose(found.residuals["sd"], found.scores.rmse)
+
+
+def test_the_closed_form_is_as_wide_as_the_map():
+    layer = with_replicates(20)
+    model = fit(layer, "v", transform="log").model
+    found = validate(layer, "v", model=model).residuals
+    assert model.variance_inflation > 1.1
+    np.testing.assert_allclose(
+        [found["mean"], found["sd"]], by_brute_force(layer, "v", model=model)
+    )
+
+
+@pytest.mark.parametrize("limit", [None, 9.3])
+@pytest.mark.parametrize("asked", [{"uncertainty": "surface"}, {"block": 100}])
+def test_the_report_checks_measurements_whatever_is_mapped(asked, limit, tmp_path):
+    layer, options = with_replicates(), {**MODEL, **COARSE, "detection_limit": limit}
+    usual, other = (interpolate(layer, "v", tmp_path, **options, **own) for own in ({}, asked))
+    assert other.scores == usual.scores
+
+
+def test_residuals_stay_with_their_rows_among_copies(samples):
+    found = validate(pandas.concat([samples[:3], samples]), "v", **MODEL).residuals["observed"]
+    np.testing.assert_array_equal(found, [*samples.v[:3], *[np.nan] * 3, *samples.v[3:]])
+
+
+def test_only_rows_that_agree_in_all_are_copies(samples):
+    rows = samples.assign(flag=False, c=np.sin(np.arange(120)))
+    layer = pandas.concat([rows, rows[:1], rows[1:2].assign(flag=True), rows[2:3].assign(c=5.0)])
+    assert "122 samples of" in log_of(fit(layer, "v", censored="flag", covariate="c", **MODEL))
+
+
+def test_replicates_in_cokriging_have_noise_of_their_own(cokriging):
+    again = MEUSE[:1].assign(zinc=300, lead=100)
+    for_one, for_two = (
+        predict(table, "zinc", MEUSE[:1], **cokriging, uncertainty="surface")
+        for table in (MEUSE, pandas.concat([MEUSE, again]))
+    )
+    assert for_two.sd[0] / for_two.mean[0] < 0.9 * for_one.sd[0] / for_one.mean[0]
+    assert "jitter" not in log_of(for_two)
+
+
+def test_a_flat_model_is_no_model_of_idw(tmp_path):
+    noise = frame(survey()[0], np.random.default_rng(0).normal(size=120))
+    assert "The map is flat" in log_of(fit(noise, "v", tmp_path / "m.json"))
+    result = predict(noise, "v", noise, model=tmp_path / "m.json")
+    assert result.method == "exact" and np.ptp(result.mean) < 1e-9 and "is flat" in log_of(result)

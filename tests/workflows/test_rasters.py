@@ -229,3 +229,12 @@ def test_without_matplotlib_the_report_has_tables_only(samples, tmp_path, monkey
     monkeypatch.setitem(sys.modules, "matplotlib.backends.backend_agg", None)
     page = interpolate(samples, "v", tmp_path, cell_size=50).files["report"].read_text()
     assert "<img" not in page and "<table>" in page and "matplotlib is not installed" in page
+
+
+def test_local_rasters_are_in_the_models_units(samples, tmp_path):
+    given = {"kernel": "matern32", "range": 150, "partial_sill": 3, "nugget": 0.2}
+    files = interpolate(
+        samples, "v", tmp_path, method="local", local_rasters=True, cell_size=200, **given
+    ).files
+    for name in ("range", "partial_sill", "nugget"):
+        np.testing.assert_allclose(read(files[f"local_{name}"]), given[name], rtol=1e-6)
