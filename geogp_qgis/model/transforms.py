@@ -13,7 +13,7 @@ from ..errors import GeoGPError
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _SCORE_KNOTS = 200
-_HALVINGS = 7  # and then a secant step
+_HALVINGS = 11  # and then a secant step
 
 
 @dataclass(frozen=True)
