@@ -67,6 +67,9 @@ class Model:
 
     def describe(self) -> str:
         """One plain line."""
+        scale = "untransformed" if self.transform.name == "none" else self.transform
+        if self.method:
+            return f"{self.method}, on {scale} values"
         unit, parts = f" {self.unit}" if self.unit else "", []
         for structure in self.kernel.structures:
             values = structure.values
@@ -85,10 +88,7 @@ class Model:
                 if name in others or name.startswith(LENGTHSCALE)
             ]
             parts.append(f"{structure.name} ({', '.join(facts)})")
-        scale = (
-            "untransformed values" if self.transform.name == "none" else f"{self.transform} values"
-        )
-        return f"{' and '.join(parts)}, nugget {self.nugget:.4g}, on {scale}"
+        return f"{' and '.join(parts)}, nugget {self.nugget:.4g}, on {scale} values"
 
     def as_text(self) -> str:
         """The content of `model.json`."""

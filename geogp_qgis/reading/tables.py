@@ -92,7 +92,7 @@ def _locate(path: Path, layer: str | None, options: Options) -> tuple[Header, It
         names = list(sheets) if layer or not usable else usable
         names = [only_layer(names, layer, str(path), "sheet")] if layer or usable else names
         readings = {name: iter(sheets[name]) for name in names}
-    elif layer:
+    elif layer not in (None, path.stem):  # GDAL names the one layer after the file
         raise GeoGPError(f"{path.name} is one table, and has no layer '{layer}'. Omit the layer.")
     else:
         content = table_files.as_utf8(content, options.encoding, path.name)

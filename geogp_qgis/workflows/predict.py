@@ -63,7 +63,7 @@ def predict(
         staged(out_as, _FILES, field, job_inputs(settings, [points, at])) as (files, staging),
     ):
         with stage(0.0, 0.1, "Reading"):
-            samples = Samples(points, field, settings)
+            samples = Samples(points, field, settings, at)
             targets = samples.read_other(at, None)
             inputs, covariates = samples.locate(targets, settings.block)
         usable = np.isfinite(inputs).all(axis=1) & np.isfinite(covariates).all(axis=1)

@@ -39,10 +39,11 @@ def wanted_fields(fields: Sequence[str], options: Options) -> list[str]:
 class Samples:
     """`data` holds the usable samples, and `rows` says where they are in `layer`."""
 
-    def __init__(self, source: Any, field: str, options: Options) -> None:
+    def __init__(self, source: Any, field: str, options: Options, targets: Any = None) -> None:
         self.options = options
         self.layer = layer = read_points(source, wanted_fields([field], options), options)
-        if layer.coordinate_fields == ():
+        others = (targets, options.test, options.candidates, options.secondary_points)
+        if not layer.coordinate_fields and all(other is None for other in others):
             options.refuse(("x", "y"), f"to {layer.name}, whose points have a geometry")
         self.field = find_name(field, layer.fields, layer.name)
         if not len(layer):

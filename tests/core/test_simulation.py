@@ -5,6 +5,9 @@ from fields import dense_kriging, observations, rms, survey, targets
 from geogp_qgis import GaussianProcess
 from geogp_qgis.analysis import design
 from geogp_qgis.engines.exact import ExactEngine
+from geogp_qgis.model.transforms import Transform
+from geogp_qgis.prediction.distribution import Distribution
+from geogp_qgis.prediction.mixture import Mixture
 from geogp_qgis.prediction.posterior import Places
 
 MODEL = {"kernel": "exponential", "range": 100, "partial_sill": 1, "nugget": 0.1}
@@ -64,3 +67,18 @@ def test_suggestions_beat_random_and_regular_additions():
     assert after < min(map(mean_variance, rivals))
     joint = ExactEngine(covariance, data).joint_covariance(area)
     np.testing.assert_allclose(np.diag(joint), dense_kriging(covariance, data, area)[1])
+
+
+def test_a_weighted_mixture_predicts_and_draws_by_its_weights():
+    points, values = survey(40)
+    model = {"kernel": "matern32", "range": 150, "partial_sill": 1, "nugget": 0.1}
+    low, high = (GaussianProcess(**model).fit(points, values + shift) for shift in (0, 10))
+    mixture = Mixture([own._predictor._posterior for own in (low, high)], [3, 1])
+    places = Places(points[:4] + 30, np.empty((4, 0)))
+    normals, (mean, sd) = mixture.predict(places), low.predict(places.points, return_std=True)
+    variances = normals.variances + normals.nuggets
+    found = Distribution(Transform(), normals.means, variances, normals.weights)
+    np.testing.assert_allclose([found.mean, found.sd**2], [mean + 2.5, sd**2 + 18.75])
+    np.testing.assert_allclose([found.quantile(0.375), found.quantile(0.875)], [mean, mean + 10])
+    drawn = mixture.draw(places, 400, True, np.random.default_rng(0))
+    np.testing.assert_array_equal((drawn > mean + 5).mean(axis=0), 0.25)

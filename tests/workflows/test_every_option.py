@@ -8,10 +8,11 @@ from types import SimpleNamespace
 
 import geopandas
 import numpy as np
+import pandas
 import pytest
 import shapely
 from fields import gaussian_field, matern32, stretched
-from layers import ORIGIN, UTM, frame, read, write_raster
+from layers import MODEL, ORIGIN, UTM, frame, read, write_raster
 
 import geogp_qgis
 from geogp_qgis import GeoGPError
@@ -243,6 +244,14 @@ def test_anywhere_else_it_changes_the_result_or_is_refused(command, setting, opt
 )
 def test_without_what_it_needs_it_is_refused(command, options, run):
     assert run(command, options) is None
+
+
+def test_x_and_y_may_be_meant_for_the_targets_alone(samples):
+    table = pandas.DataFrame({"a": samples.geometry.x, "b": samples.geometry.y})
+    named = geogp_qgis.predict(samples, "v", table, x="a", y="b", **MODEL)
+    np.testing.assert_array_equal(
+        named.mean, geogp_qgis.predict(samples, "v", samples, **MODEL).mean
+    )
 
 
 def test_a_default_that_cannot_apply_gets_a_warning(samples):
