@@ -54,15 +54,16 @@ class Dataset:
         return np.unique(rows, return_index=True)[1][rows]
 
     def without_copies(self) -> tuple[Dataset, np.ndarray]:
-        """Also the rows that are kept. A copy would pass for a measurement with no error at all."""
-        kept = np.flatnonzero(self.originals() == np.arange(len(self)))
+        """Also each row's number among those kept. A copy would pass for an errorless repeat."""
+        originals = self.originals()
+        kept = np.flatnonzero(originals == np.arange(len(self)))
         if len(kept) == len(self):
             return self, kept
         warn(
             f"{len(self) - len(kept):,} samples of '{self.name}' are exact copies of another, with "
             "the same place and value. Each is counted once."
         )
-        return self.take(kept), kept
+        return self.take(kept), np.searchsorted(kept, originals)
 
     def check(self) -> None:
         """Refuse data from which no model can be learned."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,18 @@ def wanted_fields(fields: Sequence[str], options: Options) -> list[str]:
     names = [options.z, options.censored, options.detection_limit, options.group, *fields]
     names += [*options.dimension, *options.covariate, *options.secondary]
     return [name for name in names if isinstance(name, str)]
+
+
+class Origins(NamedTuple):
+    """A layer's usable features, and the sample of each. Exact copies share a sample."""
+
+    features: np.ndarray
+    samples: np.ndarray
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The first feature of each sample; samples are numbered as they first appear."""
+        return self.features[np.diff(np.maximum.accumulate(self.samples), prepend=-1) > 0]
 
 
 class Samples:
@@ -68,7 +80,7 @@ class Samples:
             3 if self.z or self.space.on_sphere else 2, options.dimension, self.space.on_sphere
         )
         self.covariates = [self._covariate(item) for item in options.covariate]
-        self.data, self.rows = self._dataset(layer, self.field, values)
+        self.data, self.origins = self._dataset(layer, self.field, values)
         self.data.check()
         self._describe()
         if options.secondary or options.secondary_points is not None:
@@ -77,7 +89,7 @@ class Samples:
     @property
     def xy(self) -> np.ndarray:
         """The usable samples in their own CRS."""
-        return self.layer.coordinates[self.rows, :2]
+        return self.layer.coordinates[self.origins.rows, :2]
 
     def _z_scale(self) -> float:
         """From the elevation unit to the working unit."""
@@ -201,7 +213,7 @@ class Samples:
 
     def _dataset(
         self, layer: PointLayer, field: str, measured: tuple[np.ndarray, np.ndarray]
-    ) -> tuple[Dataset, np.ndarray]:
+    ) -> tuple[Dataset, Origins]:
         (values, censored), (points, covariates) = measured, self.locate(layer)
         usable = np.ones(len(layer), dtype=bool)
         for lack, present in (
@@ -224,12 +236,12 @@ class Samples:
             points, values, self.axes, censored, covariates, field, self.space.unit, names
         )
         rows = np.flatnonzero(usable)
-        data, kept = data.take(rows).without_copies()
-        return data, rows[kept]
+        data, numbers = data.take(rows).without_copies()
+        return data, Origins(rows, numbers)
 
-    def test_set(self, source: Any) -> tuple[PointLayer, Dataset, np.ndarray]:
+    def test_set(self, source: Any) -> tuple[PointLayer, Dataset, Origins]:
         layer = self.read_other(source, None)
-        data, rows = self._dataset(
+        data, origins = self._dataset(
             layer, self.field, censored_values(layer, self.field, self.options)
         )
         if not len(data):
@@ -242,7 +254,7 @@ class Samples:
                 f"{count:,} test samples lie at the place of a training sample, which a map's "
                 "cells do not. Their scores flatter the map."
             )
-        return layer, data, rows
+        return layer, data, origins
 
     def _secondary(self) -> tuple[Dataset, ...]:
         options, layer = self.options, self.layer

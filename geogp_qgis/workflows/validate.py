@@ -29,7 +29,7 @@ from .destinations import Out, job_inputs, staged
 from .job import started
 from .modelling import saved_model
 from .repetition import repetition
-from .samples import Samples
+from .samples import Origins, Samples
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -89,9 +89,8 @@ def _split(
             raise GeoGPError(
                 "Folds can keep groups whole or form blocks, but not both. Choose one."
             )
-        labels = np.array(
-            [str(label).strip() for label in samples.layer.column(options.group)[samples.rows]]
-        )
+        column = samples.layer.column(options.group)[samples.origins.rows]
+        labels = np.array([str(label).strip() for label in column])
         if np.isin(labels, ["", "None", "nan"]).any():
             warn(f"Samples with no value of '{options.group}' form one group.")
         return "groups", splitting.grouped(
@@ -157,7 +156,7 @@ def _rivals(data: Dataset, options: Options, saved: Model | None) -> dict[str, _
 
 
 def _residual_columns(
-    residuals: Residuals, layer: PointLayer, rows: np.ndarray, folds: np.ndarray | None
+    residuals: Residuals, layer: PointLayer, origins: Origins, folds: np.ndarray | None
 ) -> dict[str, np.ndarray]:
     values = {
         "observed": residuals.observed,
@@ -173,7 +172,7 @@ def _residual_columns(
         columns[name] = np.full(
             len(layer), np.nan if column.dtype.kind == "f" else 0, dtype=column.dtype
         )
-        columns[name][rows] = column
+        columns[name][origins.features] = column[origins.samples]
     return columns
 
 
@@ -191,9 +190,9 @@ def validate(
         samples = Samples(points, field, settings)
         saved = saved_model(samples.data, settings)
         scheme, folds = _split(samples, settings, saved)
-        layer, test, rows = samples.layer, None, samples.rows
+        layer, test, origins = samples.layer, None, samples.origins
         if settings.test is not None:
-            layer, test, rows = samples.test_set(settings.test)
+            layer, test, origins = samples.test_set(settings.test)
         refitted = settings.refit
         fitted_on = (
             "the training samples only"
@@ -223,7 +222,7 @@ def validate(
                 f"{unscored:,} samples had too few neighbors for a prediction, and are not scored."
             )
         scores = {name: outcome.scores for name, outcome in outcomes.items()}
-        columns = _residual_columns(main.residuals, layer, rows, folds)
+        columns = _residual_columns(main.residuals, layer, origins, folds)
         result = Validation(
             files, method, scheme, refitted, main.scores, scores, seconds, columns, notes()
         )
@@ -234,8 +233,7 @@ def validate(
             write_points(staging.address(files.destinations["residuals"]), layer, columns)
         if "report" in files:
             repeat = repetition("validate", points, field, out, settings)
-            page = validation_report(
-                samples.field, main, scores, seconds, how, layer.coordinates[rows, :2], repeat
-            )
+            xy = layer.coordinates[origins.rows, :2]
+            page = validation_report(samples.field, main, scores, seconds, how, xy, repeat)
             staging.write_text(files["report"], page)
         return result

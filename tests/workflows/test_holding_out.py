@@ -129,6 +129,19 @@ def test_exact_copies_count_once(copies, tmp_path):
     np.testing.assert_array_equal(read(twice.files["mean"]), read(once.files["mean"]))
 
 
+@pytest.mark.parametrize("how", [{}, {"folds": 4}, {"group": "cadmium"}, {"test": None}])
+def test_a_copy_shares_its_originals_residual_and_is_scored_once(how):
+    rows = np.r_[:30, 7, 3, 30:100, 3]
+    table = MEUSE[:100].assign(zinc=MEUSE.zinc.where(MEUSE.index != 5))
+    once, twice = (
+        validate(MEUSE[100:], "zinc", test=own) if "test" in how else validate(own, "zinc", **how)
+        for own in (table, table.iloc[rows])
+    )
+    assert twice.scores == once.scores and np.isnan(twice.residuals["mean"]).sum() == 1
+    for name, column in once.residuals.items():
+        np.testing.assert_array_equal(twice.residuals[name], column[rows])
+
+
 def test_the_reports_hold_out_is_not_trained_on(tmp_path):
     points = survey(3000)[0]
     layer = frame(points, np.random.default_rng(0).normal(size=3000))
@@ -225,8 +238,8 @@ def test_the_report_checks_measurements_whatever_is_mapped(asked, limit, tmp_pat
 
 
 def test_residuals_stay_with_their_rows_among_copies(samples):
-    found = validate(pandas.concat([samples[:3], samples]), "v", **MODEL).residuals["observed"]
-    np.testing.assert_array_equal(found, [*samples.v[:3], *[np.nan] * 3, *samples.v[3:]])
+    doubled = pandas.concat([samples[:3], samples])
+    np.testing.assert_array_equal(validate(doubled, "v", **MODEL).residuals["observed"], doubled.v)
 
 
 def test_only_rows_that_agree_in_all_are_copies(samples):
