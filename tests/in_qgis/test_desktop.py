@@ -14,7 +14,15 @@ from qgis.PyQt.QtTest import QTest
 from qgis_desktop import a_moment, later, play
 
 MEUSE = Path(__file__).parents[2] / "resources" / "meuse.gpkg"
-ZINC = {"INPUT": f"{MEUSE}|layername=samples", "FIELD": "zinc", "KERNEL": "exponential"}
+
+
+def zinc_in(folder):
+    """From a copy, because the desktop rewrites the header of a GeoPackage that it opens."""
+    if not (file := folder / "zinc.gpkg").exists():
+        shutil.copy(MEUSE, file)
+    return {"INPUT": f"{file}|layername=samples", "FIELD": "zinc", "KERNEL": "exponential"}
+
+
 RASTERS = ("MEAN", "SD", "LOWER", "UPPER")
 
 
@@ -106,13 +114,17 @@ def dialogs_close_in_any_order(folder):
 
 def a_dialog_outlasts_a_reload(folder):
     dialog = yield from from_the_toolbox()
-    dialog.setParameters({**ZINC, "CELL_SIZE": 100, "OUTPUT_MEAN": str(folder / "a.tif")})
+    dialog.setParameters(
+        {**zinc_in(folder), "CELL_SIZE": 100, "OUTPUT_MEAN": str(folder / "a.tif")}
+    )
     utils.reloadPlugin("geogp")
     yield a_moment()
     gc.collect()
     assert "Execution completed" in (yield from press_run(dialog)) and (folder / "a.tif").exists()
 
-    dialog.setParameters({**ZINC, "CELL_SIZE": 0.5, "OUTPUT_MEAN": str(folder / "b.tif")})
+    dialog.setParameters(
+        {**zinc_in(folder), "CELL_SIZE": 0.5, "OUTPUT_MEAN": str(folder / "b.tif")}
+    )
     later(dialog.runButton().click)
     yield lambda: list(folder.glob(".geogp-tiles*"))
     utils.unloadPlugin("geogp")
@@ -139,7 +151,7 @@ def batch_mode_skips_blank_outputs_and_can_be_cancelled(folder):
         ("interpolate", {"OUTPUT_MEAN": str(folder / "a.tif")}),
     ):
         dialog = yield from from_the_toolbox(name, as_batch=True)
-        fill_row(dialog, {**ZINC, **outputs})
+        fill_row(dialog, {**zinc_in(folder), **outputs})
         log = yield from press_run(dialog)
         assert "correctly executed" in log and "not correctly" not in log, log
     assert [layer.name() for layer in project.mapLayers().values()] == ["zinc mean"]
@@ -150,7 +162,7 @@ def batch_mode_skips_blank_outputs_and_can_be_cancelled(folder):
     fill_row(dialog, {"MODEL": str(pipe), "KERNEL": "auto", "OUTPUT_MEAN": str(folder / "b.tif")})
     dialog.clearLog()
     later(dialog.runButton().click)
-    yield lambda: "Method:" in log_of(dialog)
+    yield lambda: "Grid:" in log_of(dialog)
     yield a_moment(1.0)
     QTest.mouseClick(dialog.cancelButton(), Qt.MouseButton.LeftButton)
     yield a_moment()
