@@ -1,11 +1,18 @@
 """Layers and rasters for the QGIS tests."""
 
+import shutil
+import tempfile
+from pathlib import Path
+
+import fields
 import numpy as np
-from fields import MEUSE
 from osgeo import gdal
 from qgis import core
 from qgis.PyQt.QtCore import QSize
 
+# QGIS rewrites the header of a GeoPackage that it opens, so it gets a copy of the bundled one.
+_SCRATCH = tempfile.TemporaryDirectory()
+MEUSE = Path(shutil.copy(fields.MEUSE, _SCRATCH.name))
 SAMPLES, BOUNDARY = f"{MEUSE}|layername=samples", f"{MEUSE}|layername=boundary"
 ZINC = {"INPUT": SAMPLES, "FIELD": "zinc"}
 TEMPORARY = "TEMPORARY_OUTPUT"

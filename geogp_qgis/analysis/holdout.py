@@ -48,13 +48,19 @@ def _places_of(secondary: Dataset, main: Dataset) -> np.ndarray:
 
 
 def _predicted(
-    train: Dataset, test: Dataset, model: Model | None, options: ModelOptions, method: Method
+    train: Dataset,
+    test: Dataset,
+    model: Model | None,
+    options: ModelOptions,
+    method: Method,
+    jointly: bool,
 ) -> tuple[Distribution, float]:
     with muted():
         refit = model is None
         model = model or fit_with_alpha(train, options, method)
         predictor = Predictor(model, train, options, method, refit=refit)
-        return predictor.predict(test.points, test.covariates), predictor.log_density(test)
+        predicted = predictor.predict(test.points, test.covariates)
+        return predicted, predictor.log_density(test) if jointly else np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +73,7 @@ class Check:
     method: Method
     confidence: float = 0.95
     keeps_secondary: bool = False
+    scores_jointly: bool = True
 
     @cached_property
     def _secondary_places(self) -> list[np.ndarray]:
@@ -96,7 +103,9 @@ class Check:
         if model and self._has_own_scores:
             model = replace(model, transform=NormalScore.of(train.values, train.censored))
         options = model_options(self.options).without("uncertainty", "block")
-        return dispatch(partial(_predicted, train, test, model, options, self.method))
+        return dispatch(
+            partial(_predicted, train, test, model, options, self.method, self.scores_jointly)
+        )
 
     def _without_secondary(self, data: Dataset, hidden: list[np.ndarray]) -> Dataset:
         if self.keeps_secondary:
@@ -169,4 +178,6 @@ def quick_check(predictor: Predictor, confidence: float) -> tuple[Outcome, str]:
             folds = splitting.grouped(data.places, _QUICK_FOLDS, options.seed)
             return check.in_folds(folds), "holding out a fifth of the places at a time"
         folds = splitting.some(data.places, _QUICK_POINTS // 2, options.seed)
+        # A joint score would cost two likelihoods of the whole survey.
+        check = replace(check, scores_jointly=False)
         return check.in_folds(folds), f"holding out {(folds == 0).sum():,} random samples"

@@ -6,10 +6,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fields import MEUSE, ROOT, survey
+from fields import ROOT, survey
 from hard_inputs import CASES, ORIGIN
 from qgis import core
-from qgis_layers import BOUNDARY, SAMPLES, TEMPORARY, ZINC, Log, column, memory_layer, read, run
+from qgis_layers import (
+    BOUNDARY,
+    MEUSE,
+    SAMPLES,
+    TEMPORARY,
+    ZINC,
+    Log,
+    column,
+    memory_layer,
+    read,
+    run,
+)
 
 from geogp_qgis.options import SPECS
 

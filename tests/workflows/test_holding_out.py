@@ -147,7 +147,7 @@ def test_the_reports_hold_out_is_not_trained_on(tmp_path):
     layer = frame(points, np.random.default_rng(0).normal(size=3000))
     tight = {**MODEL, "kernel": "exponential", "nugget": 1e-6, "cell_size": 100}
     scores = interpolate(layer, "v", tmp_path, **tight).scores
-    assert scores.count == 300 and scores.rmse > 1
+    assert scores.count == 300 and scores.rmse > 1 and scores.joint_log_score is None
 
 
 def test_refitting_fits_each_fold_to_its_own_samples(samples):
