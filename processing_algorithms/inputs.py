@@ -154,7 +154,11 @@ class Inputs:
     def options(self, names: Iterable[str]) -> dict[str, Any]:
         options = {name: self._value(name) for name in names if self.is_set(name.upper())}
         # A dialog passes every default, so only a change shows what the user has given.
-        options = {name: value for name, value in options.items() if not is_default(name, value)}
+        options = {
+            name: value
+            for name, value in options.items()
+            if SPECS[name].starts_blank or not is_default(name, value)
+        }
         if options.get("extent"):
             options["extent_crs"] = self._extent_crs()
         if self.is_set("Z_FROM_GEOMETRY") and self.get("Boolean", "Z_FROM_GEOMETRY"):

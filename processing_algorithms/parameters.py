@@ -103,7 +103,8 @@ def number_outputs(labels: dict[str, str]) -> list[Any]:
 def _number(key: str, label: str, name: str) -> Any:
     spec, number = SPECS[name], core.QgsProcessingParameterNumber
     kind = NUMBER_TYPES[spec.kind]
-    parameter = number(key, label, kind, DEFAULTS[name], optional=DEFAULTS[name] is None)
+    shown = None if spec.starts_blank else DEFAULTS[name]
+    parameter = number(key, label, kind, shown, optional=shown is None)
     if spec.low > -1e300:
         parameter.setMinimum(spec.low)
     else:
@@ -146,6 +147,8 @@ def _for_kind(name: str) -> Any:
 def option(name: str, advanced: bool) -> Any:
     spec = SPECS[name]
     parameter = described(_for_kind(name), _HELP.get(name, spec.help), advanced)
+    if spec.starts_blank:
+        parameter.setHelp(f"{parameter.help()} {tr('If omitted:')} {DEFAULTS[name]}.")
     if spec.many and spec.kind == "number":
         parameter.setHelp(f"{parameter.help()} {tr(LIST_HELP)}")
     return parameter

@@ -32,7 +32,7 @@ class Validate(Algorithm):
         "uncertainty. The residual layer flags samples that disagree with their neighbors.\n"
         "Use blocks or groups when the map must reach across gaps, as between drillholes."
     )
-    main_options = ("scheme", "group", "test", "compare")
+    main_options = ("scheme", "folds", "group", "test", "compare")
     takes_covariate_fields = True
 
     def destinations(self) -> list[Any]:

@@ -18,7 +18,7 @@ its position, from 0. The last column says which commands take the option.
 
 An option that can have no effect is refused. It only gets a warning if it spells out its default,
 or is `imputations` for a field with no non-detects. In the toolbox and in `GaussianProcess`, a
-value that equals the default counts as not given.
+value that equals the default counts as not given, apart from `folds`, which starts blank.
 """
 
 

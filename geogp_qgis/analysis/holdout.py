@@ -47,6 +47,11 @@ def _places_of(secondary: Dataset, main: Dataset) -> np.ndarray:
     return np.where(distances <= _SAME_PLACE * spacing, main.places[rows], -1)
 
 
+def has_closed_form(data: Dataset, has_own_scores: bool, keeps_secondary: bool) -> bool:
+    """Imputed values and normal scores have seen every sample, so each place needs its own run."""
+    return not (data.censored.any() or has_own_scores or keeps_secondary)
+
+
 def _predicted(
     train: Dataset,
     test: Dataset,
@@ -90,8 +95,9 @@ class Check:
     @property
     def has_shortcut(self) -> bool:
         """Whether each place can be held out in closed form."""
-        is_plain = not (self.data.censored.any() or self._has_own_scores or self.keeps_secondary)
-        return self.model is not None and is_plain
+        return self.model is not None and has_closed_form(
+            self.data, self._has_own_scores, self.keeps_secondary
+        )
 
     def _outcome(self, parts: Parts, test: Dataset, joint: float) -> Outcome:
         residuals = Residuals(parts, test.values, test.censored, self.confidence)

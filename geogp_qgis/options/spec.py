@@ -22,6 +22,7 @@ class Spec:
     """`kind` tells a front end how to ask. With `many`, the value is a tuple.
 
     `on` names the commands that take it. It means nothing without one of the options in `needs`.
+    If it `starts_blank`, giving it at all changes the result, so no dialog may fill in its default.
     """
 
     kind: str
@@ -34,6 +35,7 @@ class Spec:
     high: float = math.inf
     open_ended: bool = False
     many: bool = False
+    starts_blank: bool = False
 
 
 def option(default: Any, kind: str, label: str, text: str, **details: Any) -> Any:

@@ -55,9 +55,10 @@ class TaskGroup:
         10,
         "integer",
         "Folds",
-        "For k-fold, blocks and groups. In the toolbox, choose the scheme too.",
+        "For k-fold, blocks and groups. Given alone, it chooses k-fold.",
         low=2,
         high=10_000,
+        starts_blank=True,
         on=("validate",),
     )
     group: str | None = option(

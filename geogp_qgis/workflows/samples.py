@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,7 +49,7 @@ class Origins(NamedTuple):
 
 
 class Samples:
-    """`data` holds the usable samples, and `rows` says where they are in `layer`."""
+    """`data` holds the usable samples, and `origins` says where they are in `layer`."""
 
     def __init__(self, source: Any, field: str, options: Options, targets: Any = None) -> None:
         self.options = options
@@ -86,7 +86,7 @@ class Samples:
         if options.secondary or options.secondary_points is not None:
             self.data = replace(self.data, secondary=self._secondary())
 
-    @property
+    @cached_property
     def xy(self) -> np.ndarray:
         """The usable samples in their own CRS."""
         return self.layer.coordinates[self.origins.rows, :2]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..analysis import folds as splitting
-from ..analysis.holdout import Check, Outcome
+from ..analysis.holdout import Check, Outcome, has_closed_form
 from ..analysis.scores import Residuals, Scores
 from ..analysis.smoothness import fit_with_alpha
 from ..errors import GeoGPError
@@ -103,8 +103,8 @@ def _split(
         ground = samples.data.points[firsts, : 3 if samples.axes.on_sphere else 2]
         return "blocks", splitting.blocked(ground, options.folds, options.seed)[places]
     transform = saved.transform.name if saved else options.transform
-    is_slow = count > _MOST_SEPARATE_FOLDS and (
-        transform == "normal-score" or options.keep_secondary
+    is_slow = count > _MOST_SEPARATE_FOLDS and not has_closed_form(
+        samples.data, transform == "normal-score", options.keep_secondary
     )
     needs_folds = (
         is_slow or options.refit or samples.data.censored.any() or options.is_given("folds")
@@ -115,6 +115,8 @@ def _split(
         raise GeoGPError(
             f"Refitting {count:,} times would take too long. Choose the scheme k-fold."
         )
+    if is_slow:
+        warn(f"Each of {count:,} places needs a run of its own here. The scheme k-fold is faster.")
     return "leave-one-out", places if options.refit else None
 
 

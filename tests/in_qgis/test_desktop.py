@@ -189,6 +189,16 @@ def arrows_start_from_zero(folder):
     assert single.mainWidget().wrappers["THRESHOLD"].parameterValue() in (None, core.NULL)
 
 
+def folds_are_blank_until_typed(folder):
+    dialog = yield from from_the_toolbox("validate")
+    dialog.setParameters(zinc_in(folder))
+    picture(dialog, "validate")
+    assert "Scheme: leave-one-out" in (yield from press_run(dialog))
+    dialog.mainWidget().wrappers["FOLDS"].wrappedWidget().setValue(10)
+    assert "Scheme: k-fold" in (yield from press_run(dialog))
+    picture(dialog, "validated")
+
+
 @pytest.mark.parametrize(
     "scenario",
     [
@@ -197,6 +207,7 @@ def arrows_start_from_zero(folder):
         a_dialog_outlasts_a_reload,
         batch_mode_skips_blank_outputs_and_can_be_cancelled,
         arrows_start_from_zero,
+        folds_are_blank_until_typed,
     ],
 )
 def test_in_the_desktop(scenario, home, tmp_path):

@@ -5,6 +5,9 @@ import pytest
 import release
 from qgis import core
 
+# A number of folds chooses k-fold, so the dialog must not fill one in. Any given one still works.
+NOW_BLANK = {"FOLDS": {"default": None, "optional": True}}
+
 
 @pytest.mark.parametrize(("name", "released"), release.recorded("toolbox").items())
 def test_parameters_outputs_and_enum_positions_stay(name, released):
@@ -15,7 +18,7 @@ def test_parameters_outputs_and_enum_positions_stay(name, released):
         own = today[key]
         if "choices" in own:
             own["choices"] = own["choices"][: len(released[key]["choices"])]
-        assert own == released[key], key
+        assert own == {**released[key], **NOW_BLANK.get(key, {})}, key
     for key in today.keys() - released.keys():
         assert today[key]["optional"] or today[key]["default"] is not None, key
 

@@ -11,6 +11,7 @@ from scipy import stats
 from geogp_qgis import GeoGPError, Model, fit, interpolate, predict, tune_smoothness, validate
 from geogp_qgis.analysis import tuning
 from geogp_qgis.model.transforms import NormalScore
+from geogp_qgis.workflows import validate as validation
 
 MEUSE = pandas.read_csv(DATA / "meuse.csv")
 COKRIGING = {"secondary": "lead", "transform": "log"}
@@ -161,6 +162,14 @@ def test_normal_scores_are_made_without_the_held_out_value():
     few, options = MEUSE[:60], {"transform": "normal-score", **MODEL, "range": 300, "nugget": 0.1}
     found = validate(few, "zinc", **options).residuals
     np.testing.assert_allclose([found["mean"], found["sd"]], by_brute_force(few, "zinc", **options))
+
+
+def test_many_separate_runs_are_made_only_if_asked_for(monkeypatch):
+    monkeypatch.setattr(validation, "_MOST_SEPARATE_FOLDS", 20)
+    few, options = MEUSE[:30], {"transform": "normal-score", **MODEL}
+    assert validate(few, "zinc", **options).scheme == "k-fold"
+    asked = validate(few, "zinc", scheme="leave-one-out", **options)
+    assert "30 places needs a run of its own" in log_of(asked, warnings_only=True)
 
 
 def test_a_detection_limit_has_the_score_of_its_share():
