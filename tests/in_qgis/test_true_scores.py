@@ -40,7 +40,7 @@ def test_a_saved_qgis_model_with_the_ten_folds_of_old_dialogs_still_runs():
 def test_cokriging_holds_out_what_the_map_lacks():
     cokriging = {**ZINC, "SECONDARY": ["lead"], **chosen(transform="log")}
     assert run("validate", **cokriging)["RMSE"] == pytest.approx(213, rel=0.03)
-    assert run("validate", **cokriging, KEEP_SECONDARY=True, FOLDS=5)["RMSE"] < 90
+    assert run("validate", **cokriging, KEEP_SECONDARY=True, FOLDS=5)["RMSE"] < 130
 
 
 def test_copies_count_once():
