@@ -5,6 +5,10 @@ class GeoGPError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
 
 
+class NothingToMap(GeoGPError):
+    """The samples are too few or too alike. A series goes on without them."""
+
+
 class ClusterError(GeoGPError):
     """The Dask cluster failed, while the job itself is sound and can be resumed."""
 

@@ -8,6 +8,7 @@ Written by tools/typed_keywords.py.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import date
 from typing import Any, Callable, Literal, TypedDict
 
 from .covariance.kernel import Kernel
@@ -91,12 +92,15 @@ class _Layer(TypedDict, total=False):
     encoding: str | None
     decimal: Literal["auto", "point", "comma"] | None
     missing: float | Sequence[float] | None
+    where: str | Sequence[str] | None
+    keep_remote: bool | None
 
 
 class _Z(TypedDict, total=False):
     z: str | None
     z_unit: Literal["same", "m", "ft", "us-ft"] | None
     covariate: PathLike | Sequence[PathLike] | None
+    negative_non_detects: bool | None
 
 
 class _Dimension(TypedDict, total=False):
@@ -126,7 +130,7 @@ class _Extent(TypedDict, total=False):
     mask_hull: bool | None
     mask_distance: float | None
     elevation: float | Sequence[float] | None
-    dimension_value: float | Sequence[float] | None
+    dimension_value: float | str | date | Sequence[float | str | date] | None
 
 
 class _Mask(TypedDict, total=False):

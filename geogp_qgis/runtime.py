@@ -55,6 +55,7 @@ class _Scope:
     end: float = 1.0
     label: str = ""
     muted: bool = False
+    subject: str = ""
     stops: tuple[threading.Event, ...] = ()
 
     @property
@@ -97,12 +98,19 @@ def repeat_with() -> str | None:
 
 
 @contextmanager
-def own_notes() -> Iterator[None]:
-    """For one of several parts of a job: it sees the notes so far, and leaves none behind."""
-    job = _current().job
-    shared = list(job.notes)
-    yield
-    job.notes = shared
+def own_notes(subject: str = "", earlier: Iterable[Note] = ()) -> Iterator[None]:
+    """For one of several parts of a job: it sees the notes so far, and leaves none behind.
+
+    The log names the `subject` before each. `earlier` are the notes of a part that is resumed.
+    """
+    scope = _current()
+    shared = scope.job.notes
+    scope.job.notes = list(earlier or shared)
+    try:
+        with _entered(replace(scope, subject=subject or scope.subject)):
+            yield
+    finally:
+        scope.job.notes = shared
 
 
 def record(note: Note) -> None:
@@ -111,6 +119,8 @@ def record(note: Note) -> None:
         if scope.muted or note in scope.job.notes:
             return
         scope.job.notes.append(note)
+    if scope.subject:
+        note = note._replace(text=f"{scope.subject}: {note.text}")
     if scope.job.log:
         scope.job.log(note)
     elif note.is_warning:

@@ -28,6 +28,7 @@ _OWN_TYPES = {
     "alpha": "float | str",
     "detection_limit": "float | str",
     "extent": "Sequence[float]",
+    "dimension_value": "float | str | date | Sequence[float | str | date]",
     "model": "PathLike | Model",
     "match": "PathLike",
     "covariate": "PathLike | Sequence[PathLike]",

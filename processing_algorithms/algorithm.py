@@ -29,6 +29,9 @@ _FIRST_ADVANCED = (
     "mask_hull",
     "mask_distance",
     "missing",
+    "where",
+    "keep_remote",
+    "negative_non_detects",
 )
 _GROUPS = {"maps": "Maps and predictions", "models": "Models", "checks": "Validation and sampling"}
 
@@ -99,7 +102,13 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def leading_parameters(self) -> list[Any]:
         return [
             make.samples(),
-            make.field("FIELD", "Field", "The measured values. Numbers stored as text will do."),
+            make.field(
+                "FIELD",
+                "Field",
+                "The measured values. Numbers stored as text will do.",
+                optional=True,
+            ),
+            make.field_from_geometry(),
         ]
 
     def destinations(self) -> list[Any]:
@@ -109,9 +118,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
         """Outputs that are not parameters, such as numbers."""
         return []
 
-    def initAlgorithm(self, config: Any = None) -> None:
-        if self.lasting_provider is not None:
-            self.setProvider(self.lasting_provider)
+    def inputs(self) -> list[Any]:
         parameters = [
             *self.leading_parameters(),
             *(make.option(name, False) for name in self.main_options),
@@ -124,7 +131,12 @@ class Algorithm(core.QgsProcessingAlgorithm):
                 if name == "covariate" and self.takes_covariate_fields
                 else []
             )
-        for parameter in [*parameters, *self.destinations()]:
+        return parameters
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        if self.lasting_provider is not None:
+            self.setProvider(self.lasting_provider)
+        for parameter in [*self.inputs(), *self.destinations()]:
             self.addParameter(parameter)
         for output in self.results():
             self.addOutput(output)
@@ -133,7 +145,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
         """The workflow's arguments, apart from `out`."""
         return {
             "points": inputs.source("INPUT"),
-            "field": inputs.get("String", "FIELD"),
+            "field": inputs.field(),
             **inputs.options(self.option_names()),
         }
 

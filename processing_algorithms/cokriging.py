@@ -28,6 +28,7 @@ class Cokriging(Kriging):
         "mean",
         "censored",
         "detection_limit",
+        "negative_non_detects",
         "imputations",
         "partial_sill",
         "nugget",

@@ -23,7 +23,11 @@ if _IS_RECENT:
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
     SKIP_VALIDITY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     _WKT = Qgis.CrsWktVariant.Preferred
-    _FIELD_TYPES = {"f": QMetaType.Type.Double, "i": QMetaType.Type.Int}
+    _FIELD_TYPES = {
+        "f": QMetaType.Type.Double,
+        "i": QMetaType.Type.Int,
+        "O": QMetaType.Type.QString,
+    }
 else:
     _SOURCE, _NUMBER = core.QgsProcessing.SourceType, core.QgsProcessingParameterNumber.Type
     POINTS, POLYGONS, RASTERS = (
@@ -35,7 +39,8 @@ else:
     ADVANCED = core.QgsProcessingParameterDefinition.Flag.FlagAdvanced
     SKIP_VALIDITY = core.QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     _WKT = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
-    _FIELD_TYPES = {"f": QVariant.Double, "i": QVariant.Int}  # type: ignore[attr-defined]
+    _VARIANT: Any = QVariant
+    _FIELD_TYPES = {"f": _VARIANT.Double, "i": _VARIANT.Int, "O": _VARIANT.String}
 NUMBER_TYPES = {"integer": _NUMBER.Integer, "number": _NUMBER.Double}
 
 
@@ -56,7 +61,7 @@ def wkt(crs: QgsCoordinateReferenceSystem) -> str | None:
     return crs.toWkt(_WKT) if crs.isValid() else None
 
 
-def number_field(name: str, kind: str) -> QgsField:
+def new_field(name: str, kind: str) -> QgsField:
     """`kind` is NumPy's letter for the type."""
     return QgsField(name, _FIELD_TYPES[kind])
 

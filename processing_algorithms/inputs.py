@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
+from datetime import date
 from typing import Any, NamedTuple
 
 from qgis import core
 
 from geogp_qgis.errors import GeoGPError
 from geogp_qgis.options import SPECS, is_default
+from geogp_qgis.options.spec import Spec
 from geogp_qgis.reading.raster_layer import RasterLayer, ValueRange
 
 from .compat import plain, wkt
@@ -57,6 +59,18 @@ def _numbers(text: str, label: str) -> tuple[float, ...]:
         ) from error
 
 
+def _listed(text: str, spec: Spec) -> Any:
+    if spec.kind == "number":
+        return _numbers(text, spec.label)
+    # A date's time follows it after a space, and a quoted text may hold a semicolon.
+    items = (
+        re.split(r",?\s+(?!\d\d?:)|;", text.strip("[]() "))
+        if spec.kind == "value"
+        else re.findall(r"""(?:"[^"]*"|(?<=[=\s])'[^']*'|[^;\n])+""", text)
+    )
+    return [item.strip() for item in items if item.strip()]
+
+
 class Inputs:
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
@@ -83,6 +97,17 @@ class Inputs:
     def fields(self, key: str) -> list[str]:
         kind = "Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields"
         return self.get(kind, key) if self.is_set(key) else []
+
+    def is_ticked(self, key: str) -> bool:
+        return self.is_set(key) and self.get("Boolean", key)
+
+    def field(self) -> str:
+        if self.is_set("FIELD") == self.is_ticked("FIELD_FROM_GEOMETRY"):
+            raise GeoGPError(
+                "Choose a field of values, or under Advanced take them from the points' Z, but "
+                "not both."
+            )
+        return self.get("String", "FIELD") if self.is_set("FIELD") else "geometry"
 
     def crs(self, crs: Any) -> str | None:
         self.crss.append(crs)
@@ -143,11 +168,11 @@ class Inputs:
             return self.fields(key)
         if spec.many:
             given = self.parameters[key]
-            return (
-                given
-                if isinstance(given, (list, tuple))
-                else _numbers(self.get("String", key), spec.label)
-            )
+            if isinstance(given, (list, tuple)):
+                return list(map(plain, given))
+            if spec.kind == "value" and isinstance(self.evaluated(given), date):
+                return self.evaluated(given)
+            return _listed(self.get("String", key), spec)
         kinds = {"number": "Double", "integer": "Int", "flag": "Boolean", "file": "File"}
         return self.get(kinds.get(spec.kind, "String"), key)
 
@@ -161,7 +186,7 @@ class Inputs:
         }
         if options.get("extent"):
             options["extent_crs"] = self._extent_crs()
-        if self.is_set("Z_FROM_GEOMETRY") and self.get("Boolean", "Z_FROM_GEOMETRY"):
+        if self.is_ticked("Z_FROM_GEOMETRY"):
             if "z" in options:
                 raise GeoGPError("Elevations come from a field or from the points' Z. Choose one.")
             options["z"] = "geometry"

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from qgis import core
 
+from geogp_qgis.errors import GeoGPError
 from geogp_qgis.files.address import Address
 from geogp_qgis.files.geopackage import tables
 
@@ -15,6 +16,7 @@ from . import parameters as make
 from .algorithm import Algorithm
 from .compat import tr
 from .destinations import Request
+from .inputs import Inputs
 from .run import Run
 
 _LOCAL = ("local_range", "local_partial_sill", "local_nugget")
@@ -58,6 +60,7 @@ class Interpolate(Algorithm):
     )
     main_options: ClassVar[tuple[str, ...]] = ("mask", "cell_size", "threshold")
     omitted_options: ClassVar[tuple[str, ...]] = (
+        "by",
         "secondary",
         "secondary_points",
         "min_neighbors",
@@ -95,6 +98,11 @@ class Interpolate(Algorithm):
             )
             for name in names
         ]
+
+    def gather(self, inputs: Inputs) -> dict[str, Any]:
+        if inputs.evaluated(inputs.parameters.get("BY")):  # QGIS would ignore it
+            raise GeoGPError("BY makes several maps. Run geogp:interpolatefields for that.")
+        return super().gather(inputs)
 
     def execute(self, run: Run) -> dict[str, Any]:
         exceedance = ["exceedance"] * ("threshold" in run.arguments)

@@ -16,12 +16,16 @@ from .run import Run
 
 class InterpolateFields(Interpolate):
     identifier = "interpolatefields"
-    title = "Interpolate several fields"
-    keywords = "map,raster,many,multiple,batch,elements"
+    title = "Interpolate several fields or dates"
+    keywords = "map,raster,many,multiple,batch,elements,series,time,analytes,long table"
     explanation = (
         "Runs Interpolate with uncertainty for each chosen field, with a model of its own. Each "
-        "field gets a folder with its rasters, model and report."
+        "field gets a folder with its rasters, model and report.\n"
+        "If the layer has a row for each date or analyte, choose that field under 'One map for "
+        "each'. The maps then share a grid and, where their units agree, their colours."
     )
+    main_options = ("by", *Interpolate.main_options)
+    omitted_options = tuple(name for name in Interpolate.omitted_options if name != "by")
 
     def leading_parameters(self) -> list[Any]:
         load = core.QgsProcessingParameterBoolean("LOAD_MEANS", tr("Load the mean rasters"), True)
@@ -36,7 +40,10 @@ class InterpolateFields(Interpolate):
         return [make.described(folder, "Gets one folder for each field.")]
 
     def results(self) -> list[Any]:
-        return [core.QgsProcessingOutputMultipleLayers("OUTPUT_MEANS", tr("Means"))]
+        return [
+            core.QgsProcessingOutputMultipleLayers("OUTPUT_MEANS", tr("Means")),
+            core.QgsProcessingOutputHtml("OUTPUT_REPORT", tr("Overview of the series")),
+        ]
 
     def gather(self, inputs: Inputs) -> dict[str, Any]:
         return {
@@ -49,6 +56,9 @@ class InterpolateFields(Interpolate):
         folder = run.inputs.get("FileOutput", "OUTPUT_FOLDER")
         if run.inputs.get("Boolean", "LOAD_MEANS"):
             run.requests["mean"] = Request("OUTPUT_MEANS", folder, run.context.project())
-        results = run.call("interpolate_fields", out=folder).values()
-        means = [run.outputs(result)["OUTPUT_MEAN"] for result in results]
-        return {"OUTPUT_FOLDER": folder, "OUTPUT_MEANS": means}
+        results = list(run.call("interpolate_fields", out=folder).values())
+        outputs: dict[str, Any] = {"OUTPUT_FOLDER": folder}
+        if "by" in run.arguments:
+            outputs["OUTPUT_REPORT"] = str(results[0].files["overview"])
+            results = [result for series in results for result in series.values()]
+        return {**outputs, "OUTPUT_MEANS": [run.outputs(own)["OUTPUT_MEAN"] for own in results]}

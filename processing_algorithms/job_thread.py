@@ -10,6 +10,7 @@ import gc
 import queue
 import threading
 import traceback
+from concurrent import futures
 from typing import Any, Callable
 
 from qgis.core import QgsProcessingException
@@ -22,6 +23,7 @@ from .responsiveness import is_cancelled
 
 _POLL_SECONDS = 0.05
 _running: dict[threading.Thread, threading.Event] = {}
+_own = threading.local()
 
 
 def stop_all_jobs() -> None:
@@ -29,6 +31,24 @@ def stop_all_jobs() -> None:
     for thread, stop in list(_running.items()):
         stop.set()
         thread.join()
+
+
+def on_algorithms_thread(function: Callable[[], Any]) -> Any:
+    """For a job that needs QGIS again: it waits while the thread that started it makes the call."""
+    messages, stop = _own.messages, _running[threading.current_thread()]
+    answer: futures.Future[Any] = futures.Future()
+    messages.put(("call", (function, answer)))
+    while not futures.wait([answer], _POLL_SECONDS).done:
+        if stop.is_set():
+            raise Cancelled("Cancelled.")
+    return answer.result()
+
+
+def _answer(function: Callable[[], Any], answer: futures.Future[Any]) -> None:
+    try:
+        answer.set_result(function())
+    except Exception as error:
+        answer.set_exception(error)
 
 
 def show(note: Any, feedback: Any) -> None:
@@ -41,6 +61,7 @@ def run_job(workflow: Callable[..., Any], feedback: Any) -> Any:
     stop = threading.Event()
 
     def work() -> None:
+        _own.messages = messages
         try:
             outcome = (
                 "done",
@@ -78,6 +99,8 @@ def run_job(workflow: Callable[..., Any], feedback: Any) -> Any:
             continue
         if kind == "note":
             show(content, feedback)
+        elif kind == "call":
+            _answer(*content)
         elif kind == "progress":
             feedback.setProgress(100 * content[0])
             if content[1] not in ("", shown):

@@ -30,6 +30,7 @@ class Kriging(Interpolate):
     )
     omitted_options: ClassVar[tuple[str, ...]] = (
         "method",
+        "by",
         "secondary",
         "secondary_points",
         "unscaled",

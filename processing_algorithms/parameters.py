@@ -11,7 +11,10 @@ from geogp_qgis.options import DEFAULTS, SPECS
 from .compat import ADVANCED, NUMBER_TYPES, POINTS, POLYGONS, RASTERS, mend_arrows, tr
 
 GEOMETRIES = {"points": POINTS, "polygons": POLYGONS}
-LIST_HELP = "Separate several with spaces or semicolons."
+_LIST_HELP = {
+    **dict.fromkeys(("number", "value"), "Separate several with spaces or semicolons."),
+    "text": "Separate several with semicolons.",
+}
 
 
 def described(parameter: Any, text: str, advanced: bool = False) -> Any:
@@ -149,9 +152,16 @@ def option(name: str, advanced: bool) -> Any:
     parameter = described(_for_kind(name), _HELP.get(name, spec.help), advanced)
     if spec.starts_blank:
         parameter.setHelp(f"{parameter.help()} {tr('If omitted:')} {DEFAULTS[name]}.")
-    if spec.many and spec.kind == "number":
-        parameter.setHelp(f"{parameter.help()} {tr(LIST_HELP)}")
+    if spec.many and spec.kind in _LIST_HELP:
+        parameter.setHelp(f"{parameter.help()} {tr(_LIST_HELP[spec.kind])}")
     return parameter
+
+
+def field_from_geometry() -> Any:
+    parameter = core.QgsProcessingParameterBoolean(
+        "FIELD_FROM_GEOMETRY", tr("The values are the points' Z"), False
+    )
+    return described(parameter, "For spot heights or soundings. Leave the field empty.", True)
 
 
 def z_from_geometry() -> Any:

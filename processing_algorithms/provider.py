@@ -15,6 +15,7 @@ from .cokriging import Cokriging
 from .compare import Compare
 from .compat import ROOT, icon, raster_format
 from .fit import Fit
+from .import_table import ImportTable
 from .interpolate import Interpolate
 from .interpolate_fields import InterpolateFields
 from .kriging import Kriging
@@ -38,6 +39,7 @@ ALGORITHMS = (
     Validate,
     Compare,
     Suggest,
+    ImportTable,
 )
 
 

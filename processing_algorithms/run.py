@@ -50,6 +50,9 @@ class Run:
         return {name: request.text for name, request in self.requests.items()}
 
     def _read(self, source: Source) -> Any:
+        from geogp_qgis.reading.filters import named_fields
+        from geogp_qgis.workflows.long_tables import TELLING_FIELDS
+
         from . import sources
 
         if source.is_polygons:
@@ -58,7 +61,8 @@ class Run:
             value if isinstance(value, list) else [value] for value in self.arguments.values()
         ]
         wanted = [item for value in values for item in value if isinstance(item, str)]
-        layer = sources.read_points(source, [*wanted, "z"], self.feedback)
+        wanted += [*named_fields(map(str, self.arguments.get("where", ()))), *TELLING_FIELDS, "z"]
+        layer = sources.read_points(source, wanted, self.feedback)
         return replace(layer, operations=self.inputs.operations)
 
     def call(self, function: str, out: Any = None) -> Any:
@@ -107,7 +111,7 @@ class Run:
                     found.append(Input(Address.of(item.file), "points"))
                 elif isinstance(item, RasterLayer):
                     found.append(Input(Address.of(item.source), "raster"))
-                elif name == "model":
+                elif name in ("model", "table"):
                     found.append(Input(Address.of(item), "file"))
         return found
 
@@ -115,17 +119,28 @@ class Run:
         self, function: str, name: str, points: Callable[[Any], tuple], out: Any = None
     ) -> tuple[Any, dict[str, Any]]:
         """`call`, and write to the parameter OUTPUT what `points` makes of the result."""
+
+        def work() -> tuple[Any, tuple]:
+            result = self.call(function, out)
+            return result, points(result)
+
+        return self.write_points(name, self.arguments["field"], work)
+
+    def write_points(
+        self, name: str, subject: str, work: Callable[[], tuple[Any, tuple]]
+    ) -> tuple[Any, dict[str, Any]]:
+        """`work` gives a result and its points. It starts once the output's place is checked."""
         from .sinks import Points, Sink
 
         request = requested(self.inputs, "OUTPUT")
         if request is None:
-            return self.call(function, out), {}
+            return work()[0], {}
         sink, feedback = Sink(self.inputs, request, self.feedback), self.feedback
         job = Job(log=lambda note: show(note, feedback), cancel=feedback.isCanceled)
-        with running(job), sink.staged(name, self.arguments["field"], self._read_from()):
-            result = self.call(function, out)
-            made = Points(*points(result))
-            crs = made.layer.crs or self.layers["points"].crs or ""
+        with running(job), sink.staged(name, subject, self._read_from()):
+            result, parts = work()
+            made = Points(*parts)
+            crs = made.layer.crs or self.layers.get("points", made.layer).crs or ""
             sink.write(made, core.QgsCoordinateReferenceSystem.fromWkt(crs))
         if details := load_on_completion(
             self.context, request, sink.source, made.title, _HINT.Vector

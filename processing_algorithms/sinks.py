@@ -16,7 +16,7 @@ from geogp_qgis.files.staging import Staging
 from geogp_qgis.geo.layers import PointLayer
 from geogp_qgis.writing.point_output import csv_cell, free_name
 
-from .compat import WKB, number_field
+from .compat import WKB, new_field
 from .destinations import Request, sink_address
 from .inputs import Inputs, Source
 from .loaded_layers import is_at
@@ -40,7 +40,7 @@ class Points(NamedTuple):
             kept.setName(csv_cell(name) if as_csv else name)
             fields.append(kept)
         for name, column in self.added.items():
-            fields.append(number_field(name, column.dtype.kind))
+            fields.append(new_field(csv_cell(name) if as_csv else name, column.dtype.kind))
         return fields
 
     def rows(self, feedback: Any) -> list[list[Any]]:
@@ -52,12 +52,13 @@ class Points(NamedTuple):
     def features(self, fields: Any, rows: list[list[Any]], as_csv: bool) -> Iterator[Any]:
         results = zip(*(column.tolist() for column in self.added.values()))
         for (x, y, z), own, values in zip(self.layer.coordinates.tolist(), rows, results):
+            cells = [*own, *(value if value == value else None for value in values)]
             if as_csv:
-                own = [csv_cell(cell) if isinstance(cell, str) else cell for cell in own]
+                cells = [csv_cell(cell) if isinstance(cell, str) else cell for cell in cells]
             feature = core.QgsFeature(fields)
             if x == x:
                 feature.setGeometry(core.QgsGeometry(core.QgsPoint(x, y, z)))
-            feature.setAttributes([*own, *(value if value == value else None for value in values)])
+            feature.setAttributes(cells)
             yield feature
 
     @property
@@ -69,7 +70,7 @@ class Points(NamedTuple):
 def _key_name(fields: Any, rows: list[list[Any]]) -> str:
     """A field `fid` stays the table's key, unless it cannot be one, as when it repeats."""
     index = fields.lookupField("fid")
-    keys = [row[index] for row in rows] if index >= 0 else []
+    keys = [row[index] if index < len(row) else None for row in rows] if index >= 0 else []
     is_key = all(type(key) is int and key >= 0 for key in keys) and len(set(keys)) == len(keys)
     return "fid" if is_key else free_name("fid", fields.names())
 

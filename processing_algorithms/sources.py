@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from geogp_qgis.geo.layers import PointLayer, PolygonLayer, wanted_among, wrong_
 
 from .compat import SKIP_VALIDITY, plain, wkt
 from .inputs import Source
+from .job_thread import on_algorithms_thread
 from .responsiveness import is_cancelled
 
 _NOWHERE = (np.nan, np.nan, np.nan)
@@ -38,6 +41,13 @@ def _column(cells: list[Any]) -> np.ndarray:
     column = np.empty(len(values), dtype="datetime64[ms]" if is_time else object)
     column[:] = values
     return column
+
+
+def _whole_features(source: Source, feedback: Any, numbers: np.ndarray) -> dict[str, np.ndarray]:
+    wanted, features = set(numbers.tolist()), enumerate(features_of(source, None, feedback), 1)
+    rows = [own.attributes() for n, own in islice(features, int(numbers[-1])) if n in wanted]
+    names = source.features.fields().names()
+    return {name: _column(list(cells)) for name, cells in zip(names, zip(*rows))}
 
 
 def read_points(source: Source, wanted: Sequence[str] | None, feedback: Any) -> PointLayer:
@@ -72,6 +82,7 @@ def read_points(source: Source, wanted: Sequence[str] | None, feedback: Any) -> 
         wkt(source.features.sourceCrs()),
         features=np.array(numbers, dtype=int),
         file=source.file,
+        fetch=lambda own: on_algorithms_thread(partial(_whole_features, source, feedback, own)),
     )
 
 

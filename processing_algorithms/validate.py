@@ -55,7 +55,8 @@ class Validate(Algorithm):
         def points(result: Any) -> tuple:
             scored = "test" if "test" in run.layers else "points"
             title = f"{run.arguments['field']} residuals"
-            return run.arguments[scored], run.layers[scored], result.residuals, title
+            columns = {name: own[result.rows] for name, own in result.residuals.items()}
+            return run.arguments[scored], run.layers[scored].take(result.rows), columns, title
 
         files = run.files("report", "scores")
         result, layer = run.call_for_points("validate", "residuals", points, files)

@@ -19,6 +19,7 @@ Written by tools/typed_keywords.py.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import date
 from typing import Any, Callable, Literal, TypedDict
 
 from .covariance.kernel import Kernel
@@ -34,6 +35,8 @@ def text() -> str:
         name.title().replace("-", ""): (*own.options, *FROM_CALLER)
         for name, own in COMMANDS.items()
     }
+    # It changes what is returned, so the functions' overloads declare it.
+    takers["Interpolate"] = tuple(name for name in takers["Interpolate"] if name != "by")
     takers["Estimator"] = MODEL_OPTIONS
     groups: dict[tuple[str, ...], list[str]] = {}
     for name in dict.fromkeys(name for names in takers.values() for name in names):

@@ -23,15 +23,24 @@ from .parser import build_parser
 BAD_INPUT, INTERRUPTED = 2, 130
 
 
+def _flattened(result: Any) -> list[Any]:
+    """A series holds maps, and has a file of its own."""
+    parts = result.values() if isinstance(result, dict) else ()
+    return [
+        *(own for part in parts for own in _flattened(part)),
+        *[result] * hasattr(result, "files"),
+    ]
+
+
 def _call(command: str, arguments: dict[str, Any]) -> list[Any]:
     fields = arguments.pop("field", None)
     if fields and len(fields) > 1:
         if command != "interpolate":
             raise GeoGPError(f"{command} takes one field. Run it once for each.")
-        return list(geogp_qgis.interpolate_fields(fields=fields, **arguments).values())
+        return _flattened(geogp_qgis.interpolate_fields(fields=fields, **arguments))
     if fields:
         arguments["field"] = fields[0]
-    return [getattr(geogp_qgis, command.replace("-", "_"))(**arguments)]
+    return _flattened(getattr(geogp_qgis, command.replace("-", "_"))(**arguments))
 
 
 def run(argv: Sequence[str] | None = None) -> int:

@@ -61,11 +61,14 @@ def build_parser() -> argparse.ArgumentParser:
             own.usage = "geogp compare RASTER REFERENCE [options]"
         else:
             own.add_argument(
-                "points", metavar="POINTS", help="a point layer, or a CSV, TSV or xlsx table"
+                "points", metavar="POINTS", help="a point layer, a text table, a workbook or a zip"
             )
             several = "; repeat it for several, each in its own folder" * (name == "interpolate")
             own.add_argument(
-                "--field", required=True, action="append", help=f"the field of values{several}"
+                "--field",
+                required=True,
+                action="append",
+                help=f"the field of values, or geometry for the points' Z{several}",
             )
             own.usage = (
                 f"geogp {name} POINTS --field "

@@ -87,7 +87,8 @@ class Structure(Term):
 
     def __str__(self) -> str:
         arguments = [f"{name}={value:.6g}" for name, value in self.items]
-        arguments += [f"on={self.on}"] if self.on else []
+        if self.on:
+            arguments.append(f"on={self.on}" if self.on.isidentifier() else f'on="{self.on}"')
         return f"{self.name}({', '.join(arguments)})" if arguments else self.name
 
     __repr__ = __str__

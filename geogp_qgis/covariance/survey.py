@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,11 +11,15 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Axes:
-    """The input columns: `spatial` coordinates in one unit, then `extra` ones in their own."""
+    """The input columns: `spatial` coordinates in one unit, then `extra` ones in their own.
+
+    `are_turned` if the CRS counts south or west, and x and y were turned to east and north.
+    """
 
     spatial: int
     extra: tuple[str, ...] = ()
     on_sphere: bool = False
+    are_turned: bool = field(default=False, compare=False)
 
     @property
     def names(self) -> tuple[str, ...]:

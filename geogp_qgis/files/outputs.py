@@ -16,6 +16,8 @@ from .geopackage import MARK, Table
 from .styles import is_own_style
 
 RASTER, POINTS, PLAIN = "raster", "points", "plain"
+_LONGEST_NAME = 100
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)
 # Version 0.1 did not mark its tables. Those of points are known by their last columns.
 _UNMARKED_COLUMNS = {
     "predictions": ("mean", "sd", "lower", "upper"),
@@ -58,6 +60,18 @@ class Outputs(dict[str, Path]):
 
 def slug(text: str) -> str:
     return re.sub(r"[^\w-]+", "_", text)
+
+
+def folder_names(texts: Iterable[str]) -> list[str]:
+    """A name for each that any system takes, and that differs from the others in more than case."""
+    names: list[str] = []
+    for text in texts:
+        name = slug(text)[:_LONGEST_NAME]
+        name += "_" * bool(_WINDOWS_DEVICE.fullmatch(name))
+        while name.lower() in map(str.lower, names):
+            name += f"_{len(names) + 1}"
+        names.append(name)
+    return names
 
 
 def description(name: str, field: str) -> str:

@@ -29,10 +29,16 @@ class ColorScale(NamedTuple):
         """The 2nd to 98th percentile, so that a few extreme cells do not flatten the picture."""
         import numpy as np  # QGIS loads this module at start-up
 
-        values = np.concatenate([image[np.isfinite(image)] for image in images])
+        values = np.concatenate([image[np.isfinite(image)] for image in images], dtype=float)
         low, high = np.percentile(values, [2, 98]) if len(values) else (0.0, 1.0)
         pad = 0.0 if high - low > 1e-12 * abs(high) else 0.01 * abs(high) or 1.0
         return cls(float(low - pad), float(high + pad), colors)
+
+    @classmethod
+    def spanning(cls, scales: list[ColorScale]) -> ColorScale:
+        return cls(
+            min(own.low for own in scales), max(own.high for own in scales), scales[0].colors
+        )
 
     @property
     def decimals(self) -> int:

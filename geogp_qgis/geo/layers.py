@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
@@ -38,6 +38,12 @@ def wanted_among(names: Iterable[str], wanted: Iterable[str] | None) -> list[str
     return [name for name in names if folded is None or _folded(name) in folded]
 
 
+def real_name(wanted: str, names: Sequence[str], aliases: Mapping[str, str]) -> str:
+    """What an alias stands for. A name that exists, or is no alias, stays."""
+    found = [] if wanted_among(names, [wanted]) else wanted_among(aliases, [wanted])
+    return aliases[found[0]] if len(found) == 1 else wanted
+
+
 def only_layer(names: Sequence[str], wanted: str | None, source: str, kind: str = "layer") -> str:
     if wanted is not None:
         return find_name(wanted, names, source, kind)
@@ -58,6 +64,10 @@ class PointLayer:
     to use, as (source CRS, target CRS, PROJ pipeline). `source` is a path that gives this very
     layer again; `file` is where it is stored, with its table, even if it is only a selection.
     `types` has the declared type of a column whose array does not show it: see `field_types`.
+    `aliases` are other names of fields, such as their positions. `numbers` say where the user finds
+    each point: in which row of a table, or which feature from 1. `fetch` takes some of these,
+    distinct and rising, and gives all their fields. `assumes_crs` if nothing has stated the CRS.
+    If the layer was filtered, `passed` flags its points among those that were read.
     """
 
     name: str
@@ -72,20 +82,53 @@ class PointLayer:
     operations: tuple[tuple[str, str, str], ...] = ()
     file: str | None = None
     types: dict[str, str] = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)
+    numbers: np.ndarray | None = None
+    fetch: Callable[[np.ndarray], dict[str, np.ndarray]] | None = None
+    assumes_crs: bool = False
+    passed: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.coordinates)
 
-    def column(self, name: str) -> np.ndarray:
-        return self.columns[find_name(name, self.fields, self.name)]
+    @property
+    def is_placed(self) -> np.ndarray:
+        return np.isfinite(self.coordinates[:, 0]) & np.isfinite(self.coordinates[:, 1])
 
-    def take(self, rows: np.ndarray) -> PointLayer:
-        columns = {name: column[rows] for name, column in self.columns.items()}
-        features = None if self.features is None else self.features[rows]
-        return replace(self, coordinates=self.coordinates[rows], columns=columns, features=features)
+    def named(self, name: str) -> str:
+        """The field that is meant."""
+        return find_name(real_name(name, self.fields, self.aliases), self.fields, self.name)
+
+    def column(self, name: str) -> np.ndarray:
+        return self.columns[self.named(name)]
 
     def has(self, name: Any) -> bool:
-        return isinstance(name, str) and bool(wanted_among(self.fields, [name]))
+        return isinstance(name, str) and bool(wanted_among([*self.fields, *self.aliases], [name]))
+
+    def number(self, rows: np.ndarray) -> np.ndarray:
+        if self.numbers is not None:
+            return self.numbers[rows]
+        return 1 + (rows if self.features is None else self.features[rows])
+
+    def at(self, coordinates: np.ndarray, rows: np.ndarray) -> PointLayer:
+        """These points, each with the fields of one of the rows."""
+        return replace(
+            self,
+            coordinates=coordinates,
+            columns={name: column[rows] for name, column in self.columns.items()},
+            features=None if self.features is None else self.features[rows],
+            numbers=self.number(rows),
+        )
+
+    def take(self, rows: np.ndarray) -> PointLayer:
+        return self.at(self.coordinates[rows], rows)
+
+    def whole_rows(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """Every field at a few points, also those that were not read."""
+        if self.fetch is None or self.columns.keys() >= set(self.fields):
+            return self.take(rows).columns
+        numbers, order = np.unique(self.number(rows), return_inverse=True)
+        return {name: column[order] for name, column in self.fetch(numbers).items()}
 
 
 @dataclass(eq=False)

@@ -71,7 +71,7 @@ class Area:
             raise GeoGPError(
                 "The samples lie on a line and have no hull. Mask by distance instead."
             ) from error
-        return cls([Polygon(corners)], space.working, space)
+        return cls([Polygon(space.in_working_crs(corners))], space.working, space)
 
     def outline(self, crs: str | None) -> np.ndarray:
         """The outer rings in another CRS, with enough points to follow how they bend there."""

@@ -12,6 +12,7 @@ from pyproj.crs import ProjectedCRS, coordinate_operation
 
 from ..errors import GeoGPError
 from ..runtime import inform, warn
+from .area_of_use import check_area, mending
 from .crs import crs_name, is_geographic, length_unit, same_crs
 
 # A projection that stretches some distance by more than this is replaced.
@@ -61,6 +62,32 @@ def _distortion(projected: pyproj.CRS, geodetic: pyproj.CRS, degrees: np.ndarray
     return worst
 
 
+def _geodetic_of(crs: pyproj.CRS) -> pyproj.CRS | None:
+    """Plain longitude and latitude, also beneath a rotated pole."""
+    geodetic = crs.geodetic_crs
+    while geodetic is not None and geodetic.is_derived and geodetic.source_crs is not None:
+        geodetic = geodetic.source_crs
+    return geodetic
+
+
+def _turn(projected: pyproj.CRS, geodetic: pyproj.CRS, degrees: np.ndarray) -> np.ndarray | None:
+    """What swaps and negates a CRS's coordinates to run east and north, if they do not."""
+    angular = np.degrees(geodetic.axis_info[0].unit_conversion_factor)
+    start = degrees[np.argmin(np.abs(degrees[:, 1]))]
+    steps = (start + 1e-4 * np.array([[0, 0], [1, 0], [0, 1]])) / angular
+    origin, *ends = _apply(_transformer(geodetic, projected).transform, steps)
+    east, north = (end - origin for end in ends)
+    directions = {axis.direction for axis in projected.axis_info}
+    is_polar = len(directions) == 1  # both axes then point south, or both north
+    is_mirrored = east[0] * north[1] < east[1] * north[0]
+    if not is_mirrored and (is_polar or not directions & {"south", "west"}):
+        return None
+    along = np.abs(north).argmax()
+    turn = np.zeros((2, 2))
+    turn[1 - along, 0], turn[along, 1] = np.sign(east[1 - along]), np.sign(north[along])
+    return None if (turn == np.eye(2)).all() else turn
+
+
 def _local_projection(geodetic: pyproj.CRS, degrees: np.ndarray) -> pyproj.CRS | None:
     """UTM if it fits, else a stereographic projection about the samples, else none."""
     longitude, latitude = np.radians(degrees.T)
@@ -91,13 +118,17 @@ def _local_projection(geodetic: pyproj.CRS, degrees: np.ndarray) -> pyproj.CRS |
 
 
 class Space:
-    """`source` is the samples' CRS. `working` is None without a CRS, and on the sphere."""
+    """`source` is the samples' CRS. `working` is None without a CRS, and on the sphere.
+
+    `turn` is a matrix that makes the working CRS's axes point east and north, if they need one.
+    """
 
     def __init__(
         self, xy: np.ndarray, source: str | None, operations: tuple[tuple[str, str, str], ...] = ()
     ):
         self.source = self.working = source
         self.on_sphere = False
+        self.turn: np.ndarray | None = None
         self.operations = operations
         self._routes: dict[tuple[str, str], Callable[..., Any]] = {}
         self._lock = threading.Lock()
@@ -140,28 +171,37 @@ class Space:
 
     def _degrees(self, xy: np.ndarray) -> np.ndarray:
         """Longitude and latitude on the samples' own datum."""
-        if not is_geographic(self.source):
+        if not self._is_geodetic:
             xy = _apply(self._route(str(self.source), self._geodetic), xy)
         degrees = xy * self._angular
         return np.column_stack([wrapped(degrees[:, 0]), degrees[:, 1]])
 
+    def _from_greenwich(self, xy: np.ndarray) -> np.ndarray:
+        degrees = self._degrees(xy) + np.array([self._meridian, 0.0])
+        return np.where(np.abs(degrees[:, 1:]) <= 90, degrees, np.nan)
+
     def _choose(self, xy: np.ndarray, source: pyproj.CRS) -> None:
-        geodetic = source.geodetic_crs
+        geodetic = _geodetic_of(source)
         if geodetic is None or geodetic.ellipsoid is None:
             raise GeoGPError(f"{source.name} has no ellipsoid. Set the samples' true CRS.")
         self._geodetic = geodetic.to_wkt()
         self._angular = round(np.degrees(geodetic.axis_info[0].unit_conversion_factor), 12)
-        degrees = self._degrees(_probes(xy))
+        self._is_geodetic = source.is_geographic and geodetic == source.geodetic_crs
+        meridian: Any = geodetic.prime_meridian
+        self._meridian = np.degrees(meridian.longitude * meridian.unit_conversion_factor)
+        probes = _probes(xy)
+        degrees = self._degrees(probes)
         if np.isnan(degrees).any():
-            raise GeoGPError(
-                f"Some samples lie outside the world in {source.name}. Set their true CRS."
-            )
+            advice = mending(source, probes, self._from_greenwich) or "Set their true CRS."
+            raise GeoGPError(f"Some samples lie outside the world in {source.name}. {advice}")
+        check_area(source, probes, self._from_greenwich)
         is_web = "pseudo-mercator" in source.name.lower()
         if (
             source.is_projected
             and not is_web
             and _distortion(source, geodetic, degrees) < MAX_DISTORTION
         ):
+            self.turn = _turn(source, geodetic, degrees)
             return
         local = _local_projection(geodetic, degrees)
         self.working, self.on_sphere = local.to_wkt() if local else None, local is None
@@ -213,9 +253,14 @@ class Space:
     def project(self, xy: np.ndarray, crs: str | None) -> np.ndarray:
         """Working coordinates: (n, 2), or (n, 3) on the sphere."""
         if not self.on_sphere:
-            return self.convert(xy, crs, self.working)
+            xy = self.convert(xy, crs, self.working)
+            return xy if self.turn is None else xy @ self.turn
         degrees = self._degrees(self.convert(xy, crs, self.source))
         return _apply(self._geocentric.transform, np.pad(degrees, ((0, 0), (0, 1))))
+
+    def in_working_crs(self, ground: np.ndarray) -> np.ndarray:
+        """Undoes the turn of what `project` gives."""
+        return ground if self.turn is None else ground @ self.turn.T
 
     def note_crs(self, what: str, crs: str | None) -> None:
         """Say so when a second input's coordinates have to be taken on trust."""

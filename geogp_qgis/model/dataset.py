@@ -10,7 +10,7 @@ import numpy as np
 from .. import limits
 from ..covariance.survey import Axes
 from ..engines.places import number_places
-from ..errors import GeoGPError
+from ..errors import NothingToMap
 from ..runtime import warn
 
 
@@ -69,15 +69,15 @@ class Dataset:
         """Refuse data from which no model can be learned."""
         detected = self.values[~self.censored]
         if not limits.MIN_POINTS <= len(detected) <= limits.MAX_POINTS:
-            raise GeoGPError(
+            raise NothingToMap(
                 f"'{self.name}' has {len(detected):,} usable measured values, and a map needs from "
                 f"{limits.MIN_POINTS} to {limits.MAX_POINTS:,}. Check the field, any selection or "
                 "filter, and the missing values."
             )
         if np.ptp(detected) == 0:
-            raise GeoGPError(
+            raise NothingToMap(
                 f"All values of '{self.name}' are equal ({detected[0]:g}), so there is nothing to "
                 "map. Choose another field."
             )
         if (self.points == self.points[0]).all():
-            raise GeoGPError("All samples lie at one place. Check the coordinates.")
+            raise NothingToMap("All samples lie at one place. Check the coordinates.")

@@ -25,8 +25,20 @@ from ..options import METHODS, SPECS
 from .transforms import BoxCox, Log, NormalScore, Transform
 
 FORMAT = "geogp-model"
-# Version 2 adds `method`. A model without one is still written as version 1, for older readers.
-VERSION = 2
+# Version 2 adds `method`, and 3 `turned`. A model gets the lowest that holds it, for older readers.
+VERSION = 3
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
+
+
+def has_direction(kernel: Kernel) -> bool:
+    """Whether turning the axes would change it."""
+    return any(
+        own.anchors
+        or own.on in ("x", "y")
+        or any(own.values.get(name, 0) for name in ("dip", "roll"))
+        or own.values.get("ratio", 1) < 1
+        for own in kernel.structures
+    )
 
 
 def _kernel_to_json(kernel: Kernel) -> dict[str, Any]:
@@ -96,13 +108,15 @@ def _coregionalisation_from_json(entry: dict[str, Any], axes: Axes) -> Coregiona
 def dumps(parts: Mapping[str, Any]) -> str:
     """`parts` are the fields of a `Model`."""
     model = SimpleNamespace(**parts)
+    axes, is_turned = model.axes, model.axes.are_turned and has_direction(model.covariance.kernel)
+    inputs = {"spatial": axes.spatial, "extra": axes.extra, "on_sphere": axes.on_sphere}
     content: dict[str, Any] = {
         "format": FORMAT,
-        "version": 2 if model.method else 1,
+        "version": 3 if is_turned else 2 if model.method else 1,
         **({"method": model.method} if model.method else {}),
         "field": model.field,
         "unit": model.unit,
-        "inputs": dataclasses.asdict(model.axes),
+        "inputs": {**inputs, "turned": True} if is_turned else inputs,
         "transform": {"name": model.transform.name, **dataclasses.asdict(model.transform)},
         "trend": {"kind": model.trend, "mean": model.mean, "covariates": model.covariates},
         "kernel": _kernel_to_json(model.covariance.kernel),
@@ -137,12 +151,17 @@ def _method(content: dict[str, Any], covariance: Covariance) -> str | None:
 def _from_json(content: dict[str, Any]) -> dict[str, Any]:
     inputs, trend = content["inputs"], content["trend"]
     axes = Axes(
-        int(_number(inputs, "spatial", 0, 3)), tuple(inputs["extra"]), bool(inputs["on_sphere"])
+        int(_number(inputs, "spatial", 0, 3)),
+        tuple(inputs["extra"]),
+        bool(inputs["on_sphere"]),
+        content["version"] > 2 and bool(inputs.get("turned")),
     )
     if trend["kind"] not in SPECS["trend"].choices:
         raise ValueError(f"the trend is {trend['kind']!r}")
     kernel, joint = _kernel_from_json(content["kernel"], axes), content.get("coregionalisation")
-    kernel.variance(np.zeros((1, len(axes.names))))  # shows up damaged anchors
+    with np.errstate(all="ignore"):  # this shows up damaged anchors
+        if not np.isfinite(kernel.variance(np.zeros((1, len(axes.names))))).all():
+            raise ValueError("the kernel has no finite variance")
     noise = Nugget(_number(content, "nugget", 0), bool(content.get("nugget_fitted")))
     likelihood = content.get("log_likelihood")
     return {
@@ -181,7 +200,7 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise GeoGPError(
             f"The model {file} cannot be read: {error.strerror}. Check the path."
         ) from error
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+    except _DAMAGE as error:
         cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
         raise GeoGPError(
             f"{file} is damaged or is not a GeoGP model: {cause.rstrip('.')}. Fit the model again."

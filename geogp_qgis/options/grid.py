@@ -74,8 +74,8 @@ class GridGroup:
     )
     dimension_value: tuple[float, ...] = option(
         (),
-        "number",
+        "value",
         "Extra input values",
-        "The value of each extra input at which to map.",
+        "The value of each extra input at which to map: a number, or a date such as 2021-06-01.",
         on=MAPPING,
     )

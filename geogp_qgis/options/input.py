@@ -14,10 +14,14 @@ class InputGroup:
         None, "text", "Layer", "The layer or sheet, if the file has several.", on=WITH_SAMPLES
     )
     x: str | None = option(
-        None, "field", "X column", "Easting or longitude, in a table.", on=WITH_SAMPLES
+        None,
+        "field",
+        "X column",
+        "Easting or longitude, in a table: its name, or its position from 1.",
+        on=WITH_SAMPLES,
     )
     y: str | None = option(
-        None, "field", "Y column", "Northing or latitude, in a table.", on=WITH_SAMPLES
+        None, "field", "Y column", "Northing or latitude, likewise.", on=WITH_SAMPLES
     )
     crs: Any = option(
         None,
@@ -41,7 +45,28 @@ class InputGroup:
         (),
         "number",
         "Missing-value codes",
-        "Values that mean no measurement, such as -9999.",
+        "Values that mean no data, such as -9999, in fields and in covariate rasters.",
+        on=WITH_SAMPLES,
+    )
+    where: tuple[str, ...] = option(
+        (),
+        "text",
+        "Use only rows where",
+        "Conditions that must all hold, such as analyte=nitrate or date>=2021-06-01.",
+        on=WITH_SAMPLES,
+    )
+    by: str | None = option(
+        None,
+        "field",
+        "One map for each",
+        "A field of dates or analytes. The maps share a grid, and colours where units agree.",
+        on=("interpolate",),
+    )
+    keep_remote: bool = option(
+        False,
+        "flag",
+        "Keep remote samples",
+        "Also use points that lie far from all the others, as GPS dropouts do.",
         on=WITH_SAMPLES,
     )
     z: str | None = option(
@@ -65,7 +90,7 @@ class InputGroup:
         (),
         "field",
         "Extra input fields",
-        "Further inputs, such as time, each with its own learned lengthscale.",
+        "Further inputs, such as dates, each with its own learned lengthscale.",
         on=FITTING,
     )
     covariate: tuple[Any, ...] = option(
@@ -94,7 +119,7 @@ class InputGroup:
         None,
         "field",
         "Non-detect flag field",
-        "True or 1 where a sample is below the detection "
+        "True, 1 or U where a sample is below the detection "
         "limit. The value is then taken as the limit.",
         on=FITTING,
     )
@@ -105,6 +130,13 @@ class InputGroup:
         "A number, or a field of limits. Without a flag field, "
         "every value below it is a non-detect.",
         on=FITTING,
+    )
+    negative_non_detects: bool = option(
+        False,
+        "flag",
+        "Negative values are non-detects",
+        "Read -5 as below a detection limit of 5.",
+        on=(*FITTING, "variogram"),
     )
     model: Any = option(
         None,

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
+from .. import dates
 from ..errors import GeoGPError
 from .spec import ALPHA_RULES, Spec
 
@@ -23,7 +25,11 @@ def _read_one(name: str, spec: Spec, value: Any) -> Any:
         raise GeoGPError(f"{name} is {value!r}. Choose from: {', '.join(spec.choices)}.")
     if name in ("alpha", "detection_limit"):
         return _number_or_word(name, value)
-    if spec.kind not in ("number", "integer", "extent"):
+    if name == "where" and not isinstance(value, str):
+        raise GeoGPError(f"where is {value!r}, but it must be text such as 'analyte=nitrate'.")
+    if spec.kind == "value" and not isinstance(value, numbers.Real):
+        return _number_or_date(name, value)
+    if spec.kind not in ("number", "integer", "extent", "value"):
         return value
     whole = spec.kind == "integer"
     if not isinstance(value, numbers.Real) or not math.isfinite(value) or (whole and value % 1):
@@ -33,7 +39,21 @@ def _read_one(name: str, spec: Spec, value: Any) -> Any:
         above, below = ("above", "below") if spec.open_ended else ("at least", "at most")
         ceiling = f" and {below} {spec.high:g}" if spec.high < math.inf else ""
         raise GeoGPError(f"{name} is {number:g}, but it must be {above} {spec.low:g}{ceiling}.")
-    return int(number) if whole else number
+    return value if isinstance(value, dates.Day) else int(number) if whole else number
+
+
+def _number_or_date(name: str, value: Any) -> float:
+    if period := dates.only_reading(value):
+        return dates.Day(period.start)
+    with suppress(ValueError):
+        if math.isfinite(number := float(str(value))):
+            return number
+    is_unclear = dates.readings(value) or dates.has_short_year(value)
+    fault = "the order of day and month is not certain" if is_unclear else "it is no number or date"
+    raise GeoGPError(
+        f"{name} is {value!r}, but {fault}. Give a number with a decimal point, or a date as "
+        "year-month-day, such as 2021-06-01."
+    )
 
 
 def _number_or_word(name: str, value: Any) -> float | str:

@@ -1,4 +1,4 @@
-"""Numbers as people type them: decimal commas, grouped thousands, and `<0.05`."""
+"""Numbers as people type them: decimal commas, grouped thousands, and laboratory notation."""
 
 from __future__ import annotations
 
@@ -12,10 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import GeoGPError
-from ..runtime import inform
+from ..runtime import inform, warn
+from .lab_notation import Result, means_below, read_result
 
-_BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "."}
-_NON_DETECT = re.compile(r"n\.?d\.?|b\.?d\.?l?\.?|not detected|<\s*(lod|loq|dl|mdl|rl)")
+_BLANK = {"", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "null", "none", "-", "--", ".", "*"}
+_BLANK |= {"ns", "n.s.", "no sample", "not sampled", "not analysed", "not analyzed"}
+_MOST_UNREAD = 0.2
+_LONGEST_TEXT = 400  # a float in full has 309 digits
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(\D|$))")
 _WIDE = re.compile("[\uff01-\uff5e]")  # full-width forms only: a superscript is no digit
 _EXPONENT = r"(?:e[-+]?\d+)?"
@@ -44,27 +47,58 @@ def quoted(texts: Counter[str]) -> str:
     return examples + (", ..." if len(texts) > 5 else "")
 
 
-def _tidy(text: str) -> str:
-    text = _WIDE.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
+def tidy(cell: Any) -> str:
+    """In small letters, and without the variants of signs and spaces."""
+    text = _WIDE.sub(lambda match: unicodedata.normalize("NFKC", match[0]), str(cell))
     text = text.strip().lower().replace("\u2212", "-").replace("\u2013", "-").lstrip("'")
     return _SPACED_THOUSANDS.sub("", text)
 
 
+def is_blank(cell: Any) -> bool:
+    return str(cell).strip().lower() in _BLANK
+
+
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark that can read the text."""
-    text = text.lstrip("<\u2264= ") if text[:1] in "<\u2264" else text
     return {
         mark: float(text.translate(_TO_PLAIN[mark]))
         for mark, form in _FORMS.items()
-        if form.fullmatch(text)
+        if len(text) <= _LONGEST_TEXT and form.fullmatch(text)
     }
+
+
+def is_number(cell: Any) -> bool:
+    return bool(_readings(tidy(cell)))
+
+
+def _understood(cell: Any, with_notation: bool = True) -> tuple[Result | None, dict[str, float]]:
+    """What the cell says, and the readings of its number."""
+    text = tidy(cell)
+    if readings := _readings(text):
+        return Result(text), readings
+    result = read_result(text) if with_notation and len(text) <= _LONGEST_TEXT else None
+    readings = _readings(result.number) if result else {}
+    return (result, readings) if result and (readings or not result.number) else (None, {})
+
+
+def _proven_mark(readings: Iterable[dict[str, float]]) -> str | None:
+    marks = {next(iter(reading)) for reading in readings if len(reading) == 1}
+    return "mixed" if len(marks) > 1 else next(iter(marks), None)
 
 
 def decimal_mark(texts: Iterable[Any]) -> str | None:
     """The mark that these texts prove, `mixed`, or None."""
-    readings = (_readings(_tidy(text)) for text in texts if isinstance(text, str))
-    marks = {next(iter(reading)) for reading in readings if len(reading) == 1}
-    return "mixed" if len(marks) > 1 else next(iter(marks), None)
+    marked = [text for text in texts if isinstance(text, str) and not text.isdecimal()]
+    with_commas = [_understood(text)[1] for text in marked if "," in text or not text.isascii()]
+    with_points = (_understood(text)[1] for text in marked if "." in text)
+    return _proven_mark([*with_commas, next((own for own in with_points if len(own) == 1), {})])
+
+
+def units_in(column: np.ndarray) -> set[str]:
+    """The units that are written in the cells."""
+    cells = set(column.tolist()) if column.dtype.kind in "OU" else ()
+    results = (_understood(cell)[0] for cell in cells if isinstance(cell, str))
+    return {result.unit for result in results if result and result.unit}
 
 
 def _settle(text: str, name: str, own: str | None, table: str | None) -> str:
@@ -84,59 +118,125 @@ def _settle(text: str, name: str, own: str | None, table: str | None) -> str:
     )
 
 
+def _plain_numbers(column: np.ndarray) -> np.ndarray | None:
+    """None if some cell needs a closer look."""
+    try:
+        values = column.astype(float)
+    except (ValueError, TypeError, OverflowError):
+        return None
+    with suppress(TypeError):  # Python reads 1_0 as ten
+        return None if "_" in "".join(column) else values
+    return None if any("_" in cell for cell in column if isinstance(cell, str)) else values
+
+
+def _note_notation(results: dict[Any, Result], counts: Counter[Any], name: str) -> None:
+    units, qualifiers, rejected = Counter[str](), Counter[str](), 0
+    for cell, result in results.items():
+        if result.unit:
+            units[result.unit] += counts[cell]
+        if result.is_rejected:
+            rejected += counts[cell]
+        elif result.qualifier and not result.is_below:
+            qualifiers[result.qualifier] += counts[cell]
+    if len(units) > 1:
+        raise GeoGPError(
+            f"'{name}' holds values in different units: {quoted(units)}. Convert them to one, or "
+            "choose rows with the option where."
+        )
+    if units:
+        inform(f"The values of '{name}' are in {next(iter(units))}.")
+    if qualifiers:
+        inform(
+            f"{sum(qualifiers.values()):,} values of '{name}' have a laboratory's qualifier "
+            f"({quoted(qualifiers)}), and are used as they stand."
+        )
+    if rejected:
+        warn(f"{rejected:,} values of '{name}' are marked R for rejected, and count as missing.")
+
+
 def read_numbers(
-    column: np.ndarray, name: str, decimal: str = "auto", table: str | None = None
+    column: np.ndarray,
+    name: str,
+    decimal: str = "auto",
+    table: str | None = None,
+    with_notation: bool = True,
 ) -> Numbers:
     """`table` is the decimal mark that the rest of the table uses, if that is known."""
     nothing = np.zeros(len(column), dtype=bool)
     if column.dtype.kind in "fiub":
         return Numbers(column.astype(float), nothing, Counter())
-    if column.dtype.kind == "M":
-        inform(f"'{name}' holds dates, which are counted in days since 1970.")
-        return Numbers(
-            (column - np.datetime64("1970-01-01")) / np.timedelta64(1, "D"), nothing, Counter()
-        )
-    if "comma" not in (decimal, table):
-        with suppress(ValueError, TypeError):  # then some cell needs a closer look
-            return Numbers(column.astype(float), nothing, Counter())
+    if "comma" not in (decimal, table) and (plain := _plain_numbers(column)) is not None:
+        return Numbers(plain, nothing, Counter())
 
-    counts = Counter(column.tolist())
-    own = decimal_mark(counts) if decimal == "auto" else decimal
-    parsed, below, unreadable = dict.fromkeys(counts, np.nan), set(), Counter[str]()
-    for cell, count in counts.items():
-        if isinstance(cell, (int, float)):
-            parsed[cell] = cell
+    cells: list[Any] = [
+        cell if isinstance(cell, (str, float)) else _as_cell(cell) for cell in column.tolist()
+    ]
+    counts = Counter(cells)
+    parsed: dict[Any, float] = {cell: cell for cell in counts if isinstance(cell, float)}
+    texts = {cell: _understood(cell, with_notation) for cell in counts if cell not in parsed}
+    own = _proven_mark(own for _, own in texts.values()) if decimal == "auto" else decimal
+    results, unreadable = {}, Counter[str]()
+    for cell, (result, readings) in texts.items():
+        if result is None:
+            if not is_blank(tidy(cell)):
+                unreadable[cell.strip()] += counts[cell]
             continue
-        text = _tidy(str(cell))
-        readings = _readings(text)
-        if len(set(readings.values())) > 1:
-            parsed[cell] = readings[_settle(text, name, own, table)]
-        elif readings:
-            parsed[cell] = next(iter(readings.values()))
-        elif text not in _BLANK and not _NON_DETECT.fullmatch(text):
-            unreadable[str(cell).strip()] += count
-        if _NON_DETECT.fullmatch(text) or (readings and text[0] in "<\u2264"):
-            below.add(cell)
-    values = np.array([parsed.get(cell, np.nan) for cell in column.tolist()], dtype=float)
-    return Numbers(
-        values, np.array([cell in below for cell in column.tolist()], dtype=bool), unreadable
-    )
+        results[cell] = result
+        if readings and not result.is_rejected:
+            is_unclear = len(set(readings.values())) > 1
+            mark = _settle(result.number, name, own, table) if is_unclear else next(iter(readings))
+            parsed[cell] = readings[mark]
+    _note_notation(results, counts, name)
+    below = {cell for cell, result in results.items() if result.is_below and not result.is_rejected}
+    values = np.array([parsed.get(cell, np.nan) for cell in cells], dtype=float)
+    return Numbers(values, np.array([cell in below for cell in cells], dtype=bool), unreadable)
+
+
+def _as_cell(cell: Any) -> Any:
+    with suppress(OverflowError):
+        if isinstance(cell, (int, np.integer, np.floating, np.bool_)):
+            return float(cell)
+    return str(cell)
+
+
+def check_unread_share(unreadable: Counter[str], read: int, where: str, kind: str) -> None:
+    """A map of the rest would be of a part that the text has chosen, such as the polluted wells."""
+    count = sum(unreadable.values())
+    if count > max(_MOST_UNREAD * (count + read), 2 * bool(read)):
+        raise GeoGPError(
+            f"{count:,} of the {count + read:,} filled cells of {where} are not {kind}: "
+            f"{quoted(unreadable)}. That is too many to leave out unasked. Check that it is the "
+            "right field, and correct or empty those cells."
+        )
+
+
+def is_code(values: np.ndarray, codes: Iterable[float], stored: Any = np.float32) -> np.ndarray:
+    """A code such as -9999.9 may have been rounded by the type in which it was `stored`."""
+    exact = np.array(list(codes), dtype=float)
+    with np.errstate(over="ignore"):
+        rounded = exact.astype(np.float32 if stored == np.float32 else float)
+    return np.isin(values, [*exact, *rounded])
+
+
+def _flag_cell(cell: Any) -> Any:
+    word = str(cell).strip().lower()
+    is_set = word in _TRUE if word in _TRUE | _FALSE else means_below(word)
+    return cell if is_set is None or is_blank(word) else float(is_set)
 
 
 def read_flags(column: np.ndarray, name: str) -> np.ndarray:
-    """True and false in their usual spellings. Blank is false."""
+    """True and false in their usual spellings, or laboratory qualifiers. Blank is false."""
     if column.dtype.kind in "OU":
-        words = {**dict.fromkeys(_TRUE, "1"), **dict.fromkeys(_FALSE, "0")}
-        column = np.array(
-            [words.get(str(cell).strip().lower(), cell) for cell in column], dtype=object
-        )
-    values, _, unreadable = read_numbers(column, name)
+        meanings = {cell: _flag_cell(cell) for cell in set(column.tolist())}
+        column = np.array([meanings.get(cell, cell) for cell in column.tolist()], dtype=object)
+    values, _, unreadable = read_numbers(column, name, with_notation=False)
     unreadable.update(
         f"{value:g}"
         for value in values[(values != 0) & (np.abs(values) != 1) & np.isfinite(values)]
     )
     if unreadable:
         raise GeoGPError(
-            f"The flag field '{name}' holds {quoted(unreadable)}. Use 1 and 0, or true and false."
+            f"The flag field '{name}' holds {quoted(unreadable)}. Use 1 and 0, true and false, or "
+            "qualifiers such as U and J. The option where leaves out other rows."
         )
     return np.abs(values) == 1

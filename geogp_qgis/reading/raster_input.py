@@ -95,6 +95,10 @@ class Raster:
             values[_within(values, span)] = np.nan
         return values
 
+    def screened(self, values: np.ndarray) -> np.ndarray:
+        """Sees the values that are about to be used, and may blank some."""
+        return values
+
     def _position(self, xy: np.ndarray) -> np.ndarray:
         """Column and row, in fractions of cells."""
         affine = np.reshape(self.info.geotransform, (2, 3))
@@ -128,7 +132,7 @@ class Raster:
         for members, corner, window in self._in_windows(cells, cells):
             column, row = (cells[members] - corner).T
             values[inside[members]] = window[row, column]
-        return values
+        return self.screened(values)
 
     def over_boxes(self, xy: np.ndarray, *edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For boxes with these centres and two edges: the mean with 0 for no data, and the share
@@ -140,7 +144,7 @@ class Raster:
         inside, means = np.flatnonzero((high > low).all(axis=1)), np.zeros((2, len(xy)))
         first, last = low[inside].astype(np.intp), np.ceil(high[inside]).astype(np.intp) - 1
         for members, corner, window in self._in_windows(first, last):
-            rows, known = inside[members], np.isfinite(window)
+            rows, known = inside[members], np.isfinite(self.screened(window))
             for mean, values in zip(means, (np.where(known, window, 0.0), known * 1.0)):
                 mean[rows] = _integrals(values, low[rows] - corner, high[rows] - corner)
                 mean[rows] /= 4 * half[rows].prod(axis=1)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +17,19 @@ from ..files.address import Address
 from ..geo.crs import defined, to_wkt
 from ..geo.layers import PointLayer, PolygonLayer, wrong_geometry
 from ..options import Options
-from .formats import as_points, read_file
+from ..runtime import muted
+from .coordinates import with_coordinates
+from .formats import Content, Request, read_file
+from .headers import by_position
 from .packaged import only_table
 from .raster_layer import RasterLayer
+from .shape_columns import read_shapes, shape_field
 from .table_files import is_table
-from .tables import read_table
-from .vectors import from_frame, read_vector
+from .vectors import Vector, from_frame, point_coordinates
 
 _LAYER_MARK = "|layername="
+# GDAL writes a layer's own fields into GPX under this name, and reads them back with it.
+_GPX_PREFIX = "ogr_"
 
 
 def source_address(source: Any) -> Address | None:
@@ -50,44 +57,95 @@ def _not_a_layer(source: Any) -> GeoGPError:
     return GeoGPError(f"A layer must be a path or a GeoDataFrame, not a {type(source).__name__}.")
 
 
+def _as_table(content: Content) -> PointLayer:
+    if isinstance(content, PointLayer):
+        return content
+    name, _, columns, fields, _, types = content
+    aliases = {own.removeprefix(_GPX_PREFIX): own for own in fields if own.startswith(_GPX_PREFIX)}
+    return PointLayer(name, np.empty((0, 3)), columns, fields, types=types, aliases=aliases)
+
+
+def _as_points(content: Content, options: Options) -> PointLayer:
+    layer = _as_table(content)
+    is_named = options.x and options.y and layer.has(options.x)
+    if isinstance(content, PointLayer) or content.geometries is None or is_named:
+        return with_coordinates(layer, options)
+    coordinates, features = point_coordinates(content.geometries, content.name)
+    return replace(layer.at(coordinates, features), features=features, crs=defined(content.crs))
+
+
+def _whole_features(path: Path, request: Request, numbers: np.ndarray) -> dict[str, np.ndarray]:
+    with muted():
+        columns = read_file(path, request._replace(wanted=None)).columns
+    return {name: column[numbers - 1] for name, column in columns.items()}
+
+
 def read_points(source: Any, wanted: Sequence[str] | None, options: Options) -> PointLayer:
     """`wanted` names the fields that will be used; None reads all."""
-    if wanted is not None:
-        wanted = [*wanted, *(name for name in (options.x, options.y) if name)]
     if isinstance(source, PointLayer):
         layer = source
     elif isinstance(source, (str, os.PathLike)):
         path, name = _file_and_layer(source, "points", options.layer)
-        layer = read_file(path, name, wanted, options)
+        reads_all = (
+            options.x and options.y and not is_table(path)
+        ) or path.suffix.lower() == ".gpx"
+        request = Request(name, None if reads_all else wanted, "point", options)
+        layer = _as_points(read_file(path, request), options)
+        layer.fetch = layer.fetch or partial(_whole_features, path, request)
         layer.source = os.fspath(source)
     elif hasattr(source, "columns"):
-        layer = as_points(from_frame(source, "The data frame", None), options)
+        layer = _as_points(from_frame(source, "The data frame", None), options)
     else:
         raise _not_a_layer(source)
     return layer if options.crs is None else replace(layer, crs=to_wkt(options.crs))
 
 
-def read_polygons(source: Any) -> PolygonLayer:
-    """Also a Shapely geometry, or a table whose rows are the corners of one ring."""
+def read_second_layer(source: Any, wanted: Sequence[str] | None, options: Options) -> PointLayer:
+    """With the samples' x and y where it has them; but its own header overrules positions."""
+    given = replace(options, layer=None, crs=None)
+    usual = replace(given, x=None, y=None)
+    if by_position(given):
+        with muted(), suppress(GeoGPError):
+            given = given if "1" in read_points(source, [], usual).aliases else usual
+    try:
+        return read_points(source, wanted, given)
+    except GeoGPError:
+        if not (given.x or given.y):
+            raise
+    return read_points(source, wanted, usual)
+
+
+def _table_as_polygons(table: PointLayer) -> Vector:
     from shapely.geometry import Polygon
 
+    if name := shape_field(table):
+        shapes, crs = read_shapes(table, name)
+        if any("Polygon" in shape.geom_type for shape in shapes if shape is not None):
+            others = {own: column for own, column in table.columns.items() if own != name}
+            return Vector(table.name, shapes, others, [], crs or table.crs, {})
+    table = with_coordinates(table, Options())
+    corners = table.coordinates[np.isfinite(table.coordinates[:, :2]).all(axis=1), :2]
+    shapes = np.full(int(len(corners) > 2), None)
+    if len(shapes):
+        shapes[0] = Polygon(corners)
+    return Vector(table.name, shapes, {}, [], table.crs, {})
+
+
+def read_polygons(source: Any) -> PolygonLayer:
+    """Also a Shapely geometry, or a table of WKT or of the corners of one ring."""
     if isinstance(source, PolygonLayer):
         return source
     if hasattr(source, "wkb"):
         return PolygonLayer("The geometry", [source])
+    content: Content
     if hasattr(source, "columns"):
-        vector = from_frame(source, "The data frame", None)
+        content = from_frame(source, "The data frame", None)
     elif isinstance(source, (str, os.PathLike)):
         path, name = _file_and_layer(source, "polygons")
-        if is_table(path):
-            table = read_table(path, name, [], Options())
-            corners = table.coordinates[np.isfinite(table.coordinates[:, :2]).all(axis=1), :2]
-            return PolygonLayer(
-                path.name, [Polygon(corners)] if len(corners) > 2 else [], table.crs
-            )
-        vector = read_vector(path, name, None, "polygon")
+        content = read_file(path, Request(name, None, "polygon", Options()))
     else:
         raise _not_a_layer(source)
+    vector = _table_as_polygons(content) if isinstance(content, PointLayer) else content
     if vector.geometries is None:
         raise wrong_geometry(vector.name, [], "polygons")
     texts = [

@@ -1,4 +1,4 @@
-"""Rows of cells from text tables and workbooks, however they were saved."""
+"""The bytes of a table, and rows of cells from its text, however it was saved."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ import codecs
 import csv
 import gzip
 import io
-import zipfile
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable, NamedTuple
 
 from .. import limits
 from ..errors import GeoGPError
@@ -19,9 +19,11 @@ from ..runtime import warn
 Row = list[Any]
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xyz", ".psv")
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
+SPACES, SHEET = " ", "sheet"
 # The comma comes late: in a table with another separator it may be the decimal mark.
-SEPARATORS = ("\t", ";", "|", ",", " ")
+SEPARATORS = ("\t", ";", "|", ",", SPACES)
+_GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,42 +33,70 @@ _MARKS = (
 )
 
 
+class TableFile(NamedTuple):
+    """`address` names it in advice. `projection` is the text of the `.prj` beside it."""
+
+    name: str
+    address: str
+    read: Callable[[], bytes]
+    projection: str | None = None
+
+    @classmethod
+    def at(cls, path: Path) -> TableFile:
+        beside = path.with_suffix(".prj")
+        projection = beside.read_text(errors="replace") if beside.is_file() else None
+        return cls(path.name, str(path), partial(_read_bytes, path), projection)
+
+
+def has_table_suffix(name: str) -> bool:
+    return name.lower().removesuffix(".gz").endswith(TEXT_SUFFIXES + WORKBOOK_SUFFIXES)
+
+
+def first_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            return stream.read(2000)
+    except OSError:  # it is a folder, or its reader will say what is wrong
+        return b""
+
+
 def is_table(path: Path) -> bool:
-    name = path.name.lower()
-    name = name[:-3] if name.endswith(".gz") else name
-    return name.endswith(TEXT_SUFFIXES + WORKBOOK_SUFFIXES)
+    is_mapinfo = path.suffix.lower() == ".tab" and first_bytes(path).lower().startswith(b"!table")
+    return has_table_suffix(path.name) and not is_mapinfo
 
 
-def _too_large(path: Path) -> GeoGPError:
+def may_be_text(path: Path) -> bool:
+    start = first_bytes(path)
+    is_marked = start.startswith((_GZIP, *(mark for mark, _ in _MARKS)))
+    return is_marked or (b"\0" not in start and start.lstrip()[:1] not in b"<{")
+
+
+def too_large(name: object) -> GeoGPError:
     return GeoGPError(
-        f"{path} holds more than {limits.MAX_TABLE_BYTES / 1e9:g} GB. Drop the columns that are "
+        f"{name} holds more than {limits.MAX_TABLE_BYTES / 1e9:g} GB. Drop the columns that are "
         "not needed, or convert it to a GeoPackage."
     )
 
 
-def read_bytes(path: Path) -> bytes:
+def _read_bytes(path: Path) -> bytes:
     if path.stat().st_size > limits.MAX_TABLE_BYTES:
-        raise _too_large(path)
+        raise too_large(path)
     try:
         content = path.read_bytes()
-        if content[:2] == b"\x1f\x8b":
+        if content.startswith(_GZIP):
             pieces, size = [], 0
             with gzip.open(io.BytesIO(content)) as stream:
                 while size <= limits.MAX_TABLE_BYTES and (piece := stream.read(1 << 24)):
                     pieces.append(piece)
                     size += len(piece)
             if size > limits.MAX_TABLE_BYTES:
-                raise _too_large(path)
+                raise too_large(path)
             content = b"".join(pieces)
     except (OSError, EOFError, zlib.error) as error:
         raise GeoGPError(
             f"{path} cannot be read: {error}. Check the file, or export it again."
         ) from error
     return content
-
-
-def is_workbook(content: bytes) -> bool:
-    return content[:4] == b"PK\x03\x04"
 
 
 def as_utf8(content: bytes, encoding: str | None, name: str) -> bytes:
@@ -93,33 +123,6 @@ def as_utf8(content: bytes, encoding: str | None, name: str) -> bytes:
 
 def text_rows(content: bytes, separator: str) -> Iterator[Row]:
     lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
-    if separator == " ":
+    if separator == SPACES:
         lines = (line.replace("\t", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
-def workbook_sheets(content: bytes, path: Path) -> dict[str, list[Row]]:
-    """Stored values, not formulas."""
-    try:
-        import openpyxl
-    except ImportError as error:
-        raise GeoGPError(
-            "Reading xlsx needs the package openpyxl. Install it, or save as CSV."
-        ) from error
-    try:
-        if (
-            sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            > limits.MAX_TABLE_BYTES
-        ):
-            raise _too_large(path)
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = {}
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some programs record a wrong size
-            rows = sheet.iter_rows(values_only=True)
-            sheets[sheet.title] = [["" if cell is None else cell for cell in row] for row in rows]
-    except (zipfile.BadZipFile, KeyError, SyntaxError, OSError, zlib.error) as error:
-        raise GeoGPError(
-            f"{path} is not a readable workbook ({error}). Save it again as xlsx or CSV."
-        ) from error
-    return sheets

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import GeoGPError
 from ..geo.field_types import DATE, UTC, is_inexact
 from ..geo.layers import only_layer, wanted_among, wrong_geometry
-from ..runtime import warn
+from ..runtime import inform, warn
 
 _BEYOND_POINTS = {
     1: "lines",
@@ -37,16 +37,68 @@ class Vector(NamedTuple):
     types: dict[str, str]
 
 
-def _unreadable(path: Path, cause: object) -> GeoGPError:
-    return GeoGPError(
+class NotVector(GeoGPError):
+    """GDAL cannot read the file."""
+
+
+def _unreadable(path: object, cause: object) -> NotVector:
+    return NotVector(
         f"{path} cannot be read as a vector layer ({cause}). Export it as a GeoPackage or CSV."
     )
 
 
-def _pick_layer(layers: dict[str, str], wanted: str | None, kind: str, path: Path) -> str:
-    """`layers` maps names to geometry types. One layer of the right kind is no ambiguity."""
-    suitable = [name for name, geometry in layers.items() if kind in geometry.lower()]
-    return only_layer(suitable if suitable and not wanted else list(layers), wanted, str(path))
+def _has_pyogrio() -> bool:
+    return bool(find_spec("geopandas") and find_spec("pyogrio"))
+
+
+def _opened_with_ogr(path: str) -> Any:
+    from osgeo import ogr
+
+    try:
+        dataset = ogr.Open(path)
+    except RuntimeError as error:
+        raise _unreadable(path, error) from error
+    if dataset is None:
+        raise _unreadable(path, "unknown format")
+    return dataset
+
+
+def layers_in(path: str) -> dict[str, str]:
+    """The kind of geometry in each layer, in small letters; empty for a table."""
+    if not _has_pyogrio():
+        from osgeo import ogr
+
+        dataset = _opened_with_ogr(path)
+        kinds = {item.GetName(): ogr.GeometryTypeToName(item.GetGeomType()) for item in dataset}
+        return {name: "" if kind == "None" else kind.lower() for name, kind in kinds.items()}
+    import pyogrio
+
+    try:
+        return {name: (kind or "").lower() for name, kind in pyogrio.list_layers(path)}
+    except (RuntimeError, UnicodeError) as error:
+        raise _unreadable(path, str(error).split(";")[0]) from error
+
+
+def _is_empty(path: str, layer: str) -> bool:
+    if not _has_pyogrio():
+        dataset = _opened_with_ogr(path)  # it must outlive its layer
+        return dataset.GetLayerByName(layer).GetNextFeature() is None
+    import pyogrio.raw
+
+    try:
+        return not len(pyogrio.raw.read(path, layer=layer, columns=[], max_features=1)[2])
+    except (RuntimeError, UnicodeError):  # reading it in earnest will say why
+        return False
+
+
+def _pick_layer(path: str, layers: dict[str, str], wanted: str | None, kind: str) -> str:
+    """One layer of the right kind that holds something is no ambiguity."""
+    suitable = [name for name, geometry in layers.items() if kind in geometry]
+    if wanted or len(suitable) < 2:
+        return only_layer(suitable if suitable and not wanted else list(layers), wanted, path)
+    name = only_layer([own for own in suitable if not _is_empty(path, own)] or suitable, None, path)
+    inform(f"The layer '{name}' is read: the other {kind} layers of {Path(path).name} are empty.")
+    return name
 
 
 def from_frame(frame: Any, name: str, wanted: Sequence[str] | None) -> Vector:
@@ -72,22 +124,23 @@ def from_frame(frame: Any, name: str, wanted: Sequence[str] | None) -> Vector:
 
 
 def read_vector(
-    path: Path,
+    file: Path | str,
     layer: str | None,
     wanted: Sequence[str] | None,
     kind: str,
     encoding: str | None = None,
 ) -> Vector:
     """`kind` is point or polygon."""
-    if not (find_spec("geopandas") and find_spec("pyogrio")):
-        return _read_with_ogr(path, layer, wanted, kind)
+    path = str(file)
+    layers = layers_in(path)
+    layer = _pick_layer(path, layers, layer, kind)
+    if not _has_pyogrio():
+        return _read_with_ogr(path, layer, wanted, bool(layers[layer]))
     import geopandas
     import pyogrio
     from shapely.errors import ShapelyError
 
     try:
-        layers = {name: geometry or "" for name, geometry in pyogrio.list_layers(path)}
-        layer = _pick_layer(layers, layer, kind, path)
         info = pyogrio.read_info(path, layer=layer)
         fields = list(info["fields"])
         columns = wanted_among(fields, wanted if layers[layer] else None)
@@ -96,7 +149,8 @@ def read_vector(
             frame = read(columns=columns, encoding=encoding)
         except UnicodeError:
             warn(
-                f"The text in {path.name} is not Unicode, and is read as Latin-1. Numbers are safe."
+                f"The text in {Path(path).name} is not Unicode, and is read as Latin-1. Numbers "
+                "are safe."
             )
             frame = read(columns=columns, encoding=(encoding := "latin-1"))
         vector = from_frame(frame, layer, None)._replace(fields=fields)
@@ -133,20 +187,12 @@ def _with_key(vector: Vector, name: str | None, keys: np.ndarray) -> Vector:
 
 
 def _read_with_ogr(
-    path: Path, layer: str | None, wanted: Sequence[str] | None, kind: str
+    path: str, name: str, wanted: Sequence[str] | None, has_geometry: bool
 ) -> Vector:
-    from osgeo import ogr
     from shapely import wkb
 
-    try:
-        dataset = ogr.Open(str(path))
-    except RuntimeError as error:
-        raise _unreadable(path, error) from error
-    if dataset is None:
-        raise _unreadable(path, "unknown format")
-    layers = {item.GetName(): ogr.GeometryTypeToName(item.GetGeomType()) for item in dataset}
-    name = _pick_layer(layers, layer, kind, path)
-    source, has_geometry = dataset.GetLayerByName(name), layers[name] != "None"
+    dataset = _opened_with_ogr(path)
+    source = dataset.GetLayerByName(name)
     fields = [definition.GetName() for definition in source.schema]
     columns: dict[str, list[Any]] = {
         field: [] for field in wanted_among(fields, wanted if has_geometry else None)

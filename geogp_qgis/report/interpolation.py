@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.holdout import Outcome
 from ..files.styles import ColorScale
 from ..fitting.variogram import Lags, Pairs, vertical_variogram
-from ..geo.crs import crs_name, length_unit
+from ..geo.crs import crs_name, is_north_up, length_unit
 from ..geo.grid import Grid
 from ..prediction.predictor import Predictor
 from . import plots, sections
@@ -27,7 +27,7 @@ class Picture(NamedTuple):
     scale: ColorScale
 
 
-def _draw(picture: Picture, grid: Grid, samples: np.ndarray | None, axes: Any) -> None:
+def draw(picture: Picture, grid: Grid, samples: np.ndarray | None, axes: Any) -> None:
     left, bottom, right, top = grid.bounds
     plots.draw_map(axes, *picture, extent=(left, right, bottom, top))
     if samples is not None and len(samples) <= MAX_SHOWN_SAMPLES:
@@ -46,32 +46,39 @@ def _variograms(predictor: Predictor) -> list[Lags]:
     return [pairs.along(azimuth), vertical_variogram(places, residuals)]
 
 
-def interpolation_report(
-    predictor: Predictor,
-    check: Outcome,
-    how: str,
-    pictures: list[Picture],
-    grid: Grid,
-    samples: np.ndarray,
-    command: str,
-) -> str:
-    data, model = predictor.data, predictor.model
-    page = Page(f"Map of {data.name}")
-    sections.add_verdict(page, check, how)
-
-    page.heading("Maps")
-    maps = [
-        partial(_draw, picture, grid, None if index else samples)
-        for index, picture in enumerate(pictures)
-    ]
-    page.picture(plots.figure(maps, 2, plots.map_height(pictures[0].image, 2)), "The maps")
+def describe_grid(page: Page, grid: Grid) -> None:
     width, height = (f"{side:,.6g}" for side in grid.bounds.sides)
     unit = length_unit(grid.crs)[0] if grid.crs else "units"
+    upright = "north up" if is_north_up(grid.crs) else "along the axes of their CRS"
     page.text(
-        f"The maps cover {width} by {height} {unit}, in cells of {grid.cell_width:g}, north up "
+        f"The maps cover {width} by {height} {unit}, in cells of {grid.cell_width:g}, {upright} "
         f"({crs_name(grid.crs)})."
     )
 
+
+class InterpolationReport:
+    """All but its maps is made at once. Those wait for their colours, which a series shares."""
+
+    def __init__(self, subject: str, predictor: Predictor, check: Outcome, how: str) -> None:
+        self._page = Page(f"Map of {subject}")
+        sections.add_verdict(self._page, check, how)
+        self._checks = _checks(predictor, check, how)
+
+    def finish(self, pictures: list[Picture], grid: Grid, samples: np.ndarray, command: str) -> str:
+        page = self._page
+        page.heading("Maps")
+        maps = [
+            partial(draw, picture, grid, None if index else samples)
+            for index, picture in enumerate(pictures)
+        ]
+        page.picture(plots.figure(maps, 2, plots.map_height(pictures[0].image, 2)), "The maps")
+        describe_grid(page, grid)
+        page.append(self._checks)
+        return page.finish(command)
+
+
+def _checks(predictor: Predictor, check: Outcome, how: str) -> Page:
+    data, model, page = predictor.data, predictor.model, Page("")
     page.heading("Checks")
     panels = sections.check_panels(check.residuals)
     if predictor.method.manner.has_covariance:
@@ -90,4 +97,4 @@ def interpolation_report(
     if predictor.method.manner.has_covariance:
         page.heading("Model")
         sections.add_parameters(page, model)
-    return page.finish(command)
+    return page

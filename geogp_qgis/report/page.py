@@ -6,7 +6,8 @@ import base64
 import math
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from .. import __version__
 from ..runtime import notes
@@ -36,7 +37,16 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
+class Link(NamedTuple):
+    """To a file, by its path from the page."""
+
+    text: str
+    path: str
+
+
 def _cell(value: Any) -> str:
+    if isinstance(value, Link):
+        return f'<td><a href="{quote(value.path)}">{escape(value.text)}</a></td>'
     return f"<td>{escape(value) if isinstance(value, str) else number(value)}</td>"
 
 
@@ -70,6 +80,11 @@ class Page:
         else:
             source = "data:image/png;base64," + base64.b64encode(png).decode()
             self.parts.append(f'<img alt="{escape(description)}" src="{source}">')
+
+    def append(self, other: Page) -> None:
+        """The other's content, without its title."""
+        self.parts += other.parts[1:]
+        self.lacks_pictures |= other.lacks_pictures
 
     def finish(self, command: str) -> str:
         """Add the job's log and the command, and give the whole document."""

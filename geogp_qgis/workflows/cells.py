@@ -15,6 +15,7 @@ from ..geo.masks import Area
 from ..reading.raster_input import Raster
 from ..reading.sources import read_polygons
 from ..runtime import inform, warn
+from .dimensions import check_slice
 from .samples import Samples
 
 _CELLS_PER_SAMPLE, _FEWEST_CELLS, _MOST_CELLS = 8, 60_000, 2_000_000
@@ -28,8 +29,17 @@ class Places(NamedTuple):
     covariates: np.ndarray
 
 
+def suitable_cell_count(samples: int) -> int:
+    return min(max(_CELLS_PER_SAMPLE * samples, _FEWEST_CELLS), _MOST_CELLS)
+
+
 class Cells:
-    def __init__(self, samples: Samples, wanted_cells: int | None = None) -> None:
+    """`around` are the places that the grid is to cover, if they are more than the samples'."""
+
+    def __init__(
+        self, samples: Samples, wanted_cells: int | None = None, around: np.ndarray | None = None
+    ) -> None:
+        self._around = samples.xy if around is None else around
         self.samples, self.space, self.options = samples, samples.space, samples.options
         options = self.options
         self._check_slices()
@@ -41,9 +51,7 @@ class Cells:
         if options.mask_hull:
             self.areas.append(Area.hull(self._ground, self.space))
         self._tree = build_tree(self._ground) if options.mask_distance else None
-        wanted = wanted_cells or np.clip(
-            _CELLS_PER_SAMPLE * len(samples.data), _FEWEST_CELLS, _MOST_CELLS
-        )
+        wanted = wanted_cells or suitable_cell_count(len(samples.data))
         self.grid = self._matched() if options.match is not None else self._laid_out(float(wanted))
         self.grid.check_size(self.band_count)
         self._check_overlap()
@@ -77,6 +85,9 @@ class Cells:
                 f"({', '.join(self.options.dimension) or 'none'}), but "
                 f"{len(self.options.dimension_value)} are given."
             )
+        inputs = self.samples.data.points[:, self.samples.axes.spatial :].T
+        for name, value, own in zip(self.options.dimension, self.options.dimension_value, inputs):
+            check_slice(name, value, self.samples.layer, own)
 
     def _matched(self) -> Grid:
         if self.options.extent or self.options.cell_size or self.options.target_crs is not None:
@@ -120,7 +131,7 @@ class Cells:
         )
 
     def _around_samples(self, crs: str | None) -> Bounds:
-        bounds = bounds_of(self.space.convert(self.samples.xy, None, crs), is_geographic(crs))
+        bounds = bounds_of(self.space.convert(self._around, None, crs), is_geographic(crs))
         width, height = bounds.sides
         if not (width or height):
             raise GeoGPError(
@@ -135,7 +146,8 @@ class Cells:
             bounds.top + north,
         )
         if self.options.mask_distance and not self.space.on_sphere:
-            low, high = self._ground.min(axis=0), self._ground.max(axis=0)
+            ground = self.space.convert(self._around, None, self.space.working)
+            low, high = ground.min(axis=0), ground.max(axis=0)
             reach = Bounds(
                 *(low - self.options.mask_distance), *(high + self.options.mask_distance)
             )
@@ -154,7 +166,7 @@ class Cells:
             if not is_geographic(self.grid.crs) and _gap(mask, self.grid.bounds) > 0:
                 raise self.nothing_inside()
         if not is_geographic(self.grid.crs):
-            some = self.samples.xy[:: 1 + len(self.samples.xy) // 10_000]
+            some = self._around[:: 1 + len(self._around) // 10_000]
             samples = bounds_of(self.space.convert(some, None, self.grid.crs))
             # A typed extent may mean to extrapolate; a mask that lies apart is the wrong one.
             allowed = 10.0 if self.options.extent else 0.25

@@ -2,295 +2,118 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
-import numpy as np
-
-from ..analysis.holdout import quick_check
-from ..analysis.scores import Scores
-from ..engines.inverse_distance import InverseDistanceEngine
 from ..errors import GeoGPError
-from ..files import styles
 from ..files.address import PathLike
-from ..files.geopackage import tables
-from ..files.outputs import Input, Outputs, description, slug
+from ..files.outputs import Outputs, folder_names, slug
 from ..files.staging import Staging
-from ..files.styles import ColorScale
-from ..geo.grid import Window
-from ..geo.layers import find_name
-from ..model.model import Model
-from ..options import Options, model_options
-from ..prediction.distribution import Distribution
-from ..prediction.predictor import Predictor
-from ..reading.raster_layer import RasterLayer
-from ..reading.sources import read_points, source_address
-from ..report.interpolation import MAX_SHOWN_SAMPLES, Picture, interpolation_report
-from ..runtime import Note, notes, own_notes, stage, warn
+from ..options import Options
+from ..reading.sources import read_points
+from ..runtime import own_notes, stage
 from ..signatures import command
-from ..writing.raster_output import check_format, storage_type
-from ..writing.tile_store import TileStore
-from . import rasters
 from .cells import Cells
-from .destinations import Out, is_package, job_inputs, output_files
+from .destinations import Out, is_package, job_inputs
 from .job import started
-from .modelling import prepare
+from .mapping import Draft, Interpolation, map_files
 from .repetition import repetition
-from .samples import Samples, wanted_fields
+from .samples import Samples
+from .selection import wanted_fields
+from .series import Series, SeriesPlan
+from .values import field_name
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from ..keywords import InterpolateKeywords
 
-_LOCAL = {f"local_{name}": name for name in ("range", "partial_sill", "nugget")}
 
-
-@dataclass(frozen=True)
-class Interpolation:
-    """`files` maps `mean`, `sd`, `report` and so on to paths. `scores` come with the report."""
-
-    files: Outputs
-    model: Model
-    method: str
-    scores: Scores | None
-    notes: tuple[Note, ...]
-    titles: dict[str, str]
-    color_scales: dict[str, ColorScale]
-
-
-def summaries(
-    predicted: Distribution,
-    options: Options,
-    wanted: Container[str] = ("lower", "upper", "exceedance"),
-) -> dict[str, np.ndarray]:
-    """The mean and sd, and of the dearer figures those that are `wanted`."""
-    columns, tail = {"mean": predicted.mean, "sd": predicted.sd}, (1 - options.confidence) / 2
-    for name, level in (("lower", tail), ("upper", 1 - tail)):
-        if name in wanted:
-            columns[name] = predicted.quantile(level)
-    if options.threshold is not None and "exceedance" in wanted:
-        columns["exceedance"] = predicted.exceedance(options.threshold)
-    return columns
-
-
-def _titles(field: str, options: Options) -> dict[str, str]:
-    level = f"{100 * options.confidence:g}%"
-    titles = {
-        "mean": "mean",
-        "sd": "standard deviation",
-        "lower": f"lower {level} bound",
-        "upper": f"upper {level} bound",
-    }
-    if options.threshold is not None:
-        titles["exceedance"] = f"probability above {options.threshold:g}"
-    if options.reference:
-        titles["reference"] = "inverse-distance reference"
-    if options.local_rasters:
-        titles.update({name: name.replace("_", " ") for name in _LOCAL})
-    return {name: f"{field} {title}" for name, title in titles.items()}
-
-
-def _tile(
-    cells: Cells,
-    predictor: Predictor,
-    reference: InverseDistanceEngine | None,
-    names: list[str],
-    window: Window,
-) -> rasters.Layers:
-    layers = {
-        name: np.full((cells.band_count, window.height * window.width), np.nan) for name in names
-    }
-    inside, bands, covariates = cells.places(window)
-    for band, points in enumerate(bands if len(inside) else []):
-        predicted, local = predictor.predict_tile(points, covariates)
-        values = summaries(predicted, cells.options, names)
-        values.update({name: local[key] for name, key in _LOCAL.items() if name in layers})
-        if reference:
-            values["reference"] = reference.surface(points)
-        for name, layer in layers.items():
-            layer[band, inside] = values[name]
-    return layers
-
-
-def _fingerprint(cells: Cells, predictor: Predictor, names: list[str]) -> str:
-    """Of everything that a tile's values depend on."""
-    options, data = cells.options, predictor.data
-    settings = [
-        predictor.model.as_text(),
-        cells.grid,
-        names,
-        replace(model_options(options), threads=None),
-    ]
-    settings += [options.confidence, options.threshold, options.elevation, options.dimension_value]
-    settings += [
-        options.mask_distance,
-        cells.space.operations,
-        [area.shape.wkb for area in cells.areas],
-    ]
-    for covariate in options.covariate:
-        address = source_address(covariate)
-        settings.append(covariate if isinstance(covariate, RasterLayer) else address)
-        if address and address.file.exists():
-            settings.append(address.file.stat().st_mtime_ns)
-    digest = hashlib.sha256(repr(settings).encode())
-    for variable in (data, *data.secondary):
-        for array in (variable.points, variable.values, variable.censored, variable.covariates):
-            digest.update(array.tobytes())
-    return digest.hexdigest()
-
-
-def _color_scales(previews: Mapping[str, np.ndarray]) -> dict[str, ColorScale]:
-    """One scale serves the mean and its bounds, so that they can be compared by eye."""
-    shared = ColorScale.covering([previews["mean"]], styles.VALUES)
-    # Wide enough for most of each bound, but not so wide that the mean loses its contrast.
-    bounds = [
-        previews[name][np.isfinite(previews[name])] for name in previews.keys() & {"lower", "upper"}
-    ]
-    ends = [
-        shared.low,
-        shared.high,
-        *(q for b in bounds if b.size for q in np.percentile(b, [20, 80])),
-    ]
-    shared = shared._replace(low=float(min(ends)), high=float(max(ends)))
-    special = {"exceedance": ColorScale(0.0, 1.0, styles.CHANCE)}
-    for name in previews.keys() & {"sd", *_LOCAL}:
-        special[name] = ColorScale.covering([previews[name]], styles.SPREAD)
-    return {name: special.get(name, shared) for name in previews}
-
-
-def _predict_grid(store: TileStore, cells: Cells, predictor: Predictor, names: list[str]) -> None:
-    reference = (
-        InverseDistanceEngine.of(predictor.data.points, predictor.data.values)
-        if "reference" in names
-        else None
-    )
-    rasters.fill(store, partial(_tile, cells, predictor, reference, names))
-    statistics = [store.statistics("mean", band) for band in range(store.bands)]
-    if not any(statistics):
-        raise cells.nothing_inside()
-    values = predictor.data.values
-    largest = max(max(-own["MINIMUM"], own["MAXIMUM"]) for own in statistics if own)
-    if largest > np.abs(values).max() + 5 * np.ptp(values):
-        warn(
-            f"The mean reaches {largest:.3g}, far beyond the samples. Distrust it away from them; "
-            "a mask, a simpler trend or another transform will help."
-        )
-
-
-def _run(
+def _map(
     points: Any, field: str, out: Out, files: Outputs, options: Options, staging: Staging
 ) -> Interpolation:
     with stage(0.0, 0.05, "Reading"):
-        samples = Samples(points, field, options)
-        cells, titles = Cells(samples), _titles(samples.field, options)
-    cells.describe()
-    names, dtype = (
-        [name for name in titles if name in files or name in ("mean", "sd")],
-        storage_type(samples.data.values),
-    )
-    for name in titles.keys() & files.keys():
-        check_format(files[name], cells.band_count, dtype)
-    # Progress is shared out by rough costs: a sample takes as long as thirty cells.
-    work = 30 * len(samples.data) * (options.model is None) + 20_000
-    fitted = 0.05 + 0.75 * work / (work + cells.grid.cells * cells.band_count)
-    with stage(0.05, fitted):
-        predictor = prepare(
-            samples.data, options, cells.grid.cells * cells.band_count, for_raster=True
-        )
-    with rasters.tile_store(
-        next(iter(files.destinations.values())),
-        cells.grid,
-        cells.band_count,
-        len(names),
-        dtype,
-        _fingerprint(cells, predictor, names),
-        options.resume,
-    ) as store:
-        with stage(fitted, 0.8, "Predicting"):
-            _predict_grid(store, cells, predictor, names)
-        previews = {name: store.preview(name, store.bands // 2) for name in names}
-        scales = _color_scales(previews)
-        with stage(0.8, 0.9, "Writing"):
-            rasters.publish(
-                store,
-                {name: cells.band_names(titles[name]) for name in names},
-                scales,
-                files,
-                staging,
-            )
-        scores = None
-        if "report" in files:
-            with stage(0.9, 1.0, "Checking"):
-                check, how = quick_check(predictor, options.confidence)
-                pictures = [
-                    Picture(cells.band_names(titles[n])[store.bands // 2], previews[n], scales[n])
-                    for n in names
-                ]
-                shown = cells.space.convert(
-                    samples.xy[: MAX_SHOWN_SAMPLES + 1], None, cells.grid.crs
-                )
-                repeat = repetition("interpolate", points, field, out, options)
-                page = interpolation_report(
-                    predictor, check, how, pictures, cells.grid, shown, repeat
-                )
-            staging.write_text(files["report"], page)
-            scores = check.scores
-    if "model" in files:
-        staging.write_text(files["model"], predictor.model.as_text())
-    return Interpolation(
-        files, predictor.model, predictor.method.name, scores, notes(), titles, scales
-    )
+        cells = Cells(Samples(points, field, options))
+    with stage(0.05, 0.97):
+        draft = Draft(cells, cells.samples.field, files, staging)
+    with stage(0.97, 1.0, "Writing"):
+        return draft.finish(draft.scales, repetition("interpolate", points, field, out, options))
 
 
-def _warn_of_leftovers(out: PathLike, field: str, unmade: set[str]) -> None:
-    if is_package(out):
-        made_as = {table.description: table.name for table in tables(Path(out))}
-        found = [made_as.get(description(name, field)) for name in sorted(unmade)]
-    else:
-        found = [f"{name}.tif" for name in sorted(unmade) if (Path(out) / f"{name}.tif").exists()]
-    for name in filter(None, found):
-        warn(f"{name} in {out} is from an earlier run, and is not updated by this one.")
+def _series(
+    points: Any, outs: Mapping[str, tuple[PathLike, str]], options: Options, source: Any
+) -> dict[str, Series]:
+    """`outs` has each field's folder or GeoPackage, and how its tables' names begin."""
+    inputs, plans, results = job_inputs(options, [source]), {}, {}
+    with stage(0.0, 0.03, "Reading"):
+        for field, (out, prefix) in outs.items():
+            with own_notes():
+                plans[field] = SeriesPlan(points, field, out, prefix, options, inputs)
+    with Staging(own for plan in plans.values() for own in plan.destinations) as staging:
+        for number, (field, plan) in enumerate(plans.items()):
+            share = 0.97 / len(plans)
+            with stage(0.03 + number * share, 0.03 + (number + 1) * share):
+                repeat = repetition("interpolate", points, field, outs[field][0], options)
+                results[field] = plan.run(staging, repeat)
+    return results
 
 
-def _files(
-    out: Out, field: str, options: Options, inputs: list[Input], prefix: str | None = None
-) -> Outputs:
-    names = {name: f"{name}.tif" for name in _titles("", options)}
-    names.update(model="model.json", report="report.html")
-    files = output_files(out, names, field, inputs, prefix)
-    if not isinstance(out, Mapping):
-        _warn_of_leftovers(out, field, {"exceedance", "reference", *_LOCAL} - names.keys())
-    if not files:
-        raise GeoGPError(
-            "No output is asked for. Give a folder, or a path for at least one output."
-        )
-    return files
+@overload
+def interpolate(
+    points: Any, field: str, out: Out, *, by: None = None, **options: Unpack[InterpolateKeywords]
+) -> Interpolation: ...
+
+
+@overload
+def interpolate(
+    points: Any, field: str, out: PathLike, *, by: str, **options: Unpack[InterpolateKeywords]
+) -> Series: ...
 
 
 @command("interpolate")
-def interpolate(
-    points: Any, field: str, out: Out, **options: Unpack[InterpolateKeywords]
-) -> Interpolation:
+def interpolate(points: Any, field: str, out: Out, **options: Any) -> Interpolation | Series:
     """Map `field`: mean, sd, lower and upper rasters, `model.json` and `report.html`.
 
     `points` is a path or a GeoDataFrame. `out` is a folder, a GeoPackage, or a mapping from the
-    wanted outputs to their paths.
+    wanted outputs to their paths. With `by`, the result is a dictionary of maps, each in a folder.
     """
     with started("interpolate", options) as settings:
-        files = _files(out, field, settings, job_inputs(settings, [points]))
-        with Staging(files.destinations.values()) as staging:
-            return _run(points, field, out, files, settings, staging)
+        if settings.by is None:
+            files = map_files(out, field, settings, job_inputs(settings, [points]))
+            with Staging(files.destinations.values()) as staging:
+                return _map(points, field, out, files, settings, staging)
+        if isinstance(out, Mapping):
+            raise GeoGPError("With by there are several maps. Give a folder or a GeoPackage.")
+        return _series(points, {field: (out, slug(field))}, settings, points)[field]
+
+
+@overload
+def interpolate_fields(
+    points: Any,
+    fields: Sequence[str],
+    out: PathLike,
+    *,
+    by: None = None,
+    **options: Unpack[InterpolateKeywords],
+) -> dict[str, Interpolation]: ...
+
+
+@overload
+def interpolate_fields(
+    points: Any,
+    fields: Sequence[str],
+    out: PathLike,
+    *,
+    by: str,
+    **options: Unpack[InterpolateKeywords],
+) -> dict[str, Series]: ...
 
 
 @command("interpolate")
 def interpolate_fields(
-    points: Any, fields: Sequence[str], out: PathLike, **options: Unpack[InterpolateKeywords]
-) -> dict[str, Interpolation]:
+    points: Any, fields: Sequence[str], out: PathLike, **options: Any
+) -> dict[str, Interpolation] | dict[str, Series]:
     """`interpolate` for each field, into a folder of its name under `out`. All succeed, or none.
 
     If `out` is a GeoPackage, each field gets its tables in that.
@@ -298,20 +121,17 @@ def interpolate_fields(
     fields = [fields] if isinstance(fields, str) else list(dict.fromkeys(fields))
     with started("interpolate", options) as settings:
         layer = read_points(points, wanted_fields(fields, settings), settings)
-        folders: dict[str, str] = {}
-        for field in fields:
-            folder = slug(find_name(field, layer.fields, layer.name))
-            folders[field] = folder + f"_{len(folders) + 1}" * (
-                folder.lower() in map(str.lower, folders.values())
-            )
-        inputs = job_inputs(settings, [points])
+        folders = dict(zip(fields, folder_names(field_name(layer, field) for field in fields)))
         outs = {field: out if is_package(out) else Path(out) / folders[field] for field in fields}
-        files = {f: _files(outs[f], f, settings, inputs, folders[f]) for f in fields}
+        if settings.by is not None:
+            return _series(layer, {f: (outs[f], folders[f]) for f in fields}, settings, points)
+        inputs = job_inputs(settings, [points])
+        files = {f: map_files(outs[f], f, settings, inputs, folders[f]) for f in fields}
         results = {}
         with Staging(d for own in files.values() for d in own.destinations.values()) as staging:
             for number, field in enumerate(fields):
                 with stage(number / len(fields), (number + 1) / len(fields)), own_notes():
-                    results[field] = _run(
+                    results[field] = _map(
                         layer, field, outs[field], files[field], settings, staging
                     )
         return results

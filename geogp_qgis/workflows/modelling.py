@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..analysis.smoothness import fit_with_alpha
 from ..errors import GeoGPError
 from ..fitting.estimation import survey_of
+from ..geo.crs import crs_name
+from ..geo.space import Space
 from ..methods import choose_method
 from ..model.dataset import Dataset
+from ..model.file_format import has_direction
 from ..model.model import Model
 from ..model.trend import Trend
 from ..options import FIT_OPTIONS, Options
@@ -70,10 +75,27 @@ def _check_match(model: Model, data: Dataset) -> None:
         )
 
 
+def _loaded(model: Any) -> Model:
+    return model if isinstance(model, Model) else Model.load(model)
+
+
+def follow_saved_axes(space: Space, options: Options) -> None:
+    """A model that was fitted on a CRS's own axes must go on being used on them."""
+    if options.model is not None and space.turn is not None:
+        model = _loaded(options.model)
+        if has_direction(model.kernel) and not model.axes.are_turned:
+            space.turn = None
+            warn(
+                f"The axes of {crs_name(space.source)} do not point east and north. The saved "
+                "model's directions are taken along them, which is right only if it was fitted in "
+                "this CRS. Fit it again to get azimuths from north."
+            )
+
+
 def saved_model(data: Dataset, options: Options) -> Model | None:
     if options.model is None:
         return None
-    model = options.model if isinstance(options.model, Model) else Model.load(options.model)
+    model = _loaded(options.model)
     for name in filter(options.is_given, FIT_OPTIONS):
         if not (name == "trend" and options.trend == model.trend == "constant"):
             raise GeoGPError(f"The saved model already fixes {name}. Omit {name}, or the model.")

@@ -15,8 +15,8 @@ from ..runtime import Note, notes, stage, warn
 from ..signatures import command
 from ..writing.point_output import write_points
 from .destinations import job_inputs, only, staged
-from .interpolate import summaries
 from .job import started
+from .mapping import summaries
 from .modelling import prepare
 from .samples import Samples
 

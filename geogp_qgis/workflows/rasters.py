@@ -79,10 +79,10 @@ def fill(store: TileStore, compute: Callable[[Window], Layers]) -> None:
         advance(len(store.summaries) / len(tiles))
 
 
-def _write_styles(scales: Mapping[str, ColorScale], files: Outputs, staging: Staging) -> None:
+def write_styles(scales: Mapping[str, ColorScale], files: Outputs, staging: Staging) -> None:
     """QGIS applies `NAME.qml` to every layer of every file of that name."""
     users: dict[Path, list[str]] = {}
-    for name in scales:
+    for name in (name for name in scales if name in files):
         users.setdefault(files[name].absolute().with_suffix(".qml"), []).append(name)
     for style, (name, *others) in users.items():
         is_own = is_own_style(style)
@@ -99,13 +99,9 @@ def _write_styles(scales: Mapping[str, ColorScale], files: Outputs, staging: Sta
 
 
 def publish(
-    store: TileStore,
-    descriptions: Mapping[str, Sequence[str]],
-    scales: Mapping[str, ColorScale],
-    files: Outputs,
-    staging: Staging,
+    store: TileStore, descriptions: Mapping[str, Sequence[str]], files: Outputs, staging: Staging
 ) -> None:
-    """Export the stored layers that are wanted, each with a QGIS style beside it."""
+    """Export the stored layers that are wanted."""
     names = [name for name in descriptions if name in files]
     jobs = [
         partial(
@@ -117,7 +113,6 @@ def publish(
         in_background(jobs[0])
     else:
         parallel_list(lambda job: job(), jobs)
-    _write_styles({name: scales[name] for name in names}, files, staging)
 
 
 def write_whole(
@@ -142,4 +137,5 @@ def write_whole(
     name, first = next(iter(layers.items()))
     with tile_store(files.destinations[name], grid, len(first), len(layers), dtype) as store:
         fill(store, cut)
-        publish(store, {name: descriptions[name] for name in layers}, scales, files, staging)
+        publish(store, {name: descriptions[name] for name in layers}, files, staging)
+    write_styles({name: scales[name] for name in layers}, files, staging)

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..commands import COMMANDS
+from ..dates import Day
 from ..geo.crs import crs_code, to_wkt
 from ..geo.layers import PointLayer
 from ..model.model import Model
@@ -38,6 +39,8 @@ def _written(name: str, value: Any) -> Any:
         return crs_code(to_wkt(value))
     if isinstance(value, (str, os.PathLike)):
         return os.fspath(value)
+    if isinstance(value, Day):
+        return str(value)
     if isinstance(value, (int, float)):
         return int(value) if isinstance(value, float) and repr(value).endswith(".0") else value
     if name == "kernel":

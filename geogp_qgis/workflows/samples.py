@@ -5,35 +5,44 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
-from itertools import product
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
 from ..covariance.survey import Axes
 from ..engines.places import number_places
 from ..errors import GeoGPError
-from ..geo.layers import PointLayer, find_name
+from ..geo.layers import PointLayer
 from ..geo.space import Space
 from ..model.dataset import Dataset
 from ..options import Options
-from ..reading.raster_input import Raster
-from ..reading.sources import read_points
+from ..reading.sources import read_second_layer
 from ..runtime import inform, warn
-from .values import censored_values, plain_values
+from . import dimensions
+from .covariates import RasterCovariate
+from .long_tables import warn_if_pooled, warn_of_unused_qualifiers
+from .modelling import follow_saved_axes
+from .selection import filtered, selected, shared_conditions, strays, wanted_fields
+from .values import GEOMETRY, censored_values, field_name, is_height, plain_values
 
 _METRES = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
-_BLOCK_TILES = 4
-_FROM_GEOMETRY = "geometry"
 
 
-def wanted_fields(fields: Sequence[str], options: Options) -> list[str]:
-    """Every option value that may name a field."""
-    names = [options.z, options.censored, options.detection_limit, options.group, *fields]
-    names += [*options.dimension, *options.covariate, *options.secondary]
-    return [name for name in names if isinstance(name, str)]
+def working_space(layer: PointLayer, rows: np.ndarray, options: Options) -> Space:
+    xy = layer.coordinates[rows if rows.any() else layer.is_placed, :2]
+    space = Space(xy, layer.crs, layer.operations)
+    follow_saved_axes(space, options)
+    return space
+
+
+class Group(NamedTuple):
+    """One map of a series. `narrow` picks the same date or analyte from a second layer."""
+
+    layer: PointLayer
+    space: Space
+    narrow: Callable[[PointLayer], PointLayer]
 
 
 class Origins(NamedTuple):
@@ -52,35 +61,25 @@ class Samples:
     """`data` holds the usable samples, and `origins` says where they are in `layer`."""
 
     def __init__(self, source: Any, field: str, options: Options, targets: Any = None) -> None:
-        self.options = options
-        self.layer = layer = read_points(source, wanted_fields([field], options), options)
+        self.options, self._group = options, source if isinstance(source, Group) else None
+        self.layer = layer = source.layer if self._group else selected(source, [field], options)
         others = (targets, options.test, options.candidates, options.secondary_points)
         if not layer.coordinate_fields and all(other is None for other in others):
             options.refuse(("x", "y"), f"to {layer.name}, whose points have a geometry")
-        self.field = find_name(field, layer.fields, layer.name)
-        if not len(layer):
-            raise GeoGPError(
-                f"{layer.name} has no features. Clear any selection or filter, or choose another "
-                "layer."
-            )
-        placed = np.isfinite(layer.coordinates[:, :2]).all(axis=1)
-        if not placed.any():
-            raise GeoGPError(
-                f"No feature of {layer.name} has coordinates. Check its geometry or its x and y "
-                "columns."
-            )
+        self.field = field_name(layer, field)
         values = censored_values(layer, self.field, options)
-        usable = placed & np.isfinite(values[0])
-        self.space = Space(
-            layer.coordinates[usable if usable.any() else placed, :2], layer.crs, layer.operations
+        usable = layer.is_placed & np.isfinite(values[0])
+        remote = np.zeros_like(usable) if self._group else strays(layer, usable, options)
+        self.space = (
+            self._group.space if self._group else working_space(layer, usable & ~remote, options)
         )
-        self.z = options.z or (_FROM_GEOMETRY if options.elevation else None)
+        self.z = options.z or (GEOMETRY if options.elevation else None)
         self.z_scale = self._z_scale()
-        self.axes = Axes(
-            3 if self.z or self.space.on_sphere else 2, options.dimension, self.space.on_sphere
-        )
+        spatial = 3 if self.z or self.space.on_sphere else 2
+        is_turned = self.space.turn is not None
+        self.axes = Axes(spatial, options.dimension, self.space.on_sphere, is_turned)
         self.covariates = [self._covariate(item) for item in options.covariate]
-        self.data, self.origins = self._dataset(layer, self.field, values)
+        self.data, self.origins = self._dataset(layer, self.field, values, remote)
         self.data.check()
         self._describe()
         if options.secondary or options.secondary_points is not None:
@@ -93,11 +92,18 @@ class Samples:
 
     def _z_scale(self) -> float:
         """From the elevation unit to the working unit."""
+        maps_heights = is_height(self.layer, self.field)
         if self.z is None:
             heights = self.layer.coordinates[:, 2]
-            if np.isfinite(heights).any() and np.nanmax(heights) > np.nanmin(heights):
+            is_level = np.isnan(heights).all() or np.nanmax(heights) == np.nanmin(heights)
+            if not (is_level or maps_heights):
                 inform("The points' Z is not used. For a 3-D model, set the option z to geometry.")
             return 1.0
+        if maps_heights and is_height(self.layer, self.z):
+            raise GeoGPError(
+                "The points' Z cannot be both the value and the elevation. Omit z and elevation, "
+                "or choose a field."
+            )
         if self.space.on_sphere:
             raise GeoGPError(
                 "Continental data cannot be 3-D. Give the elevation as an extra input (dimension)."
@@ -113,45 +119,52 @@ class Samples:
         )
         return 1.0 if unit == "same" else _METRES[unit] / (self.space.metres or 1.0)
 
-    def _covariate(self, item: Any) -> str | Raster:
+    def _covariate(self, item: Any) -> str | RasterCovariate:
         is_field = isinstance(item, str) and not (
             os.path.exists(item) or Path(item).suffix or ":" in item
         )
         if self.layer.has(item) or is_field:
-            return find_name(item, self.layer.fields, self.layer.name)
-        raster = Raster(item)
-        raster.note_bands()
-        self.space.note_crs(raster.name, raster.crs)
-        return raster
+            return self.layer.named(item)
+        return RasterCovariate(item, self.space, self.options.missing)
 
     def _describe(self) -> None:
-        inform(f"{len(self.data):,} samples of '{self.field}' are used.")
-        repeats = len(self.data) - int(self.data.places.max()) - 1
-        if repeats:
+        options, data, (rows, samples) = self.options, self.data, self.origins
+        inform(f"{len(data):,} samples of '{self.field}' are used.")
+        used = [self.field, self.z, options.censored, options.detection_limit, *options.dimension]
+        is_long = warn_if_pooled(
+            self.layer, rows, data.places[samples], [*used, *options.secondary]
+        )
+        repeats = len(data) - int(data.places.max()) - 1
+        if repeats and not is_long:
             inform(
                 f"{repeats:,} samples repeat the place of another. Their values differ, so all are "
                 "kept, and they inform the nugget."
             )
+        if not options.censored:
+            warn_of_unused_qualifiers(self.layer, rows[~data.censored[samples]])
+        for name, values in zip(self.axes.extra, data.points[:, self.axes.spatial :].T):
+            dimensions.warn_of_packed_dates(name, values)
 
     def read_other(self, source: Any, wanted: Sequence[str] | None) -> PointLayer:
         """A second layer. A table is read like the samples' own, if that has the same columns."""
-        plain = replace(self.options, layer=None, crs=None)
-        try:
-            layer = read_points(source, wanted, plain)
-        except GeoGPError:
-            if not (plain.x or plain.y):
-                raise
-            layer = read_points(source, wanted, replace(plain, x=None, y=None))
-        is_alike = layer.crs is None or (
-            layer.coordinate_fields and layer.coordinate_fields == self.layer.coordinate_fields
+        layer, fields = (
+            read_second_layer(source, wanted, self.options),
+            self.layer.coordinate_fields,
         )
-        if is_alike and self.layer.coordinate_fields:
+        if fields and (
+            layer.crs is None or (layer.assumes_crs and layer.coordinate_fields == fields)
+        ):
             return replace(layer, crs=self.layer.crs)
         self.space.note_crs(layer.name, layer.crs)
         return replace(layer, crs=layer.crs or self.layer.crs)
 
+    def _other_samples(self, source: Any, wanted: Sequence[str] | None) -> PointLayer:
+        layer = self.read_other(source, wanted)
+        layer = filtered(layer, shared_conditions(layer, self.options), self.options)
+        return self._group.narrow(layer) if self._group else layer
+
     def _elevations(self, layer: PointLayer) -> np.ndarray:
-        if self.z != _FROM_GEOMETRY or layer.has(self.z):
+        if not is_height(layer, str(self.z)):
             if layer is self.layer or layer.has(self.z) or np.isnan(layer.coordinates[:, 2]).all():
                 return plain_values(layer, str(self.z), self.options)
         elif np.isnan(layer.coordinates[:, 2]).all():
@@ -172,10 +185,8 @@ class Samples:
         """(n, c). Fields come from `layer`, and rasters are averaged over any `block`."""
         columns = np.empty((len(xy), len(self.covariates)))
         for column, covariate in zip(columns.T, self.covariates):
-            if isinstance(covariate, Raster) and block and not self.space.on_sphere:
-                column[:] = self._block_means(covariate, self.space.project(xy, crs), block)
-            elif isinstance(covariate, Raster):
-                column[:] = covariate.sample(self.space.convert(xy, crs, covariate.crs))
+            if isinstance(covariate, RasterCovariate):
+                column[:] = covariate.at(xy, crs, block)
             elif layer is None:
                 raise GeoGPError(
                     f"The covariate '{covariate}' is a field, but a map needs its value in every "
@@ -187,35 +198,29 @@ class Samples:
                 column[:] = plain_values(layer, covariate, self.options)
         return columns
 
-    def _block_means(self, raster: Raster, centres: np.ndarray, side: float) -> np.ndarray:
-        """The block is cut in tiles, which are nearly upright boxes in the raster's CRS too.
-
-        NaN where less than half of it has values.
-        """
-        step, total, share = side / _BLOCK_TILES, np.zeros(len(centres)), np.zeros(len(centres))
-        in_raster = partial(self.space.convert, source=self.space.working, target=raster.crs)
-        origin = in_raster(centres)
-        edges = [in_raster(centres + step * unit) - origin for unit in np.eye(2)]
-        for east, north in product(np.arange(_BLOCK_TILES) - (_BLOCK_TILES - 1) / 2, repeat=2):
-            sums, filled = raster.over_boxes(origin + east * edges[0] + north * edges[1], *edges)
-            total, share = total + sums, share + filled
-        return total / np.where(share >= _BLOCK_TILES**2 / 2, share, np.nan)
-
     def locate(
         self, layer: PointLayer, block: float | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The model's inputs and the covariates at a layer's points, with NaN where unknown."""
         xy = np.where(np.isfinite(layer.coordinates[:, :2]), layer.coordinates[:, :2], np.nan)
+        for name in self.axes.extra:
+            dimensions.check_alike(name, self.layer, layer)
         columns = [self.space.project(xy, layer.crs)]
         columns += [self._elevations(layer) * self.z_scale] if self.z else []
         columns += [plain_values(layer, name, self.options) for name in self.axes.extra]
         return np.column_stack(columns), self.covariates_at(xy, layer.crs, layer, block)
 
     def _dataset(
-        self, layer: PointLayer, field: str, measured: tuple[np.ndarray, np.ndarray]
+        self,
+        layer: PointLayer,
+        field: str,
+        measured: tuple[np.ndarray, np.ndarray],
+        remote: np.ndarray | None = None,
     ) -> tuple[Dataset, Origins]:
         (values, censored), (points, covariates) = measured, self.locate(layer)
-        usable = np.ones(len(layer), dtype=bool)
+        if remote is None:
+            remote = strays(layer, layer.is_placed & np.isfinite(values), self.options)
+        usable = ~remote
         for lack, present in (
             ("no usable coordinates", np.isfinite(points).all(axis=1)),
             (f"no value of '{field}'", np.isfinite(values)),
@@ -231,7 +236,7 @@ class Samples:
                     f"skipped: they have {lack}."
                 )
             usable &= present
-        names = tuple(item.name if isinstance(item, Raster) else item for item in self.covariates)
+        names = tuple(item if isinstance(item, str) else item.name for item in self.covariates)
         data = Dataset(
             points, values, self.axes, censored, covariates, field, self.space.unit, names
         )
@@ -240,7 +245,7 @@ class Samples:
         return data, Origins(rows, numbers)
 
     def test_set(self, source: Any) -> tuple[PointLayer, Dataset, Origins]:
-        layer = self.read_other(source, None)
+        layer = self._other_samples(source, None)
         data, origins = self._dataset(
             layer, self.field, censored_values(layer, self.field, self.options)
         )
@@ -261,8 +266,8 @@ class Samples:
         if not options.secondary:
             raise GeoGPError("Secondary samples are given, but no secondary field. Name one.")
         if options.secondary_points is not None:
-            layer = self.read_other(options.secondary_points, wanted_fields([], options))
-        elif any(layer.column(name) is layer.column(self.field) for name in options.secondary):
+            layer = self._other_samples(options.secondary_points, wanted_fields([], options))
+        elif any(field_name(layer, name) == self.field for name in options.secondary):
             raise GeoGPError(f"'{self.field}' cannot be its own secondary field. Choose another.")
         nothing = np.zeros(len(layer), dtype=bool)
         return tuple(

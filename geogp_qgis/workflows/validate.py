@@ -15,7 +15,6 @@ from ..analysis.scores import Residuals, Scores
 from ..analysis.smoothness import fit_with_alpha
 from ..errors import GeoGPError
 from ..files.outputs import Outputs
-from ..geo.layers import PointLayer
 from ..methods import choose_method, foreign_options, method_named
 from ..methods.method import Method
 from ..model.dataset import Dataset
@@ -45,7 +44,8 @@ _FILES = {"scores": "scores.json", "residuals": "residuals.gpkg", "report": "rep
 class Validation:
     """`scores` and `residuals` are the main method's; `methods` and `seconds` cover all.
 
-    `residuals` has a value for each point of the validated layer, in order.
+    `residuals` has a value for each point of the validated layer, in order. `rows` are those that
+    pass `where`.
     """
 
     files: Outputs
@@ -57,6 +57,7 @@ class Validation:
     seconds: dict[str, float]
     residuals: dict[str, np.ndarray]
     notes: tuple[Note, ...]
+    rows: np.ndarray
 
     def as_dict(self) -> dict[str, Any]:
         rows = {
@@ -158,7 +159,7 @@ def _rivals(data: Dataset, options: Options, saved: Model | None) -> dict[str, _
 
 
 def _residual_columns(
-    residuals: Residuals, layer: PointLayer, origins: Origins, folds: np.ndarray | None
+    residuals: Residuals, passed: np.ndarray, origins: Origins, folds: np.ndarray | None
 ) -> dict[str, np.ndarray]:
     values = {
         "observed": residuals.observed,
@@ -172,9 +173,9 @@ def _residual_columns(
     columns = {}
     for name, column in values.items():
         columns[name] = np.full(
-            len(layer), np.nan if column.dtype.kind == "f" else 0, dtype=column.dtype
+            len(passed), np.nan if column.dtype.kind == "f" else 0, dtype=column.dtype
         )
-        columns[name][origins.features] = column[origins.samples]
+        columns[name][np.flatnonzero(passed)[origins.features]] = column[origins.samples]
     return columns
 
 
@@ -224,15 +225,20 @@ def validate(
                 f"{unscored:,} samples had too few neighbors for a prediction, and are not scored."
             )
         scores = {name: outcome.scores for name, outcome in outcomes.items()}
-        columns = _residual_columns(main.residuals, layer, origins, folds)
+        passed = np.ones(len(layer), dtype=bool) if layer.passed is None else layer.passed
+        columns, rows = (
+            _residual_columns(main.residuals, passed, origins, folds),
+            np.flatnonzero(passed),
+        )
         result = Validation(
-            files, method, scheme, refitted, main.scores, scores, seconds, columns, notes()
+            files, method, scheme, refitted, main.scores, scores, seconds, columns, notes(), rows
         )
 
         if "scores" in files:
             staging.write_text(files["scores"], json.dumps(result.as_dict(), indent=2) + "\n")
         if "residuals" in files:
-            write_points(staging.address(files.destinations["residuals"]), layer, columns)
+            own = {name: column[rows] for name, column in columns.items()}
+            write_points(staging.address(files.destinations["residuals"]), layer, own)
         if "report" in files:
             repeat = repetition("validate", points, field, out, settings)
             xy = layer.coordinates[origins.rows, :2]

@@ -2,43 +2,85 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
+
 import numpy as np
 
-from ..errors import GeoGPError
+from ..errors import GeoGPError, NothingToMap
 from ..geo.layers import PointLayer
 from ..options import Options
-from ..reading.numbers import Numbers, quoted, read_flags, read_numbers
+from ..reading.date_columns import holds_dates, read_dates
+from ..reading.numbers import (
+    Numbers,
+    check_unread_share,
+    is_code,
+    quoted,
+    read_flags,
+    read_numbers,
+)
 from ..runtime import inform, warn
 
+GEOMETRY = "geometry"
 _USUAL_CODES = (
-    -99.0,
-    -999.0,
-    -9999.0,
-    -99999.0,
-    -999.25,
-    -999.9,
-    -9999.9,
-    -32768.0,
-    9999.0,
-    99999.0,
+    *(-99.0, -999.0, -9999.0, -99999.0, -999999.0, -999.25, -999.9, -9999.9, 9999.0, 99999.0),
+    *(-32767.0, -32768.0, 32767.0, 65535.0, -2147483648.0),
 )
+_MOST_LIMITS = 8
+_DETECTED = re.compile(r"(is[_ ]?)?detect(ed)?([_ ]?(flag|yn))?", re.I)
 
 
-def _numbers(layer: PointLayer, name: str, options: Options) -> Numbers:
-    numbers = read_numbers(layer.column(name), name, options.decimal, layer.decimal)
-    if numbers.unreadable:
+def is_height(layer: PointLayer, name: str) -> bool:
+    """Whether the name means the points' Z. A column of WKT may be called geometry too."""
+    is_field = layer.has(name) and layer.named(name) not in layer.coordinate_fields
+    return name.strip().lower() == GEOMETRY and not is_field
+
+
+def field_name(layer: PointLayer, name: str) -> str:
+    return GEOMETRY if is_height(layer, name) else layer.named(name)
+
+
+def field_cells(layer: PointLayer, name: str) -> np.ndarray:
+    """Rows without coordinates are no samples, whatever they say, such as a row of units."""
+    if is_height(layer, name):
+        if np.isnan(layer.coordinates[:, 2]).all():
+            raise GeoGPError(f"The points of {layer.name} have no Z. Choose a field of values.")
+        return layer.coordinates[:, 2]
+    column, is_placed = layer.column(name), layer.is_placed
+    return (
+        column if column.dtype.kind != "O" or is_placed.all() else np.where(is_placed, column, "")
+    )
+
+
+def _numbers(layer: PointLayer, name: str, options: Options, takes_dates: bool) -> Numbers:
+    column = field_cells(layer, name)
+    # In a field of measurements, a date is a number that a spreadsheet has mangled.
+    if column.dtype.kind == "M" or (takes_dates and holds_dates(column)):
+        inform(f"'{name}' holds dates, which are counted in days since 1970.")
+        return Numbers(read_dates(column, name), np.zeros(len(column), dtype=bool), Counter())
+    values, non_detect, unreadable = read_numbers(column, name, options.decimal, layer.decimal)
+    read = int((np.isfinite(values) | non_detect).sum())
+    check_unread_share(unreadable, read, f"'{name}' in {layer.name}", "numbers")
+    if unreadable:
         warn(
-            f"{sum(numbers.unreadable.values()):,} cells of '{name}' are not numbers, and count "
-            f"as missing: {quoted(numbers.unreadable)}."
+            f"{sum(unreadable.values()):,} cells of '{name}' are not numbers, and count "
+            f"as missing: {quoted(unreadable)}."
         )
-    numbers.values[np.isin(numbers.values, options.missing) | ~np.isfinite(numbers.values)] = np.nan
-    _warn_of_codes(numbers.values[np.isfinite(numbers.values)], name)
-    return numbers
+    values[is_code(values, options.missing) | ~np.isfinite(values)] = np.nan
+    for code in suspect_codes(values):
+        warn(
+            f"'{name}' holds {code:.8g} {(values == code).sum():,} times, far from its other "
+            "values. It is used as a measurement; if it means no data, set the option "
+            f"missing to {code:.8g}."
+        )
+    return Numbers(values, non_detect, unreadable)
 
 
 def plain_values(layer: PointLayer, name: str, options: Options) -> np.ndarray:
     """For a field that cannot be censored, such as a covariate. NaN is missing."""
-    values, non_detect, _ = _numbers(layer, name, options)
+    values, non_detect, _ = _numbers(layer, name, options, takes_dates=True)
+    if options.negative_non_detects and name in options.secondary and _negative_limits(values):
+        non_detect = non_detect | (values < 0)
     if non_detect.any():
         warn(
             f"{non_detect.sum():,} non-detects in '{name}' count as missing: only the main field "
@@ -47,21 +89,37 @@ def plain_values(layer: PointLayer, name: str, options: Options) -> np.ndarray:
     return np.where(non_detect, np.nan, values)
 
 
-def _warn_of_codes(values: np.ndarray, name: str) -> None:
-    is_code = np.isin(values, _USUAL_CODES) | (np.abs(values) > 1e30)
-    others = values[~is_code]
-    for code in np.unique(values[is_code]) if len(others) else ():
-        if max(others.min() - code, code - others.max()) > 0.5 * min(np.ptp(others), abs(code)):
-            warn(
-                f"'{name}' holds {code:g} {(values == code).sum():,} times, far from its other "
-                "values. It is used as a measurement; if it means no data, set the option "
-                f"missing to {code:g}."
-            )
+def suspect_codes(values: np.ndarray) -> list[float]:
+    """Usual codes for no data that lie far from the other values."""
+    values = values[np.isfinite(values)]
+    is_usual = is_code(values, _USUAL_CODES) | (np.abs(values) > 1e30)
+    others = values[~is_usual]
+    return [
+        code
+        for code in (np.unique(values[is_usual])[:5].tolist() if len(others) else ())
+        if max(others.min() - code, code - others.max()) > 0.5 * min(np.ptp(others), abs(code))
+    ]
 
 
-def _warn_of_floor(values: np.ndarray, name: str) -> None:
+def _negative_limits(values: np.ndarray) -> list[float]:
+    """The negative values, if they are a few that repeat, with nothing measured near zero."""
+    negative = values[(values < 0) & ~is_code(values, _USUAL_CODES)]
+    limits, measured = np.unique(negative)[::-1], np.unique(values[values >= 0])
+    if not 0 < len(limits) <= min(_MOST_LIMITS, len(negative) / 2) or len(measured) <= len(limits):
+        return []
+    return limits.tolist() if 0.5 * -limits[0] <= measured[0] and -limits[0] <= measured[-1] else []
+
+
+def _warn_of_undeclared_limits(values: np.ndarray, name: str, options: Options) -> None:
     count = int((values == values.min()).sum()) if len(values) else 0
-    if max(5, 0.05 * len(values)) <= count < len(values):
+    if limits := _negative_limits(values):
+        warn(
+            f"{np.isin(values, limits).sum():,} values of '{name}' are "
+            f"{' or '.join(f'{limit:g}' for limit in limits)}, which look like detection limits "
+            "written as negatives. They are used as measurements; the option negative_non_detects "
+            "(--negative-non-detects) reads -L as below L."
+        )
+    elif max(5, 0.05 * len(values)) <= count < len(values) and not options.censored:
         warn(
             f"{count:,} values of '{name}' ({count / len(values):.0%}) equal its minimum, "
             f"{values.min():g}. If they are below a detection limit, declare that with the option "
@@ -69,14 +127,27 @@ def _warn_of_floor(values: np.ndarray, name: str) -> None:
         )
 
 
+def _flags(layer: PointLayer, name: str) -> np.ndarray:
+    if _DETECTED.fullmatch(name.strip()):
+        warn(
+            f"'{name}' is taken as true for a non-detect. If it is true where something was "
+            "detected, as its name says, invert it first."
+        )
+    return read_flags(field_cells(layer, name), name)
+
+
 def censored_values(
     layer: PointLayer, name: str, options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
     """Values, with the limit in place of each non-detect, and the flags of those."""
-    values, censored, _ = _numbers(layer, name, options)
+    values, censored, _ = _numbers(layer, name, options, takes_dates=False)
+    if options.negative_non_detects:
+        if not (values < 0).any():
+            warn(f"'{name}' has no negative values, so negative_non_detects has no effect.")
+        values, censored = np.abs(values), censored | (values < 0)
     has_own_limit = censored & np.isfinite(values)
     if options.censored:
-        censored = censored | read_flags(layer.column(options.censored), options.censored)
+        censored = censored | _flags(layer, options.censored)
     if options.detection_limit is not None:
         limit = options.detection_limit
         limits = (
@@ -90,7 +161,7 @@ def censored_values(
     unlimited, known = censored & np.isnan(values), values[np.isfinite(values)]
     if unlimited.any():
         if not len(known):
-            raise GeoGPError(
+            raise NothingToMap(
                 f"'{name}' holds only non-detects, so there is nothing to map. Choose another "
                 "field."
             )
@@ -101,8 +172,8 @@ def censored_values(
         )
     if censored.any():
         inform(f"{censored.sum():,} values of '{name}' are below a detection limit.")
-    elif not options.censored and options.detection_limit is None:
-        _warn_of_floor(known, name)
+    if not censored.any() and options.detection_limit is None:
+        _warn_of_undeclared_limits(known, name, options)
     if len(known) > 10 and (np.diff(known) == 1).all():
         warn(
             f"'{name}' counts up in steps of 1, like a row number. Check that it is the right "

@@ -101,5 +101,5 @@ class TileStore:
             for row in range(min(step, self.grid.rows) // 2, self.grid.rows, step):
                 stream.seek(self.offset(band, row))
                 line = np.frombuffer(stream.read(self.offset(0, 1)), self.dtype)
-                rows.append(line[min(step, len(line)) // 2 :: step].astype(float))
+                rows.append(line[min(step, len(line)) // 2 :: step].copy())
         return np.array(rows)

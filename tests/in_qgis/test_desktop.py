@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from fields import DATA
 from packages import is_sound, snapshot, tables
 from qgis import core, gui, utils
 from qgis.PyQt import QtWidgets
@@ -199,6 +200,23 @@ def folds_are_blank_until_typed(folder):
     picture(dialog, "validated")
 
 
+def a_long_table_is_imported_and_mapped_by_date(folder):
+    table = shutil.copy(DATA / "field/long-table-mixed-analytes/results.csv", folder)
+    dialog = yield from from_the_toolbox("importtable")
+    dialog.setParameters({"INPUT": table, "CRS": "EPSG:32632"})
+    picture(dialog, "import")
+    assert "90 rows" in (yield from press_run(dialog))
+    dialog.close()
+    (layer,) = core.QgsProject.instance().mapLayersByName("results.csv")
+    dialog = yield from from_the_toolbox("interpolatefields")
+    dialog.setParameters({"INPUT": layer, "FIELDS": ["result"], "BY": "date"})
+    picture(dialog, "series")
+    assert "differ in 'analyte'" in (yield from press_run(dialog))
+    dialog.mainWidget().wrappers["WHERE"].wrappedWidget().setText("analyte=level")
+    assert "There are 3 maps" in (yield from press_run(dialog))
+    picture(dialog, "series-log")
+
+
 @pytest.mark.parametrize(
     "scenario",
     [
@@ -208,6 +226,7 @@ def folds_are_blank_until_typed(folder):
         batch_mode_skips_blank_outputs_and_can_be_cancelled,
         arrows_start_from_zero,
         folds_are_blank_until_typed,
+        a_long_table_is_imported_and_mapped_by_date,
     ],
 )
 def test_in_the_desktop(scenario, home, tmp_path):

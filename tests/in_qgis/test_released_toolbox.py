@@ -6,7 +6,8 @@ import release
 from qgis import core
 
 # A number of folds chooses k-fold, so the dialog must not fill one in. Any given one still works.
-NOW_BLANK = {"FOLDS": {"default": None, "optional": True}}
+# The values may be the points' Z instead of a field.
+NOW_BLANK = {"FOLDS": {"default": None, "optional": True}, "FIELD": {"optional": True}}
 
 
 @pytest.mark.parametrize(("name", "released"), release.recorded("toolbox").items())

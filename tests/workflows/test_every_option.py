@@ -60,6 +60,10 @@ TRIALS = {
     "encoding": ("cp1251", {"points": "table", "field": "цинк"}),
     "decimal": ("comma", {"points": "table", "field": "grouped", "decimal": "point"}),
     "missing": (-9, {"field": "coded"}),
+    "where": ("depth<15", {}),
+    "by": ("half", {}),
+    "keep_remote": (True, {"points": "stray", "mask": "area"}),
+    "negative_non_detects": (True, {"field": "coded"}),
     "z": ("other", DEEP),
     "z_unit": ("ft", DEEP),
     "dimension": ("other", {"dimension": "depth", "dimension_value": 1}),
@@ -117,6 +121,7 @@ def run(tmp_path_factory):
     points = rng.random((50, 2)) * 1000
     values = 10 + gaussian_field(stretched(points, 300, 30, 0.5), rng, matern32, 0.05)
     columns = {"depth": rng.random(50) * 20, "other": values + rng.normal(size=50) / 3}
+    columns["half"] = np.arange(50) % 2
     layer = frame(points, values, flag=values < 9, coded=np.append(-9, values[1:]), **columns)
     for name, part in (("a", layer[:40]), ("b", layer[:34])):
         part.to_file(folder / "layers.gpkg", layer=name)
@@ -139,6 +144,7 @@ def run(tmp_path_factory):
         "table": folder / "table.csv",
         "raster": rasters[0],
         "others": layer[40:],
+        "stray": frame(np.vstack([[5e4, 6e4], points[1:40]]), values[:40]),
         "area": geopandas.GeoDataFrame(geometry=[shapely.box(*ORIGIN, *(ORIGIN + 600))], crs=UTM),
         "model": geogp_qgis.fit(layer, "v", kernel="gaussian", transform="none").model,
         "shifted": "+proj=tmerc +lon_0=3 +k=0.9996 +x_0=499800 +datum=WGS84",
@@ -153,13 +159,13 @@ def run(tmp_path_factory):
         if command in ("interpolate", "simulate"):
             names = ["realizations"] if command == "simulate" else ["mean", "sd", "upper"]
             names += ["exceedance"] * (command == "interpolate" and "threshold" in given)
-            is_rare = given.get("reference") or given.get("local_rasters")
+            is_rare = any(map(given.get, ("reference", "local_rasters", "by")))
             given["out"] = out if is_rare else {name: out / f"{name}.tif" for name in names}
         arguments = {"compare": rasters, "predict": (source, field, layer[40:])}
         function = getattr(geogp_qgis, command.replace("-", "_"))
         result = function(*arguments.get(command, (source, field)), **given)
         facts = {**vars(result), "files": None, "notes": None, "seconds": None}
-        facts["rasters"] = [read(path).tobytes() for path in sorted(out.glob("*.tif"))]
+        facts["rasters"] = [read(path).tobytes() for path in sorted(out.rglob("*.tif"))]
         return repr(SimpleNamespace(**facts))
 
     def call(command, options):

@@ -33,7 +33,7 @@ def test_a_saved_model_predicts_as_the_fitted_one(transform, samples, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "newer GeoGP"),
+        ({"version": 4}, "newer GeoGP"),
         ({"version": 2, "method": "magic"}, "the method is"),
         ({"format": "other"}, "not a GeoGP model"),
         ({"nugget": -1}, "nugget is -1"),

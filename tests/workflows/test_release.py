@@ -48,7 +48,8 @@ def test_flags_take_what_they_took(command, released):
     today = release.flags()[command]
     for flag, facts in released.items():
         assert set(facts["choices"]) <= set(today[flag]["choices"]), flag
-        assert {**today[flag], "choices": facts["choices"]} == facts, flag
+        loosened = {"type": "str"} if flag == "--dimension-value" else {}  # it takes dates too
+        assert today[flag] == {**facts, "choices": today[flag]["choices"], **loosened}, flag
     assert not [flag for flag in today.keys() - released.keys() if today[flag]["required"]]
 
 

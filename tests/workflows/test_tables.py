@@ -5,6 +5,7 @@ import io
 import numpy as np
 import openpyxl
 import pytest
+from tables import samples_in
 
 from geogp_qgis import GeoGPError, limits
 from geogp_qgis.options import Options
@@ -23,11 +24,7 @@ ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
 
 
 def numbers_in(path, field="Ca µg", **options):
-    layer = read_points(path, [field], Options(**options))
-    values = read_numbers(
-        layer.column(field), field, options.get("decimal", "auto"), layer.decimal
-    ).values
-    return np.column_stack([layer.coordinates[:, :2], values])
+    return samples_in(path, field, **options)
 
 
 @pytest.mark.parametrize("seed", range(150))

@@ -1,0 +1,81 @@
+"""What laboratories write round a number: `ND<10`, `10 U`, `18.2 J`, `< 0,5 mg/kg`."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+_LIMIT = r"(?:lod|loq|llo[dq]|[mi]?dl|[mp]?ql|m?rl|lor|l[dq]|bg|nw?g)"
+_ABSENT = (
+    r"(?:n[./]? ?d\.?|n\. ?n\.|b\.?d\.?l?\.?|b[qr]l|bl[dq]|not? detect(?:ed|ion)?|non-? ?detect"
+    rf"(?:ed)?|undetected|below (?:detection(?: limit)?|{_LIMIT})|[<\u2264] ?{_LIMIT})"
+)
+_LESS = r"(?:<=?|\u2264|less than|lt)"
+# The letters of the US EPA's data qualifiers. U is a non-detect, R is rejected, and the others
+# mark a value that stands, as an estimate or with a remark.
+_QUALIFIER = r"(?:nd|[ujrbdehnpq*]{1,3}[-+]?)"
+_UNIT = (
+    r"(?:[%\u2030](?: ?(?:w/w|v/v|dw|dm))?|wt\.? ?%|pp[mbt]v?|[mck]?m|ft|\u00b0 ?[cf]|ntu|psu"
+    r"|[a-z]{1,5}(?:\(\+\))?/[\da-z^\u00b2\u00b3]{1,6}(?: (?:dw|dm|ts|dry))?"
+    r"|[a-z]{1,4} [a-z]{1,2}-[123])"
+)
+_RESULT = re.compile(
+    rf"(?:(?P<absent>{_ABSENT}|u) ?(?:@|at|:)? ?)?[(\[]?(?P<less>{_LESS})? ?"
+    r"(?P<number>[-+]?[.,]?\d[\d.,]*(?:e[-+]?\d+)?)"
+    rf" ?(?P<unit>{_UNIT})?(?(absent)[)\]]?|(?(less)[)\]]?))"
+    rf"(?: ?[(\[]?(?P<qualifier>{_QUALIFIER})[)\]]?)?(?: (?P<late_unit>{_UNIT}))?"
+)
+_NO_NUMBER = re.compile(rf"{_ABSENT}|uj?")
+_IS_UNIT, _IS_QUALIFIER = re.compile(_UNIT), re.compile(_QUALIFIER)
+_MICRO = str.maketrans("\u00b5\u03bc", "uu")
+_SAME_UNITS = {"ppm": "mg/kg", "ug/g": "mg/kg", "g/t": "mg/kg", "ppb": "ug/kg", "ng/g": "ug/kg"}
+
+
+class Result(NamedTuple):
+    """`number` is still text, and is empty for a non-detect that states no limit."""
+
+    number: str
+    is_below: bool = False
+    qualifier: str = ""
+    unit: str = ""
+
+    @property
+    def is_rejected(self) -> bool:
+        return "R" in self.qualifier
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.lower().translate(_MICRO).split())
+
+
+def unit_name(text: str) -> str:
+    """One spelling for each unit."""
+    return _SAME_UNITS.get(_plain(text), _plain(text))
+
+
+def is_unit(text: str) -> bool:
+    return bool(_IS_UNIT.fullmatch(_plain(text)))
+
+
+def means_below(flag: str) -> bool | None:
+    """For a cell that holds only a qualifier; None if it is none, or rejects the value."""
+    flag = _plain(flag)
+    if flag == "<" or _NO_NUMBER.fullmatch(flag):
+        return True
+    return "u" in flag if _IS_QUALIFIER.fullmatch(flag) and "r" not in flag else None
+
+
+def read_result(text: str) -> Result | None:
+    """None if the text is not understood in full."""
+    text = _plain(text)
+    if _NO_NUMBER.fullmatch(text):
+        return Result("", is_below=True)
+    found = _RESULT.fullmatch(text)
+    if not found or (found["unit"] and found["late_unit"]):
+        return None
+    qualifier = (found["qualifier"] or "").upper()
+    is_below = bool(found["absent"] or found["less"]) or qualifier == "ND" or "U" in qualifier
+    if text[0] in "([" and not is_below:  # an accountant's minus, or a laboratory's estimate
+        return None
+    unit = unit_name(found["unit"] or found["late_unit"] or "")
+    return Result(found["number"], is_below, qualifier, unit)

@@ -1,0 +1,69 @@
+"""A column as categories: its distinct dates, numbers or texts."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import dates
+from ..errors import GeoGPError
+from .date_columns import holds_dates, read_dates
+from .numbers import is_number, read_numbers
+
+# As a number, it would lose its zeros or its last digits.
+_IDENTIFIER = re.compile(r"0\d.*|\d{16,}")
+
+
+class Labels(NamedTuple):
+    """`codes` has each row's place among `names`, or -1 if it is empty."""
+
+    names: list[str]
+    codes: np.ndarray
+    is_text: bool
+
+
+def is_quantity(text: str) -> bool:
+    return is_number(text) and not _IDENTIFIER.fullmatch(text)
+
+
+def _text(cell: Any) -> str:
+    if cell is None or (isinstance(cell, float) and cell != cell):
+        return ""
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())
+
+
+def _of_values(values: np.ndarray, spell: Any) -> Labels:
+    known = np.isfinite(values)
+    distinct, inverse = np.unique(values[known], return_inverse=True)
+    codes = np.full(len(values), -1)
+    codes[known] = inverse
+    return Labels(list(map(spell, distinct.tolist())), codes, is_text=False)
+
+
+def text_labels(column: np.ndarray) -> Labels:
+    """As they are written, in the order in which they appear."""
+    if column.dtype == np.float32:  # 0.1 is not to become 0.10000000149
+        column = column.astype(str).astype(float)
+    cells = column.tolist()
+    texts = {cell: _text(cell) for cell in dict.fromkeys(cells)}
+    numbers = {text: n for n, text in enumerate(filter(None, dict.fromkeys(texts.values())))}
+    codes = np.array([numbers.get(texts.get(cell, ""), -1) for cell in cells], dtype=int)
+    return Labels(list(numbers), codes, is_text=True)
+
+
+def labels_of(column: np.ndarray, name: str, whole_days: bool = False) -> Labels:
+    """Dates and numbers come in order, each in one spelling."""
+    if holds_dates(column):
+        with suppress(GeoGPError):  # unclear dates still tell the rows apart
+            days = read_dates(column, name)
+            return _of_values(np.floor(days) if whole_days else days, dates.as_text)
+        return text_labels(column)._replace(is_text=False)
+    labels = text_labels(column)
+    if labels.names and all(map(is_quantity, labels.names)):
+        with suppress(GeoGPError):
+            values = read_numbers(np.array(labels.names, dtype=object), name).values
+            return _of_values(np.append(values, np.nan)[labels.codes], _text)
+    return labels

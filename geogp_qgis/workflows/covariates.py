@@ -1,0 +1,63 @@
+"""A raster as a covariate: its values under points and over blocks."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..geo.space import Space
+from ..reading.numbers import is_code
+from ..reading.raster_input import Raster
+from ..runtime import inform, warn
+from .values import suspect_codes
+
+_BLOCK_TILES = 4
+
+
+class RasterCovariate(Raster):
+    """The option `missing` applies to its cells, and other codes for no data are named."""
+
+    def __init__(self, source: Any, space: Space, missing: tuple[float, ...]) -> None:
+        super().__init__(source)
+        self.space, self.missing = space, missing
+        self.sampled = np.empty(0)
+        self.note_bands()
+        space.note_crs(self.name, self.crs)
+
+    def screened(self, values: np.ndarray) -> np.ndarray:
+        if self.missing and (is_missing := is_code(values, self.missing)).any():
+            inform(f"Cells of {self.name} that hold a missing-value code count as no data.")
+            values[is_missing] = np.nan
+        # A tile may hold nothing but the code, so the first values, the samples', are kept too.
+        for code in suspect_codes(np.append(values, self.sampled)):
+            warn(
+                f"The raster {self.name} holds {code:.8g}, far from its other values, and does not "
+                "declare it as no data. It is used as a value, which may spoil the map; if it "
+                f"means no data, set the option missing to {code:.8g}."
+            )
+        if not len(self.sampled):
+            known = values[np.isfinite(values)]
+            self.sampled = known[:: 1 + len(known) // 1000]
+        return values
+
+    def at(self, xy: np.ndarray, crs: str | None, block: float | None = None) -> np.ndarray:
+        if block and not self.space.on_sphere:
+            return self._block_means(self.space.convert(xy, crs, self.space.working), block)
+        return self.sample(self.space.convert(xy, crs, self.crs))
+
+    def _block_means(self, centres: np.ndarray, side: float) -> np.ndarray:
+        """The block is cut in tiles, which are nearly upright boxes in the raster's CRS too.
+
+        NaN where less than half of it has values.
+        """
+        step, total, share = side / _BLOCK_TILES, np.zeros(len(centres)), np.zeros(len(centres))
+        in_raster = partial(self.space.convert, source=self.space.working, target=self.crs)
+        origin = in_raster(centres)
+        edges = [in_raster(centres + step * unit) - origin for unit in np.eye(2)]
+        for east, north in product(np.arange(_BLOCK_TILES) - (_BLOCK_TILES - 1) / 2, repeat=2):
+            sums, filled = self.over_boxes(origin + east * edges[0] + north * edges[1], *edges)
+            total, share = total + sums, share + filled
+        return total / np.where(share >= _BLOCK_TILES**2 / 2, share, np.nan)

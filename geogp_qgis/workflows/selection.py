@@ -1,0 +1,121 @@
+"""Which rows of a layer a job uses: those that pass `where`, and are no strays."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import GeoGPError
+from ..geo.crs import is_geographic, length_unit
+from ..geo.layers import PointLayer
+from ..geo.remote import find_remote
+from ..options import Options
+from ..reading.filters import named_fields, parse_condition, passing
+from ..reading.labels import labels_of
+from ..reading.numbers import quoted
+from ..reading.side_by_side import check_one_table
+from ..reading.sources import read_points
+from ..runtime import inform, muted, warn
+from .long_tables import TELLING_FIELDS
+
+_MOST_NAMED = 8
+
+
+def _used_fields(fields: Sequence[str], options: Options) -> list[str]:
+    """Every option value that may name a field."""
+    names = [options.z, options.censored, options.detection_limit, options.group, options.by]
+    names += [*fields, *options.dimension, *options.covariate, *options.secondary]
+    return [name for name in names if isinstance(name, str)] + named_fields(options.where)
+
+
+def wanted_fields(fields: Sequence[str], options: Options) -> list[str]:
+    return [*_used_fields(fields, options), *TELLING_FIELDS]
+
+
+def _none_passes(layer: PointLayer, text: str, field: str, is_alone: bool) -> GeoGPError:
+    with muted():
+        held = quoted(Counter(labels_of(layer.column(field), field).names))
+    others = "" if is_alone else " together with the conditions before it, which must all hold"
+    return GeoGPError(
+        f"No row of {layer.name} has {text}{others}. Check the value: '{field}' holds "
+        f"{held or 'nothing'}."
+    )
+
+
+def filtered(layer: PointLayer, conditions: Sequence[str], options: Options) -> PointLayer:
+    """Each condition sees only the rows that those before it have left."""
+    count, passed = len(layer), np.ones(len(layer), dtype=bool)
+    for number, text in enumerate(conditions if count else ()):
+        condition = parse_condition(text, layer)
+        rows = passing(layer, condition, options)
+        if not rows.any():
+            raise _none_passes(layer, text, condition.field, number == 0)
+        if rows.all():
+            warn(f"The condition {text} leaves out no row of {layer.name}.")
+        layer, passed[passed] = layer.take(np.flatnonzero(rows)), rows
+    if len(layer) < count:
+        inform(f"{len(layer):,} of {count:,} rows of {layer.name} have {' and '.join(conditions)}.")
+    return replace(layer, passed=passed)
+
+
+def shared_conditions(layer: PointLayer, options: Options) -> list[str]:
+    """Those of `where` that a second layer has the field for."""
+    own = [text for text in options.where if any(map(layer.has, named_fields([text])))]
+    for text in options.where:
+        if text not in own:
+            inform(f"{layer.name} lacks the field for {text}, and is not filtered by it.")
+    return own
+
+
+def selected(source: Any, fields: Sequence[str], options: Options) -> PointLayer:
+    layer = read_points(source, wanted_fields(fields, options), options)
+    check_one_table(layer, fields)
+    if not len(layer):
+        raise GeoGPError(
+            f"{layer.name} has no features. Clear any selection or filter, or choose another layer."
+        )
+    layer = filtered(layer, options.where, options)
+    if not layer.is_placed.any():
+        raise GeoGPError(
+            f"No feature of {layer.name} has coordinates. Check its geometry or its x and y "
+            "columns."
+        )
+    return layer
+
+
+def _named(layer: PointLayer, rows: np.ndarray, causes: list[str]) -> str:
+    places: dict[str, list[int]] = {}
+    for (x, y), number, cause in zip(layer.coordinates[rows, :2], layer.number(rows), causes):
+        places.setdefault(f"({x:.10g}, {y:.10g})" + f", where {cause}" * bool(cause), []).append(
+            number
+        )
+    noun, parts = "row" if layer.coordinate_fields else "feature", []
+    for place, numbers in list(places.items())[:_MOST_NAMED]:
+        listed = ", ".join(map(str, numbers[:_MOST_NAMED])) + ", ..." * (len(numbers) > _MOST_NAMED)
+        parts.append(f"{noun}{'s' * (len(numbers) > 1)} {listed} at {place}")
+    return "; ".join(parts) + "; and others" * (len(places) > _MOST_NAMED)
+
+
+def strays(layer: PointLayer, usable: np.ndarray, options: Options) -> np.ndarray:
+    """Names the usable rows that are remote, and flags those that are to be left out."""
+    rows, flags = np.flatnonzero(usable), np.zeros(len(layer), dtype=bool)
+    xy, in_degrees = layer.coordinates[rows, :2], is_geographic(layer.crs)
+    if in_degrees:
+        xy = xy * round(np.degrees(length_unit(str(layer.crs))[1]), 12)
+    found, causes = find_remote(xy, layer.crs is not None, in_degrees) if len(rows) else (rows, [])
+    if len(found):
+        fate = (
+            "They are kept, as keep_remote asks; an extent or a mask will limit the map."
+            if options.keep_remote
+            else "They are left out; the option keep_remote keeps them."
+        )
+        warn(
+            f"{len(found):,} points of {layer.name} are remote, far from all the others: "
+            f"{_named(layer, rows[found], causes)}. {fate}"
+        )
+    flags[rows[found]] = not options.keep_remote
+    return flags
