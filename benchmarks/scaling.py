@@ -9,6 +9,7 @@ import tempfile
 import time
 import timeit
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, Callable
 
@@ -49,6 +50,23 @@ def growth(_: Path) -> None:
             ]
 
     print_table(["Job", "Points", "Cells", "Seconds", "Peak MB"], rows())
+
+
+def reading(_: Path) -> None:
+    """From a CSV of a million rows to checked arrays; the best of five."""
+    from geogp_qgis.options import Options
+    from geogp_qgis.workflows.samples import Samples
+
+    with tempfile.TemporaryDirectory() as name:
+        plain, commas = Path(name) / "plain.csv", Path(name) / "commas.csv"
+        np.savetxt(plain, simulated(1_000_000), "%.4f", ",", header="x,y,v", comments="")
+        commas.write_text(plain.read_text().replace(",", ";").replace(".", ","))
+        jobs = {
+            path.stem: partial(Samples, path, "v", Options(crs="EPSG:28992"))
+            for path in (plain, commas)
+        }
+        rows = ([key, round(min(timeit.repeat(job, number=1)), 2)] for key, job in jobs.items())
+        print_table(["Table", "Seconds"], rows)
 
 
 def start_up(_: Path) -> None:
@@ -168,5 +186,12 @@ def qgis(_: Path) -> None:
 if __name__ == "__main__":
     run_parts(
         __doc__,
-        {"start-up": start_up, "rates": rates, "stacks": stacks, "qgis": qgis, "growth": growth},
+        {
+            "start-up": start_up,
+            "rates": rates,
+            "stacks": stacks,
+            "qgis": qgis,
+            "reading": reading,
+            "growth": growth,
+        },
     )

@@ -20,9 +20,11 @@ def _area(crs: pyproj.CRS) -> Any:
     if crs.area_of_use or crs.name == "unknown":
         return crs.area_of_use
     own = crs.to_json_dict().get("id")
-    code = (own["authority"], own["code"]) if own else crs.to_authority()
+    code = (own["authority"], own["code"]) if own else crs.to_authority(min_confidence=25)
     with suppress(pyproj.exceptions.CRSError):
-        return pyproj.CRS.from_authority(*code).area_of_use if code else None
+        known = pyproj.CRS.from_authority(*code) if code else crs
+        if own or known.name == crs.name or known.equals(crs, ignore_axis_order=True):
+            return known.area_of_use
     return None
 
 

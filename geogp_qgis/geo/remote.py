@@ -28,14 +28,20 @@ _SLIPS = {
     "a sign may be lost": ([0, 1], [[-1, 1], [1, -1], [-1, -1]]),
     "x and y may be swapped": ([1, 0], [[1, 1]]),
 }
-NO_FIX, OFF_GLOBE = "the position may be missing", "it is not on the globe"
+_NO_FIX, _OFF_GLOBE = "the position may be missing", "it is not on the globe"
 
 
 class Remote(NamedTuple):
-    """`rows` are the strays, each with what may be wrong, if anything shows it."""
+    """`rows` are the strays, each with what may be wrong, if anything shows it.
+
+    The others stay. `outposts` are rows that lie far out, if they are few, and `doubt` is a slip
+    that would explain a whole cluster.
+    """
 
     rows: np.ndarray
     causes: list[str]
+    outposts: np.ndarray
+    doubt: str = ""
 
 
 class _Box:
@@ -44,6 +50,7 @@ class _Box:
     def __init__(self, core: np.ndarray, centre: np.ndarray, in_degrees: bool) -> None:
         self.centre, self.in_degrees = centre, in_degrees
         self.low, self.high = np.full(2, np.inf), np.full(2, -np.inf)
+        self.outposts, self.doubt = np.empty((0, 2)), ""
         self.add(core)
 
     def flat(self, xy: np.ndarray) -> np.ndarray:
@@ -63,6 +70,10 @@ class _Box:
         flat = self.flat(xy)
         return np.maximum(np.maximum(self.low - flat, flat - self.high), 0) / self.size
 
+    def excludes(self, xy: np.ndarray) -> np.ndarray:
+        (x, y), (left, bottom), (right, top) = self.flat(xy).T, self.low, self.high
+        return (x < left) | (x > right) | (y < bottom) | (y > top)
+
     def gaps(self, xy: np.ndarray) -> np.ndarray:
         return np.hypot(*self.beyond(xy).T)
 
@@ -75,7 +86,7 @@ def _core(places: np.ndarray, in_degrees: bool) -> _Box:
     """The half of the places that lie nearest to their middle, and those that follow on."""
     centre = np.sort(places, axis=0)[len(places) // 2]
     order = np.argsort(np.hypot(*_Box(places, centre, in_degrees).flat(places).T))
-    return _Box(places[order[: max(_FEWEST_IN_CORE, len(places) // 2 + 1)]], centre, in_degrees)
+    return _Box(places[order[: max(_FEWEST_IN_CORE, (len(places) + 1) // 2)]], centre, in_degrees)
 
 
 def _causes(places: np.ndarray, box: _Box) -> np.ndarray:
@@ -85,7 +96,7 @@ def _causes(places: np.ndarray, box: _Box) -> np.ndarray:
             causes[box.gaps(places[:, order] * sign) < 0.1] = cause
     is_null = (np.abs(places) <= 0.01 * np.abs(box.centre)).all(axis=1)
     is_half_null = ((places == 0) & is_level[:, ::-1] & ~is_level).any(axis=1)
-    causes[is_null | is_half_null | (places[:, 0] == places[:, 1])] = NO_FIX
+    causes[is_null | is_half_null | (places[:, 0] == places[:, 1])] = _NO_FIX
     return causes
 
 
@@ -107,7 +118,7 @@ def _belong(places: np.ndarray, box: _Box, total: int, has_crs: bool) -> np.ndar
     reach = np.maximum(3.0, 0.1 * gaps) * box.size
     in_cluster = _company(flat, reach, 2)
     belong = in_cluster & (~is_slip | (not has_crs or is_slip.sum() > _MOST_SLIPS * total))
-    belong &= causes != NO_FIX if has_crs else True
+    belong &= causes != _NO_FIX if has_crs else True
     free = np.flatnonzero(~is_slip & ~is_level)
     belong[free] |= _company(flat[free], reach[free], 1)
     if len(free) >= max(_FEWEST_SCATTERED, _SCATTERED_SHARE * total):
@@ -117,29 +128,38 @@ def _belong(places: np.ndarray, box: _Box, total: int, has_crs: bool) -> np.ndar
 
 def _grow(box: _Box, places: np.ndarray, total: int, has_crs: bool) -> None:
     """Takes in the places that belong, which may bring others within reach."""
-    places = places[box.gaps(places) > 0]
+    places = places[box.excludes(places)]
     while len(places) and (belong := _belong(places, box, total, has_crs)).any():
-        box.add(places[belong])
+        joining = places[belong]
+        far = joining[box.gaps(joining) > _LOCAL_GAP]
+        box.outposts = np.vstack([box.outposts, far])
+        if has_crs and len(far) and all(causes := _causes(far, box)):
+            box.doubt = causes[0]
+        box.add(joining)
         places = places[~belong]
 
 
 def find_remote(xy: np.ndarray, has_crs: bool, in_degrees: bool) -> Remote:
     """`xy` are finite. Most of them are taken to be right."""
+    is_off = ((np.abs(xy[:, 0]) > 720) | (np.abs(xy[:, 1]) > 90 + 1e-9)) & in_degrees
+    none = np.empty(0, dtype=int)
+    if not len(xy) or is_off.mean() > _MOST_SLIPS:  # the CRS is wrong, or the columns are
+        return Remote(none, [], none)
+    some = xy[~is_off] if is_off.any() else xy
+    if is_thinned := len(some) > _EXAMINED_PLACES:
+        some = some[np.random.default_rng(0).integers(len(some), size=_EXAMINED_PLACES)]
     with np.errstate(all="ignore"):
-        is_off = (np.abs(xy) > [720, 90 + 1e-9]).any(axis=1) & in_degrees
-        if is_off.mean() > _MOST_SLIPS:  # the CRS is wrong, or the columns are
-            return Remote(np.empty(0, dtype=int), [])
-        some = xy[~is_off] if is_off.any() else xy
-        if is_thinned := len(some) > _EXAMINED_PLACES:
-            some = some[np.random.default_rng(0).integers(len(some), size=_EXAMINED_PLACES)]
-        places, is_stray = _distinct(some), is_off.copy()
-        causes = np.full(len(xy), OFF_GLOBE, dtype=object)
-        if len(places) > _FEWEST_IN_CORE and (box := _core(places, in_degrees)).size > 0:
-            _grow(box, places, len(places), has_crs)
-            outside = np.flatnonzero((box.gaps(xy) > 0) & ~is_off)
-            if is_thinned and len(outside):
-                _grow(box, _distinct(xy[outside]), len(xy), has_crs)
-            is_stray[outside[box.gaps(xy[outside]) > 0]] = True
-            found = _causes(xy[is_stray], box)
-            causes[is_stray] = np.where(is_off[is_stray] & (found == ""), OFF_GLOBE, found)
-    return Remote(np.flatnonzero(is_stray), causes[is_stray].tolist())
+        places = _distinct(some)
+        if len(places) <= _FEWEST_IN_CORE or not (box := _core(places, in_degrees)).size > 0:
+            return Remote(np.flatnonzero(is_off), [_OFF_GLOBE] * int(is_off.sum()), none)
+        _grow(box, places, len(places), has_crs)
+        outside = box.excludes(xy) & ~is_off
+        if is_thinned and outside.any():
+            _grow(box, _distinct(xy[outside]), len(xy), has_crs)
+            outside[outside] = box.excludes(xy[outside])
+        rows = np.flatnonzero(outside | is_off)
+        causes = _causes(xy[rows], box)
+    causes[is_off[rows] & (causes == "")] = _OFF_GLOBE
+    few = box.outposts if len(box.outposts) < 3 else ()
+    outposts = np.concatenate([none, *(np.flatnonzero((xy == own).all(axis=1)) for own in few)])
+    return Remote(rows, causes.tolist(), outposts, box.doubt)

@@ -159,9 +159,8 @@ def _from_json(content: dict[str, Any]) -> dict[str, Any]:
     if trend["kind"] not in SPECS["trend"].choices:
         raise ValueError(f"the trend is {trend['kind']!r}")
     kernel, joint = _kernel_from_json(content["kernel"], axes), content.get("coregionalisation")
-    with np.errstate(all="ignore"):  # this shows up damaged anchors
-        if not np.isfinite(kernel.variance(np.zeros((1, len(axes.names))))).all():
-            raise ValueError("the kernel has no finite variance")
+    if not np.isfinite(kernel.variance(np.zeros((1, len(axes.names))))).all():
+        raise ValueError("the kernel's anchors give no variance")
     noise = Nugget(_number(content, "nugget", 0), bool(content.get("nugget_fitted")))
     likelihood = content.get("log_likelihood")
     return {
@@ -195,7 +194,8 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise ValueError(f'it lacks "format": "{FORMAT}"')
         if _number(content, "version", 1) <= VERSION:
-            return _from_json(content)
+            with np.errstate(all="raise", under="ignore"):
+                return _from_json(content)
     except OSError as error:
         raise GeoGPError(
             f"The model {file} cannot be read: {error.strerror}. Check the path."

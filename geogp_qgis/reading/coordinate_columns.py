@@ -15,8 +15,8 @@ _COMPASS = (
     {"northing", "northings", "north", "hochwert", "norte"},
 )
 _GEOGRAPHIC = (
-    {"lon", "long", "lng", "longitude", "longitud", "decimallongitude"},
-    {"lat", "latitude", "latitud", "decimallatitude"},
+    {"lon", "long", "lng", "longitude", "longitud", "decimallongitude", "längengrad"},
+    {"lat", "latitude", "latitud", "decimallatitude", "breitengrad"},
 )
 _LETTERS = ({"e"}, {"n"})
 _QUALIFIER = re.compile(
@@ -28,7 +28,8 @@ _ATTACHED = (
     r"(?:wgs|nad|etrs|itrf|gda|mga|a[mg][gd]|nzgd|nztm|osgb|bng|sirgas|sad|ed(?=\d)|rgf|lambert"
     r"|l(?=93)|rd(?:new)?|lv(?=\d)|ch(?=\d)|sweref|rt(?=\d)|twd|jgd|itm|tm|gk|utm|epsg|spcs"
     r"|stateplane|zone|z(?=\d)|(?<=\d)[ns]|\d|m|km|(?:us)?(?:ft|feet|foot)|met(?:er|re)s?|dd|dms"
-    r"|dec(?:imal)?|deg(?:rees?)?|gps|coord(?:inate)?s?|pos(?:ition)?|loc(?:ation|al)?|grid|proj)"
+    r"|dec(?:imal)?|deg(?:rees?)?|gps|coord(?:inate)?s?|pos(?:ition)?|loc(?:ation|al)?|grid|proj"
+    r"|collar|ing|amersfoort|national)"
 )
 _UNMISTAKABLE = re.compile(r"l[oa].*|lng|.*ings?|.*wert")
 _NOT_A_PLACE = re.compile(r"err.*|sd|std.*|sigma|acc.*|unc.*|min.*|sec.*|max|d(iff|elta)|offset")
@@ -79,6 +80,9 @@ def _has_longer_name(name: str, axis: set[str]) -> bool:
         return not any(map(_NOT_A_PLACE.fullmatch, words))
     if axis in _LETTERS and len(words) < 2:  # Mn is no northing in metres
         return False
+    has_datum = len(words) > 2 and words[1].isalpha() and re.fullmatch(r"\d\d|\d{4}", words[2])
+    if has_datum and words[0] in axis & {"x", "y"}:  # such as X_SVY21
+        return not any(map(_NOT_A_PLACE.fullmatch, words))
     joined = "".join(words)
     return any(
         re.fullmatch(f"{_ATTACHED}*{word}{_ATTACHED}*", joined) for word in axis if word in joined

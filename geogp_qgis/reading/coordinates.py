@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -96,16 +97,19 @@ def _plain(layer: PointLayer, name: str, options: Options) -> tuple[np.ndarray, 
     return values, unreadable
 
 
-def _read_axis(layer: PointLayer, name: str, options: Options) -> _Axis:
+def _read_axis(layer: PointLayer, name: str, other: str, options: Options) -> _Axis:
     values, unreadable = _plain(layer, name, options)
     angles = {text: angle for text in unreadable if (angle := read_angle(text))}
     for row in np.flatnonzero(np.isnan(values)) if angles else ():
         if angle := angles.get(str(layer.column(name)[row]).strip()):
             values[row] = angle.value
     unreadable = Counter({text: n for text, n in unreadable.items() if text not in angles})
-    read = int(np.isfinite(values).sum())
-    check_unread_share(unreadable, read, f"'{name}' in {layer.name}", "coordinates")
     if unreadable:
+        # A footnote fills one cell of its row, and is no sample that would be lost.
+        cells = (layer.column(own)[np.isnan(values)] for own in (name, other))
+        paired = (str(cell).strip() for cell, beside in zip(*cells) if not is_blank(beside))
+        lost, read = Counter(filter(unreadable.get, paired)), int(np.isfinite(values).sum())
+        check_unread_share(lost, read, f"'{name}' in {layer.name}", "coordinates")
         warn(
             f"{sum(unreadable.values()):,} cells of '{name}' are not coordinates: "
             f"{quoted(unreadable)}."
@@ -221,7 +225,9 @@ def with_coordinates(layer: PointLayer, options: Options) -> PointLayer:
         )
     elif not found.is_plain:
         inform(f"The coordinates of {layer.name} are {found.x} and {found.y}.")
-    axes = _in_order([_read_axis(layer, name, options) for name in found[:2]], layer.name)
+    axes = _in_order(
+        [_read_axis(layer, *pair, options) for pair in permutations(found[:2])], layer.name
+    )
     crs = layer.crs if options.crs is None else to_wkt(options.crs)
     if found.are_degrees or is_geographic(crs) or any(axis.in_degrees for axis in axes):
         axes = _with_sides([_with_subdivisions(axis, layer, options) for axis in axes], layer)

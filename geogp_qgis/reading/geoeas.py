@@ -11,8 +11,12 @@ from .numbers import is_number
 from .table_files import SPACES
 
 _HEAD_BYTES = 200_000
-# A grid's sizes may follow the count.
-_COUNT = re.compile(r"([1-9]\d{0,2})(?:\s[-+.\deE\s]*)?", re.ASCII)
+# A grid's sizes or a remark may follow the count.
+_COUNT = re.compile(r"([1-9]\d{0,2})(?:\s.*)?", re.ASCII)
+
+
+def _is_sample(line: str) -> bool:
+    return sum(map(is_number, re.split(r"[\s,;|]+", line)[:20])) >= 2
 
 
 def geoeas_header(content: bytes, options: Options, table: str) -> tuple[Header, bytes] | None:
@@ -24,10 +28,7 @@ def geoeas_header(content: bytes, options: Options, table: str) -> tuple[Header,
         return None
     start = 2 + int(count[1])
     first = next(filter(None, texts[start:]), "")
-    cells = first.replace(",", " ").split()
-    if not cells or not all(texts[2:start]) or not all(map(is_number, cells[:2])):
-        return None
-    if any(all(map(is_number, text.replace(",", " ").split()[:2])) for text in texts[2:start]):
+    if not _is_sample(first) or not all(texts[2:start]) or any(map(_is_sample, texts[2:start])):
         return None
     # A unit or a format may follow the name.
     names = [re.split(r"\t|\s\s", text)[0] for text in texts[2:start]]

@@ -11,8 +11,9 @@ from ..geo.layers import wanted_among
 from ..options import Options
 from .coordinate_columns import find_coordinates
 from .coordinates import no_coordinates, prefers_degrees
-from .numbers import is_number
+from .numbers import is_blank, is_number
 from .rows import (
+    begins_traverse,
     filled,
     has_place,
     is_marked,
@@ -20,6 +21,7 @@ from .rows import (
     names_in,
     unmarked,
     usual_width,
+    without_remark,
 )
 from .shape_columns import is_shape
 from .table_files import SHEET, SPACES, Row
@@ -27,6 +29,7 @@ from .table_files import SHEET, SPACES, Row
 SEARCHED_ROWS = 300
 _POSITION = re.compile(r"(?:column)?([1-9]\d{0,3})", re.I | re.ASCII)
 _IN_BRACKETS = re.compile(r"[(\[].*[)\]]")
+_PREAMBLE = re.compile(r"\W+|.*:")  # such as ; or Columns:
 _BARE_NAMES = ["x", "y", "value"]
 
 
@@ -70,6 +73,8 @@ class _Top:
     def __init__(self, rows: list[Row], separator: str, options: Options, table: str) -> None:
         self.rows, self.separator, self.options, self.table = rows, separator, options, table
         self.samples = {number: row for number, row in enumerate(rows) if may_be_sample(row)}
+        if separator == SPACES:
+            self.samples = {number: without_remark(row) for number, row in self.samples.items()}
         self.width = usual_width(list(self.samples.values()))
 
     def _below(self, number: int) -> list[Row]:
@@ -95,9 +100,11 @@ class _Top:
         row, is_spaced = self.rows[number], self.separator == SPACES
         if self._is_resplit(row):
             row, is_spaced = row[0].split(), True
-        row = [cell.rstrip(",;") for cell in row] if is_spaced else row
         if is_marked(row) and not unmarked(row[0]) and not self._mark_heads_a_column(number, row):
             row = row[1:]
+        if is_spaced and len(row) > self.width and _PREAMBLE.fullmatch(row[0]):
+            row = row[1:]
+        row = [cell.rstrip(",;") for cell in row] if is_spaced else row
         names, aliases = list[str](), {}
         for name in names_in(row):
             if is_spaced and len(row) > self.width and names and _IN_BRACKETS.fullmatch(name):
@@ -122,7 +129,7 @@ class _Top:
         x, y = self.options.x, self.options.y
         if not self._numbers_the_columns(number):
             names = ["" if is_number(name) else name for name in names]
-        found = find_coordinates(names, x, y, in_degrees, self.table)
+        found = find_coordinates(names, x, y, in_degrees, self.table) if len(names) > 1 else None
         if found and (found.is_plain or x or y):
             return names.index(found.x), names.index(found.y)
         first = [] if x or y or number in self.samples else (self._below(number) or [[]])[0]
@@ -182,18 +189,26 @@ class _Top:
         start, width = min(usual), max(len(filled(row)) for row in usual.values())
         if self._numbers_the_columns(start):
             return None
-        above = [number for number in range(start) if filled(self.rows[number])]
+        above = [
+            n for n, row in enumerate(self.rows[:start]) if filled(row) and not begins_traverse(row)
+        ]
         names, aliases = self.spelled(above[-1]) if above else ([], {})
         is_headed = len(names) in (width, self.width) and above[-1] not in self.samples
+        is_headed = is_headed and not all(
+            is_blank(own) or is_number(own) for own in self.rows[above[-1]]
+        )
         texts = [" ".join(filled(self.rows[n])) for n in above if not is_marked(self.rows[n])]
         if not given and (is_headed or (texts and width > len(_BARE_NAMES))):
             return None
         is_bare = width <= len(_BARE_NAMES) and given in ((), (0, 1))
         places = given or (0, 1)
         if not (given or is_bare) or not any(has_place(row, places) for row in usual.values()):
+            fault = f"Columns {places[0] + 1} and {places[1] + 1} are not coordinates. " * bool(
+                given
+            )
             raise GeoGPError(
-                f"{self.table} has no header, and {width} columns. Give the positions of its "
-                "coordinates, from 1, as the options x and y. Its first row is: "
+                f"{self.table} has no header, and {width} columns. {fault}Give the positions of "
+                "its coordinates, from 1, as the options x and y. Its first row is: "
                 f"{', '.join(filled(self.rows[start]))[:300]}."
             )
         if is_headed:

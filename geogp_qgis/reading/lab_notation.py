@@ -13,16 +13,16 @@ _ABSENT = (
 _LESS = r"(?:<=?|\u2264|less than|lt)"
 # The letters of the US EPA's data qualifiers. U is a non-detect, R is rejected, and the others
 # mark a value that stands, as an estimate or with a remark.
-_QUALIFIER = r"(?:nd|[ujrbdehnpq*]{1,3}[-+]?)"
+_QUALIFIER = r"(?:nd|[ujrbdehnpq*](?:[ ,/]{0,2}[ujrbdehnpq*]){0,2}[-+]?)"
 _UNIT = (
     r"(?:[%\u2030](?: ?(?:w/w|v/v|dw|dm))?|wt\.? ?%|pp[mbt]v?|[mck]?m|ft|\u00b0 ?[cf]|ntu|psu"
-    r"|[a-z]{1,5}(?:\(\+\))?/[\da-z^\u00b2\u00b3]{1,6}(?: (?:dw|dm|ts|dry))?"
+    r"|[a-z]{1,5}(?:\(\+\))?/(?:100 )?[\da-z^\u00b2\u00b3]{1,6}(?: (?:dw|dm|ts|dry|as \w{1,5}))?"
     r"|[a-z]{1,4} [a-z]{1,2}-[123])"
 )
 _RESULT = re.compile(
-    rf"(?:(?P<absent>{_ABSENT}|u) ?(?:@|at|:)? ?)?[(\[]?(?P<less>{_LESS})? ?"
-    r"(?P<number>[-+]?[.,]?\d[\d.,]*(?:e[-+]?\d+)?)"
-    rf" ?(?P<unit>{_UNIT})?(?(absent)[)\]]?|(?(less)[)\]]?))"
+    rf"(?:(?P<absent>{_ABSENT}|u) ?(?:@|at|:)? ?(?!-)|(?P<early>[je~=]) ?)?"
+    rf"[(\[]?(?P<less>{_LESS})? ?(?P<number>[-+]?[.,]?\d[\d.,]*(?:e[-+]?\d+)?)"
+    rf" ?(?:[(\[]?(?P<unit>{_UNIT}))?[)\]]?"
     rf"(?: ?[(\[]?(?P<qualifier>{_QUALIFIER})[)\]]?)?(?: (?P<late_unit>{_UNIT}))?"
 )
 _NO_NUMBER = re.compile(rf"{_ABSENT}|uj?")
@@ -73,9 +73,13 @@ def read_result(text: str) -> Result | None:
     found = _RESULT.fullmatch(text)
     if not found or (found["unit"] and found["late_unit"]):
         return None
-    qualifier = (found["qualifier"] or "").upper()
+    qualifier = ((found["early"] or "").strip("=") + (found["qualifier"] or "")).upper()
+    if "/" in (found["unit"] or "") and _IS_QUALIFIER.fullmatch(found["unit"]):
+        return None  # U/J
     is_below = bool(found["absent"] or found["less"]) or qualifier == "ND" or "U" in qualifier
-    if text[0] in "([" and not is_below:  # an accountant's minus, or a laboratory's estimate
+    is_balanced = all(text.count(pair[0]) == text.count(pair[1]) for pair in ("()", "[]"))
+    # (5) may be an accountant's minus, or a laboratory's estimate.
+    if not is_balanced or (text[0] in "([" and not is_below):
         return None
     unit = unit_name(found["unit"] or found["late_unit"] or "")
     return Result(found["number"], is_below, qualifier, unit)

@@ -118,15 +118,24 @@ def _settle(text: str, name: str, own: str | None, table: str | None) -> str:
     )
 
 
-def _plain_numbers(column: np.ndarray) -> np.ndarray | None:
-    """None if some cell needs a closer look."""
+def _plain_numbers(column: np.ndarray, decimal: str, table: str | None) -> np.ndarray | None:
+    """The quick way, for bare numbers and empty cells. None if some cell needs a closer look."""
     try:
-        values = column.astype(float)
-    except (ValueError, TypeError, OverflowError):
+        text = "\0".join(cells := column.tolist())
+    except TypeError:
+        text = "\0".join(cells := ["" if cell is None else str(cell) for cell in cells])
+    if "_" in text or ("." in text and "comma" in (decimal, table)):  # Python reads 1_0 as ten
         return None
-    with suppress(TypeError):  # Python reads 1_0 as ten
-        return None if "_" in "".join(column) else values
-    return None if any("_" in cell for cell in column if isinstance(cell, str)) else values
+    if "," in text:
+        if "." in text or (decimal_mark(cells[:200]) if decimal == "auto" else decimal) != "comma":
+            return None
+        cells = text.replace(",", ".").split("\0")
+    with suppress(ValueError):
+        has_gaps = "\0\0" in f"\0{text}\0"
+        filled = [cell or "nan" for cell in cells] if has_gaps else cells
+        values = np.fromiter(map(float, filled), float, len(filled))
+        return values if len(values) == len(column) else None
+    return None
 
 
 def _note_notation(results: dict[Any, Result], counts: Counter[Any], name: str) -> None:
@@ -165,7 +174,7 @@ def read_numbers(
     nothing = np.zeros(len(column), dtype=bool)
     if column.dtype.kind in "fiub":
         return Numbers(column.astype(float), nothing, Counter())
-    if "comma" not in (decimal, table) and (plain := _plain_numbers(column)) is not None:
+    if (plain := _plain_numbers(column, decimal, table)) is not None:
         return Numbers(plain, nothing, Counter())
 
     cells: list[Any] = [

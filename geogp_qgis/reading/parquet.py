@@ -26,13 +26,17 @@ def read_parquet(path: Path, layer: str | None, wanted: Sequence[str] | None, ki
     import geopandas
     import pandas
     import pyarrow.parquet
+    from pyproj.exceptions import CRSError
     from shapely.errors import ShapelyError
 
     if layer not in (None, path.stem):
         raise GeoGPError(f"{path.name} is one layer, and has no layer '{layer}'. Omit the layer.")
+    damage = (pyarrow.ArrowException, ShapelyError, CRSError, OSError, ValueError, LookupError)
     try:
         has_geometry = b"geo" in (pyarrow.parquet.read_schema(path).metadata or {})
         frame = (geopandas if has_geometry else pandas).read_parquet(path)
-    except (pyarrow.ArrowException, ShapelyError, OSError, ValueError, LookupError) as error:
-        raise GeoGPError(f"{path} cannot be read as Parquet ({error}). Export it again.") from error
+    except damage as error:
+        raise GeoGPError(
+            f"{path} cannot be read as Parquet ({error!s:.200}). Export it again."
+        ) from error
     return from_frame(frame.reset_index() if frame.index.name else frame, path.stem, None)

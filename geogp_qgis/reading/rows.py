@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
@@ -13,6 +14,7 @@ from .shape_columns import is_shape
 from .table_files import Row
 
 COMMENT_MARKS = ("#", "/", "%", "!", ">")
+_TRAVERSE = re.compile(r"(line|tie|trend|base|test|random|special) \S+( flight \S+)?", re.I)
 
 
 def is_marked(row: Row) -> bool:
@@ -28,6 +30,16 @@ def is_comment(row: Row) -> bool:
     return is_marked(row) and not unmarked(str(row[0]).split()[0])
 
 
+def without_remark(row: Row) -> Row:
+    """Of cells between spaces, those before a lone #."""
+    return row[: row.index("#")] if "#" in row else row
+
+
+def begins_traverse(row: Row) -> bool:
+    """As `Line 10` does in Geosoft XYZ."""
+    return len(row) <= 4 and bool(_TRAVERSE.fullmatch(" ".join(filled(row))))
+
+
 def _is_coordinate(cell: Any) -> bool:
     return is_number(cell) or is_shape(cell) or read_angle(cell) is not None
 
@@ -38,7 +50,7 @@ def has_place(row: Row, columns: Sequence[int]) -> bool:
 
 def may_be_sample(row: Row) -> bool:
     has_pair = len(list(islice(filter(_is_coordinate, row), 2))) == 2
-    return not is_comment(row) and (has_pair or any(map(is_shape, row)))
+    return not (is_comment(row) or begins_traverse(row)) and (has_pair or any(map(is_shape, row)))
 
 
 def filled(row: Row) -> list[str]:

@@ -57,8 +57,8 @@ def read_shapes(layer: PointLayer, name: str) -> tuple[np.ndarray, str | None]:
     for row, cell in enumerate(layer.column(name)):
         if row % 10_000 == 0:
             checkpoint()
-        if isinstance(cell, str) and (start := _START.match(cell)):
-            shapes[row] = _parsed(cell, start)
+        if start := _START.match(text := " ".join(str(cell).split())):
+            shapes[row] = _parsed(text, start)
             codes.add(int(start["code"] or 0))
         if shapes[row] is None and not is_blank(cell):
             unreadable[str(cell)] += 1

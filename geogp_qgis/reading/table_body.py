@@ -6,6 +6,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,16 +14,22 @@ from ..errors import GeoGPError
 from ..runtime import checkpoint, inform, warn
 from .headers import Header
 from .numbers import is_blank, is_number
-from .rows import COMMENT_MARKS, filled, has_place, is_comment, is_marked
+from .rows import (
+    COMMENT_MARKS,
+    begins_traverse,
+    filled,
+    has_place,
+    is_comment,
+    is_marked,
+    without_remark,
+)
 from .table_files import SHEET, SPACES, Row
 
-_CHUNK_ROWS = 50_000
+_CHUNK_ROWS = 2000  # few enough to stay in the processor's cache
 _FOOTER_ROWS = 12
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|median|min(imum)?|max(imum)?):?", re.I)
-# Geosoft XYZ begins each traverse with such a row.
-_TRAVERSE = re.compile(r"(line|tie|trend|base|test|random|special) \S+", re.I)
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_ODD_STARTS = {"", " ", "\t", *COMMENT_MARKS}
+_ODD_START = re.compile(rf"\n[\s{''.join(COMMENT_MARKS)}]")
 
 
 class Body:
@@ -38,10 +45,14 @@ class Body:
         """Samples at the header's width, with their numbers among the file's rows."""
         first = self.header.start + 1
         try:
-            while chunk := list(islice(rows, _CHUNK_ROWS)):
+            chunk = list(islice(rows, _CHUNK_ROWS))
+            while chunk:
                 checkpoint()
-                yield self._samples(chunk, first)
+                following = list(islice(rows, _FOOTER_ROWS))
+                is_last = len(following) < _FOOTER_ROWS
+                yield self._samples(chunk + following * is_last, first, is_last)
                 first += len(chunk)
+                chunk = [] if is_last else following + list(islice(rows, _CHUNK_ROWS))
         except csv.Error as error:
             raise GeoGPError(
                 f"{self.table} cannot be read after row {first}: {error}. Look for an unclosed "
@@ -49,14 +60,21 @@ class Body:
             ) from error
         self._conclude()
 
-    def _samples(self, rows: list[Row], first: int) -> tuple[list[Row], np.ndarray]:
-        width, footer = self.width, max(0, len(rows) - _FOOTER_ROWS)
-        self._full = self._full or [r for r in rows[:200] if len(r) == width and not is_marked(r)]
-        odd = [
+    def _odd(self, rows: list[Row]) -> list[int]:
+        """The rows that need a closer look. In most chunks, a glance shows that none does."""
+        is_even = self.header.separator != SHEET and set(map(len, rows)) == {self.width}
+        if is_even and not _ODD_START.search("\n" + "\n".join(map(itemgetter(0), rows)) + "\n"):
+            return []
+        return [
             index
             for index, row in enumerate(rows)
-            if len(row) != width or str(row[0])[:1] in _ODD_STARTS
+            if len(row) != self.width or _ODD_START.match(f"\n{row[0]}\n")
         ]
+
+    def _samples(self, rows: list[Row], first: int, is_last: bool) -> tuple[list[Row], np.ndarray]:
+        width, footer = self.width, max(0, len(rows) - _FOOTER_ROWS * is_last)
+        self._full = self._full or [r for r in rows[:200] if len(r) == width and not is_marked(r)]
+        odd = self._odd(rows)
         is_kept = np.ones(len(rows), dtype=bool)
         for index in sorted({*odd, *range(footer, len(rows))}):
             if self._is_sample(rows[index], first + index, index >= footer):
@@ -80,7 +98,7 @@ class Body:
             is_remark = len(filled(row)) > self.width or not has_place(row, self.header.places)
             is_remark = is_remark or (self.header.separator == SPACES and is_comment(row))
         else:
-            is_remark = len(row) <= 2 and bool(_TRAVERSE.fullmatch(" ".join(filled(row))))
+            is_remark = begins_traverse(row) and not has_place(row, self.header.places)
         if is_remark:
             self._remarks.append(" ".join(filled(row)))
         return not is_remark
@@ -101,7 +119,8 @@ class Body:
 
     def _fitted(self, row: Row, number: int) -> Row:
         is_spaced = self.header.separator == SPACES
-        if len(row) > self.width and filled(row[self.width :]):
+        row = without_remark(row) if is_spaced and len(row) > self.width else row
+        if filled(row[self.width :]):
             raise self._misfit(
                 number,
                 len(row),

@@ -9,7 +9,6 @@ from functools import partial
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -25,6 +24,8 @@ from .numbers import decimal_mark
 from .table_body import Body
 from .table_files import SEPARATORS, SHEET, Row, TableFile, as_utf8, text_rows
 from .workbooks import is_workbook, workbook_sheets
+
+_CHUNKS_BETWEEN_LOOKS = 25
 
 
 def _first_rows(rows: Iterator[Row]) -> list[Row]:
@@ -64,18 +65,25 @@ def _locate(
 
 def _note_layout(header: Header, table: str) -> None:
     if header.is_made_up:
-        inform(f"{table} has no header. Its columns are called {', '.join(header.names)[:100]}.")
+        first, *others, last = header.names
+        names = f"{first} to {last}" if len(others) > 1 else ", ".join(header.names)
+        inform(f"{table} has no header. Its columns are called {names}.")
     if header.skipped:
         warn(
             f"The text above the numbers of {table} is no header for them: '{header.skipped[:80]}'."
         )
 
 
-def _columns(names: Sequence[str], cells: dict[int, list[Any]]) -> dict[str, np.ndarray]:
+def _cells(rows: list[Row], index: int) -> np.ndarray:
+    """As an array, which the garbage collector does not walk through again and again."""
+    return np.array(list(map(itemgetter(index), rows)), dtype=object)
+
+
+def _columns(names: Sequence[str], pieces: dict[int, list[np.ndarray]]) -> dict[str, np.ndarray]:
     columns: dict[str, np.ndarray] = {}
-    for index, column in cells.items():
+    for index, column in pieces.items():
         name = names[index] if names[index] not in columns else f"{names[index]}_{index + 1}"
-        columns[name] = np.array(column, dtype=object)
+        columns[name] = np.concatenate(column)
     return columns
 
 
@@ -89,7 +97,7 @@ def _whole_rows(
             for chunk, own in Body(header, [len(header.names)], file.name).chunks(rows)
             for index in np.flatnonzero(np.isin(own, numbers))
         ]
-    return _columns(header.names, dict(enumerate(map(list, zip(*picked)))))
+    return _columns(header.names, {n: [_cells(picked, n)] for n in range(len(header.names))})
 
 
 def _needed(header: Header, used: Sequence[str], first_rows: list[Row]) -> list[int]:
@@ -113,19 +121,20 @@ def read_table(
     values = [n for n, name in enumerate(names) if name in used and n not in header.places]
     chunks = Body(header, values, file.name).chunks(rows)
     first = next(chunks, ([], np.empty(0, dtype=int)))
-    cells: dict[int, list[Any]] = {
+    pieces: dict[int, list[np.ndarray]] = {
         index: [] for index in _needed(header, names if wanted is None else used, first[0][:100])
     }
-    numbers, mark = [], None
+    numbers, mark = list[np.ndarray](), None
     for chunk, own in chain([first], chunks):
-        mark = mark or decimal_mark(cell for row in chunk[:200] for cell in row)
+        if len(numbers) % _CHUNKS_BETWEEN_LOOKS == 0:
+            mark = mark or decimal_mark(cell for row in chunk[:200] for cell in row)
         numbers.append(own)
-        for index, column in cells.items():
-            column += map(itemgetter(index), chunk)
+        for index, column in pieces.items():
+            column.append(_cells(chunk, index))
     return PointLayer(
         file.name,
         np.empty((0, 3)),
-        _columns(names, cells),
+        _columns(names, pieces),
         names,
         to_wkt(file.projection) if file.projection and options.crs is None else None,
         decimal=mark,

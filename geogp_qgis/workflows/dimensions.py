@@ -10,6 +10,8 @@ from ..geo.layers import PointLayer
 from ..reading.date_columns import holds_dates
 from ..runtime import inform, warn
 
+_DAYS_BEFORE_1970 = 25_569  # as spreadsheets count
+
 
 def _no_dates(name: str, layer: PointLayer, other: str) -> GeoGPError:
     return GeoGPError(
@@ -40,7 +42,8 @@ def check_slice(name: str, value: float, layer: PointLayer, sampled: np.ndarray)
     """For a map at this value of an extra input."""
     is_dated = holds_dates(layer.column(name))
     if isinstance(value, dates.Day) and not is_dated:
-        raise _no_dates(name, layer, f"its dimension_value is the date {value}")
+        serial = f"in a spreadsheet's count, day {value + _DAYS_BEFORE_1970:.10g}"
+        raise _no_dates(name, layer, f"its dimension_value is the date {value} ({serial})")
     low, high = float(sampled.min()), float(sampled.max())
     span = " to ".join(map(dates.as_text if is_dated else "{:g}".format, (low, high)))
     shown = f"{value:g} days since 1970" if is_dated else f"{value:g}"

@@ -106,7 +106,15 @@ def strays(layer: PointLayer, usable: np.ndarray, options: Options) -> np.ndarra
     xy, in_degrees = layer.coordinates[rows, :2], is_geographic(layer.crs)
     if in_degrees:
         xy = xy * round(np.degrees(length_unit(str(layer.crs))[1]), 12)
-    found, causes = find_remote(xy, layer.crs is not None, in_degrees) if len(rows) else (rows, [])
+    found, causes, outposts, doubt = find_remote(xy, layer.crs is not None, in_degrees)
+    if doubt:
+        warn(
+            f"The points of {layer.name} form groups that lie far apart, and in one {doubt}. All "
+            "are kept, since they are many. Check their coordinates."
+        )
+    elif len(outposts):
+        named = _named(layer, rows[outposts], [""] * len(outposts))
+        inform(f"Well outside the other samples, but kept: {named}.")
     if len(found):
         fate = (
             "They are kept, as keep_remote asks; an extent or a mask will limit the map."

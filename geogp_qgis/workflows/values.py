@@ -103,11 +103,13 @@ def suspect_codes(values: np.ndarray) -> list[float]:
 
 def _negative_limits(values: np.ndarray) -> list[float]:
     """The negative values, if they are a few that repeat, with nothing measured near zero."""
-    negative = values[(values < 0) & ~is_code(values, _USUAL_CODES)]
-    limits, measured = np.unique(negative)[::-1], np.unique(values[values >= 0])
-    if not 0 < len(limits) <= min(_MOST_LIMITS, len(negative) / 2) or len(measured) <= len(limits):
+    negative = values[values < 0]
+    limits, counts = np.unique(-negative[~is_code(negative, _USUAL_CODES)], return_counts=True)
+    if not 0 < len(limits) <= min(_MOST_LIMITS, counts.sum() / 2):
         return []
-    return limits.tolist() if 0.5 * -limits[0] <= measured[0] and -limits[0] <= measured[-1] else []
+    measured = np.unique(values[values >= 0])
+    is_alike = len(measured) > len(limits) and 0.5 * limits[0] <= measured[0]
+    return (-limits).tolist() if is_alike and limits[0] <= measured[-1] else []
 
 
 def _warn_of_undeclared_limits(values: np.ndarray, name: str, options: Options) -> None:

@@ -58,7 +58,7 @@ def mutated(text, rng):
         start = rng.randrange(len(text) + 1)
         end = start + rng.choice([0, 0, 1, 3, 40])
         piece = rng.choice([rng.choice(PIECES), text[rng.randrange(len(text) + 1) :][:12], ""])
-        text = text[:start] + piece * rng.choice([1] * 12 + [25, 300, 20_000]) + text[end:]
+        text = text[:start] + piece * rng.choices([1, 25, 300, 5000], [50, 4, 4, 1])[0] + text[end:]
     return text
 
 

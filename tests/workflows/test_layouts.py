@@ -66,6 +66,10 @@ def test_a_survey_reads_the_same_in_any_layout(seed, table):
         ("# x y v\n" + body("{n} {} {} {}"), {}),
         ("#,x,y,v\n" + body("#{n},{},{},{}"), {}),
         ("#\tx\ty\tv\n" + body("{}\t{}\t{}\t"), {}),
+        ("; x y v\n" + body("{} {} {} # wet"), {}),
+        ("# Columns: x y v\n" + body(), {}),
+        ("/ X_SVY21 Y_SVY21 v\nLine 1 Flight 2\n" + body(), {}),
+        ("Title\n4 variables\nid\nx\ny\nv\n" + body("S{n} {} {} {}"), {}),
         ("# x, y, v\n" + body(), {}),
         ("# x y v\n" + body("{},{},{}"), {}),
         ("x y v\n" + body().replace(".", ","), {}),
@@ -126,6 +130,13 @@ def test_the_letters_of_a_sample_are_no_header(table):
 def test_what_does_not_fit_stops_the_job(text, message, table):
     with pytest.raises(GeoGPError, match=message):
         samples_in(table(text))
+
+
+def test_footnotes_are_no_lost_samples_but_unread_coordinates_are(table):
+    text = "x,y,v\n" + body("{},{},{}")
+    assert samples_in(table(text + "A note\n" * 5))[:3].tolist() == ROWS
+    with pytest.raises(GeoGPError, match=r"5 of the 8 .* not coordinates"):
+        samples_in(table(text + "9.5 O,50 N,1\n" * 5))
 
 
 def test_text_above_bare_columns_is_quoted(table):

@@ -20,6 +20,13 @@ def test_a_version_1_file_opens_whole(tmp_path):
     assert np.isfinite(predict(MEUSE, "zinc", MEUSE, model=VERSION_1).mean).all()
 
 
+def test_a_version_3_file_opens_whole(tmp_path):
+    Model.load(DATA / "model_version_3.json").save(tmp_path / "again.json")
+    again = json.loads((tmp_path / "again.json").read_text())
+    assert again == json.loads((DATA / "model_version_3.json").read_text())
+    assert again["inputs"]["turned"]
+
+
 @pytest.mark.parametrize("transform", ["none", "log", "box-cox", "normal-score"])
 def test_a_saved_model_predicts_as_the_fitted_one(transform, samples, tmp_path):
     options = {"transform": transform, "trend": "linear"}

@@ -20,6 +20,7 @@ from geogp_qgis.reading.sources import read_points
 BELOW = ["ND<{}", "nd < {}", "ND({})", "ND (<{})", "n.d. <{}", "{} U", "{}U", "{} UJ", "{} (U)"]
 BELOW += ["<{}", "< {} mg/kg", "<={}", "\u2264{}", "<{} U", "<LOD ({})", "BDL <{}", "{} ND", "U {}"]
 BELOW += ["ND @ {}", "(<{})", "{} U mg/kg", "{} mg/kg U", "less than {}"]
+BELOW += ["< {} U J", "ND < {} (mg/kg)"]
 MEASURED = [
     "{}",
     "{} J",
@@ -32,6 +33,11 @@ MEASURED = [
     "{}*",
     "{} ppm",
     "{} (J)",
+    "{} J,B",
+    "J {}",
+    "E{}",
+    "~{}",
+    "={}",
 ]
 
 
@@ -53,7 +59,22 @@ def test_a_non_detect_may_state_no_limit(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["10-20", "5 to 7", "10 K", "(5)", "1_0", "5 x 10", "3/4", "12A", "<", "5 +/- 1", "2 x"]
+    "text",
+    [
+        "10-20",
+        "5 to 7",
+        "10 K",
+        "(5)",
+        "1_0",
+        "5 x 10",
+        "3/4",
+        "12A",
+        "<",
+        "5 +/- 1",
+        "2 x",
+        "ND-5",
+        "5)",
+    ],
 )
 def test_what_is_not_understood_in_full_is_not_read(text):
     values, non_detect, unreadable = read_numbers(column(text, "1"), "v")

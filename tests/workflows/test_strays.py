@@ -93,6 +93,18 @@ def test_a_stray_changes_nothing_and_keeps_its_row(samples, tmp_path):
     assert np.isfinite(predict(samples, "v", spoiled, **MODEL).mean).all()
 
 
+def test_what_stays_though_it_is_far_is_mentioned(samples):
+    points, values = survey()
+    points[5] = [7000, 500]
+    result = fit(frame(points, values), "v", **MODEL)
+    assert "but kept: feature 6 at (507000, 5700500)" in log_of(result) and not log_of(result, True)
+    for count in (40, 60):
+        xy = samples.to_crs(4326).get_coordinates().to_numpy(copy=True)
+        xy[:count, 0] *= -1
+        warnings = log_of(fit(frame(xy, values, 4326, 0), "v", **MODEL), True)
+        assert "in one a sign may be lost. All are kept" in warnings
+
+
 def moved(points, crs, longitude, latitude):
     origin = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(longitude, latitude)
     return np.asarray(points) + origin
