@@ -226,7 +226,7 @@ def with_coordinates(layer: PointLayer, options: Options) -> PointLayer:
     elif not found.is_plain:
         inform(f"The coordinates of {layer.name} are {found.x} and {found.y}.")
     axes = _in_order(
-        [_read_axis(layer, *pair, options) for pair in permutations(found[:2])], layer.name
+        [_read_axis(layer, a, b, options) for a, b in permutations(found[:2])], layer.name
     )
     crs = layer.crs if options.crs is None else to_wkt(options.crs)
     if found.are_degrees or is_geographic(crs) or any(axis.in_degrees for axis in axes):
