@@ -19,6 +19,8 @@ _FEWEST_IN_CORE = 4
 # Gaps, in diagonals of the survey, beyond which a place is a stray: at zero, with a slip that
 # explains it, with one coordinate still right, and with nothing to explain it.
 _ZERO_GAP, _SLIP_GAP, _DIGIT_GAP, _ANY_GAP = 0.25, 1.0, 15.0, 30.0
+# Beside a large survey, a wrong digit shows sooner: no background well is this far away.
+_DIGIT_METRES = 100_000.0
 # Without a CRS the origin may be a place, and a mirror image part of the design.
 _LOCAL_GAP = 3.0
 # Far places are a survey of their own if they are this many, and this share.
@@ -83,7 +85,7 @@ def _distinct(xy: np.ndarray) -> np.ndarray:
 
 
 def _core(places: np.ndarray, in_degrees: bool) -> _Box:
-    """The half of the places that lie nearest to their middle, and those that follow on."""
+    """The half of the places that lie nearest to their middle."""
     centre = np.sort(places, axis=0)[len(places) // 2]
     order = np.argsort(np.hypot(*_Box(places, centre, in_degrees).flat(places).T))
     return _Box(places[order[: max(_FEWEST_IN_CORE, (len(places) + 1) // 2)]], centre, in_degrees)
@@ -96,7 +98,8 @@ def _causes(places: np.ndarray, box: _Box) -> np.ndarray:
             causes[box.gaps(places[:, order] * sign) < 0.1] = cause
     is_null = (np.abs(places) <= 0.01 * np.abs(box.centre)).all(axis=1)
     is_half_null = ((places == 0) & is_level[:, ::-1] & ~is_level).any(axis=1)
-    causes[is_null | is_half_null | (places[:, 0] == places[:, 1])] = _NO_FIX
+    is_code = (places[:, 0] == places[:, 1]) & (np.ptp(box.centre) > _LOCAL_GAP * box.size)
+    causes[is_null | is_half_null | is_code] = _NO_FIX
     return causes
 
 
@@ -107,10 +110,16 @@ def _company(flat: np.ndarray, reach: np.ndarray, others: int) -> np.ndarray:
     return cKDTree(flat).query(flat, others + 1)[0][:, -1] <= reach
 
 
-def _belong(places: np.ndarray, box: _Box, total: int, has_crs: bool) -> np.ndarray:
+def _belong(places: np.ndarray, box: _Box, total: int, metres: float | None) -> np.ndarray:
+    has_crs = metres is not None
     gaps, causes, flat = box.gaps(places), _causes(places, box), box.flat(places)
     is_slip, is_level = causes != "", (box.beyond(places) < 0.1).any(axis=1)
-    limits = np.where(is_slip, _SLIP_GAP, np.where(is_level, _DIGIT_GAP, _ANY_GAP))
+    digit_gap = (
+        np.clip(_DIGIT_METRES / (box.size * metres), _LOCAL_GAP, _DIGIT_GAP)
+        if metres
+        else _DIGIT_GAP
+    )
+    limits = np.where(is_slip, _SLIP_GAP, np.where(is_level, digit_gap, _ANY_GAP))
     limits[(places == 0).all(axis=1)] = _ZERO_GAP
     belong = gaps <= (limits if has_crs else np.maximum(limits, _LOCAL_GAP))
     if belong.any():
@@ -126,21 +135,21 @@ def _belong(places: np.ndarray, box: _Box, total: int, has_crs: bool) -> np.ndar
     return belong
 
 
-def _grow(box: _Box, places: np.ndarray, total: int, has_crs: bool) -> None:
+def _grow(box: _Box, places: np.ndarray, total: int, metres: float | None) -> None:
     """Takes in the places that belong, which may bring others within reach."""
     places = places[box.excludes(places)]
-    while len(places) and (belong := _belong(places, box, total, has_crs)).any():
+    while len(places) and (belong := _belong(places, box, total, metres)).any():
         joining = places[belong]
         far = joining[box.gaps(joining) > _LOCAL_GAP]
         box.outposts = np.vstack([box.outposts, far])
-        if has_crs and len(far) and all(causes := _causes(far, box)):
+        if metres and len(far) and all(causes := _causes(far, box)):
             box.doubt = causes[0]
         box.add(joining)
         places = places[~belong]
 
 
-def find_remote(xy: np.ndarray, has_crs: bool, in_degrees: bool) -> Remote:
-    """`xy` are finite. Most of them are taken to be right."""
+def find_remote(xy: np.ndarray, metres: float | None, in_degrees: bool) -> Remote:
+    """`xy` are finite, and mostly right. `metres` is their unit, or None without a CRS."""
     is_off = ((np.abs(xy[:, 0]) > 720) | (np.abs(xy[:, 1]) > 90 + 1e-9)) & in_degrees
     none = np.empty(0, dtype=int)
     if not len(xy) or is_off.mean() > _MOST_SLIPS:  # the CRS is wrong, or the columns are
@@ -152,10 +161,10 @@ def find_remote(xy: np.ndarray, has_crs: bool, in_degrees: bool) -> Remote:
         places = _distinct(some)
         if len(places) <= _FEWEST_IN_CORE or not (box := _core(places, in_degrees)).size > 0:
             return Remote(np.flatnonzero(is_off), [_OFF_GLOBE] * int(is_off.sum()), none)
-        _grow(box, places, len(places), has_crs)
+        _grow(box, places, len(places), metres)
         outside = box.excludes(xy) & ~is_off
         if is_thinned and outside.any():
-            _grow(box, _distinct(xy[outside]), len(xy), has_crs)
+            _grow(box, _distinct(xy[outside]), len(xy), metres)
             outside[outside] = box.excludes(xy[outside])
         rows = np.flatnonzero(outside | is_off)
         causes = _causes(xy[rows], box)

@@ -179,6 +179,20 @@ class _Top:
         cells = [cell for row in list(self.samples.values())[:20] for cell in filled(row)]
         return sum(map(is_number, cells)) / max(1, len(cells)) * len(self.samples)
 
+    def _could_name(self, number: int, width: int) -> bool:
+        has_text = not all(is_blank(cell) or is_number(cell) for cell in self.rows[number])
+        fits = len(self.spelled(number)[0]) in (width, self.width)
+        return has_text and fits and number not in self.samples
+
+    def _needs_positions(self, start: int, width: int) -> GeoGPError:
+        x, y = self.options.x, self.options.y
+        fault = f"Columns {x} and {y} are not coordinates. " if x else ""
+        return GeoGPError(
+            f"{self.table} has no header, and {width} columns. {fault}Give the positions of its "
+            "coordinates, from 1, as the options x and y. Its first row is: "
+            f"{', '.join(filled(self.rows[start]))[:300]}."
+        )
+
     def unnamed(self) -> Header | None:
         """For a table with no header, or one whose columns are given by position."""
         is_ragged = self.separator == SHEET
@@ -192,26 +206,16 @@ class _Top:
         above = [
             n for n, row in enumerate(self.rows[:start]) if filled(row) and not begins_traverse(row)
         ]
-        names, aliases = self.spelled(above[-1]) if above else ([], {})
-        is_headed = len(names) in (width, self.width) and above[-1] not in self.samples
-        is_headed = is_headed and not all(
-            is_blank(own) or is_number(own) for own in self.rows[above[-1]]
-        )
+        is_headed = bool(above) and self._could_name(above[-1], width)
         texts = [" ".join(filled(self.rows[n])) for n in above if not is_marked(self.rows[n])]
         if not given and (is_headed or (texts and width > len(_BARE_NAMES))):
             return None
         is_bare = width <= len(_BARE_NAMES) and given in ((), (0, 1))
         places = given or (0, 1)
         if not (given or is_bare) or not any(has_place(row, places) for row in usual.values()):
-            fault = f"Columns {places[0] + 1} and {places[1] + 1} are not coordinates. " * bool(
-                given
-            )
-            raise GeoGPError(
-                f"{self.table} has no header, and {width} columns. {fault}Give the positions of "
-                "its coordinates, from 1, as the options x and y. Its first row is: "
-                f"{', '.join(filled(self.rows[start]))[:300]}."
-            )
+            raise self._needs_positions(start, width)
         if is_headed:
+            names, aliases = self.spelled(above[-1])
             return Header(self.separator, start, names, places, {**positions(names), **aliases})
         made_up = _BARE_NAMES[:width] if is_bare else [f"column{n + 1}" for n in range(width)]
         aliases = {**positions(made_up), **({"z": "value"} if made_up == _BARE_NAMES else {})}

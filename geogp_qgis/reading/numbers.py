@@ -81,6 +81,11 @@ def _understood(cell: Any, with_notation: bool = True) -> tuple[Result | None, d
     return (result, readings) if result and (readings or not result.number) else (None, {})
 
 
+def is_result(cell: Any) -> bool:
+    """Whether it could stand in a column of measurements."""
+    return is_blank(cell) or _understood(cell)[0] is not None
+
+
 def _proven_mark(readings: Iterable[dict[str, float]]) -> str | None:
     marks = {next(iter(reading)) for reading in readings if len(reading) == 1}
     return "mixed" if len(marks) > 1 else next(iter(marks), None)

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import GeoGPError
 from ..runtime import checkpoint, inform, warn
 from .headers import Header
-from .numbers import is_blank, is_number
+from .numbers import is_number, is_result
 from .rows import (
     COMMENT_MARKS,
     begins_traverse,
@@ -111,8 +111,9 @@ class Body:
 
     def _may_be_shifted(self, row: Row) -> bool:
         """Between spaces an empty cell leaves no trace, and those after it move up."""
+        has_number = [*map(is_result, row), *[False] * self.width]
         lacks_numbers = any(
-            is_number(cell) for own in self._full for cell in own[len(row) :] if not is_blank(cell)
+            is_number(cell) and not has for own in self._full for cell, has in zip(own, has_number)
         )
         has_values = not self.values or len(row) > min(self.values)
         return lacks_numbers and has_values and has_place(row, self.header.places)

@@ -23,6 +23,7 @@ from ..runtime import inform, muted, warn
 from .long_tables import TELLING_FIELDS
 
 _MOST_NAMED = 8
+_METRES_PER_DEGREE = 111_200.0
 
 
 def _used_fields(fields: Sequence[str], options: Options) -> list[str]:
@@ -104,9 +105,10 @@ def strays(layer: PointLayer, usable: np.ndarray, options: Options) -> np.ndarra
     """Names the usable rows that are remote, and flags those that are to be left out."""
     rows, flags = np.flatnonzero(usable), np.zeros(len(layer), dtype=bool)
     xy, in_degrees = layer.coordinates[rows, :2], is_geographic(layer.crs)
-    if in_degrees:
-        xy = xy * round(np.degrees(length_unit(str(layer.crs))[1]), 12)
-    found, causes, outposts, doubt = find_remote(xy, layer.crs is not None, in_degrees)
+    metres = length_unit(layer.crs)[1] if layer.crs else None
+    if metres and in_degrees:  # the unit is then in radians
+        xy, metres = xy * round(np.degrees(metres), 12), _METRES_PER_DEGREE
+    found, causes, outposts, doubt = find_remote(xy, metres, in_degrees)
     if doubt:
         warn(
             f"The points of {layer.name} form groups that lie far apart, and in one {doubt}. All "

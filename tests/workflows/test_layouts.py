@@ -119,6 +119,7 @@ def test_the_letters_of_a_sample_are_no_header(table):
         ("Sample id x y v\n" + body("{n} {} {} {}"), "No row .* 5 names"),
         ("x,y,depth,v\n" + body("{},{},{}"), "No row .* 4 names"),
         ("x y v temp\n1 2 3 4\n5 6 7\n", "Row 3 .* not known which are missing"),
+        ("x y v w note\n1 2 3 4 dry\n5 6 7 wet\n", "Row 3 .* not known which are missing"),
         (body("{n} {} {} {}"), "no header, and 4 columns"),
         ("Title\n4\nx\ny\nv\nw\n" + body(), "No row .* 4 names"),
         ("0,1,2\n" + body("{},{},{}"), "columns seem to be: 0, 1, 2"),

@@ -13,6 +13,8 @@ from layers import MODEL, ORIGIN, frame, log_of, rasters_in, read, values_at, wr
 from geogp_qgis import GeoGPError, fit, interpolate, predict, validate
 from geogp_qgis.geo.remote import find_remote
 
+METRES = {True: 111e3, False: 1.0}
+
 
 def scattered(rng, count, in_degrees):
     """A field or a county, somewhere away from the axes; its size comes too."""
@@ -41,7 +43,7 @@ def test_slips_are_found_and_nothing_else(seed):
     rows = np.sort(rng.choice(len(xy), rng.integers(1, 4), replace=False))
     for row, slip in zip(rows, rng.choice(slips, len(rows), replace=False)):
         xy[row] = slip(*xy[row])
-    assert find_remote(xy, True, in_degrees).rows.tolist() == rows.tolist()
+    assert find_remote(xy, METRES[in_degrees], in_degrees).rows.tolist() == rows.tolist()
 
 
 @pytest.mark.parametrize("seed", range(150))
@@ -62,7 +64,11 @@ def test_real_designs_stay_whole(seed):
         middle + away * 2.0 ** np.arange(9)[:, None],  # a transect with doubling steps
         middle + size * rng.normal(size=(max(10, len(xy) // 10), 2)) * 100,  # a regional survey
     ][seed // 2 % 5]
-    assert not len(find_remote(np.vstack([xy, others]), seed % 3 > 0, in_degrees).rows)
+    assert not len(
+        find_remote(
+            np.vstack([xy, others]), METRES[in_degrees] if seed % 3 else None, in_degrees
+        ).rows
+    )
 
 
 @pytest.mark.parametrize(
@@ -76,7 +82,15 @@ def test_real_designs_stay_whole(seed):
     ids=["origin", "globe", "antimeridian", "pole"],
 )
 def test_zero_and_the_edges_of_the_world_may_be_places(xy):
-    assert not len(find_remote(xy, True, True).rows)
+    assert not len(find_remote(xy, METRES[True], True).rows)
+
+
+def test_what_is_far_depends_on_the_size_of_the_survey():
+    points = survey()[0]
+    assert not len(find_remote(np.vstack([points, [6000, 6000]]), None, False).rows)
+    for side, rows in ((1, []), (60, [120])):
+        xy = np.vstack([points, [500, 12_000]]) * side + ORIGIN
+        assert find_remote(xy, 1.0, False).rows.tolist() == rows
 
 
 def test_a_stray_changes_nothing_and_keeps_its_row(samples, tmp_path):
