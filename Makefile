@@ -23,30 +23,32 @@ demo: .venv/runtime
 zip:
 	$(PYTHON) tools/build_zip.py
 
-test: test-library test-qgis
+# With NEWER set, the newer QGIS is tested beside the installed one.
+test: test-library
+	$(MAKE) --no-print-directory --jobs 2 test-qgis $(if $(NEWER),test-qgis-newer)
 
 test-library: .venv/dev
-	$(BIN)/pytest -n auto tests/core tests/workflows
+	$(BIN)/pytest -n auto --dist worksteal tests/core tests/workflows
 
-# Runs the QGIS tests with the Python $(1), and beside them the core on its NumPy and SciPy. The tests
-# need the pyproj that crashes on Qt's threads, which is no package of Debian's.
+# Runs the QGIS tests with the Python $(1). They need the pyproj that crashes on Qt's threads, which
+# is no package of Debian's.
 define qgis_tests
 version=$$($(1) -c 'import sys; print(*sys.version_info[:2], sep=".")'); \
 test -d .venv/pyproj-3.7.2-$$version || $(BIN)/pip install --quiet --no-deps --only-binary :all: \
 	--python-version $$version --target .venv/pyproj-3.7.2-$$version pyproj==3.7.2 certifi \
 	|| test -z "$(REQUIRE_QGIS)"; \
-$(1) -m pytest -p no:cacheprovider tests/core --ignore tests/core/test_calibration.py & core=$$!; \
-$(1) -m pytest -p no:cacheprovider tests/in_qgis; \
-wait $$core
+$(1) -m pytest -p no:cacheprovider tests/in_qgis
 endef
 
 test-qgis-newer: .venv/dev
 	@set -e; $(call qgis_tests,bash tools/in_debian.sh $(DEBIAN_SUITE) python3)
 
-# With REQUIRE_QGIS set, no QGIS is a failure.
+# The core runs too, on that Python's older NumPy and SciPy. With REQUIRE_QGIS, no QGIS is a failure.
 test-qgis: .venv/dev
 	@if bash tools/ensure_qgis.sh $(QGIS_PYTHON); then \
-		set -e; $(call qgis_tests,$(QGIS_PYTHON)); \
+		$(QGIS_PYTHON) -m pytest -p no:cacheprovider tests/core \
+			--ignore tests/core/test_calibration.py & core=$$!; \
+		set -e; $(call qgis_tests,$(QGIS_PYTHON)); wait $$core; \
 	else \
 		echo "THE QGIS TESTS DID NOT RUN: QGIS was not found and could not be installed."; \
 		echo "Install it, then run: make test-qgis QGIS_PYTHON=/path/to/its/python"; \

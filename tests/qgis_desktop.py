@@ -32,7 +32,8 @@ def play(home, scenario, folder, *more_paths):
     screen = []
     if shutil.which("xvfb-run"):  # off screen, QGIS before 3.44 crashes for want of a clipboard
         screen, settings["QT_QPA_PLATFORM"] = (
-            ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24"],
+            # A run in another root shares the displays' numbers, but not their lock files.
+            ["xvfb-run", "-n", str(100 + os.getpid() % 1000), "-a", "-s", "-screen 0 1400x900x24"],
             "xcb",
         )
     done = subprocess.run(
