@@ -45,20 +45,19 @@ def _seams(layer: PointLayer, fields: Sequence[str]) -> list[int]:
     return found[:_MOST_SEAMS]
 
 
-def _keys(
+def _key(
     names: list[str], cells: list[np.ndarray], seam: int, start: int
-) -> list[tuple[int, int]]:
-    """Pairs of columns, one on each side, that name the same things."""
+) -> tuple[int, int] | None:
+    """The first pair of columns, one on each side, that name the same things."""
     stems = [_REPEAT_MARK.sub("", name).casefold() for name in names]
     lefts = {stems[n]: n for n in reversed(range(seam)) if not _NAMELESS.fullmatch(names[n])}
     alike = [(lefts[stems[n]], n) for n in range(start, len(names)) if stems[n] in lefts]
-    pairs = []
     for left, right in sorted({(0, start), *alike}):
         own, other = set(cells[left]) - {""}, set(cells[right]) - {""}
         is_named = stems[left] == stems[right] or not all(map(is_number, own))
         if is_named and 2 * len(own & other) > max(2, min(len(own), len(other))):
-            pairs.append((left, right))
-    return pairs
+            return left, right
+    return None
 
 
 def _depth(columns: list[np.ndarray]) -> int:
@@ -76,17 +75,13 @@ def check_one_table(layer: PointLayer, fields: Sequence[str]) -> None:
         start = next((n for n in range(seam, len(names)) if (cells[n] != "").any()), None)
         if start is None or (not is_gap and _NAMELESS.fullmatch(names[seam])):
             continue
-        clashes = {
-            (left, right): np.flatnonzero(
-                (cells[left] != cells[right]) & (cells[left] != "") & (cells[right] != "")
-            )
-            for left, right in _keys(names, cells, seam, start)
-        }
-        if clashes and not len(next(iter(clashes.values()))):
-            continue
         cause = ""
-        if clashes:
-            (left, right), found = next(iter(clashes.items()))
+        if key := _key(names, cells, seam, start):
+            left, right = key
+            are_filled = (cells[left] != "") & (cells[right] != "")
+            found = np.flatnonzero(are_filled & (cells[left] != cells[right]))
+            if not len(found):
+                continue
             cause = (
                 f"in row {layer.number(found[:1])[0]}, '{names[left]}' is "
                 f"{columns[left][found[0]]} on the left and {columns[right][found[0]]} on the right"

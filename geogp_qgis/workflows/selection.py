@@ -26,15 +26,12 @@ _MOST_NAMED = 8
 _METRES_PER_DEGREE = 111_200.0
 
 
-def _used_fields(fields: Sequence[str], options: Options) -> list[str]:
-    """Every option value that may name a field."""
+def wanted_fields(fields: Sequence[str], options: Options) -> list[str]:
+    """Every option value that may name a field, and the fields that tell of a long table."""
     names = [options.z, options.censored, options.detection_limit, options.group, options.by]
     names += [*fields, *options.dimension, *options.covariate, *options.secondary]
-    return [name for name in names if isinstance(name, str)] + named_fields(options.where)
-
-
-def wanted_fields(fields: Sequence[str], options: Options) -> list[str]:
-    return [*_used_fields(fields, options), *TELLING_FIELDS]
+    names += [*named_fields(options.where), *TELLING_FIELDS]
+    return [name for name in names if isinstance(name, str)]
 
 
 def _none_passes(layer: PointLayer, text: str, field: str, is_alone: bool) -> GeoGPError:

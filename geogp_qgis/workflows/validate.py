@@ -170,12 +170,12 @@ def _residual_columns(
         "non_detect": residuals.censored.astype(np.int32),
         **({} if folds is None else {"fold": (folds + 1).astype(np.int32)}),
     }
-    columns = {}
+    columns, rows = {}, np.flatnonzero(passed)[origins.features]
     for name, column in values.items():
         columns[name] = np.full(
             len(passed), np.nan if column.dtype.kind == "f" else 0, dtype=column.dtype
         )
-        columns[name][np.flatnonzero(passed)[origins.features]] = column[origins.samples]
+        columns[name][rows] = column[origins.samples]
     return columns
 
 

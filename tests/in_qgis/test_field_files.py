@@ -68,6 +68,12 @@ def test_a_file_becomes_a_layer(file, parameters, name, truth, field):
     assert column(layer, name) == pytest.approx(truth)
 
 
+def test_geoeas_becomes_a_layer(field):
+    layer = imported(field / "geoeas/survey.dat", CRS=UTM32)
+    np.testing.assert_allclose(places(layer), SOUNDINGS[:, :2] - [5e5, 5.6e6], atol=1e-6)
+    assert column(layer, "pH") == pytest.approx(PH)
+
+
 def test_parquet_is_read_or_its_packages_are_named(field):
     try:
         assert column(imported(field / "geoparquet/soil.parquet"), "ph") == pytest.approx(PH)
