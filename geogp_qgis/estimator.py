@@ -47,6 +47,23 @@ def _labels(table: Any) -> list[str]:
     return labels if all(isinstance(label, str) for label in labels) else []
 
 
+def _with_laboratory_facts(data: Dataset, censored: Any, over_range: Any, error: Any) -> Dataset:
+    below, above = (
+        data.censored if flags is None else _matrix(flags, name, len(data))[:, 0] != 0
+        for name, flags in (("censored", censored), ("over_range", over_range))
+    )
+    if (below & above).any():
+        raise GeoGPError("A sample is both censored and over_range. Flag it as one of the two.")
+    errors = None
+    if error is not None:
+        errors = _matrix(error if np.ndim(error) else [error] * len(data), "error", len(data))[:, 0]
+        if (errors < 0).any():
+            raise GeoGPError("error holds negative numbers. Give standard deviations.")
+    return replace(
+        data, censored=below | above, over_range=above if above.any() else None, errors=errors
+    )
+
+
 class GaussianProcess:
     """Gaussian process regression, or kriging, on arrays of any dimension.
 
@@ -92,8 +109,19 @@ class GaussianProcess:
 
         return Tags("regressor", TargetTags(required=True), regressor_tags=RegressorTags())
 
-    def fit(self, X: Any, y: Any, covariates: Any = None, censored: Any = None) -> GaussianProcess:
-        """Where `censored` is true, y is the detection limit that the sample fell below."""
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        covariates: Any = None,
+        censored: Any = None,
+        over_range: Any = None,
+        error: Any = None,
+    ) -> GaussianProcess:
+        """Where `censored` is true, y is the detection limit that the sample fell below; and where
+        `over_range` is, the limit that it rose above. `error` is the known sd of the measurements:
+        one number, or one for each.
+        """
         options, points = self._options(), _matrix(X, "X")
         values = _matrix(y, "y", len(points))
         if values.shape[1] != 1 or self.spatial_dimensions not in (
@@ -110,11 +138,12 @@ class GaussianProcess:
             columns = _matrix(covariates, "covariates", len(points))
             names = tuple(f"covariate{number}" for number in range(columns.shape[1]))
             data = replace(data, covariates=columns, covariate_names=names)
-        if censored is not None:
-            data = replace(data, censored=_matrix(censored, "censored", len(points))[:, 0] != 0)
+        data = _with_laboratory_facts(data, censored, over_range, error)
         with running(Job(options.threads)) as job:
             check_needs(options)
             data = data.without_copies()[0]
+            data.check()
+            data.warn_of_gross()
             method = choose_method(options, data, _TYPICAL_TARGETS)
             self.model_ = fit_with_alpha(data, options, method)
             self._predictor = Predictor(self.model_, data, options, method)

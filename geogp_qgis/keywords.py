@@ -66,6 +66,9 @@ class _Dip(TypedDict, total=False):
 
 class _Mean(TypedDict, total=False):
     mean: float | None
+    minimum: float | str | None
+    maximum: float | str | None
+    outliers: Literal["keep", "downweight"] | None
     fit_by: Literal["auto", "likelihood", "variogram"] | None
 
 
@@ -107,6 +110,7 @@ class _Dimension(TypedDict, total=False):
     dimension: str | Sequence[str] | None
     censored: str | None
     detection_limit: float | str | None
+    error: float | str | None
 
 
 class _Secondary(TypedDict, total=False):

@@ -26,7 +26,7 @@ _TYPES = {"number": "float", "integer": "int", "flag": "bool", "field": "str", "
 _OWN_TYPES = {
     "kernel": "str | Kernel",
     "alpha": "float | str",
-    "detection_limit": "float | str",
+    **dict.fromkeys(("detection_limit", "minimum", "maximum", "error"), "float | str"),
     "extent": "Sequence[float]",
     "dimension_value": "float | str | date | Sequence[float | str | date]",
     "model": "PathLike | Model",

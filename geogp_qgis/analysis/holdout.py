@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engines.ordering import build_tree
+from ..fitting.stand_ins import sides_of
 from ..methods.method import Method
 from ..model.dataset import Dataset
 from ..model.model import Model
@@ -64,7 +65,7 @@ def _predicted(
         refit = model is None
         model = model or fit_with_alpha(train, options, method)
         predictor = Predictor(model, train, options, method, refit=refit)
-        predicted = predictor.predict(test.points, test.covariates)
+        predicted = predictor.measure(test)
         return predicted, predictor.log_density(test) if jointly else np.nan
 
 
@@ -100,14 +101,16 @@ class Check:
         )
 
     def _outcome(self, parts: Parts, test: Dataset, joint: float) -> Outcome:
-        residuals = Residuals(parts, test.values, test.censored, self.confidence)
+        residuals = Residuals(parts, test.values, test.sides, self.confidence)
         count = sum(len(rows) for rows, _ in parts)
         return Outcome(residuals, residuals.scores(joint / count if np.isfinite(joint) else None))
 
     def _run(self, train: Dataset, test: Dataset) -> tuple[Distribution, float]:
         model = self.model
         if model and self._has_own_scores:
-            model = replace(model, transform=NormalScore.of(train.values, train.censored))
+            model = replace(
+                model, transform=NormalScore.of(train.values, sides_of(train, model.limits))
+            )
         options = model_options(self.options).without("uncertainty", "block")
         return dispatch(
             partial(_predicted, train, test, model, options, self.method, self.scores_jointly)
@@ -136,6 +139,16 @@ class Check:
         predictions, joints = zip(*results)
         return self._outcome(list(zip(held, predictions)), self.data, sum(joints))
 
+    def apart(self, splits: list[tuple[np.ndarray, np.ndarray]]) -> Outcome:
+        """Each split has the rows that are hidden, and those of them that are scored."""
+        results = parallel_list(
+            lambda split: self._run(self.training(split[0]), self.data.take(split[1])), splits
+        )
+        scored = np.concatenate([rows for _, rows in splits])
+        runs = np.split(np.arange(len(scored)), np.cumsum([len(rows) for _, rows in splits])[:-1])
+        parts = [(run, predicted) for run, (predicted, _) in zip(runs, results)]
+        return self._outcome(parts, self.data.take(scored), np.nan)
+
     def on(self, test: Dataset) -> Outcome:
         """Other samples, from all of these."""
         hidden = [_places_of(variable, test) >= 0 for variable in self.data.secondary]
@@ -162,7 +175,7 @@ class Check:
         seen, unseen = np.flatnonzero(stand_in >= 0), np.flatnonzero(stand_in < 0)
         parts = [(seen, ready.hold_out(numbers).take(stand_in[seen]))]
         if len(unseen):
-            parts.append((unseen, ready.predict(data.points[unseen], data.covariates[unseen])))
+            parts.append((unseen, ready.measure(data.take(unseen))))
         residuals, scores = self._outcome(parts, data, np.nan)
         # With one sample to a fold, the joint score is the pointwise one.
         is_single = data.places[-1] == len(data) - 1

@@ -14,8 +14,8 @@ from ..prediction.distribution import Distribution, even_scores
 class Scores:
     """In the field's units. Lower is better, except for `r2`, `coverage` and the log scores.
 
-    `count` is of the measured values, and `censored_count` of the non-detects; both are scored.
-    `log_loss` is of the non-detects alone. A score that does not exist is None.
+    `count` is of the measured values, and `censored_count` of the non-detects and over-range ones;
+    both are scored. `log_loss` is of the latter alone. A score that does not exist is None.
     """
 
     count: int
@@ -35,7 +35,7 @@ class Scores:
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
 
-_BELOW_LIMIT = even_scores(61, 4.0)
+_BEYOND_LIMIT = even_scores(61, 4.0)
 
 
 def _terms(predicted: Distribution, values: np.ndarray, confidence: float) -> np.ndarray:
@@ -47,14 +47,23 @@ def _terms(predicted: Distribution, values: np.ndarray, confidence: float) -> np
 
 
 def _expected_terms(
-    predicted: Distribution, limits: np.ndarray, confidence: float
+    predicted: Distribution, limits: np.ndarray, sides: np.ndarray, confidence: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For non-detects: `_terms` averaged over what the prediction allows below the limit.
+    """For censored values: `_terms` averaged over what the prediction allows beyond the limit.
 
     Leaving them out would select on the outcome. Also the variance of those values.
     """
-    (levels, weights), mass = _BELOW_LIMIT, np.exp(predicted.log_below(limits).clip(-400))
-    values = np.minimum([predicted.quantile(level * mass) for level in levels], limits)
+    (levels, weights), is_above = _BEYOND_LIMIT, sides > 0
+    logs = np.where(is_above, predicted.log_above(limits), predicted.log_below(limits))
+    shares = levels[:, None] * np.exp(logs.clip(-400))
+    values = np.array(
+        [predicted.quantile(np.where(is_above, 1 - own.clip(1e-15), own)) for own in shares]
+    )
+    values = np.where(
+        is_above,
+        np.where(shares > 1e-15, np.maximum(values, limits), limits),
+        np.minimum(values, limits),
+    )
     terms = weights @ _terms(predicted, values, confidence)
     return terms, weights @ (values - terms[0]) ** 2
 
@@ -66,10 +75,12 @@ class Residuals:
         self,
         parts: list[tuple[np.ndarray, Distribution]],
         values: np.ndarray,
-        censored: np.ndarray,
+        sides: np.ndarray,
         confidence: float,
     ):
-        self.observed, self.censored, self.confidence = values, censored, confidence
+        """`sides` are those of `Dataset`."""
+        self.observed, self.sides, self.confidence = values, sides, confidence
+        self.censored = censored = sides != 0
         table, self._terms = np.full((7, len(values)), np.nan), np.zeros((5, len(values)))
         self._doubts = np.zeros(len(values))
         for rows, predicted in parts:
@@ -80,32 +91,42 @@ class Residuals:
                 *predicted.interval(confidence),
                 predicted.log_density(seen),
                 predicted.log_below(seen),
-                predicted.exceedance(seen),
+                predicted.log_above(seen),
             ]
             self._terms[:, rows] = _terms(predicted, seen, confidence)
             if len(hidden):
-                expected = _expected_terms(predicted.take(hidden), seen[hidden], confidence)
+                expected = _expected_terms(
+                    predicted.take(hidden), seen[hidden], sides[rows[hidden]], confidence
+                )
                 self._terms[:, rows[hidden]], self._doubts[rows[hidden]] = expected
         self.mean, self.sd, self.lower, self.upper = table[:4]
-        self.log_density, self.log_below, self.above = table[4:]
+        self.log_density, self.log_below, self.log_above = table[4:]
         self.is_predicted = np.isfinite(self.mean)
         self.scored = self.is_predicted & ~censored
 
     def _inside(self, level: float) -> np.ndarray:
-        """1 in the central interval, and else 0; for a non-detect, the chance that it is in it."""
-        below, tail = np.exp(self.log_below), (1 - level) / 2
-        chances = (np.clip(below, tail, 1 - tail) - tail) / np.maximum(below, 1e-300)
-        return np.where(self.censored, chances, (below >= tail) & (self.above >= tail))
+        """1 in the central interval, and else 0. A censored value, or one on a limit, stands for a
+        stretch of the distribution, and gets the share of that which is inside.
+        """
+        start = np.where(self.sides < 0, 0.0, -np.expm1(self.log_above))
+        end, tail = np.where(self.sides > 0, 1.0, np.exp(self.log_below)), (1 - level) / 2
+        inside = np.clip(end, tail, 1 - tail) - np.clip(start, tail, 1 - tail)
+        is_stretch = end - start > 1e-9
+        return np.where(
+            is_stretch, inside / np.maximum(end - start, 1e-9), (tail <= end) & (start <= 1 - tail)
+        )
 
     def share_inside(self, level: float) -> float:
         return float(self._inside(level)[self.is_predicted].sum() / max(1, self.is_predicted.sum()))
 
     @property
     def z(self) -> np.ndarray:
-        """The normal score of each value under its own prediction; NaN for non-detects."""
-        scores = np.where(
-            self.above < 0.5, -special.ndtri(self.above), special.ndtri(np.exp(self.log_below))
-        )
+        """The normal score of each value under its own prediction; NaN for censored ones.
+
+        On a limit, it is the score nearest to zero that the mass there has.
+        """
+        above, below = (np.exp(own).clip(max=0.5) for own in (self.log_above, self.log_below))
+        scores = special.ndtri(below) - special.ndtri(above)
         return np.where(self.scored, scores.clip(-38, 38), np.nan)
 
     @property
@@ -124,7 +145,8 @@ class Residuals:
         spread = average((values - (average(values) or 0.0)) ** 2 + self._doubts)
         is_within = (self.lower <= self.observed) & (self.observed <= self.upper)
         inside, logs = is_within * 1.0, self.log_density.copy()
-        inside[hidden], logs[hidden] = self._inside(self.confidence)[hidden], self.log_below[hidden]
+        beyond: np.ndarray = np.where(self.sides > 0, self.log_above, self.log_below)
+        inside[hidden], logs[hidden] = self._inside(self.confidence)[hidden], beyond[hidden]
         return Scores(
             count=int(self.scored.sum()),
             rmse=None if squared is None else squared**0.5,
@@ -137,5 +159,5 @@ class Residuals:
             log_score=average(logs),
             joint_log_score=None if joint_log_score is None else float(joint_log_score),
             censored_count=int(hidden.sum()),
-            log_loss=average(-self.log_below, hidden),
+            log_loss=average(-beyond, hidden),
         )

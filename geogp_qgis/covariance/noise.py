@@ -70,7 +70,7 @@ class Noise(ABC):
 
 @dataclass(frozen=True)
 class Nugget(Noise):
-    """The same variance for every sample."""
+    """The same variance for every sample, and on top of it any that its tag gives."""
 
     variance: float
     is_fitted: bool = False
@@ -107,6 +107,8 @@ class Nugget(Noise):
         return replace(self, variance=max(self.variance, least))
 
     def covariance(self, tags: np.ndarray) -> np.ndarray:
+        if tags.shape[-1]:
+            return self.variance + tags[..., 0]
         return np.broadcast_to(self.variance, tags.shape[:-1])
 
     def gradients(self, tags: np.ndarray) -> list[np.ndarray]:

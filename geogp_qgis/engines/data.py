@@ -27,6 +27,14 @@ class Observations(NamedTuple):
     def tags(self) -> np.ndarray:
         return self.points[:, :0] if self.noise_tags is None else self.noise_tags
 
+    @property
+    def added_noise(self) -> np.ndarray:
+        """(n,): for one field, the variance that each sample has beyond the nugget."""
+        return self.tags.sum(axis=1)
+
+    def with_added_noise(self, variances: np.ndarray) -> Observations:
+        return self._replace(noise_tags=variances[:, None] if variances.any() else None)
+
     def take(self, rows: np.ndarray | slice) -> Observations:
         return Observations(self.points[rows], self.basis[rows], self.values[rows], self.tags[rows])
 

@@ -264,8 +264,11 @@ class PatchEngine:
         return self._task(targets, self._batches(targets))
 
     def hold_out(self, places: np.ndarray) -> Moments:
-        """Vecchia's closed form sees more than a small neighbourhood, and would flatter it."""
-        if self._asked and self._asked <= min(_SMALL_NEIGHBORHOOD, self.pyramid.tree.n - 2):
+        """Vecchia's closed form sees more than a small neighbourhood, and would flatter it. It
+        also loses the surface's variance in that of a very noisy sample.
+        """
+        is_small = self._asked and self._asked <= min(_SMALL_NEIGHBORHOOD, self.pyramid.tree.n - 2)
+        if is_small or self.data.added_noise.any():
             chunks = slices(len(places), 4 * BATCH_ENTRIES // self.neighbors**2)
             return Moments.joined(parallel_list(self._from_nearest_others, chunks))
         plan = plan_blocks(self.data.points @ self.scaling, max(32, self.neighbors // 2))

@@ -1,9 +1,11 @@
-"""Values below a detection limit: Gibbs draws from truncated normals, and stochastic EM.
+"""Values beyond a limit of detection: Gibbs draws from truncated normals, and stochastic EM.
 
 The draws use the Vecchia precision matrix Q. Given all the others, a sample is normal with mean
 y - (Q r) / Q_ii and variance 1 / Q_ii, where r is the residual from the trend. On smooth ground
 that variance is tiny, and plain draws would take thousands of sweeps to move a censored patch as a
 whole. So they are overrelaxed (Adler 1981): each lands on the far side of its distribution.
+
+`sides` are as in `Dataset`. A value above its limit is drawn as the mirror image of one below.
 """
 
 from __future__ import annotations
@@ -60,41 +62,55 @@ def redraw_below(
     return new
 
 
-def _marginal_fit(values: np.ndarray, censored: np.ndarray) -> tuple[float, float, float]:
+def hazard(room: np.ndarray) -> np.ndarray:
+    """How many sd the mean of a normal moves when all is cut off that lies `room` sd behind it."""
+    return np.sqrt(2 / np.pi) / special.erfcx(-np.minimum(room, 30.0) / np.sqrt(2))
+
+
+def marginal_fit(values: np.ndarray, sides: np.ndarray) -> tuple[float, float, float]:
     """Mean, sd and log likelihood of a censored normal sample, by EM."""
-    seen, limits = values[~censored], values[censored]
+    seen, limits, signs = values[sides == 0], values[sides != 0], sides[sides != 0]
     mean, sd = values.mean(), values.std()
     for _ in range(100):
-        bound = (limits - mean) / sd
-        hazard = np.exp(-0.5 * bound**2 - special.log_ndtr(bound)) / np.sqrt(2 * np.pi)
-        first = (seen - mean).sum() - sd * hazard.sum()
-        second = ((seen - mean) ** 2).sum() + sd**2 * (1 - bound * hazard).sum()
+        room = signs * (mean - limits) / sd
+        moved = hazard(room)
+        first = (seen - mean).sum() + sd * (signs * moved).sum()
+        second = ((seen - mean) ** 2).sum() + sd**2 * (1 - room * moved).sum()
         shift = first / len(values)
         mean, sd = mean + shift, np.sqrt(second / len(values) - shift**2)
     fit = -0.5 * ((seen - mean) / sd) ** 2 - np.log(sd)
-    return mean, sd, fit.sum() + special.log_ndtr((limits - mean) / sd).sum()
+    return mean, sd, fit.sum() + special.log_ndtr(signs * (mean - limits) / sd).sum()
+
+
+def ranked_transforms(
+    transforms: list[Transform], values: np.ndarray, sides: np.ndarray
+) -> list[Transform]:
+    """By the censored likelihood of the values alone: imputed values would favour their own."""
+    if len(transforms) == 1:
+        return transforms
+    rows = np.random.default_rng(0).permutation(len(values))[:20_000]
+    values, sides = values[rows], sides[rows]
+
+    def score(transform: Transform) -> float:
+        marginal = marginal_fit(transform.forward(values), sides)[2]
+        return marginal + transform.log_slope(values[sides == 0]).sum()
+
+    return sorted(transforms, key=score, reverse=True)
 
 
 def likeliest_transform(transforms: list[Transform], data: Dataset) -> Transform:
-    """By the censored likelihood of the values alone: imputed values would favour their own."""
-    if len(transforms) == 1:
-        return transforms[0]
-    data = data.take(np.random.default_rng(0).permutation(len(data))[:20_000])
-
-    def score(transform: Transform) -> float:
-        marginal = _marginal_fit(transform.forward(data.values), data.censored)[2]
-        return marginal + transform.log_slope(data.values[~data.censored]).sum()
-
-    return max(transforms, key=score)
+    return ranked_transforms(transforms, data.values, data.sides)[0]
 
 
 def first_guess(
-    limits: np.ndarray, censored: np.ndarray, count: int, rng: np.random.Generator
+    limits: np.ndarray, sides: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """(n, count) values, with the censored ones drawn as if there were no spatial structure."""
-    mean, sd, _ = _marginal_fit(limits, censored)
-    values = limits[:, None].repeat(count, axis=1)
-    values[censored] = draw_below(np.full_like(values[censored], mean), sd, values[censored], rng)
+    mean, sd, _ = marginal_fit(limits, sides)
+    values, hidden = limits[:, None].repeat(count, axis=1), sides != 0
+    mirror = -sides[hidden, None]
+    means = np.full_like(values[hidden], mean)
+    values[hidden] = mirror * draw_below(mirror * means, sd, mirror * values[hidden], rng)
     return values
 
 
@@ -114,10 +130,10 @@ def _colours(links: sparse.csr_matrix, unknown: np.ndarray) -> list[np.ndarray]:
 
 
 class Imputer:
-    """`data.values` holds the limit where `censored`."""
+    """`data.values` holds the limit where `sides` is not 0."""
 
-    def __init__(self, data: Observations, censored: np.ndarray, covariance: Covariance, seed: int):
-        self.data, self.unknown = data, np.flatnonzero(censored)
+    def __init__(self, data: Observations, sides: np.ndarray, covariance: Covariance, seed: int):
+        self.data, self.unknown, self._mirror = data, np.flatnonzero(sides), -sides[:, None]
         self.rng = np.random.default_rng(seed)
         self.plan = plan_blocks(data.points @ covariance.kernel.scaling())
         self.colours: list[np.ndarray] = []
@@ -178,11 +194,12 @@ class Imputer:
                 samples = self.unknown[colour]
                 mean = residuals[samples] - block @ residuals / precisions[samples]
                 limit = self.data.values[samples] - trend[samples]
-                residuals[samples] = redraw_below(
-                    residuals[samples],
-                    mean,
+                mirror = self._mirror[samples]
+                residuals[samples] = mirror * redraw_below(
+                    mirror * residuals[samples],
+                    mirror * mean,
                     precisions[samples] ** -0.5,
-                    limit,
+                    mirror * limit,
                     memory * (sweep >= plain),
                     self.rng,
                 )
@@ -207,9 +224,9 @@ def sets_per_refit(non_detects: int, refits: int) -> int:
 
 
 def impute(
-    data: Observations, censored: np.ndarray, covariance: Covariance, count: int, seed: int
+    data: Observations, sides: np.ndarray, covariance: Covariance, count: int, seed: int
 ) -> np.ndarray:
     """(n, count) completed data sets, from independent chains."""
-    imputer = Imputer(data, censored, covariance, seed)
-    values = first_guess(data.values[:, 0], censored, count, imputer.rng)
+    imputer = Imputer(data, sides, covariance, seed)
+    values = first_guess(data.values[:, 0], sides, count, imputer.rng)
     return imputer.sweep(covariance, values)

@@ -18,19 +18,23 @@ from ..engines import vecchia
 from ..engines.blocks import own_points, sample_blocks
 from ..engines.data import Observations
 from ..model.dataset import Dataset
+from ..model.model import Model
 from ..model.transforms import Transform
 from ..model.trend import Trend
+from ..model.value_limits import Limits
 from ..options import ModelOptions
 from ..runtime import advance, muted, parallel_map, stage
 from . import template
+from .amounts import explodes
 from .estimation import SAMPLE_POINTS, Planner, fit_on, fit_on_sample, survey_of
 
 # Log likelihood that one more parameter must gain: about a 5% test.
 _PER_PARAMETER = 2.0
 _EVIDENCE_OF_STRUCTURE = 3.0
 _TOLERANCE = 0.03
-# A far-field mean this many times the samples' mean has exploded.
-_MAX_MEAN_GROWTH = 3.0
+# A power keeps a trend from passing zero. Where the values show no floor, it must gain so much, in
+# all and for each sample.
+_GAIN_FOR_A_FLOOR = 10.0, 0.02
 
 
 @dataclass(frozen=True)
@@ -44,21 +48,25 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Choice:
-    """`has_structure` is None if fixed variances left nothing to compare with white noise."""
+    """`has_structure` is None if fixed variances left nothing to compare with white noise.
+
+    A choice of two scales comes with a `rival` of one, as a second opinion in gaps.
+    """
 
     transform: Transform
     covariance: Covariance
     reasons: tuple[str, ...]
     has_structure: bool | None
+    rival: Covariance | None = None
 
 
 class Chooser:
     def __init__(
-        self, data: Dataset, trend: Trend, options: ModelOptions, planner: Planner
+        self, data: Dataset, trend: Trend, options: ModelOptions, planner: Planner, limits: Limits
     ) -> None:
         self.planner, rows = planner.pilot()
         self.data = data.take(np.arange(len(data))[rows])
-        self.trend, self.options = trend, options
+        self.trend, self.options, self.limits = trend, options, limits
         self.reasons: list[str] = []
 
     def choose(self, transforms: list[Transform], named: Kernel | None) -> Choice:
@@ -67,7 +75,7 @@ class Chooser:
         with muted():
             with stage(0.0, 0.15):
                 start = self._plan(transforms[min(1, len(transforms) - 1)], first, rotated)
-            best = self._choose_transform(transforms, first, rotated, start)
+            best = plain = self._choose_transform(transforms, first, rotated, start)
             steps = [self._choose_anisotropy]
             if named is None:
                 steps = [self._choose_family, *steps, self._choose_scales, self._choose_smoothness]
@@ -80,7 +88,20 @@ class Chooser:
             for number, step in enumerate([] if has_structure is False else steps, 1):
                 advance(0.3 + 0.7 * (number - 1) / len(steps))
                 best = step(best)
-        return Choice(best.transform, best.covariance, tuple(self.reasons), has_structure)
+            has_rival = len(best.kernel.structures) > len(first.structures)
+            rival = self._rival(plain, best.rotated) if has_rival else None
+        return Choice(best.transform, best.covariance, tuple(self.reasons), has_structure, rival)
+
+    def _rival(self, plain: Candidate, rotated: bool) -> Covariance:
+        """The exponential, as it would be fitted to all the samples."""
+        start = self._start(plain.transform, plain.kernel, rotated)
+        values = plain.covariance.kernel.structures[0].values
+        start = replace(start, kernel=start.kernel.map(lambda s: s.started_from(values)))
+        blocks = sample_blocks(self._whole_plan, SAMPLE_POINTS, weighted=True)
+        tolerance = max(_TOLERANCE * self.clear_gain, 1e-4 * len(self.data))
+        with stage(1.0, 1.0):
+            fit = fit_on(blocks, self._observations(plain.transform), start, tolerance)
+        return fit.covariance.frozen()
 
     def _observations(self, transform: Transform) -> Observations:
         return self.trend.observations(self.data, transform)[0]
@@ -96,7 +117,8 @@ class Chooser:
         if len(self.data.axes.names) > 2 and not self.data.axes.on_sphere:
             # Depth or time may need quite another scale before neighbours mean anything.
             start = fit_on_sample(self.planner, self._observations(transform), start).covariance
-        self.blocks = sample_blocks(self.planner.plan(start), SAMPLE_POINTS, weighted=False)
+        self._whole_plan = self.planner.plan(start)
+        self.blocks = sample_blocks(self._whole_plan, SAMPLE_POINTS, weighted=False)
         self.scored = own_points(self.blocks)
         # With thousands of points, a gain must also be large enough to matter.
         self.clear_gain = max(_PER_PARAMETER, 5e-4 * len(self.scored))
@@ -147,19 +169,16 @@ class Chooser:
     def _white_noise_score(self, best: Candidate) -> float:
         data = self._observations(best.transform)
         variance = survey_of(data.take(self.scored), self.data.axes).variance
-        value = vecchia.likelihood(best.covariance.flat(variance).frozen(), data, self.blocks).value
+        flat = best.covariance.flat(variance)
+        if data.added_noise.any():  # the variance is then not all the nugget's
+            value = fit_on(self.blocks, data, flat, _TOLERANCE).log_likelihood
+        else:
+            value = vecchia.likelihood(flat.frozen(), data, self.blocks).value
         return value + self._jacobian(best.transform)
 
     def _explodes(self, candidate: Candidate) -> bool:
-        latent = candidate.transform.forward(self.data.values)
-        far = candidate.transform.moments(latent.mean()[None], np.array([latent.var()]))[0]
-        sill = np.array([min(candidate.covariance.sill, 100 * latent.var())])
-        farthest = candidate.transform.moments(latent.mean()[None], sill)[0]
-        values = self.data.values
-        return candidate.transform.name != "none" and bool(
-            far[0] > _MAX_MEAN_GROWTH * values.mean()
-            or farthest[0] > _MAX_MEAN_GROWTH * values.max()
-        )
+        model = Model(candidate.covariance, self.data.axes, candidate.transform, limits=self.limits)
+        return explodes(model, self.data, self.trend)
 
     def _choose_transform(
         self, transforms: list[Transform], kernel: Kernel, rotated: bool, planned: Covariance
@@ -175,7 +194,12 @@ class Chooser:
         fits = list(parallel_map(fit, transforms))
         if len(fits) == 1:
             return fits[0]
-        costs = {"none": 0.0, "log": 0.5 * self.clear_gain, "box-cox": self.clear_gain}
+        costs = {"none": 0.0, "box-cox": self.clear_gain}
+        costs.update(dict.fromkeys(("log", "logit"), 0.5 * self.clear_gain))
+        is_open = self.trend.varies(self.data) and not np.isfinite(self.limits.minimum)
+        if is_open and self.options.transform == "auto":
+            floor = max(_GAIN_FOR_A_FLOOR[0], _GAIN_FOR_A_FLOOR[1] * len(self.scored))
+            costs = {name: cost and cost + floor for name, cost in costs.items()}
         ranked = sorted(fits, key=lambda fit: costs[fit.transform.name] - fit.score)
         best = next((fit for fit in ranked if not self._explodes(fit)), ranked[0])
         if best is not ranked[0]:

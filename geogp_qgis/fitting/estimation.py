@@ -56,18 +56,16 @@ class Planner:
             self._plan = plan_blocks(self.points @ self._scaling)
         return self._plan
 
-    def pilot(self) -> tuple[Planner, np.ndarray | slice]:
+    def pilot(self, most: int = _PILOT_POINTS) -> tuple[Planner, np.ndarray | slice]:
         """For trial fits on a huge survey: a planner for a bounded part of it, and its rows.
 
         The part is made of clumps of neighbours, so that close pairs survive.
         """
-        if len(self.points) <= _PILOT_POINTS:
+        if len(self.points) <= most:
             return self, slice(None)
         along_curve = np.argsort(z_order_keys(self.points), kind="stable")
         clumps = along_curve[: len(along_curve) // 512 * 512].reshape(-1, 512)
-        rows = clumps[
-            np.linspace(0, len(clumps) - 1, _PILOT_POINTS // 2 // 512).astype(int)
-        ].ravel()
+        rows = clumps[np.linspace(0, len(clumps) - 1, most // 2 // 512).astype(int)].ravel()
         return Planner(self.points[rows]), rows
 
 
@@ -91,11 +89,29 @@ def _tolerance(points: int) -> float:
     return max(points * 1e-5, 0.005)
 
 
+def _estimate_by_scale(data: Observations, start: Covariance, planner: Planner) -> Fit:
+    """With about as many blocks from each level, coarse or fine.
+
+    All the samples together are mostly close pairs. They would bend a long structure to mend the
+    short one's small faults, and leave it to luck how gaps are filled.
+    """
+    plan = planner.plan(start)
+    fit = fit_on(sample_blocks(plan, SAMPLE_POINTS, weighted=False), data, start, 0.05)
+    whole = vecchia.likelihood(fit.covariance.frozen(), data, plan)
+    return fit._replace(log_likelihood=whole.value)
+
+
 def estimate(
-    data: Observations, start: Covariance, exactly: bool, planner: Planner | None = None
+    data: Observations,
+    start: Covariance,
+    exactly: bool,
+    planner: Planner | None = None,
+    by_scale: bool = False,
 ) -> Fit:
     """Fit on a sample of the blocks, then on all, and then, if asked, without approximation."""
     planner, count = planner or Planner(data.points), len(data.points)
+    if by_scale and count > SAMPLE_POINTS and not exactly:
+        return _estimate_by_scale(data, start, planner)
     with stage(0.0, 0.3):
         pilot, rows = planner.pilot()
         fit = fit_on_sample(pilot, data.take(rows), start)

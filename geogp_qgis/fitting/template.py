@@ -92,9 +92,13 @@ def check_anisotropy(options: ModelOptions, kernel: Kernel | None, axes: Axes) -
         options.refuse(["anisotropy"] * (options.anisotropy == "rotated"), "without a plane")
 
 
-def fixes_variances(options: ModelOptions, kernel: Kernel | None) -> bool:
+def fixes_sills(options: ModelOptions, kernel: Kernel | None) -> bool:
     in_kernel = kernel is not None and any("partial_sill" in s.values for s in kernel.structures)
-    return in_kernel or options.partial_sill is not None or options.nugget is not None
+    return in_kernel or options.partial_sill is not None
+
+
+def fixes_variances(options: ModelOptions, kernel: Kernel | None) -> bool:
+    return fixes_sills(options, kernel) or options.nugget is not None
 
 
 def transform_option(options: ModelOptions, kernel: Kernel | None, is_classical: bool) -> str:

@@ -105,6 +105,10 @@ class PointLayer:
     def has(self, name: Any) -> bool:
         return isinstance(name, str) and bool(wanted_among([*self.fields, *self.aliases], [name]))
 
+    @property
+    def noun(self) -> str:
+        return "row" if self.coordinate_fields else "feature"
+
     def number(self, rows: np.ndarray) -> np.ndarray:
         if self.numbers is not None:
             return self.numbers[rows]

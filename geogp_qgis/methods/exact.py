@@ -8,7 +8,7 @@ from ..engines.banded import too_many_points
 from ..engines.data import Engine, Observations
 from ..engines.exact import ExactEngine
 from ..fitting import template
-from ..fitting.fit import Manner
+from ..fitting.problem import Manner
 from ..model.dataset import Dataset
 from ..model.model import Model
 from ..options import ModelOptions

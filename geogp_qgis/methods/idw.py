@@ -6,7 +6,7 @@ from ..covariance.covariance import Covariance
 from ..engines.data import Engine, Observations
 from ..engines.inverse_distance import InverseDistanceEngine
 from ..errors import GeoGPError
-from ..fitting.fit import Manner
+from ..fitting.problem import Manner
 from ..model.dataset import Dataset
 from ..model.model import Model
 from ..options import ModelOptions
@@ -20,9 +20,15 @@ class InverseDistance(Method):
     is_joint = False
 
     def check(self, options: ModelOptions, data: Dataset, saved: Model | None) -> None:
-        if data.censored.any() or data.covariate_names or data.axes.extra:
+        if (
+            data.censored.any()
+            or data.covariate_names
+            or data.axes.extra
+            or data.errors is not None
+        ):
             raise GeoGPError(
-                "idw cannot use non-detects, covariates or extra inputs. Choose another method."
+                "idw cannot use non-detects, known errors, covariates or extra inputs. Choose "
+                "another method."
             )
         if saved and not saved.method:
             raise GeoGPError(

@@ -9,7 +9,7 @@ from ..engines.data import Engine, Observations
 from ..engines.exact import ExactEngine
 from ..engines.moving import Finder, MovingEngine, Search
 from ..errors import GeoGPError
-from ..fitting.fit import Manner
+from ..fitting.problem import Manner
 from ..model.dataset import Dataset
 from ..model.model import Model
 from ..options import ModelOptions

@@ -5,6 +5,11 @@ from __future__ import annotations
 from ..covariance.covariance import Covariance
 from ..engines.data import Engine, Observations
 from ..engines.local import LocalEngine
+from ..errors import GeoGPError
+from ..fitting.problem import Manner
+from ..model.dataset import Dataset
+from ..model.model import Model
+from ..options import ModelOptions
 from .method import COVARIANCE_OPTIONS, Method, Setting
 
 
@@ -12,8 +17,15 @@ class Local(Method):
     name = "local"
     options = COVARIANCE_OPTIONS | {"neighbors", "unscaled"}
     neighborhoods = ("nearest", "alc")
+    manner = Manner(is_local=True)
     is_joint = False
-    has_local_parameters = True
+
+    def check(self, options: ModelOptions, data: Dataset, saved: Model | None) -> None:
+        if data.errors is not None:
+            raise GeoGPError(
+                "local fits the noise anew at each place, so it cannot take known errors. Omit "
+                "error, or choose the method auto."
+            )
 
     def chunk(self, targets: int) -> int:
         return 256

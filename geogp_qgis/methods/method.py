@@ -10,7 +10,8 @@ import numpy as np
 
 from ..covariance.covariance import Covariance
 from ..engines.data import Engine, Observations
-from ..fitting.fit import Manner, fit_model
+from ..fitting.fit import fit_model
+from ..fitting.problem import Manner
 from ..model.dataset import Dataset
 from ..model.model import Model
 from ..model.transforms import Transform
@@ -40,7 +41,6 @@ class Method(ABC):
     manner: ClassVar[Manner] = Manner()
     is_joint: ClassVar[bool] = True
     takes_secondary: ClassVar[bool] = False
-    has_local_parameters: ClassVar[bool] = False
 
     def accepts(self, option: str, value: Any) -> bool:
         if option == "neighborhood":

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +14,18 @@ from ..covariance.survey import Axes
 from ..engines.places import number_places
 from ..errors import NothingToMap
 from ..runtime import warn
+from .gross_values import Gross, find_gross
+
+_MOST_NAMED = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Where `censored` is true, the value is a detection limit that the sample fell below."""
+    """Where `censored` is true, the value is a limit that the sample fell below; or rose above,
+    where `over_range` is true too. `errors` are the known sds of the measurements.
+
+    The user knows each sample as the `noun` with its entry in `numbers`, or else by its index.
+    """
 
     points: np.ndarray
     values: np.ndarray
@@ -27,6 +36,10 @@ class Dataset:
     unit: str | None = None
     covariate_names: tuple[str, ...] = ()
     secondary: tuple[Dataset, ...] = field(default=())
+    over_range: np.ndarray | None = None
+    errors: np.ndarray | None = None
+    numbers: np.ndarray | None = None
+    noun: str = "index"
 
     def __len__(self) -> int:
         return len(self.values)
@@ -36,8 +49,47 @@ class Dataset:
         return cls(points, values, axes, np.zeros(len(values), bool), np.empty((len(values), 0)))
 
     def take(self, rows: np.ndarray) -> Dataset:
-        arrays = ("points", "values", "censored", "covariates")
-        return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
+        taken: dict[str, Any] = {name: array[rows] for name, array in self.arrays.items()}
+        return replace(self, numbers=self.number(np.arange(len(self))[rows]), **taken)
+
+    def number(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self.numbers is None else self.numbers[rows]
+
+    def named(self, rows: np.ndarray, remarks: Sequence[str] = ()) -> str:
+        """The first few of these samples with their values, for a message."""
+        some = rows[:_MOST_NAMED]
+        each = zip(self.number(some), self.values[some], [*remarks, *[""] * len(some)])
+        listed = ", ".join(f"{self.noun} {n} ({value:.8g}{remark})" for n, value, remark in each)
+        return listed + (f", and {len(rows) - len(some):,} more" if len(rows) > len(some) else "")
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that it says of each sample."""
+        names = ("points", "values", "censored", "covariates", "over_range", "errors")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    @property
+    def sides(self) -> np.ndarray:
+        """-1 where the truth is below the value, 1 where it is above, and else 0."""
+        sides = -self.censored.astype(np.int8)
+        return sides if self.over_range is None else np.where(self.over_range, 1, sides)
+
+    @cached_property
+    def gross(self) -> Gross:
+        spreads, spatial = np.ptp(self.points, axis=0), self.axes.spatial
+        spreads[:spatial] = spreads[:spatial].max(initial=0.0)
+        scaled = self.points / np.where(spreads > 0, spreads, 1.0)
+        return find_gross(scaled, self.values, self.covariates, ~self.censored)
+
+    def warn_of_gross(self) -> None:
+        rows, usual = self.gross
+        if len(rows):
+            remarks = [f", among values near {value:.3g}" for value in usual[:_MOST_NAMED]]
+            warn(
+                f"Suspect values of '{self.name}', far from all their neighbours: "
+                f"{self.named(rows, remarks)}. Check them for a slipped decimal point or another "
+                "unit."
+            )
 
     @cached_property
     def places(self) -> np.ndarray:
@@ -48,9 +100,7 @@ class Dataset:
         """For each sample, the first row that says just the same. Most are their own."""
         if self.places[-1:].tolist() in ([], [len(self) - 1]):
             return np.arange(len(self))
-        rows = number_places(
-            np.column_stack([self.places, self.values, self.censored, self.covariates])
-        )
+        rows = number_places(np.column_stack(list({**self.arrays, "points": self.places}.values())))
         return np.unique(rows, return_index=True)[1][rows]
 
     def without_copies(self) -> tuple[Dataset, np.ndarray]:

@@ -22,11 +22,15 @@ from ..covariance.noise import Nugget
 from ..covariance.survey import Axes
 from ..errors import GeoGPError
 from ..options import METHODS, SPECS
-from .transforms import BoxCox, Log, NormalScore, Transform
+from .corrections import Tail, Unevenness
+from .transforms import BoxCox, Log, Logit, NormalScore, Transform
+from .two_valued import NUGGET, Probit
+from .value_limits import Limits
 
 FORMAT = "geogp-model"
-# Version 2 adds `method`, and 3 `turned`. A model gets the lowest that holds it, for older readers.
-VERSION = 3
+# Version 2 adds `method`, 3 `turned`, and 4 the keys of `_additions`. A model gets the lowest that
+# holds it, for older readers.
+VERSION = 4
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
 
@@ -81,6 +85,10 @@ def _transform_from_json(entry: dict[str, Any]) -> Transform:
         return NormalScore(*map(tuple, knots.tolist()))
     if entry["name"] == "log":
         return Log(_number(entry, "shift", 0))
+    if entry["name"] in ("logit", "probit"):
+        low = _number(entry, "low", -1e300)
+        high = _number(entry, "high", np.nextafter(low, np.inf))
+        return (Logit if entry["name"] == "logit" else Probit)(low, high)
     return {"none": Transform()}[entry["name"]]
 
 
@@ -105,14 +113,62 @@ def _coregionalisation_from_json(entry: dict[str, Any], axes: Axes) -> Coregiona
     return joint
 
 
+def _additions(model: SimpleNamespace) -> dict[str, Any]:
+    """What version 4 adds, where the model has it."""
+    gaps = model.gap_covariance
+    entries = {
+        "limits": {name: end for name, end in model.limits._asdict().items() if np.isfinite(end)},
+        "known_errors": model.has_errors,
+        "outliers": model.outliers,
+        "unevenness": model.unevenness and model.unevenness._asdict(),
+        "tail": model.tail and model.tail._asdict(),
+        "gap_model": gaps and {"kernel": _kernel_to_json(gaps.kernel), "nugget": gaps.nugget},
+        "held_out_variance": model.held_out_variance,
+    }
+    return {key: entry for key, entry in entries.items() if entry}
+
+
+def _read_additions(content: dict[str, Any], axes: Axes, transform: Transform) -> dict[str, Any]:
+    ends = content.get("limits", {})
+    found: dict[str, Any] = {
+        "limits": (bounds := Limits(**{name: _number(ends, name, -1e300) for name in ends})),
+        "has_errors": bool(content.get("known_errors")),
+        "outliers": content.get("outliers"),
+    }
+    if isinstance(transform, Logit) and not transform.low < bounds[0] < bounds[1] < transform.high:
+        raise ValueError("the limits are not within the ends of the logit")
+    if isinstance(transform, Probit) and (*bounds, content["nugget"]) != (
+        transform.low,
+        transform.high,
+        NUGGET,
+    ):
+        raise ValueError("a probit needs its two values as the limits, and a nugget of 1")
+    if bounds.minimum >= bounds.maximum:
+        raise ValueError("the minimum is not below the maximum")
+    if found["outliers"] not in (None, *SPECS["outliers"].choices):
+        raise ValueError(f"outliers is {found['outliers']!r}")
+    if own := content.get("unevenness"):
+        count = int(_number(own, "neighbors", 2, limits.MAX_NEIGHBORS))
+        found["unevenness"] = Unevenness(count, _number(own, "prior", 1e-3))
+    if own := content.get("tail"):
+        found["tail"] = Tail(_number(own, "share", 1e-9, 0.5), _number(own, "level", -1e300))
+    if own := content.get("gap_model"):
+        noise = Nugget(_number(own, "nugget", 0))
+        found["gap_covariance"] = Covariance(_kernel_from_json(own["kernel"], axes), noise)
+    if own or "held_out_variance" in content:
+        found["held_out_variance"] = _number(content, "held_out_variance", 1e-300)
+    return found
+
+
 def dumps(parts: Mapping[str, Any]) -> str:
     """`parts` are the fields of a `Model`."""
     model = SimpleNamespace(**parts)
     axes, is_turned = model.axes, model.axes.are_turned and has_direction(model.covariance.kernel)
     inputs = {"spatial": axes.spatial, "extra": axes.extra, "on_sphere": axes.on_sphere}
+    additions = _additions(model)
     content: dict[str, Any] = {
         "format": FORMAT,
-        "version": 3 if is_turned else 2 if model.method else 1,
+        "version": 4 if additions else 3 if is_turned else 2 if model.method else 1,
         **({"method": model.method} if model.method else {}),
         "field": model.field,
         "unit": model.unit,
@@ -126,6 +182,7 @@ def dumps(parts: Mapping[str, Any]) -> str:
         "log_likelihood": model.log_likelihood,
         "standard_errors": model.standard_errors,
         "relevance": model.relevance,
+        **additions,
     }
     if model.coregionalisation:
         *sills, nugget = model.coregionalisation.sills.tolist()
@@ -162,11 +219,14 @@ def _from_json(content: dict[str, Any]) -> dict[str, Any]:
     if not np.isfinite(kernel.variance(np.zeros((1, len(axes.names))))).all():
         raise ValueError("the kernel's anchors give no variance")
     noise = Nugget(_number(content, "nugget", 0), bool(content.get("nugget_fitted")))
-    likelihood = content.get("log_likelihood")
+    likelihood, transform = (
+        content.get("log_likelihood"),
+        _transform_from_json(content["transform"]),
+    )
     return {
         "covariance": Covariance(kernel, noise),
         "axes": axes,
-        "transform": _transform_from_json(content["transform"]),
+        "transform": transform,
         "trend": trend["kind"],
         "mean": None if trend["mean"] is None else _number(trend, "mean", -1e300),
         "covariates": tuple(map(str, trend["covariates"])),
@@ -181,6 +241,7 @@ def _from_json(content: dict[str, Any]) -> dict[str, Any]:
             for key in ("standard_errors", "relevance")
         },
         "method": _method(content, Covariance(kernel, noise)),
+        **_read_additions(content if content["version"] > 3 else {}, axes, transform),
     }
 
 

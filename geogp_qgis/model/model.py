@@ -15,7 +15,9 @@ from ..covariance.survey import Axes
 from ..files.outputs import PLAIN, plan_outputs
 from ..files.staging import Staging
 from . import file_format
+from .corrections import Tail, Unevenness
 from .transforms import Transform
+from .value_limits import Limits, limited
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,19 @@ class Model:
     standard_errors: dict[str, float] = dataclasses.field(default_factory=dict)
     relevance: dict[str, float] = dataclasses.field(default_factory=dict)
     method: str | None = None  # the only one that can use it, if it is no covariance model
+    limits: Limits = dataclasses.field(default_factory=Limits)
+    has_errors: bool = False  # whether the nugget leaves out known measurement errors
+    outliers: str | None = None  # as the option; None takes gross values like any others
+    unevenness: Unevenness | None = None
+    tail: Tail | None = None
+    # A second opinion for gaps, which are where the variance is well above the held-out samples'.
+    gap_covariance: Covariance | None = None
+    held_out_variance: float | None = None
+
+    @property
+    def link(self) -> Transform:
+        """The transform with the limits: from a normal variable to a value."""
+        return limited(self.transform, self.limits)
 
     @property
     def kernel(self) -> Kernel:
@@ -71,6 +86,7 @@ class Model:
         if self.method:
             return f"{self.method}, on {scale} values"
         unit, parts = f" {self.unit}" if self.unit else "", []
+        limits = f" of {self.limits}" if self.limits else ""
         for structure in self.kernel.structures:
             values = structure.values
             facts = [f"partial sill {structure.sill:.4g}"]
@@ -88,7 +104,7 @@ class Model:
                 if name in others or name.startswith(LENGTHSCALE)
             ]
             parts.append(f"{structure.name} ({', '.join(facts)})")
-        return f"{' and '.join(parts)}, nugget {self.nugget:.4g}, on {scale} values"
+        return f"{' and '.join(parts)}, nugget {self.nugget:.4g}, on {scale} values{limits}"
 
     def as_text(self) -> str:
         """The content of `model.json`."""

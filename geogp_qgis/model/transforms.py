@@ -13,6 +13,7 @@ from ..errors import GeoGPError
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _SCORE_KNOTS = 200
+_LOGIT_MARGIN = 0.005  # of the distance between the limits
 _HALVINGS = 11  # and then a secant step
 
 
@@ -21,15 +22,34 @@ class Transform:
     """No transform, and the interface of the others."""
 
     name: ClassVar[str] = "none"
+    # The squares of the values weigh most so many times the variance above the normal's mean.
+    tilt: ClassVar[float] = 0.0
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def floor(self) -> float:
+        """What the inverse never goes below."""
+        return -np.inf
 
     def check(self, values: np.ndarray) -> None:
         """Refuse values outside the domain."""
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         return values
+
+    def forward_from_below(self, values: np.ndarray) -> np.ndarray:
+        """The least that gives each value. It differs from `forward` where there is a mass."""
+        return self.forward(values)
+
+    def spread(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Measurement errors on this scale. A whole step stays finite where a slope would not."""
+        if self.name == "none":
+            return errors
+        latent = self.forward(values)
+        up, down = (np.abs(self.forward(values + step) - latent) for step in (errors, -errors))
+        return np.minimum(np.minimum(up, down), 1e3 * np.ptp(latent))
 
     def inverse(self, latent: np.ndarray) -> np.ndarray:
         return latent
@@ -49,12 +69,22 @@ class Transform:
             second += weight * departure * departure
         return centre + first, np.maximum(second - first * first, 0.0)
 
-    def recentred(self, mean: np.ndarray, variance: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """The centre at which a normal with the `other` variance has the same mean in the field."""
+    def recentred(
+        self,
+        mean: np.ndarray,
+        variance: np.ndarray,
+        other: np.ndarray,
+        more: np.ndarray | float = 0.0,
+    ) -> np.ndarray:
+        """The centre at which a normal with the `other` variance has the same mean in the field,
+        or so much `more`.
+        """
         if self.name == "none":
-            return mean
-        wanted, reach = self.moments(mean, variance)[0], 4 * np.sqrt(np.abs(variance - other))
-        low, high = mean - reach, mean + reach
+            return mean + more
+        wanted = self.moments(mean, variance)[0] + more
+        reach = 4 * np.sqrt(np.abs(variance - other))
+        top = np.maximum(mean, self.forward_from_below(wanted)) if np.any(more) else mean
+        low, high = mean - reach, top + reach
         under, over = (self.moments(end, other)[0] - wanted for end in (low, high))
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
@@ -70,11 +100,16 @@ class Log(Transform):
     """log(y + shift). Only the automatic choice sets a shift, to admit zeros."""
 
     name = "log"
+    tilt = 2.0
     shift: float = 0.0
 
     def __str__(self) -> str:
         facts = [f"{key} {value:.3g}" for key, value in vars(self).items() if value]
         return f"{self.name} ({', '.join(facts)})" if facts else self.name
+
+    @property
+    def floor(self) -> float:
+        return 0.0 - self.shift
 
     def check(self, values: np.ndarray) -> None:
         count = int((values + self.shift <= 0).sum())
@@ -103,7 +138,15 @@ class Log(Transform):
             first = np.exp(mean + variance / 2)
             return first - self.shift, first * first * np.expm1(variance)
 
-    def recentred(self, mean: np.ndarray, variance: np.ndarray, other: np.ndarray) -> np.ndarray:
+    def recentred(
+        self,
+        mean: np.ndarray,
+        variance: np.ndarray,
+        other: np.ndarray,
+        more: np.ndarray | float = 0.0,
+    ) -> np.ndarray:
+        if np.any(more):
+            return np.log(np.exp(mean + variance / 2) + more) - other / 2
         return mean + (variance - other) / 2
 
 
@@ -112,6 +155,7 @@ class BoxCox(Log):
     """((y + shift)^power - 1) / power, for 0 < power <= 1. Below that the mean is infinite."""
 
     name = "box-cox"
+    tilt = 0.0
     power: float = 0.5
 
     def forward(self, values: np.ndarray) -> np.ndarray:
@@ -127,21 +171,48 @@ class BoxCox(Log):
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return Transform.moments(self, mean, variance)
 
-    def recentred(self, mean: np.ndarray, variance: np.ndarray, other: np.ndarray) -> np.ndarray:
-        return Transform.recentred(self, mean, variance, other)
+    def recentred(
+        self,
+        mean: np.ndarray,
+        variance: np.ndarray,
+        other: np.ndarray,
+        more: np.ndarray | float = 0.0,
+    ) -> np.ndarray:
+        return Transform.recentred(self, mean, variance, other, more)
 
 
-def _ranks(values: np.ndarray, censored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+@dataclass(frozen=True)
+class Logit(Transform):
+    """For shares: log((y - low) / (high - y)). The ends lie a little beyond the values' limits."""
+
+    name = "logit"
+    low: float
+    high: float
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return special.logit(np.clip((values - self.low) / (self.high - self.low), 0.0, 1.0))
+
+    def inverse(self, latent: np.ndarray) -> np.ndarray:
+        return self.low + (self.high - self.low) * special.expit(latent)
+
+    def log_slope(self, values: np.ndarray) -> np.ndarray:
+        return np.log((self.high - self.low) / (values - self.low) / (self.high - values))
+
+
+def _ranks(values: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Levels, and the share of the population below each, counting half of the ties.
 
     It is Kaplan and Meier's estimate, run downward. All that it leaves below the lowest measured
-    value lies below the highest limit there, which is the first level.
+    value lies below the highest limit there, which is the first level. An over-range sample ranks
+    just above its limit.
     """
-    levels, counts = np.unique(values[~censored], return_counts=True)
-    limits = np.sort(values[censored])
+    levels, which, counts = np.unique(values[sides >= 0], return_inverse=True, return_counts=True)
+    limits = np.sort(values[sides < 0])
     at_or_below = np.cumsum(counts) + np.searchsorted(limits, levels, "right")
     below = np.cumprod((1 - counts / at_or_below)[::-1])[::-1]
-    shares = (below + np.append(below[1:], 1.0)) / 2
+    measured = np.bincount(which, sides[sides >= 0] == 0) / counts
+    measured[0] = 1.0
+    shares = below + measured * (np.append(below[1:], 1.0) - below) / 2
     if not below[0]:
         return levels, shares
     limit = limits[limits <= levels[0]][-1]
@@ -157,10 +228,9 @@ class NormalScore(Transform):
     scores: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, values: np.ndarray, censored: np.ndarray | None = None) -> NormalScore:
-        levels, shares = _ranks(
-            values, np.zeros(len(values), bool) if censored is None else censored
-        )
+    def of(cls, values: np.ndarray, sides: np.ndarray | None = None) -> NormalScore:
+        """`sides` are those of `Dataset`."""
+        levels, shares = _ranks(values, np.zeros(len(values)) if sides is None else sides)
         scores = special.ndtri(shares)
         marks = np.linspace(scores[0], scores[-1], _SCORE_KNOTS)
         knots = np.unique(np.searchsorted(scores, marks).clip(max=len(scores) - 1))
@@ -202,16 +272,31 @@ def _shift_for(values: np.ndarray) -> float | None:
     return float(np.quantile(positive, 1 - len(positive) / len(values)) - lowest)
 
 
-def candidates(name: str, values: np.ndarray, censored: np.ndarray) -> list[Transform]:
+def _automatic(values: np.ndarray, minimum: float, maximum: float) -> list[Transform]:
+    found, origin = [Transform()], min(minimum, 0.0) if np.isfinite(minimum) else 0.0
+    if (shift := _shift_for(values - origin)) is not None:
+        # With a mass on the limit, no spike of zeros has to be hidden, and less shift may do.
+        has_mass = values.min() == minimum == origin
+        for own in np.unique([shift / 100, shift / 10, shift] if has_mass else shift).tolist():
+            found += [Log(own - origin), *(BoxCox(own - origin, power) for power in (0.5, 0.25))]
+    if np.isfinite(width := maximum - minimum):
+        found.append(Logit(minimum - _LOGIT_MARGIN * width, maximum + _LOGIT_MARGIN * width))
+    return found
+
+
+def candidates(
+    name: str,
+    values: np.ndarray,
+    sides: np.ndarray,
+    limits: tuple[float, float] = (-np.inf, np.inf),
+) -> list[Transform]:
     """The transforms that the option `name` leaves open, simplest first."""
     if name == "auto":
-        shift = _shift_for(values)
-        if shift is not None:
-            return [Transform(), Log(shift), BoxCox(shift, 0.5), BoxCox(shift, 0.25)]
-    if name in ("auto", "none"):
+        return _automatic(values, *limits)
+    if name == "none":
         return [Transform()]
     if name == "normal-score":
-        return [NormalScore.of(values, censored)]
+        return [NormalScore.of(values, sides)]
     family = [Log()] if name == "log" else [BoxCox(power=power) for power in (0.5, 0.25, 0.75, 0.1)]
     family[0].check(values)
     return list(family)

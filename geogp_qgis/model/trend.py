@@ -65,4 +65,8 @@ class Trend:
         latent = transform.forward(data.values)
         offset = float(latent.mean()) if self.known_mean is None else self.known_mean
         basis = self.basis(data.points, data.covariates)
-        return Observations(data.points, basis, (latent - offset)[:, None]), offset
+        observations = Observations(data.points, basis, (latent - offset)[:, None])
+        if data.errors is None:
+            return observations, offset
+        steps = transform.spread(data.values, data.errors)
+        return observations.with_added_noise(steps**2), offset

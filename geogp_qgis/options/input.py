@@ -120,7 +120,7 @@ class InputGroup:
         "field",
         "Non-detect flag field",
         "True, 1 or U where a sample is below the detection "
-        "limit. The value is then taken as the limit.",
+        "limit, and > where it is over range. The value is then taken as the limit.",
         on=FITTING,
     )
     detection_limit: float | str | None = option(
@@ -137,6 +137,13 @@ class InputGroup:
         "Negative values are non-detects",
         "Read -5 as below a detection limit of 5.",
         on=(*FITTING, "variogram"),
+    )
+    error: float | str | None = option(
+        None,
+        "text",
+        "Measurement error (field units)",
+        "The known standard deviation of each measurement: a number, or a field.",
+        on=FITTING,
     )
     model: Any = option(
         None,

@@ -109,13 +109,37 @@ class ModelGroup:
     transform: str = choice(
         "Transform",
         "Applied before fitting; outputs return to the field's units. auto chooses "
-        "among none, log and box-cox.",
+        "among none, log and box-cox, and logit between two limits.",
         "auto",
         "none",
         "log",
         "box-cox",
         "normal-score",
         on=WITH_SAMPLES,
+    )
+    minimum: float | str = option(
+        "auto",
+        "text",
+        "Minimum (field units)",
+        "The least that a value can be: a number, or none. auto takes 0 if the samples show that "
+        "it is a floor.",
+        on=FITTING,
+    )
+    maximum: float | str = option(
+        "auto",
+        "text",
+        "Maximum (field units)",
+        "The most that a value can be: a number, or none. auto takes 1 or 100 if the samples pile "
+        "up there.",
+        on=FITTING,
+    )
+    outliers: str = choice(
+        "Outliers",
+        "keep maps a lone gross value as a small hot spot. downweight takes values that disagree "
+        "with their neighbours for bad measurements.",
+        "keep",
+        "downweight",
+        on=FITTING,
     )
     fit_by: str = choice(
         "Fit parameters by",

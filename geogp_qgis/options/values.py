@@ -23,7 +23,7 @@ def checked(name: str, spec: Spec, value: Any) -> Any:
 def _read_one(name: str, spec: Spec, value: Any) -> Any:
     if spec.kind == "choice" and value not in spec.choices:
         raise GeoGPError(f"{name} is {value!r}. Choose from: {', '.join(spec.choices)}.")
-    if name in ("alpha", "detection_limit"):
+    if name in ("alpha", "detection_limit", "minimum", "maximum", "error"):
         return _number_or_word(name, value)
     if name == "where" and not isinstance(value, str):
         raise GeoGPError(f"where is {value!r}, but it must be text such as 'analyte=nitrate'.")
@@ -66,4 +66,12 @@ def _number_or_word(name: str, value: Any) -> float | str:
             f"alpha is {value!r}. Give a number above 0 and at most 1, where the kernel is valid, "
             f"or one of: {', '.join(ALPHA_RULES)}."
         )
+    if name in ("minimum", "maximum"):
+        value = value.strip().lower() if isinstance(value, str) else value
+        if not (value in ("auto", "none") if isinstance(value, str) else abs(value) < 1e300):
+            raise GeoGPError(
+                f"{name} is {value!r}. Give a number with a decimal point, auto or none."
+            )
+    if name == "error" and not (isinstance(value, str) or 0 < value < 1e150):
+        raise GeoGPError(f"error is {value!r}. Give a number above 0, or the name of a field.")
     return value

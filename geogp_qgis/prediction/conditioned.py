@@ -14,6 +14,7 @@ from ..engines.ordering import build_tree, nearest
 from ..engines.patch_prediction import PatchEngine
 from ..fitting.cokriging import Stack
 from ..fitting.estimation import survey_of
+from ..fitting.held_out import Evidence
 from ..methods.method import Method, Setting
 from ..model.dataset import Dataset
 from ..model.model import Model
@@ -32,10 +33,14 @@ class Design:
 
     def __init__(self, model: Model, data: Dataset) -> None:
         self.axes, self.trend = data.axes, Trend(data, model.trend, model.mean)
-        self.main, self.offset = self.trend.observations(data, model.transform)
+        self.evidence = Evidence(model, data, self.trend)
+        self.main, self.offset = self.evidence.readings.data, self.evidence.offset
         is_joint = model.coregionalisation is not None
         self.stack = Stack(data, model.transform, model.trend, model.mean) if is_joint else None
-        self.observations = self.stack.observations if self.stack else self.main
+
+    @property
+    def observations(self) -> Observations:
+        return self.stack.observations if self.stack else self.evidence.settled
 
     def targets(self, places: Places) -> Targets:
         points, covariates, block = places
@@ -118,13 +123,16 @@ class Conditioned(Posterior):
         if self._design.stack or not is_global:
             return np.nan
         # By the chain rule, from the Vecchia likelihoods with and without these values.
-        added, fixed = (targets.points, targets.basis, values[:, None]), self._covariance.frozen()
+        data, fixed = self._data, self._covariance.frozen()
+        joined = Observations(
+            *map(np.vstack, zip(data[:3], (targets.points, targets.basis, values[:, None])))
+        ).with_added_noise(np.pad(data.added_noise, (0, len(values))))
         scaling = fixed.kernel.scaling()
         both, alone = (
             vecchia.likelihood(
                 fixed, own, plan_blocks(own.points @ scaling, _JOINT_NEIGHBORS)
             ).value
-            for own in (Observations(*map(np.vstack, zip(self._data[:3], added))), self._data)
+            for own in (joined, data)
         )
         return both - alone
 

@@ -112,10 +112,23 @@ class Distribution:
         """log P(Y <= limit), accurate far into the tail."""
         return self._log_average(special.log_ndtr(self._scores(limits)))
 
+    def log_above(self, limits: np.ndarray) -> np.ndarray:
+        """log P(Y >= limit), likewise."""
+        scores = self._standardised(self.transform.forward_from_below(limits))
+        return self._log_average(special.log_ndtr(-scores))
+
     def log_density(self, values: np.ndarray) -> np.ndarray:
+        """On a limit, it is the log of the mass there."""
+        transform = self.transform
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             each = -0.5 * (self._scores(values) ** 2 + np.log(2 * np.pi * self._sds**2))
-            return self._log_average(each) + self.transform.log_slope(values)
+            density = self._log_average(each) + transform.log_slope(values)
+        has_mass = transform.forward_from_below(values) < transform.forward(values)
+        if not has_mass.any():
+            return density
+        return np.where(
+            has_mass, np.minimum(self.log_below(values), self.log_above(values)), density
+        )
 
     def _log_average(self, logs: np.ndarray) -> np.ndarray:
         with np.errstate(invalid="ignore"):  # a target may have no prediction

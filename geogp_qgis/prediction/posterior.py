@@ -1,7 +1,7 @@
 """The interface of a model that is conditioned on samples, on the transformed scale.
 
-`Conditioned` fills it with an engine. A mixture, the pooling of imputations, block support and
-calibration each wrap one, and `Predictor` takes the result back to the field's units.
+`Conditioned` fills it with an engine. Each further feature wraps one, as `composition.py` sets out,
+and `Predictor` takes the result back to the field's units.
 """
 
 from __future__ import annotations
@@ -61,6 +61,13 @@ class Normals:
     @property
     def centre(self) -> np.ndarray:
         return self.weights @ self.means
+
+    def variance(self, with_noise: bool) -> np.ndarray:
+        """Of the whole mixture, before the widening."""
+        each = self.variances + self.nuggets if with_noise else self.variances
+        if len(each) == 1:
+            return each[0]
+        return self.weights @ (each + (self.means - self.centre) ** 2)
 
 
 class Posterior(ABC):

@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-from functools import partial
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..covariance.covariance import Covariance
-from ..engines.data import Observations
 from ..engines.ordering import compact_chunks
 from ..errors import GeoGPError
-from ..fitting import censoring
-from ..fitting.estimation import estimate, survey_of
 from ..methods.method import Method, Setting
 from ..model.dataset import Dataset
 from ..model.model import Model
+from ..model.two_valued import Chance, Probit
 from ..options import ModelOptions
-from ..runtime import dispatch, inform, parallel_list, stage
-from .block_support import BlockAverages
-from .calibration import Calibrated
-from .conditioned import Conditioned, Design
+from ..runtime import inform, parallel_list, stage
+from .composition import composed
 from .distribution import Distribution
-from .mixture import Imputed, Mixture
-from .posterior import Normals, Places, Posterior
+from .posterior import Normals, Places
 from .simulation import DENSE_POINTS
 
 
@@ -32,52 +26,6 @@ class Prediction(NamedTuple):
 
     distribution: Distribution
     local: dict[str, np.ndarray]
-
-
-def _refitted(data: Observations, covariance: Covariance) -> Covariance:
-    return estimate(data._replace(values=data.values[:, :1]), covariance, exactly=False).covariance
-
-
-def _completions(
-    covariance: Covariance, data: Observations, setting: Setting, refit: bool
-) -> list[tuple[Covariance, Observations]]:
-    """With the non-detects imputed many times, and with `refit` a fit for each group of those."""
-    source, options, _ = setting
-    hidden, refits = int(source.censored.sum()), options.imputations
-    count = refits * censoring.sets_per_refit(hidden, refits)
-    inform(f"{hidden:,} non-detects are imputed {count} times, and the results pooled.")
-    with stage(0.0, 0.5, "Imputing non-detects"):
-        values = censoring.impute(data, source.censored, covariance, count, options.seed)
-    if not refit or not len(covariance.coordinates()):
-        return [(covariance, data._replace(values=values))]
-    groups = [data._replace(values=own.copy()) for own in np.hsplit(values, refits)]
-    start = covariance.restart(survey_of(groups[0], source.axes))
-    with stage(0.5, 1.0, "Refitting to the imputations"):
-        fits = parallel_list(lambda own: dispatch(partial(_refitted, own, start)), groups)
-    return list(zip(fits, groups))
-
-
-def _posterior(model: Model, method: Method, setting: Setting, refit: bool) -> Posterior:
-    data, options, _ = setting
-    if options.block is not None and (model.transform.name != "none" or data.axes.on_sphere):
-        raise GeoGPError(
-            "Block averages need untransformed values in a projected CRS. Choose the transform "
-            "none, or use simulate with zones."
-        )
-    design, covariance = Design(model, data), model.coregionalisation or model.covariance
-    posterior: Posterior
-    if data.censored.any():
-        parts = [
-            Conditioned(*own, design, method, setting)
-            for own in _completions(covariance, design.observations, setting, refit)
-        ]
-        posterior = Imputed(Mixture(parts, [1.0] * len(parts)))
-    else:
-        posterior = Conditioned(covariance, design.observations, design, method, setting)
-    if options.block is not None:
-        posterior = BlockAverages(posterior, options.block, data)
-    is_known = model.variance_inflation == 1
-    return posterior if is_known else Calibrated(posterior, model.variance_inflation)
 
 
 class Predictor:
@@ -97,20 +45,51 @@ class Predictor:
         self.model, self.options, self.method = model, options, method
         self.rows = method.rows(data, options)
         self.data = data if self.rows is None else data.take(self.rows)
-        self._posterior = _posterior(model, method, Setting(self.data, options, for_raster), refit)
+        self._posterior = composed(model, method, Setting(self.data, options, for_raster), refit)
 
     @property
     def _is_surface(self) -> bool:
+        """The bounds of a measurement that is 0 or 1 would say nothing, unlike its chance's."""
+        if isinstance(self.model.transform, Probit) and not self.options.is_given("uncertainty"):
+            return True
         return self.options.uncertainty == "surface"
+
+    def _from_tail(self, centres: np.ndarray, variances: np.ndarray) -> np.ndarray | float:
+        """What the rare high measurements add to the mean."""
+        link, tail = self.model.link, self.model.tail
+        if tail is None:
+            return 0.0
+        usual, rare = (link.moments(own, variances)[0] for own in (centres, tail.centres(centres)))
+        return tail.share * (rare - usual)
 
     def _distribution(self, normals: Normals, is_surface: bool) -> Distribution:
         """The surface is what measurements average to, so it has their mean."""
-        transform, means = self.model.transform, normals.means
+        link, tail, means, weights = (
+            self.model.link,
+            self.model.tail,
+            normals.means,
+            normals.weights,
+        )
         variances = normals.variances + normals.nuggets
-        if is_surface:
-            means = transform.recentred(means, variances, normals.variances)
+        if is_surface and isinstance(self.model.transform, Probit):
+            link, variances = Chance(*self.model.limits), normals.variances
+        elif is_surface:
+            more = self._from_tail(means, variances)
+            means = link.recentred(means, variances, normals.variances, more)
             variances = normals.variances
-        return Distribution(transform, means, variances, normals.weights, normals.widening)
+        elif tail:
+            means = np.vstack([means, tail.centres(means)])
+            variances = np.vstack([variances, variances])
+            weights = np.append((1 - tail.share) * weights, tail.share * weights)
+        return Distribution(link, means, variances, weights, normals.widening)
+
+    def _measured(self, normals: Normals, samples: Dataset) -> Distribution:
+        """With the samples' own errors. Those are scaled at the prediction, not at the value."""
+        if samples.errors is not None:
+            transform = self.model.transform
+            errors = transform.spread(self.model.link.inverse(normals.centre), samples.errors)
+            normals = replace(normals, nuggets=normals.nuggets + errors**2)
+        return self._distribution(normals, is_surface=False)
 
     def predict_tile(self, points: np.ndarray, covariates: np.ndarray) -> Prediction:
         """One compact set of targets, on the calling thread or on one worker."""
@@ -130,7 +109,11 @@ class Predictor:
 
     def hold_out(self, numbers: np.ndarray) -> Distribution:
         """A measurement at each sample, from the samples with other numbers. See `analysis`."""
-        return self._distribution(self._posterior.hold_out(numbers), is_surface=False)
+        return self._measured(self._posterior.hold_out(numbers), self.data)
+
+    def measure(self, samples: Dataset) -> Distribution:
+        """A measurement like each of these samples, at its place."""
+        return self._measured(self._normals(Places(samples.points, samples.covariates)), samples)
 
     def draw(self, points: np.ndarray, covariates: np.ndarray, count: int) -> np.ndarray:
         """(count, targets) conditional realisations."""
@@ -147,22 +130,29 @@ class Predictor:
         inform(f"The realizations are drawn {how}.")
         places, rng = Places(points, covariates), np.random.default_rng(self.options.seed)
         drawn = self._posterior.draw(places, count, not self._is_surface, rng)
-        transform, factor = self.model.transform, self.model.variance_inflation
-        if transform.name != "none" and (self._is_surface or factor != 1):
+        link, tail, factor = self.model.link, self.model.tail, self.model.variance_inflation
+        if isinstance(self.model.transform, Probit) and self._is_surface:
+            return Chance(*self.model.limits).inverse(drawn)
+        if link.name != "none" and (self._is_surface or factor != 1 or tail):
             # Less or more variance would move the mean of an amount, which people sum.
             with stage(1.0, 1.0):
                 own = self._normals(places)
-            surface = own.weights @ (own.variances + (own.means - own.centre) ** 2)
-            whole = surface + own.weights @ own.nuggets
-            variance = factor * (surface if self._is_surface else whole)
-            drawn += transform.recentred(own.centre, whole, variance) - own.centre
-        return transform.inverse(drawn)
+            centre, whole = own.centre, own.variance(with_noise=True)
+            more = self._from_tail(centre, whole) if self._is_surface else 0.0
+            variance = factor * own.variance(not self._is_surface)
+            drawn += link.recentred(centre, whole, variance, more) - centre
+            if tail and not self._is_surface:
+                for one in drawn:
+                    one += (tail.centres(centre) - centre) * (rng.random(len(one)) < tail.share)
+        return link.inverse(drawn)
 
     def log_density(self, test: Dataset) -> float:
         """Of all the test values jointly, or NaN if there is no such thing."""
         transform = self.model.transform
         latent = transform.forward(test.values)
-        if test.censored.any() or not np.isfinite(latent).all():
+        is_normal = test.errors is None and self.model.tail is None
+        is_bound = test.censored | (self.model.limits.sides(test.values) != 0)
+        if is_bound.any() or not (is_normal and np.isfinite(latent).all()):
             return np.nan
         joint = self._posterior.log_density(Places(test.points, test.covariates), latent)
         return joint + transform.log_slope(test.values).sum()

@@ -116,7 +116,7 @@ def _sides(
                 equal |= is_code(numbers.values, [_number(condition, options)], column.dtype)
         return nowhere, equal, nowhere
     with muted():
-        values, is_below, unreadable = read_numbers(column, name, options.decimal, layer.decimal)
+        values, sides, unreadable = read_numbers(column, name, options.decimal, layer.decimal)
     if not is_number(value) or not np.isfinite(values).any():
         raise GeoGPError(
             f"{operator} compares numbers or dates, and '{name}' and '{value[:40]}' are not both "
@@ -127,11 +127,11 @@ def _sides(
     values[is_code(values, options.missing)] = np.nan
     number = _number(condition, options)
     at = is_code(values, [number], column.dtype)
-    # A non-detect is known to lie below the value only if its limit is not above that.
+    # A non-detect is known to lie below the value only if its limit is not above that, and so on.
     return (
-        (values < number) & ~at | at & is_below,
-        at & ~is_below,
-        (values > number) & ~at & ~is_below,
+        np.where(at, sides < 0, (values < number) & (sides <= 0)),
+        at & (sides == 0),
+        np.where(at, sides > 0, (values > number) & (sides >= 0)),
     )
 
 

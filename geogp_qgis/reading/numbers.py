@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import GeoGPError
 from ..runtime import inform, warn
-from .lab_notation import Result, means_below, read_result
+from .lab_notation import Result, flagged_side, read_result
 
 _BLANK = {"", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "null", "none", "-", "--", ".", "*"}
 _BLANK |= {"ns", "n.s.", "no sample", "not sampled", "not analysed", "not analyzed"}
@@ -35,10 +35,12 @@ _TRUE, _FALSE = {"true", "t", "yes", "y", "<"}, {"false", "f", "no", "n", "="}
 
 
 class Numbers(NamedTuple):
-    """A non-detect's value is its limit, or NaN if it states none. `unreadable` counts by text."""
+    """`sides` is -1 for a non-detect and 1 for an over-range value. The value is then the limit,
+    or NaN if it states none. `unreadable` counts by text.
+    """
 
     values: np.ndarray
-    non_detect: np.ndarray
+    sides: np.ndarray
     unreadable: Counter[str]
 
 
@@ -150,7 +152,7 @@ def _note_notation(results: dict[Any, Result], counts: Counter[Any], name: str) 
             units[result.unit] += counts[cell]
         if result.is_rejected:
             rejected += counts[cell]
-        elif result.qualifier and not result.is_below:
+        elif result.qualifier and not result.side:
             qualifiers[result.qualifier] += counts[cell]
     if len(units) > 1:
         raise GeoGPError(
@@ -176,7 +178,7 @@ def read_numbers(
     with_notation: bool = True,
 ) -> Numbers:
     """`table` is the decimal mark that the rest of the table uses, if that is known."""
-    nothing = np.zeros(len(column), dtype=bool)
+    nothing = np.zeros(len(column), dtype=np.int8)
     if column.dtype.kind in "fiub":
         return Numbers(column.astype(float), nothing, Counter())
     if (plain := _plain_numbers(column, decimal, table)) is not None:
@@ -201,9 +203,9 @@ def read_numbers(
             mark = _settle(result.number, name, own, table) if is_unclear else next(iter(readings))
             parsed[cell] = readings[mark]
     _note_notation(results, counts, name)
-    below = {cell for cell, result in results.items() if result.is_below and not result.is_rejected}
+    sides = {cell: result.side for cell, result in results.items() if not result.is_rejected}
     values = np.array([parsed.get(cell, np.nan) for cell in cells], dtype=float)
-    return Numbers(values, np.array([cell in below for cell in cells], dtype=bool), unreadable)
+    return Numbers(values, np.array([sides.get(cell, 0) for cell in cells], np.int8), unreadable)
 
 
 def _as_cell(cell: Any) -> Any:
@@ -234,14 +236,20 @@ def is_code(values: np.ndarray, codes: Iterable[float], stored: Any = np.float32
 
 def _flag_cell(cell: Any) -> Any:
     word = str(cell).strip().lower()
-    is_set = word in _TRUE if word in _TRUE | _FALSE else means_below(word)
-    return cell if is_set is None or is_blank(word) else float(is_set)
+    side = -(word in _TRUE) if word in _TRUE | _FALSE else flagged_side(word)
+    return cell if side is None or is_blank(word) else float(side != 0)
 
 
 def read_flags(column: np.ndarray, name: str) -> np.ndarray:
-    """True and false in their usual spellings, or laboratory qualifiers. Blank is false."""
+    """As `Numbers.sides`: from true and false in their usual spellings, or from qualifiers.
+
+    True is a non-detect, and blank is false.
+    """
+    is_over = np.zeros(len(column), dtype=bool)
     if column.dtype.kind in "OU":
         meanings = {cell: _flag_cell(cell) for cell in set(column.tolist())}
+        over = {cell for cell in meanings if flagged_side(str(cell)) == 1}
+        is_over = np.array([cell in over for cell in column.tolist()], dtype=bool)
         column = np.array([meanings.get(cell, cell) for cell in column.tolist()], dtype=object)
     values, _, unreadable = read_numbers(column, name, with_notation=False)
     unreadable.update(
@@ -251,6 +259,6 @@ def read_flags(column: np.ndarray, name: str) -> np.ndarray:
     if unreadable:
         raise GeoGPError(
             f"The flag field '{name}' holds {quoted(unreadable)}. Use 1 and 0, true and false, or "
-            "qualifiers such as U and J. The option where leaves out other rows."
+            "qualifiers such as U, J and >. The option where leaves out other rows."
         )
-    return np.abs(values) == 1
+    return np.where(is_over, 1, -(np.abs(values) == 1).astype(np.int8))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.gaps import GapCheck
 from ..analysis.holdout import Outcome
 from ..files.styles import ColorScale
 from ..fitting.variogram import Lags, Pairs, vertical_variogram
@@ -59,10 +61,12 @@ def describe_grid(page: Page, grid: Grid) -> None:
 class InterpolationReport:
     """All but its maps is made at once. Those wait for their colours, which a series shares."""
 
-    def __init__(self, subject: str, predictor: Predictor, check: Outcome, how: str) -> None:
+    def __init__(
+        self, subject: str, predictor: Predictor, check: Outcome, how: str, gaps: GapCheck | None
+    ) -> None:
         self._page = Page(f"Map of {subject}")
-        sections.add_verdict(self._page, check, how)
-        self._checks = _checks(predictor, check, how)
+        sections.add_verdict(self._page, check, how, gaps)
+        self._checks = _checks(predictor, check, how, gaps)
 
     def finish(self, pictures: list[Picture], grid: Grid, samples: np.ndarray, command: str) -> str:
         page = self._page
@@ -77,7 +81,7 @@ class InterpolationReport:
         return page.finish(command)
 
 
-def _checks(predictor: Predictor, check: Outcome, how: str) -> Page:
+def _checks(predictor: Predictor, check: Outcome, how: str, gaps: GapCheck | None) -> Page:
     data, model, page = predictor.data, predictor.model, Page("")
     page.heading("Checks")
     panels = sections.check_panels(check.residuals)
@@ -92,7 +96,17 @@ def _checks(predictor: Predictor, check: Outcome, how: str) -> Page:
     page.text(
         f"From {how}. The parameters were not refitted, so the scores are a little optimistic."
     )
-    sections.add_scores(page, {predictor.method.name: check.scores})
+    if gaps and gaps.outcome:
+        page.text(
+            "For the second column, stretches of the survey were held out. It scores "
+            f"{gaps.samples:,} samples in them, weighted so that their distances from the rest are "
+            "those of the map's cells."
+        )
+        far = replace(gaps.outcome.scores, count=gaps.samples)
+        sections.add_scores(page, {"Near the samples": check.scores, "Over the map": far})
+    else:
+        sections.add_scores(page, {predictor.method.name: check.scores})
+    sections.add_outliers(page, check.residuals, data)
 
     if predictor.method.manner.has_covariance:
         page.heading("Model")

@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.gaps import GapCheck
 from ..analysis.holdout import Outcome
 from ..analysis.scores import Residuals, Scores
 from ..covariance.anisotropy import ANGLES
+from ..model.dataset import Dataset
 from ..model.model import Model
 from ..runtime import notes
 from . import plots
 from .page import Page, number
 
 _MAX_DOTS = 3000
+_LISTED_OUTLIERS = 20
 _SCORES = {
     "rmse": "RMSE",
     "mae": "Mean absolute error",
@@ -27,54 +30,108 @@ _SCORES = {
     "coverage": "Coverage of the interval",
     "log_score": "Log score (higher is better)",
     "joint_log_score": "Joint log score",
-    "log_loss": "Log loss of non-detects",
+    "log_loss": "Log loss of censored values",
     "count": "Measured values scored",
 }
 
 
-def add_verdict(page: Page, outcome: Outcome, how: str) -> None:
+def _skill(r2: float) -> str:
+    grades = ((0.6, "good"), (0.25, "fair"), (0.05, "weak"))
+    return next((word for least, word in grades if r2 >= least), "no better than the average")
+
+
+def _honesty(residuals: Residuals, count: int) -> str:
+    """A coverage within chance, or within two points, of its target is as good as can be told.
+
+    Values on a limit count by their share, or they would always look well covered.
+    """
+    level = residuals.confidence
+    excess = residuals.share_inside(level) - level
+    if abs(excess) <= max(0.02, 2 * np.sqrt(level * (1 - level) / count)):
+        return "realistic"
+    return "understated" if excess < 0 else "on the cautious side"
+
+
+def _gap_verdict(gaps: GapCheck) -> tuple[str, str, bool]:
+    """What the headline adds, the line that explains it, and whether all is well."""
+    if gaps.outcome is None:
+        return (
+            "Most of the map is far from the samples, and cannot be checked.",
+            "Those figures hold only close to the samples.",
+            False,
+        )
+    scores, honesty = gaps.outcome.scores, _honesty(gaps.outcome.residuals, gaps.samples)
+    r2, rest = scores.r2 or 0.0, 1 - gaps.share
+    return (
+        f"Most of the map is far from the samples: there they are {_skill(r2)}, and their "
+        f"uncertainty is {honesty}.",
+        "Those figures hold only close to the samples. At the distances of the map's cells, the "
+        f"predictions explain {max(r2, 0):.0%}, with a typical error of {number(scores.rmse, 3)}."
+        + f" The farthest {rest:.0%} of the map cannot be checked."
+        * (rest > 0),
+        r2 >= 0.25 and honesty != "understated",
+    )
+
+
+def add_verdict(page: Page, outcome: Outcome, how: str, gaps: GapCheck | None = None) -> None:
     scores, level = outcome.scores, outcome.residuals.confidence
     warnings = [f"Warning: {note.text}" for note in notes() if note.is_warning]
     if scores.r2 is None or scores.coverage is None:
         page.verdict("Too few samples could be checked to judge the predictions.", warnings, False)
         return
     count = scores.count + scores.censored_count
-    skill = (
-        "good"
-        if scores.r2 >= 0.6
-        else "fair"
-        if scores.r2 >= 0.25
-        else "weak"
-        if scores.r2 >= 0.05
-        else "no better than the average"
-    )
-    # A coverage within chance, or within two points, of its target is as good as can be told.
-    slack = max(0.02, 2 * np.sqrt(level * (1 - level) / count))
-    is_narrow, is_wide = scores.coverage < level - slack, scores.coverage > level + slack
-    honesty = "understated" if is_narrow else "on the cautious side" if is_wide else "realistic"
+    honesty = _honesty(outcome.residuals, count)
+    headline = f"predictions are {_skill(scores.r2)}, and their uncertainty is {honesty}."
+    is_well = scores.r2 >= 0.25 and honesty != "understated"
     lines = [
         f"Checked by {how}, the predictions explain {max(scores.r2, 0):.0%} of the variation, "
         f"with a typical error (RMSE) of {number(scores.rmse, 3)}.",
-        f"The {100 * level:g}% intervals held {scores.coverage:.0%} of {count:,} held-out "
-        "values. Farther from the samples than they are from each other, errors are larger: see "
-        "the standard deviation.",
+        f"The {100 * level:g}% intervals held {scores.coverage:.0%} of {count:,} held-out values.",
     ]
+    if gaps:
+        more, line, is_well_there = _gap_verdict(gaps)
+        headline, is_well = f"Near the samples the {headline} {more}", is_well and is_well_there
+        lines.append(line)
+    else:
+        headline = f"The {headline}"
+        lines[-1] += (
+            " Farther from the samples than they are from each other, errors are larger: see the "
+            "standard deviation."
+        )
     if scores.censored_count:
         lines.append(
-            f"{scores.censored_count:,} of those are non-detects. Each counts with the error to be "
-            "expected of a value below its limit, so that part of the scores rests on the model."
+            f"{scores.censored_count:,} of the held-out values are non-detects or over range. Each "
+            "counts with the error to be expected of a value beyond its limit, so that part of the "
+            "scores rests on the model."
         )
-    outliers = int(outcome.residuals.outliers.sum())
-    if outliers:
+    if outliers := int(outcome.residuals.outliers.sum()):
         lines.append(
-            f"Samples that disagree strongly with their neighbours: {outliers:,}. The residuals "
-            "of a validation flag them."
+            f"Samples that disagree strongly with their neighbours: {outliers:,}. The strongest "
+            "are listed below."
         )
-    page.verdict(
-        f"The predictions are {skill}, and their uncertainty is {honesty}.",
-        lines + warnings,
-        scores.r2 >= 0.25 and not is_narrow,
+    page.verdict(headline, lines + warnings, is_well)
+
+
+def add_outliers(
+    page: Page, residuals: Residuals, data: Dataset, xy: np.ndarray | None = None
+) -> None:
+    """`data` are the samples of the `residuals`, and `xy` their coordinates."""
+    z, rows = residuals.z, np.flatnonzero(residuals.outliers)
+    if not len(rows):
+        return
+    rows = rows[np.argsort(-np.abs(z[rows]), kind="stable")][:_LISTED_OUTLIERS]
+    columns: dict[str, Any] = {data.noun.capitalize(): map(str, data.number(rows))}
+    if xy is not None:
+        columns.update({name: [f"{v:.9g}" for v in own] for name, own in zip("xy", xy[rows].T)})
+    columns.update(
+        {
+            "Observed": residuals.observed[rows],
+            "Predicted": residuals.mean[rows],
+            "z score": z[rows],
+        }
     )
+    page.heading("The strongest outliers")
+    page.table(list(columns), zip(*columns.values()))
 
 
 def _observed_against_predicted(residuals: Residuals, axes: Any) -> None:

@@ -10,10 +10,9 @@ import numpy as np
 
 from ..analysis.holdout import Outcome
 from ..analysis.scores import Residuals, Scores
+from ..model.dataset import Dataset
 from . import plots, sections
 from .page import Page
-
-_LISTED_OUTLIERS = 20
 
 
 def _residual_map(residuals: Residuals, xy: np.ndarray, axes: Any) -> None:
@@ -27,7 +26,7 @@ def _residual_map(residuals: Residuals, xy: np.ndarray, axes: Any) -> None:
 
 
 def validation_report(
-    field: str,
+    data: Dataset,
     main: Outcome,
     scores: Mapping[str, Scores],
     seconds: Mapping[str, float],
@@ -35,7 +34,7 @@ def validation_report(
     xy: np.ndarray,
     command: str,
 ) -> str:
-    page, residuals = Page(f"Validation of {field}"), main.residuals
+    page, residuals = Page(f"Validation of {data.name}"), main.residuals
     sections.add_verdict(page, main, "holding samples out")
     page.heading("Scores")
     page.text(how)
@@ -45,13 +44,5 @@ def validation_report(
         partial(_residual_map, residuals, xy),
     ]
     page.picture(plots.figure(panels, 3), "Observed against predicted, calibration, and residuals")
-    if residuals.outliers.any():
-        page.heading("The strongest outliers")
-        z, rows = residuals.z, np.flatnonzero(residuals.outliers)
-        rows = rows[np.argsort(-np.abs(z[rows]))][:_LISTED_OUTLIERS]
-        table = [
-            [f"{xy[r, 0]:.9g}", f"{xy[r, 1]:.9g}", residuals.observed[r], residuals.mean[r], z[r]]
-            for r in rows
-        ]
-        page.table(["x", "y", "Observed", "Predicted", "z score"], table)
+    sections.add_outliers(page, residuals, data, xy)
     return page.finish(command)

@@ -19,6 +19,8 @@ from .dimensions import check_slice
 from .samples import Samples
 
 _CELLS_PER_SAMPLE, _FEWEST_CELLS, _MOST_CELLS = 8, 60_000, 2_000_000
+_PROBES = 20_000
+_EVEN_STEPS = np.array([0.7548776662, 0.5698402910])  # Roberts's sequence fills a square evenly
 
 
 class Places(NamedTuple):
@@ -189,8 +191,21 @@ class Cells:
         )
 
     def places(self, window: Window) -> Places:
+        return self._places_at(self.grid.centres(window))
+
+    def probes(self) -> np.ndarray:
+        """The inputs of some places that are spread evenly over the map, in all its bands."""
+        (left, bottom, _, _), sides = self.grid.bounds, self.grid.bounds.sides
+        shares = np.arange(1, _PROBES + 1)[:, None] * _EVEN_STEPS % 1
+        # A mask may leave few of the first.
+        for count in (_PROBES // 20, _PROBES):
+            found = self._places_at([left, bottom] + shares[:count] * sides)
+            if len(found.inside) >= _PROBES // 100:
+                break
+        return np.vstack(found.bands)
+
+    def _places_at(self, xy: np.ndarray) -> Places:
         crs, options = self.grid.crs, self.options
-        xy = self.grid.centres(window)
         inside = np.arange(len(xy))
         for area in self.areas:
             inside = inside[area.contains(xy[inside], crs)]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..geo.layers import PointLayer, wanted_among
 from ..reading.date_columns import holds_dates
-from ..reading.lab_notation import is_unit, means_below, unit_name
+from ..reading.lab_notation import flagged_side, is_unit, unit_name
 from ..reading.labels import Labels, text_labels
 from ..reading.numbers import quoted
 from ..runtime import warn
@@ -125,8 +125,9 @@ def warn_if_pooled(
 
 def warn_of_unused_qualifiers(layer: PointLayer, rows: np.ndarray) -> None:
     for name, flags in _held(layer, _QUALIFIER_FIELDS, rows).items():
-        if below := [flag for flag in flags if means_below(flag)]:
-            warn(
-                f"'{name}' holds {quoted(Counter(below))}, which marks non-detects, yet those "
-                f"values are used as measured. To heed it, set the option censored to {name}."
-            )
+        for side, kind in ((-1, "non-detects"), (1, "over-range values")):
+            if marks := [flag for flag in flags if flagged_side(flag) == side]:
+                warn(
+                    f"'{name}' holds {quoted(Counter(marks))}, which marks {kind}, yet those "
+                    f"values are used as measured. To heed it, set the option censored to {name}."
+                )

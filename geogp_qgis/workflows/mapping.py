@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis.gaps import gap_check, warn_of_gaps
 from ..analysis.holdout import quick_check
 from ..analysis.scores import Scores
 from ..engines.inverse_distance import InverseDistanceEngine
@@ -41,7 +42,10 @@ _LOCAL = {f"local_{name}": name for name in ("range", "partial_sill", "nugget")}
 
 @dataclass(frozen=True)
 class Interpolation:
-    """`files` maps `mean`, `sd`, `report` and so on to paths. `scores` come with the report."""
+    """`files` maps `mean`, `sd`, `report` and so on to paths. `scores` come with the report.
+
+    So do `gap_scores`, where most cells are far from the samples: they are for such distances.
+    """
 
     files: Outputs
     model: Model
@@ -50,6 +54,7 @@ class Interpolation:
     notes: tuple[Note, ...]
     titles: dict[str, str]
     color_scales: dict[str, ColorScale]
+    gap_scores: Scores | None = None
 
 
 def summaries(
@@ -129,7 +134,7 @@ def _fingerprint(cells: Cells, predictor: Predictor, names: list[str]) -> str:
             settings.append(address.file.stat().st_mtime_ns)
     digest = hashlib.sha256(repr(settings).encode())
     for variable in (data, *data.secondary):
-        for array in (variable.points, variable.values, variable.censored, variable.covariates):
+        for array in variable.arrays.values():
             digest.update(array.tobytes())
     return digest.hexdigest()
 
@@ -209,12 +214,24 @@ class Draft:
             with stage(0.8, 0.9, "Writing"):
                 bands = {name: cells.band_names(self.titles[name]) for name in names}
                 rasters.publish(store, bands, files, staging)
-            self.scores, self._report = None, None
-            if "report" in files:
-                with stage(0.9, 1.0, "Checking"):
-                    check, how = quick_check(predictor, options.confidence)
-                    self._report = InterpolationReport(subject, predictor, check, how)
-                self.scores = check.scores
+            self.scores: Scores | None = None
+            self.gap_scores: Scores | None = None
+            self._report: InterpolationReport | None = None
+            with stage(0.9, 1.0, "Checking"):
+                self._check(predictor, "report" in files)
+
+    def _check(self, predictor: Predictor, has_report: bool) -> None:
+        confidence = self.cells.options.confidence
+        with stage(0.0, 0.5):
+            gaps = gap_check(predictor, self.cells.probes(), confidence if has_report else None)
+        if gaps:
+            warn_of_gaps(gaps, predictor.data.unit, has_report)
+            self.gap_scores = gaps.outcome and gaps.outcome.scores
+        if has_report:
+            with stage(0.5, 1.0):
+                check, how = quick_check(predictor, confidence)
+            self.scores = check.scores
+            self._report = InterpolationReport(self.subject, predictor, check, how, gaps)
 
     def finish(self, scales: dict[str, ColorScale], command: str) -> Interpolation:
         cells, files = self.cells, self.files
@@ -231,7 +248,14 @@ class Draft:
         if "model" in files:
             self.staging.write_text(files["model"], self.model.as_text())
         return Interpolation(
-            files, self.model, self.method, self.scores, notes(), self.titles, scales
+            files,
+            self.model,
+            self.method,
+            self.scores,
+            notes(),
+            self.titles,
+            scales,
+            self.gap_scores,
         )
 
 

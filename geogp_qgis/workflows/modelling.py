@@ -9,13 +9,15 @@ import numpy as np
 from ..analysis.smoothness import fit_with_alpha
 from ..errors import GeoGPError
 from ..fitting.estimation import survey_of
+from ..fitting.held_out import Evidence
+from ..fitting.natural_limits import check_within
 from ..geo.crs import crs_name
 from ..geo.space import Space
 from ..methods import choose_method
 from ..model.dataset import Dataset
 from ..model.file_format import has_direction
 from ..model.model import Model
-from ..model.trend import Trend
+from ..model.two_valued import Probit
 from ..options import FIT_OPTIONS, Options
 from ..prediction.predictor import Predictor
 from ..runtime import inform, stage, warn
@@ -61,13 +63,39 @@ def _check_match(model: Model, data: Dataset) -> None:
             f"The model was fitted to {', '.join(fitted_to)}, and is now used for "
             f"{', '.join(used_for)}."
         )
+    _check_errors(model, data)
+    check_within(model.limits, data, "fit the model again")
     model.transform.check(data.values)
-    survey = survey_of(
-        Trend(data, model.trend, model.mean).observations(data, model.transform)[0], data.axes
-    )
+    if not isinstance(model.transform, Probit):
+        _check_spread(model, data)
+    elif data.censored.any() or not model.limits.sides(data.values).all():
+        raise GeoGPError(
+            f"The model is for a field that is either {model.limits.minimum:g} or "
+            f"{model.limits.maximum:g}, which '{data.name}' is not. Fit it again."
+        )
+
+
+def _check_errors(model: Model, data: Dataset) -> None:
+    if model.has_errors and data.errors is None:
+        raise GeoGPError(
+            "The model was fitted with known measurement errors, which its nugget leaves out. Give "
+            "the option error, or fit it again."
+        )
+    if data.errors is not None and not model.has_errors:
+        if model.secondary or isinstance(model.transform, Probit):
+            raise GeoGPError("The saved model cannot take known errors. Omit error, or the model.")
+        warn(
+            "The model was fitted without known errors, so its nugget holds them already. They now "
+            "count twice, unless these samples are less exact than those it was fitted to."
+        )
+
+
+def _check_spread(model: Model, data: Dataset) -> None:
+    read = Evidence(model, data).readings.data
+    survey = survey_of(read, data.axes)
     expected = model.covariance.semivariance(
         data.points[:: 1 + len(data) // 200] - data.points[0], data.points[0]
-    ).mean()
+    ).mean() + np.median(read.added_noise)
     if not 1 / _SUSPECT_VARIANCE_RATIO < expected / survey.variance < _SUSPECT_VARIANCE_RATIO:
         warn(
             f"The model expects {np.sqrt(expected / survey.variance):.2g} times the spread that "
@@ -119,7 +147,7 @@ def prepare(
         raise GeoGPError(
             f"{joint_for} needs one joint model, which {method.name} lacks. Choose the method auto."
         )
-    if options.local_rasters and not method.has_local_parameters:
+    if options.local_rasters and not method.manner.is_local:
         options.refuse(["local_rasters"], f"to the method {method.name}", "choose the method local")
     inform(f"Method: {method.name}.")
     with stage(0.0, 0.85):

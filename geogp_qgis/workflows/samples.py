@@ -25,7 +25,7 @@ from .covariates import RasterCovariate
 from .long_tables import warn_if_pooled, warn_of_unused_qualifiers
 from .modelling import follow_saved_axes
 from .selection import filtered, selected, shared_conditions, strays, wanted_fields
-from .values import GEOMETRY, censored_values, field_name, is_height, plain_values
+from .values import GEOMETRY, censored_values, field_name, is_height, known_errors, plain_values
 
 _METRES = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
 
@@ -130,9 +130,9 @@ class Samples:
     def _describe(self) -> None:
         options, data, (rows, samples) = self.options, self.data, self.origins
         inform(f"{len(data):,} samples of '{self.field}' are used.")
-        used = [self.field, self.z, options.censored, options.detection_limit, *options.dimension]
+        used = [self.field, self.z, options.censored, options.detection_limit, options.error]
         is_long = warn_if_pooled(
-            self.layer, rows, data.places[samples], [*used, *options.secondary]
+            self.layer, rows, data.places[samples], [*used, *options.dimension, *options.secondary]
         )
         repeats = len(data) - int(data.places.max()) - 1
         if repeats and not is_long:
@@ -140,6 +140,7 @@ class Samples:
                 f"{repeats:,} samples repeat the place of another. Their values differ, so all are "
                 "kept, and they inform the nugget."
             )
+        data.warn_of_gross()
         if not options.censored:
             warn_of_unused_qualifiers(self.layer, rows[~data.censored[samples]])
         for name, values in zip(self.axes.extra, data.points[:, self.axes.spatial :].T):
@@ -216,8 +217,9 @@ class Samples:
         field: str,
         measured: tuple[np.ndarray, np.ndarray],
         remote: np.ndarray | None = None,
+        is_main: bool = True,
     ) -> tuple[Dataset, Origins]:
-        (values, censored), (points, covariates) = measured, self.locate(layer)
+        (values, sides), (points, covariates) = measured, self.locate(layer)
         if remote is None:
             remote = strays(layer, layer.is_placed & np.isfinite(values), self.options)
         usable = ~remote
@@ -238,7 +240,11 @@ class Samples:
             usable &= present
         names = tuple(item if isinstance(item, str) else item.name for item in self.covariates)
         data = Dataset(
-            points, values, self.axes, censored, covariates, field, self.space.unit, names
+            *(points, values, self.axes, sides != 0, covariates, field, self.space.unit, names),
+            over_range=sides > 0 if (sides > 0).any() else None,
+            errors=known_errors(layer, usable & (sides == 0), self.options) if is_main else None,
+            numbers=layer.number(np.arange(len(layer))),
+            noun=layer.noun,
         )
         rows = np.flatnonzero(usable)
         data, numbers = data.take(rows).without_copies()
@@ -269,8 +275,10 @@ class Samples:
             layer = self._other_samples(options.secondary_points, wanted_fields([], options))
         elif any(field_name(layer, name) == self.field for name in options.secondary):
             raise GeoGPError(f"'{self.field}' cannot be its own secondary field. Choose another.")
-        nothing = np.zeros(len(layer), dtype=bool)
+        nothing = np.zeros(len(layer), dtype=np.int8)
         return tuple(
-            self._dataset(layer, name, (plain_values(layer, name, options), nothing))[0]
+            self._dataset(
+                layer, name, (plain_values(layer, name, options), nothing), is_main=False
+            )[0]
             for name in options.secondary
         )

@@ -29,6 +29,7 @@ _METRES_PER_DEGREE = 111_200.0
 def wanted_fields(fields: Sequence[str], options: Options) -> list[str]:
     """Every option value that may name a field, and the fields that tell of a long table."""
     names = [options.z, options.censored, options.detection_limit, options.group, options.by]
+    names += [options.error]
     names += [*fields, *options.dimension, *options.covariate, *options.secondary]
     names += [*named_fields(options.where), *TELLING_FIELDS]
     return [name for name in names if isinstance(name, str)]
@@ -91,7 +92,7 @@ def _named(layer: PointLayer, rows: np.ndarray, causes: list[str]) -> str:
         places.setdefault(f"({x:.10g}, {y:.10g})" + f", where {cause}" * bool(cause), []).append(
             number
         )
-    noun, parts = "row" if layer.coordinate_fields else "feature", []
+    noun, parts = layer.noun, []
     for place, numbers in list(places.items())[:_MOST_NAMED]:
         listed = ", ".join(map(str, numbers[:_MOST_NAMED])) + ", ..." * (len(numbers) > _MOST_NAMED)
         parts.append(f"{noun}{'s' * (len(numbers) > 1)} {listed} at {place}")

@@ -242,6 +242,6 @@ def validate(
         if "report" in files:
             repeat = repetition("validate", points, field, out, settings)
             xy = layer.coordinates[origins.rows, :2]
-            page = validation_report(samples.field, main, scores, seconds, how, xy, repeat)
+            page = validation_report(test or samples.data, main, scores, seconds, how, xy, repeat)
             staging.write_text(files["report"], page)
         return result

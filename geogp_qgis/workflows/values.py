@@ -1,4 +1,4 @@
-"""The values of a field: what is a number, what is missing, and what is below a limit."""
+"""The values of a field: what is a number, what is missing, and what is beyond a limit."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections import Counter
 import numpy as np
 
 from ..errors import GeoGPError, NothingToMap
+from ..fitting.natural_limits import CEILINGS, pile_at
 from ..geo.layers import PointLayer
 from ..options import Options
 from ..reading.date_columns import holds_dates, read_dates
@@ -27,6 +28,7 @@ _USUAL_CODES = (
     *(-32767.0, -32768.0, 32767.0, 65535.0, -2147483648.0),
 )
 _MOST_LIMITS = 8
+_KINDS = {-1: "non-detects", 1: "over-range values"}
 _DETECTED = re.compile(r"(is[_ ]?)?detect(ed)?([_ ]?(flag|yn))?", re.I)
 
 
@@ -57,9 +59,9 @@ def _numbers(layer: PointLayer, name: str, options: Options, takes_dates: bool) 
     # In a field of measurements, a date is a number that a spreadsheet has mangled.
     if column.dtype.kind == "M" or (takes_dates and holds_dates(column)):
         inform(f"'{name}' holds dates, which are counted in days since 1970.")
-        return Numbers(read_dates(column, name), np.zeros(len(column), dtype=bool), Counter())
-    values, non_detect, unreadable = read_numbers(column, name, options.decimal, layer.decimal)
-    read = int((np.isfinite(values) | non_detect).sum())
+        return Numbers(read_dates(column, name), np.zeros(len(column), np.int8), Counter())
+    values, sides, unreadable = read_numbers(column, name, options.decimal, layer.decimal)
+    read = int((np.isfinite(values) | (sides != 0)).sum())
     check_unread_share(unreadable, read, f"'{name}' in {layer.name}", "numbers")
     if unreadable:
         warn(
@@ -73,20 +75,20 @@ def _numbers(layer: PointLayer, name: str, options: Options, takes_dates: bool) 
             "values. It is used as a measurement; if it means no data, set the option "
             f"missing to {code:.8g}."
         )
-    return Numbers(values, non_detect, unreadable)
+    return Numbers(values, sides, unreadable)
 
 
 def plain_values(layer: PointLayer, name: str, options: Options) -> np.ndarray:
     """For a field that cannot be censored, such as a covariate. NaN is missing."""
-    values, non_detect, _ = _numbers(layer, name, options, takes_dates=True)
+    values, sides, _ = _numbers(layer, name, options, takes_dates=True)
     if options.negative_non_detects and name in options.secondary and _negative_limits(values):
-        non_detect = non_detect | (values < 0)
-    if non_detect.any():
-        warn(
-            f"{non_detect.sum():,} non-detects in '{name}' count as missing: only the main field "
-            "can have them."
-        )
-    return np.where(non_detect, np.nan, values)
+        sides = np.where(values < 0, -1, sides)
+    for side, kind in _KINDS.items():
+        if count := int((sides == side).sum()):
+            warn(
+                f"{count:,} {kind} in '{name}' count as missing: only the main field can have them."
+            )
+    return np.where(sides, np.nan, values)
 
 
 def suspect_codes(values: np.ndarray) -> list[float]:
@@ -122,10 +124,22 @@ def _warn_of_undeclared_limits(values: np.ndarray, name: str, options: Options) 
             "(--negative-non-detects) reads -L as below L."
         )
     elif max(5, 0.05 * len(values)) <= count < len(values) and not options.censored:
+        if values.min() in (0, options.minimum):  # a true floor, as no limit of detection is zero
+            return
         warn(
             f"{count:,} values of '{name}' ({count / len(values):.0%}) equal its minimum, "
             f"{values.min():g}. If they are below a detection limit, declare that with the option "
             "detection_limit or censored."
+        )
+
+
+def _warn_of_undeclared_ceiling(values: np.ndarray, name: str, options: Options) -> None:
+    count = pile_at(values, values.max()) if len(values) else 0
+    if count >= max(5, 0.01 * len(values)) and values.max() not in (*CEILINGS, options.maximum):
+        warn(
+            f"{count:,} values of '{name}' equal its maximum, {values.max():g}. If they are over "
+            f"range, write them as >{values.max():g}; if no value can be higher, give the option "
+            "maximum."
         )
 
 
@@ -138,18 +152,50 @@ def _flags(layer: PointLayer, name: str) -> np.ndarray:
     return read_flags(field_cells(layer, name), name)
 
 
+def _fill_unstated_limits(values: np.ndarray, sides: np.ndarray, name: str) -> None:
+    known = values[np.isfinite(values)]
+    for side, kind in _KINDS.items():
+        if not (unlimited := (sides == side) & np.isnan(values)).any():
+            continue
+        if not len(known):
+            raise NothingToMap(
+                f"'{name}' holds only {kind}, so there is nothing to map. Choose another field."
+            )
+        values[unlimited] = end = known.min() if side < 0 else known.max()
+        taken = (
+            f"below the lowest value, {end:g}. The option detection_limit gives the true one"
+            if side < 0
+            else f"above the highest value, {end:g}. Write the true one in them, after a >"
+        )
+        warn(f"{unlimited.sum():,} {kind} of '{name}' state no limit, and are taken as {taken}.")
+
+
+def known_errors(layer: PointLayer, is_measured: np.ndarray, options: Options) -> np.ndarray | None:
+    """Those of the rows that are no measurements, or are censored and have none, are zero."""
+    if not isinstance(options.error, str):
+        return None if options.error is None else np.full(len(layer), options.error)
+    errors = plain_values(layer, options.error, options)
+    if len(rows := np.flatnonzero(is_measured & ~(errors >= 0))):
+        listed = ", ".join(map(str, layer.number(rows[:5]))) + ", ..." * (len(rows) > 5)
+        raise GeoGPError(
+            f"'{options.error}' is empty or negative for {len(rows):,} samples of {layer.name} "
+            f"({layer.noun} {listed}). Give each its standard deviation, or 0 if it is exact."
+        )
+    return np.where(errors >= 0, errors, 0.0)
+
+
 def censored_values(
     layer: PointLayer, name: str, options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Values, with the limit in place of each non-detect, and the flags of those."""
-    values, censored, _ = _numbers(layer, name, options, takes_dates=False)
+    """Values, with the limit in place of each censored one, and their `Numbers.sides`."""
+    values, sides, _ = _numbers(layer, name, options, takes_dates=False)
     if options.negative_non_detects:
         if not (values < 0).any():
             warn(f"'{name}' has no negative values, so negative_non_detects has no effect.")
-        values, censored = np.abs(values), censored | (values < 0)
-    has_own_limit = censored & np.isfinite(values)
+        values, sides = np.abs(values), np.where(values < 0, -1, sides)
+    has_own_limit = (sides != 0) & np.isfinite(values)
     if options.censored:
-        censored = censored | _flags(layer, options.censored)
+        sides = np.where(sides, sides, _flags(layer, options.censored))
     if options.detection_limit is not None:
         limit = options.detection_limit
         limits = (
@@ -158,27 +204,21 @@ def censored_values(
             else np.full(len(values), limit)
         )
         if not options.censored:
-            censored = censored | (values < limits)
-        values = np.where(censored & ~has_own_limit & np.isfinite(limits), limits, values)
-    unlimited, known = censored & np.isnan(values), values[np.isfinite(values)]
-    if unlimited.any():
-        if not len(known):
-            raise NothingToMap(
-                f"'{name}' holds only non-detects, so there is nothing to map. Choose another "
-                "field."
-            )
-        values[unlimited] = known.min()
-        warn(
-            f"{unlimited.sum():,} non-detects of '{name}' state no limit, and are taken as below "
-            f"the lowest value, {known.min():g}. The option detection_limit gives the true one."
-        )
-    if censored.any():
-        inform(f"{censored.sum():,} values of '{name}' are below a detection limit.")
-    if not censored.any() and options.detection_limit is None:
+            sides = np.where((sides == 0) & (values < limits), -1, sides)
+        values = np.where((sides < 0) & ~has_own_limit & np.isfinite(limits), limits, values)
+    known = values[np.isfinite(values)]
+    _fill_unstated_limits(values, sides, name)
+    if count := int((sides < 0).sum()):
+        inform(f"{count:,} values of '{name}' are below a detection limit.")
+    elif options.detection_limit is None:
         _warn_of_undeclared_limits(known, name, options)
+    if count := int((sides > 0).sum()):
+        inform(f"{count:,} values of '{name}' are over range, and count as at least their limit.")
+    else:
+        _warn_of_undeclared_ceiling(known, name, options)
     if len(known) > 10 and (np.diff(known) == 1).all():
         warn(
             f"'{name}' counts up in steps of 1, like a row number. Check that it is the right "
             "field."
         )
-    return values, censored
+    return values, sides

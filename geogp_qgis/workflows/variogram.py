@@ -94,12 +94,12 @@ def variogram(
         data = Samples(points, field, settings).data
         if data.censored.any():
             warn(
-                "The experimental variogram takes each non-detect at its limit; the likelihood "
-                "fit does not."
+                "The experimental variogram takes each non-detect or over-range value at its "
+                "limit; the likelihood fit does not."
             )
         wanted = "none" if settings.transform == "auto" else settings.transform
         transform = likeliest_transform(
-            transforms.candidates(wanted, data.values, data.censored), data
+            transforms.candidates(wanted, data.values, data.sides), data
         )
         survey = survey_of(
             Trend(data, settings.trend, None).observations(data, transform)[0], data.axes
@@ -136,7 +136,8 @@ def variogram(
 
         with stage(0.4, 0.9):
             method = choose_method(settings, data, 0)
-            likeliest = method.fit(data, replace(settings, transform=wanted), transform)
+            as_drawn = replace(settings, transform=wanted, minimum="none", maximum="none")
+            likeliest = method.fit(data, as_drawn, transform)
         model = None
         covariance = fit_to_variogram(survey, template.named_kernel(settings), settings, pairs)
         if covariance:

@@ -1,0 +1,147 @@
+"""A check at the distances that a map's cells have from the samples.
+
+Along a track, a ring or a drillhole, a held-out sample has neighbours far nearer than a cell has.
+So stretches of the survey are held out, and those samples in them are scored that are then as far
+from the rest as the cells are (after Milà et al. 2022).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engines.ordering import build_tree, nearest
+from ..model.dataset import Dataset
+from ..prediction.predictor import Predictor
+from ..runtime import checkpoint, muted, warn
+from .holdout import Check, Outcome
+
+# The median cell is this many times farther from the samples than they are from each other. For
+# scattered samples it is 1, and on a grid 0.4.
+_MUCH_FARTHER = 1.5
+_CLASSES, _PER_CLASS, _FEWEST_PER_CLASS = 5, 60, 4
+# Shares of the samples: those hidden at once, and the most that one hole may take.
+_HIDDEN, _LARGEST_HOLE = 0.15, 0.4
+_PROBES = 2000
+
+
+class GapCheck(NamedTuple):
+    """Medians of the distance to the nearest sample: from a cell, and from a sample.
+
+    `outcome` is None if it cannot be checked. Else it stands for the nearest `share` of the cells,
+    and rests on so many different `samples`.
+    """
+
+    cell_distance: float
+    spacing: float
+    outcome: Outcome | None = None
+    share: float = 0.0
+    samples: int = 0
+
+
+def _spacing(data: Dataset) -> float:
+    """On the ground, to the sample that best predicts a held-out one. At a station with many
+    dates, that is the same station.
+    """
+    spatial, spreads = data.axes.spatial, np.ptp(data.points, axis=0)
+    distinct = data.points[np.unique(data.places, return_index=True)[1]]
+    scaled = distinct * np.append(
+        np.ones(spatial), 1e-6 * spreads[:spatial].max() / np.maximum(spreads[spatial:], 1e-300)
+    )
+    rows = np.arange(0, len(distinct), 1 + len(distinct) // _PROBES)
+    others = nearest(build_tree(scaled), scaled[rows], 2)[:, 1]
+    return float(
+        np.median(np.linalg.norm((distinct[rows] - distinct[others])[:, :spatial], axis=1))
+    )
+
+
+def _holes(ground: np.ndarray, radius: float, rng: np.random.Generator) -> np.ndarray:
+    """Which samples lie in some balls round random ones."""
+    centres = ground[rng.permutation(len(ground))[:_PROBES]]
+    some = ground[:: 1 + len(ground) // 20_000]
+    taken = build_tree(some).query_ball_point(centres[:50], radius, return_length=True).mean()
+    centres = centres[: max(1, int(_HIDDEN * len(some) / max(taken, 1)))]
+    distances = build_tree(centres).query(ground)[0]
+    return distances < min(radius, np.quantile(distances, _LARGEST_HOLE))
+
+
+def _candidates(
+    ground: np.ndarray, radius: float, seed: int
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """The hidden rows of each split; and (c, 3): split, row, and distance to the samples left."""
+    rng, hidden, found = np.random.default_rng(seed), [], []
+    for split in range(16 if len(ground) <= 300 else 3 if len(ground) <= 20_000 else 1):
+        checkpoint()
+        is_hidden = _holes(ground, radius, rng)
+        hidden.append(np.flatnonzero(is_hidden))
+        rows = rng.permutation(hidden[-1])[: 5 * _PROBES]
+        distances = build_tree(ground[~is_hidden]).query(ground[rows])[0]
+        found.append(np.column_stack([np.full(len(rows), split), rows, distances]))
+    return hidden, np.vstack(found)
+
+
+def _matched(distances: np.ndarray, edges: np.ndarray) -> list[np.ndarray]:
+    """Equally many candidates from each class of the cells' distances, as far as there are any."""
+    classes, chosen = np.searchsorted(edges, distances), []
+    for number in range(_CLASSES):
+        # The nearest cells may be nearer to a sample than any other sample is.
+        own = np.flatnonzero(classes == number)
+        if len(own) < _FEWEST_PER_CLASS and (classes > number).sum() >= _FEWEST_PER_CLASS:
+            farther = np.flatnonzero(classes >= number)
+            own = farther[np.argsort(distances[farther], kind="stable")[: _PER_CLASS // 4]]
+        if len(own) < _FEWEST_PER_CLASS:
+            break
+        chosen.append(own[np.linspace(0, len(own) - 1, _PER_CLASS).round().astype(int)])
+    return chosen
+
+
+def gap_check(predictor: Predictor, cells: np.ndarray, confidence: float | None) -> GapCheck | None:
+    """None if the `cells`, some of the map's, are about as near as held-out samples are.
+
+    With no `confidence`, only the distances are wanted.
+    """
+    data, spatial = predictor.data, predictor.data.axes.spatial
+    if not len(cells):
+        return None
+    ground = data.points[:, :spatial]
+    wanted = build_tree(ground).query(cells[:, :spatial])[0]
+    found = GapCheck(float(np.median(wanted)), _spacing(data))
+    if found.cell_distance <= _MUCH_FARTHER * found.spacing:
+        return None
+    if confidence is None:
+        return found
+    edges = np.quantile(wanted, np.arange(1, _CLASSES + 1) / _CLASSES)
+    radius = 1.2 * float(np.quantile(wanted, 1 - 0.5 / _CLASSES))
+    hidden, candidates = _candidates(ground, radius, predictor.options.seed)
+    chosen = _matched(candidates[:, 2], edges)
+    if 2 * len(chosen) <= _CLASSES:
+        return found
+    splits, rows = candidates[np.concatenate(chosen), :2].astype(int).T
+    check = Check(
+        data, predictor.model, predictor.options, predictor.method, confidence, scores_jointly=False
+    )
+    with muted():
+        outcome = check.apart([(hidden[own], rows[splits == own]) for own in np.unique(splits)])
+    if outcome.scores.r2 is None:
+        return found
+    return found._replace(outcome=outcome, share=len(chosen) / _CLASSES, samples=len(set(rows)))
+
+
+def warn_of_gaps(found: GapCheck, unit: str | None, was_tried: bool) -> None:
+    unit = f" {unit}" if unit else ""
+    apart = (
+        f"Half of the map is over {found.cell_distance:,.3g}{unit} from any sample, while the "
+        f"samples are about {found.spacing:,.3g}{unit} apart."
+    )
+    scores = found.outcome.scores if found.outcome else None
+    if not was_tried:
+        checked = "A report would check the errors at such distances."
+    elif scores is None:
+        checked = "The survey is too small to be checked at such distances."
+    else:
+        checked = (
+            f"With stretches of the survey held out, the typical error there is {scores.rmse:.3g}, "
+            f"and the intervals held {scores.coverage:.0%}."
+        )
+    warn(f"{apart} {checked} Far from the samples, the map and its bounds rest on the model alone.")

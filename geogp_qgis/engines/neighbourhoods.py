@@ -1,0 +1,92 @@
+"""Chosen samples, each predicted from its nearest others. The cost is that of the chosen alone."""
+
+from __future__ import annotations
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra import matmul
+from ..covariance.covariance import Covariance
+from ..runtime import muted, parallel_list
+from .linalg import BATCH_ENTRIES, slices, transposed, whitener
+from .ordering import build_tree, nearest
+from .places import elsewhere
+
+_CLOSEST = 4
+
+
+class LeftOut(NamedTuple):
+    """The surface's mean and variance, as (rows, 1): or, with a further column for each
+    neighbour, what they would be if that one were unknown too.
+    """
+
+    mean: np.ndarray
+    variance: np.ndarray
+
+
+class Neighbourhoods:
+    """`members` are the nearest other points of each of the `rows`."""
+
+    def __init__(
+        self, covariance: Covariance, points: np.ndarray, rows: np.ndarray, count: int
+    ) -> None:
+        scaled, count = points @ covariance.kernel.scaling(), min(count, len(points) - 1)
+        tree, everyone = build_tree(scaled), np.arange(len(points))
+
+        def search(part: slice) -> np.ndarray:
+            found = nearest(tree, scaled[rows[part]], count + 1)
+            return elsewhere(found, everyone, rows[part], count).astype(np.int32)
+
+        self.points, self.rows, self.targets = points, rows, points[rows]
+        self.members = np.vstack(parallel_list(search, slices(len(rows), 8192)))
+
+    def take(self, chosen: np.ndarray) -> Neighbourhoods:
+        fewer = copy.copy(self)
+        for name in ("rows", "targets", "members"):
+            setattr(fewer, name, getattr(self, name)[chosen])
+        return fewer
+
+    def between(self) -> Neighbourhoods:
+        """For places halfway to one of the nearest points, with nothing left out: as on a map.
+
+        The first two members are those ends.
+        """
+        moved, turns = copy.copy(self), np.arange(len(self.rows))
+        moved.members = np.column_stack([self.rows, self.members])
+        partners = 1 + turns % min(_CLOSEST, self.members.shape[1])
+        ends = moved.members[turns, partners]
+        moved.members[turns, partners], moved.members[:, 1] = moved.members[:, 1], ends
+        moved.targets = (self.targets + self.points[ends]) / 2
+        return moved
+
+    def kriged(
+        self,
+        covariance: Covariance,
+        residuals: np.ndarray,
+        noise: np.ndarray,
+        in_pairs: bool = False,
+    ) -> LeftOut:
+        """Simple kriging of `residuals`, which like `noise` has one entry for every point."""
+        kernel = covariance.kernel
+
+        def solve(part: slice) -> np.ndarray:
+            members = self.members[part]
+            places = np.concatenate([self.points[members], self.targets[part, None]], axis=1)
+            signal = kernel.covariance(places, places)
+            whiten = whitener(signal[:, :-1, :-1].copy(), noise[members])
+            white = matmul(whiten, np.stack([signal[:, :-1, -1], residuals[members]], axis=2))
+            mean = (white[..., 0] * white[..., 1]).sum(axis=1, keepdims=True)
+            variance = signal[:, -1, -1:] - np.square(white[..., 0]).sum(axis=1, keepdims=True)
+            if in_pairs:
+                weights, pulls = np.moveaxis(matmul(transposed(whiten), white), 2, 0)
+                shares = weights / np.square(whiten).sum(axis=1)
+                mean = np.hstack([mean, mean - shares * pulls])
+                variance = np.hstack([variance, variance + shares * weights])
+            return np.array([mean, np.maximum(variance, 0.0)])
+
+        size = 2 * BATCH_ENTRIES // (self.members.shape[1] + 1) ** 2
+        with muted():  # the map's own solve reports any jitter
+            parts = parallel_list(solve, slices(len(self.rows), size))
+        return LeftOut(*np.concatenate(parts, axis=1))

@@ -1,0 +1,95 @@
+"""Which limits a field has: those that are given, and those that its samples show."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import GeoGPError
+from ..model import transforms
+from ..model.dataset import Dataset
+from ..model.transforms import Transform
+from ..model.trend import Trend
+from ..model.value_limits import Limits
+from ..options import ModelOptions
+from ..runtime import inform
+from .estimation import survey_of
+
+CEILINGS = (1.0, 100.0)  # of a share, and of a percentage
+_LEAST_PILE, _PILE_RATIO, _NEXT_LEVELS = 3, 2.5, 5
+# Within so many sd of zero, the lower bounds of a normal variable would be negative.
+_NEAR_ZERO = 1.96
+_CLEAR_GAIN = 2.0
+
+
+def given_limits(options: ModelOptions) -> Limits:
+    ends = zip((options.minimum, options.maximum), Limits())
+    limits = Limits(*(open_end if isinstance(end, str) else end for end, open_end in ends))
+    if limits.minimum >= limits.maximum:
+        raise GeoGPError(
+            f"The minimum, {limits.minimum:g}, is not below the maximum, {limits.maximum:g}. "
+            "Correct one of them."
+        )
+    return limits
+
+
+def check_within(limits: Limits, data: Dataset, remedy: str) -> None:
+    rows = np.flatnonzero((data.values < limits.minimum) | (data.values > limits.maximum))
+    if len(rows):
+        raise GeoGPError(
+            f"The values of '{data.name}' are to be {limits}, but {len(rows):,} are not: "
+            f"{data.named(rows)}. Correct them, declare them as missing, or {remedy}."
+        )
+
+
+def pile_at(values: np.ndarray, end: float) -> int:
+    """How many values equal their least or greatest, `end`, if rounding would not explain it."""
+    count = int((values == end).sum())
+    if count < _LEAST_PILE or values.min() < end < values.max():
+        return 0
+    counts = np.unique(np.abs(values[values != end] - end), return_counts=True)[1][:_NEXT_LEVELS]
+    return count if len(counts) and count >= _PILE_RATIO * counts.mean() else 0
+
+
+def _crowds_zero(data: Dataset, trend: Trend) -> bool:
+    """Whether the values are skewed against zero, beyond what the trend explains."""
+    if data.values.mean() > _NEAR_ZERO * data.values.std():
+        return False
+    some = data.take(np.arange(0, len(data), 1 + len(data) // 5000))
+
+    def score(transform: Transform) -> float:
+        variance = survey_of(trend.observations(some, transform)[0], some.axes).variance
+        return transform.log_slope(some.values).sum() - len(some) / 2 * np.log(variance)
+
+    plain, *powers = map(score, transforms.candidates("auto", some.values, some.sides))
+    return max(powers, default=-np.inf) > plain + _CLEAR_GAIN
+
+
+def shown_limits(data: Dataset, sound: Dataset, trend: Trend, options: ModelOptions) -> Limits:
+    """The given limits, and in place of `auto` any for which there is evidence.
+
+    `sound` are the samples without the gross values, which would skew any field.
+    """
+    (minimum, maximum), values = given_limits(options), sound.values
+    lowest, highest = data.values.min(), data.values.max()
+    measured = values[~sound.censored]
+    is_binary = not data.censored.any() and np.isin(data.values, (0, 1)).all()
+    if options.minimum == "auto" and lowest >= 0 and maximum > 0:
+        zeros = pile_at(measured, 0.0) if lowest == 0 else 0
+        if is_binary or zeros or _crowds_zero(sound, trend):
+            minimum = 0.0
+            evidence = f"{zeros:,} are exactly 0" if zeros else "they crowd against it"
+            if not is_binary:
+                inform(
+                    f"Zero is taken as the floor of '{data.name}': no value is negative, and "
+                    f"{evidence}. If it can be negative, set the option minimum to none."
+                )
+    if options.maximum == "auto" and highest in CEILINGS and lowest >= 0 and minimum < highest:
+        count = 0 if (data.sides > 0).any() else pile_at(measured, highest)
+        if is_binary or count:
+            maximum = float(highest)
+        if count and not is_binary:
+            inform(
+                f"{highest:g} is taken as the ceiling of '{data.name}': no value is higher, and "
+                f"{count:,} equal it. If it can be higher, set the option maximum to none."
+            )
+    return Limits(minimum, maximum)

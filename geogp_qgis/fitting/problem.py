@@ -1,0 +1,117 @@
+"""What is to be fitted, once the options and the samples have settled all that they can."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..covariance.kernel import Kernel
+from ..covariance.survey import Survey
+from ..model import transforms
+from ..model.dataset import Dataset
+from ..model.transforms import Transform
+from ..model.trend import Trend
+from ..model.two_valued import Probit
+from ..model.value_limits import Limits
+from ..options import ModelOptions
+from ..runtime import inform, warn
+from . import natural_limits, template
+from .estimation import survey_of
+from .stand_ins import sides_of
+
+
+class Manner(NamedTuple):
+    """How a method fits, where the options leave it open.
+
+    A classical one takes the values untransformed, fits to the variogram where it can, and assumes
+    nothing. A local one has parameters of its own among the samples, and needs the global in gaps.
+    """
+
+    is_classical: bool = False
+    is_exact: bool = False
+    has_covariance: bool = True
+    is_local: bool = False
+
+
+class Problem(NamedTuple):
+    """`transforms` are those still open, and `kernel` is the user's, if any.
+
+    `data` lacks the gross values, unless `outliers` is None. If it `adapts`, the model may take
+    from the samples what the user has not asked for.
+    """
+
+    data: Dataset
+    trend: Trend
+    options: ModelOptions
+    transforms: list[Transform]
+    kernel: Kernel | None
+    limits: Limits
+    sides: np.ndarray
+    outliers: str | None
+    adapts: bool
+
+    def survey(self, transform: Transform) -> Survey:
+        return survey_of(self.trend.observations(self.data, transform)[0], self.data.axes)
+
+
+def _is_two_valued(data: Dataset, limits: Limits, options: ModelOptions) -> bool:
+    is_plain = not (data.censored.any() or data.errors is not None or options.nugget is not None)
+    return is_plain and options.outliers == "keep" and bool(np.isin(data.values, limits).all())
+
+
+def _warn_of_what_is_not_assumed(
+    data: Dataset, options: ModelOptions, outliers: str | None
+) -> None:
+    zeros = natural_limits.pile_at(data.values, 0.0) if data.values.min() == 0 else 0
+    if zeros and options.minimum == "auto":
+        remedy = " The option minimum, set to 0, prevents that." * (options.block is None)
+        warn(
+            f"{zeros:,} values of '{data.name}' are 0 and none is lower, but with these options no "
+            f"floor is assumed, so results may be negative.{remedy}"
+        )
+    if len(data.gross.rows) and not outliers:
+        warn(
+            "With these options the suspect values are used like any others, and may spoil the "
+            "whole map. Correct them, or set the option outliers to downweight."
+        )
+
+
+def posed(
+    data: Dataset, options: ModelOptions, manner: Manner, transform: Transform | None
+) -> Problem:
+    named = template.named_kernel(options)
+    template.check_anisotropy(options, named, data.axes)
+    wanted = template.transform_option(options, named, manner.is_classical)
+    is_textbook = manner.is_classical or options.fit_by == "variogram" or bool(data.secondary)
+    adapts = not (is_textbook or template.fixes_sills(options, named))
+
+    outliers, sound = None, data
+    if options.outliers != "keep" or (adapts and len(data.gross.rows)):
+        outliers, sound = (
+            options.outliers,
+            data.take(np.delete(np.arange(len(data)), data.gross.rows)),
+        )
+        sound.check()
+    trend, limits = Trend(sound, options.trend, options.mean), natural_limits.given_limits(options)
+    natural_limits.check_within(limits, data, "widen the limits")
+    if adapts and options.block is None and options.mean is None:
+        limits = natural_limits.shown_limits(data, sound, trend, options)
+    elif manner.has_covariance and not data.secondary:
+        _warn_of_what_is_not_assumed(data, options, outliers)
+
+    sides = sides_of(sound, limits)
+    if wanted == "auto" and _is_two_valued(data, limits, options):
+        inform(
+            f"'{data.name}' is either {limits.minimum:g} or {limits.maximum:g}, so the chance of "
+            f"{limits.maximum:g} is modelled, and the bounds are those of that chance."
+        )
+        open_transforms: list[Transform] = [Probit(*limits)]
+        sides = limits.sides(sound.values)
+    elif transform:
+        open_transforms = [transform]
+    elif wanted == "auto" and options.minimum == "none":
+        open_transforms = [Transform()]  # any other would be a floor
+    else:
+        open_transforms = transforms.candidates(wanted, data.values, sides_of(data, limits), limits)
+    return Problem(sound, trend, options, open_transforms, named, limits, sides, outliers, adapts)
