@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engines.ordering import build_tree, nearest
+from ..errors import GeoGPError
 from ..model.dataset import Dataset
 from ..prediction.predictor import Predictor
-from ..runtime import checkpoint, muted, warn
+from ..runtime import checkpoint, inform, muted, warn
 from .holdout import Check, Outcome
+from .scores import Scores
 
 # The median cell is this many times farther from the samples than they are from each other. For
 # scattered samples it is 1, and on a grid 0.4.
@@ -24,6 +26,8 @@ _CLASSES, _PER_CLASS, _FEWEST_PER_CLASS = 5, 60, 4
 # Shares of the samples: those hidden at once, and the most that one hole may take.
 _HIDDEN, _LARGEST_HOLE = 0.15, 0.4
 _PROBES = 2000
+# Worth a warning: errors so many times those near the samples, unless they explain this much still.
+_MUCH_WORSE, _NEARLY_ALL = 1.5, 0.99
 
 
 class GapCheck(NamedTuple):
@@ -66,12 +70,17 @@ def _holes(ground: np.ndarray, radius: float, rng: np.random.Generator) -> np.nd
     return distances < min(radius, np.quantile(distances, _LARGEST_HOLE))
 
 
+def _split_count(data: Dataset) -> int:
+    """Each needs the model conditioned anew, and any non-detects imputed."""
+    return 1 if len(data) > 2000 else 3 if len(data) > 300 else 6 if data.censored.any() else 16
+
+
 def _candidates(
-    ground: np.ndarray, radius: float, seed: int
+    ground: np.ndarray, radius: float, splits: int, seed: int
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """The hidden rows of each split; and (c, 3): split, row, and distance to the samples left."""
     rng, hidden, found = np.random.default_rng(seed), [], []
-    for split in range(16 if len(ground) <= 300 else 3 if len(ground) <= 20_000 else 1):
+    for split in range(splits):
         checkpoint()
         is_hidden = _holes(ground, radius, rng)
         hidden.append(np.flatnonzero(is_hidden))
@@ -96,11 +105,8 @@ def _matched(distances: np.ndarray, edges: np.ndarray) -> list[np.ndarray]:
     return chosen
 
 
-def gap_check(predictor: Predictor, cells: np.ndarray, confidence: float | None) -> GapCheck | None:
-    """None if the `cells`, some of the map's, are about as near as held-out samples are.
-
-    With no `confidence`, only the distances are wanted.
-    """
+def gap_check(predictor: Predictor, cells: np.ndarray, confidence: float) -> GapCheck | None:
+    """None if the `cells`, some of the map's, are about as near as held-out samples are."""
     data, spatial = predictor.data, predictor.data.axes.spatial
     if not len(cells):
         return None
@@ -109,11 +115,9 @@ def gap_check(predictor: Predictor, cells: np.ndarray, confidence: float | None)
     found = GapCheck(float(np.median(wanted)), _spacing(data))
     if found.cell_distance <= _MUCH_FARTHER * found.spacing:
         return None
-    if confidence is None:
-        return found
     edges = np.quantile(wanted, np.arange(1, _CLASSES + 1) / _CLASSES)
     radius = 1.2 * float(np.quantile(wanted, 1 - 0.5 / _CLASSES))
-    hidden, candidates = _candidates(ground, radius, predictor.options.seed)
+    hidden, candidates = _candidates(ground, radius, _split_count(data), predictor.options.seed)
     chosen = _matched(candidates[:, 2], edges)
     if 2 * len(chosen) <= _CLASSES:
         return found
@@ -121,27 +125,35 @@ def gap_check(predictor: Predictor, cells: np.ndarray, confidence: float | None)
     check = Check(
         data, predictor.model, predictor.options, predictor.method, confidence, scores_jointly=False
     )
-    with muted():
-        outcome = check.apart([(hidden[own], rows[splits == own]) for own in np.unique(splits)])
+    try:
+        with muted():
+            outcome = check.apart([(hidden[own], rows[splits == own]) for own in np.unique(splits)])
+    except GeoGPError:  # what is left may not determine the trend
+        return found
     if outcome.scores.r2 is None:
         return found
     return found._replace(outcome=outcome, share=len(chosen) / _CLASSES, samples=len(set(rows)))
 
 
-def warn_of_gaps(found: GapCheck, unit: str | None, was_tried: bool) -> None:
+def tell_of_gaps(found: GapCheck, near: Scores, unit: str | None) -> None:
+    """`near` are the scores of the usual check."""
     unit = f" {unit}" if unit else ""
+    cell, spacing = (f"{float(f'{own:.3g}'):,g}{unit}" for own in found[:2])
     apart = (
-        f"Half of the map is over {found.cell_distance:,.3g}{unit} from any sample, while the "
-        f"samples are about {found.spacing:,.3g}{unit} apart."
+        f"Half of the map is over {cell} from any sample, while a sample is about {spacing} from "
+        "the next."
     )
-    scores = found.outcome.scores if found.outcome else None
-    if not was_tried:
-        checked = "A report would check the errors at such distances."
-    elif scores is None:
-        checked = "The survey is too small to be checked at such distances."
+    advice = "Distrust the map and its bounds far from the samples, or mask it there."
+    if found.outcome is None:
+        warn(f"{apart} The survey cannot be checked at such distances. {advice}")
+        return
+    residuals, scores = found.outcome
+    checked = (
+        f"{apart} With stretches of the survey held out, the typical error at such distances is "
+        f"{scores.rmse:.3g}, and the intervals held {scores.coverage:.0%}."
+    )
+    is_worse = (scores.rmse or 0.0) > _MUCH_WORSE * (near.rmse or np.inf)
+    if residuals.coverage_side(found.samples) < 0 or (is_worse and (scores.r2 or 0) < _NEARLY_ALL):
+        warn(f"{checked} {advice}")
     else:
-        checked = (
-            f"With stretches of the survey held out, the typical error there is {scores.rmse:.3g}, "
-            f"and the intervals held {scores.coverage:.0%}."
-        )
-    warn(f"{apart} {checked} Far from the samples, the map and its bounds rest on the model alone.")
+        inform(checked)

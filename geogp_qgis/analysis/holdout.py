@@ -21,7 +21,7 @@ from ..model.transforms import NormalScore
 from ..options import ModelOptions, model_options
 from ..prediction.distribution import Distribution
 from ..prediction.predictor import Predictor
-from ..runtime import dispatch, muted, parallel_list
+from ..runtime import dispatch, inform, muted, parallel_list
 from . import folds as splitting
 from .scores import Residuals, Scores
 from .smoothness import fit_with_alpha
@@ -181,6 +181,13 @@ class Check:
         is_single = data.places[-1] == len(data) - 1
         return Outcome(
             residuals, replace(scores, joint_log_score=scores.log_score if is_single else None)
+        )
+
+
+def name_outliers(outcome: Outcome, data: Dataset) -> None:
+    if len(rows := outcome.residuals.strongest_outliers()):
+        inform(
+            f"Held-out samples that disagree strongly with their neighbours: {data.named(rows)}."
         )
 
 

@@ -119,6 +119,18 @@ class Residuals:
     def share_inside(self, level: float) -> float:
         return float(self._inside(level)[self.is_predicted].sum() / max(1, self.is_predicted.sum()))
 
+    def coverage_side(self, count: int) -> int:
+        """-1 if the intervals hold clearly too few of `count` samples, and 1 if too many.
+
+        Within chance, or within two points, is as good as can be told. Values on a limit count by
+        their share, or they would always look well covered.
+        """
+        level = self.confidence
+        excess = self.share_inside(level) - level
+        return int(
+            np.sign(excess) * (abs(excess) > max(0.02, 2 * np.sqrt(level * (1 - level) / count)))
+        )
+
     @property
     def z(self) -> np.ndarray:
         """The normal score of each value under its own prediction; NaN for censored ones.
@@ -135,6 +147,10 @@ class Residuals:
         limit = max(3.0, -special.ndtri(0.1 / max(1, self.scored.sum())))
         return np.nan_to_num(np.abs(self.z)) > limit
 
+    def strongest_outliers(self) -> np.ndarray:
+        rows = np.flatnonzero(self.outliers)
+        return rows[np.argsort(-np.abs(self.z[rows]), kind="stable")]
+
     def scores(self, joint_log_score: float | None = None) -> Scores:
         def average(terms: np.ndarray, rows: np.ndarray = self.is_predicted) -> float | None:
             value = terms[rows].mean() if rows.any() else np.nan
@@ -145,7 +161,8 @@ class Residuals:
         spread = average((values - (average(values) or 0.0)) ** 2 + self._doubts)
         is_within = (self.lower <= self.observed) & (self.observed <= self.upper)
         inside, logs = is_within * 1.0, self.log_density.copy()
-        beyond: np.ndarray = np.where(self.sides > 0, self.log_above, self.log_below)
+        beyond = self.log_below.copy()
+        beyond[self.sides > 0] = self.log_above[self.sides > 0]
         inside[hidden], logs[hidden] = self._inside(self.confidence)[hidden], beyond[hidden]
         return Scores(
             count=int(self.scored.sum()),

@@ -61,16 +61,19 @@ class Totals:
         scores = evidence.scores(rows, predicted)[0][:, 0]
         expected = self._link.inverse(self._centres + scores * np.sqrt(self._variances))
         self._values = np.where(data.censored[rows], expected, values[rows])
-        factors = LocalErrors(evidence).held_out(unevenness, data, rows) if unevenness else 1.0
-        self._variances = self._variances * factors
         self._observed = self._weights @ self._values - self._origin
         self.ratio = self._ratio(self._centres, self._variances) if self._observed > 0 else 1.0
-        if self.ratio < _NEAR_ENOUGH:
-            # A held-out hot spot is missed, yet the map has it if its samples bear each other out.
-            mapped = evidence.between(rows)
-            own = evidence.offset + mapped.mean[:, 0], mapped.variance[:, 0] * factors
-            if self._ratio(*own) > self.ratio:
-                (self._centres, self._variances), self.ratio = own, min(self._ratio(*own), 1.0)
+        if self.ratio >= _NEAR_ENOUGH:
+            return
+        # Wild ground has its larger variance. And a held-out hot spot is missed, yet the map has it
+        # if its samples bear each other out. So only what is lacking in both views is made up.
+        factors = LocalErrors(evidence).held_out(unevenness, data, rows) if unevenness else 1.0
+        views = [
+            (evidence.offset + own.mean[:, 0], own.variance[:, 0] * factors)
+            for own in (predicted, evidence.between(rows))
+        ]
+        self._centres, self._variances = max(views, key=lambda view: self._ratio(*view))
+        self.ratio = min(self._ratio(self._centres, self._variances), 1.0)
 
     def _ratio(self, centres: np.ndarray, variances: np.ndarray) -> float:
         means = self._link.moments(centres, variances)[0]
@@ -99,8 +102,8 @@ class Totals:
         return Tail(share, high)
 
 
-def explodes(model: Model, data: Dataset, trend: Trend) -> bool:
-    """Whether its transform makes the mean too high, among the samples or far from them."""
+def explodes(model: Model, data: Dataset, trend: Trend, is_strict: bool) -> bool:
+    """Whether its transform makes the mean too high: far from the samples, or even among them."""
     if model.transform.name in ("none", "probit"):
         return False
     evidence = Evidence(model, data, trend)
@@ -111,4 +114,4 @@ def explodes(model: Model, data: Dataset, trend: Trend) -> bool:
         far = model.transform.moments(np.full(2, latent.mean()), variances)[0] - origin
         if (far > _MOST_GROWTH * (np.array([values.mean(), values.max()]) - origin)).any():
             return True
-    return Totals(evidence).ratio > _MOST_RATIO
+    return is_strict and Totals(evidence).ratio > _MOST_RATIO

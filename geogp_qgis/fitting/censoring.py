@@ -82,6 +82,11 @@ def marginal_fit(values: np.ndarray, sides: np.ndarray) -> tuple[float, float, f
     return mean, sd, fit.sum() + special.log_ndtr(signs * (mean - limits) / sd).sum()
 
 
+def marginal_score(transform: Transform, values: np.ndarray, sides: np.ndarray) -> float:
+    likelihood = marginal_fit(transform.forward(values), sides)[2]
+    return likelihood + transform.log_slope(values[sides == 0]).sum()
+
+
 def ranked_transforms(
     transforms: list[Transform], values: np.ndarray, sides: np.ndarray
 ) -> list[Transform]:
@@ -89,13 +94,7 @@ def ranked_transforms(
     if len(transforms) == 1:
         return transforms
     rows = np.random.default_rng(0).permutation(len(values))[:20_000]
-    values, sides = values[rows], sides[rows]
-
-    def score(transform: Transform) -> float:
-        marginal = marginal_fit(transform.forward(values), sides)[2]
-        return marginal + transform.log_slope(values[sides == 0]).sum()
-
-    return sorted(transforms, key=score, reverse=True)
+    return sorted(transforms, key=lambda own: -marginal_score(own, values[rows], sides[rows]))
 
 
 def likeliest_transform(transforms: list[Transform], data: Dataset) -> Transform:

@@ -50,7 +50,7 @@ class Candidate:
 class Choice:
     """`has_structure` is None if fixed variances left nothing to compare with white noise.
 
-    A choice of two scales comes with a `rival` of one, as a second opinion in gaps.
+    On a map, a choice of two scales comes with a `rival` of one, as a second opinion in gaps.
     """
 
     transform: Transform
@@ -88,7 +88,10 @@ class Chooser:
             for number, step in enumerate([] if has_structure is False else steps, 1):
                 advance(0.3 + 0.7 * (number - 1) / len(steps))
                 best = step(best)
-            has_rival = len(best.kernel.structures) > len(first.structures)
+            # In drillholes or through time, close pairs would settle one scale for all directions.
+            axes = self.data.axes
+            is_flat = not axes.extra and (axes.spatial <= 2 or axes.on_sphere)
+            has_rival = is_flat and len(best.kernel.structures) > len(first.structures)
             rival = self._rival(plain, best.rotated) if has_rival else None
         return Choice(best.transform, best.covariance, tuple(self.reasons), has_structure, rival)
 
@@ -97,8 +100,10 @@ class Chooser:
         start = self._start(plain.transform, plain.kernel, rotated)
         values = plain.covariance.kernel.structures[0].values
         start = replace(start, kernel=start.kernel.map(lambda s: s.started_from(values)))
+        floor = 1e-3 * plain.covariance.sill if start.nugget_fitted else 0.0
+        start = start.with_nugget(max(plain.covariance.nugget, floor))
         blocks = sample_blocks(self._whole_plan, SAMPLE_POINTS, weighted=True)
-        tolerance = max(_TOLERANCE * self.clear_gain, 1e-4 * len(self.data))
+        tolerance = max(0.5, 1e-4 * len(self.data))
         with stage(1.0, 1.0):
             fit = fit_on(blocks, self._observations(plain.transform), start, tolerance)
         return fit.covariance.frozen()
@@ -178,7 +183,7 @@ class Chooser:
 
     def _explodes(self, candidate: Candidate) -> bool:
         model = Model(candidate.covariance, self.data.axes, candidate.transform, limits=self.limits)
-        return explodes(model, self.data, self.trend)
+        return explodes(model, self.data, self.trend, self.options.transform == "auto")
 
     def _choose_transform(
         self, transforms: list[Transform], kernel: Kernel, rotated: bool, planned: Covariance

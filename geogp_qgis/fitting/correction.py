@@ -71,12 +71,13 @@ def _warn_of_lost_total(model: Model, data: Dataset) -> None:
 def corrected(model: Model, data: Dataset, problem: Problem, manner: Manner) -> Model:
     """`data` has the gross values too."""
     options, evidence = problem.options, Evidence(model, data)
-    if model.gap_covariance or manner.is_local:
-        model = replace(model, held_out_variance=_held_out_variance(evidence))
-    if isinstance(model.transform, Probit):
-        return model
-    if not template.fixes_variances(options, problem.kernel):
+    is_two_valued = isinstance(model.transform, Probit)
+    if not (is_two_valued or template.fixes_variances(options, problem.kernel)):
         model = _with_unevenness(model, evidence)
+    if model.unevenness or model.gap_covariance or manner.is_local:
+        model = replace(model, held_out_variance=_held_out_variance(evidence))
+    if is_two_valued:
+        return model
     if model.transform.name != "none" and model.outliers != "downweight":
         model = _with_true_total(model, evidence, options.transform == "auto")
     _warn_of_lost_total(model, data)

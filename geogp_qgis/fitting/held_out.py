@@ -22,7 +22,7 @@ from ..model.two_valued import Probit
 from .censoring import hazard
 from .stand_ins import QuickTrend, Readings, StandIns, sides_of
 
-_NEIGHBORS = 20
+_NEIGHBORS = 12
 # Times the sill: the noise with which a gross value has no say, and yet keeps its row.
 _SILENCE = 1e4
 
@@ -87,7 +87,9 @@ class Evidence:
         (merged, noise), covariance = self._by_place, self._covariance
         near = Neighbourhoods(covariance, merged.points, self.data.places[rows], _NEIGHBORS)
         mean, variance = near.kriged(covariance, merged.values[:, 0], noise, in_pairs)
-        return Predicted(self._trend[rows, None] + mean, variance + covariance.nugget, near.members)
+        # Simple kriging leaves out the doubt about the mean, which a handful of samples have.
+        variance = (variance + covariance.nugget) * (1 + 1 / len(noise))
+        return Predicted(self._trend[rows, None] + mean, variance, near.members)
 
     def between(self, rows: np.ndarray) -> Predicted:
         """Like `predicted`, for a place beside each of these samples, and from all of them."""

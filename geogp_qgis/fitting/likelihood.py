@@ -31,7 +31,7 @@ NO_STRUCTURE = "No spatial structure was found: near samples are no more alike t
 # With nothing to fit, the likelihood is reported only where it costs little.
 _CHEAP_LIKELIHOOD_POINTS = 2000
 _TURNS, _ROUNDS_PER_TURN = 8, 3
-_STAND_IN_POINTS = 20_000
+_STAND_IN_POINTS = 40_000
 
 
 def warn_of_noise(survey: Survey, covariance: Covariance) -> None:
@@ -77,13 +77,12 @@ def _start_from(choice: Choice, count: int) -> Covariance:
 def _estimated(
     problem: Problem, choice: Choice, fit: Fit, observations: Observations, transform: Transform
 ) -> Model:
-    data, inflation = problem.data, 1.0
+    data = problem.data
     if choice.has_structure is None and fit.covariance.priors and not data.secondary:
         warn_of_noise(survey_of(observations, data.axes), fit.covariance)
     if not fit.converged:
         warn("The fit stopped before it converged. Try a simpler kernel, or fix some parameters.")
-    if not isinstance(transform, two_valued.Probit):  # its mean is itself a probability
-        inflation = variance_inflation(fit, observations)
+    inflation = variance_inflation(fit, observations)
     if inflation > 1.02 and not data.secondary:
         inform(
             f"Every sd is widened by {np.sqrt(inflation) - 1:.0%}, because the parameters are "
@@ -164,10 +163,12 @@ def _plain_fit(problem: Problem, transform: Transform) -> tuple[StandIns, float,
 def _sound_start(problem: Problem) -> tuple[Transform, StandIns, float, Covariance]:
     """The likeliest transform whose mean does not explode, and its `_plain_fit`."""
     *preferred, last = _ranked_transforms(problem)
+    if preferred and problem.options.transform != "auto":
+        return preferred[0], *_plain_fit(problem, preferred[0])
     for transform in preferred:
         stand_ins, offset, covariance = _plain_fit(problem, transform)
         model = Model(covariance, problem.data.axes, transform, limits=problem.limits)
-        if not explodes(model, problem.data, problem.trend):
+        if not explodes(model, problem.data, problem.trend, is_strict=True):
             return transform, stand_ins, offset, covariance
     return last, *_plain_fit(problem, last)
 

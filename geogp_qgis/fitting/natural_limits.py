@@ -12,6 +12,7 @@ from ..model.trend import Trend
 from ..model.value_limits import Limits
 from ..options import ModelOptions
 from ..runtime import inform
+from .censoring import marginal_score
 from .estimation import survey_of
 
 CEILINGS = (1.0, 100.0)  # of a share, and of a percentage
@@ -57,6 +58,8 @@ def _crowds_zero(data: Dataset, trend: Trend) -> bool:
     some = data.take(np.arange(0, len(data), 1 + len(data) // 5000))
 
     def score(transform: Transform) -> float:
+        if some.censored.any():  # a pile of limits would pass for skew
+            return marginal_score(transform, some.values, some.sides)
         variance = survey_of(trend.observations(some, transform)[0], some.axes).variance
         return transform.log_slope(some.values).sum() - len(some) / 2 * np.log(variance)
 

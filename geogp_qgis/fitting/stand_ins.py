@@ -23,9 +23,9 @@ from ..runtime import advance, muted
 from .censoring import hazard
 from .estimation import Planner
 
-_NEIGHBORS = 32
-_TREND_POINTS = 4000
-_ROUNDS, _SETTLED = 30, 0.01  # the last change is in sd
+_NEIGHBORS = 24
+_TREND_POINTS = 1500
+_ROUNDS, _SETTLED = 30, 0.02  # the last change is in sd
 _DAMPING = 0.6
 _LEAST_INFORMATION = 1e-4
 # Fewer values on a limit than this share hardly bend a fit, and are taken as they stand.

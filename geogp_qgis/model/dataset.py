@@ -81,10 +81,13 @@ class Dataset:
         scaled = self.points / np.where(spreads > 0, spreads, 1.0)
         return find_gross(scaled, self.values, self.covariates, ~self.censored)
 
-    def warn_of_gross(self) -> None:
+    def warn_of_gross(self, data_rows: np.ndarray | None = None) -> None:
+        """`data_rows` are their numbers without a table's header, as QGIS counts them."""
         rows, usual = self.gross
         if len(rows):
             remarks = [f", among values near {value:.3g}" for value in usual[:_MOST_NAMED]]
+            if data_rows is not None and (data_rows != self.number(rows)).any():
+                remarks = [f"{own}; data row {row}" for own, row in zip(remarks, data_rows)]
             warn(
                 f"Suspect values of '{self.name}', far from all their neighbours: "
                 f"{self.named(rows, remarks)}. Check them for a slipped decimal point or another "

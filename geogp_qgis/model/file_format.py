@@ -155,7 +155,7 @@ def _read_additions(content: dict[str, Any], axes: Axes, transform: Transform) -
     if own := content.get("gap_model"):
         noise = Nugget(_number(own, "nugget", 0))
         found["gap_covariance"] = Covariance(_kernel_from_json(own["kernel"], axes), noise)
-    if own or "held_out_variance" in content:
+    if content.keys() & {"unevenness", "gap_model", "held_out_variance"}:
         found["held_out_variance"] = _number(content, "held_out_variance", 1e-300)
     return found
 

@@ -97,9 +97,10 @@ def find_gross(
     usual = np.median(values[around], axis=1)
     departures = values[rows] - usual
     shared = (values[around[:, :_CLOSEST]] - usual[:, None]) * np.sign(departures)[:, None]
-    found = np.flatnonzero(
-        (scores > _DEVIATIONS) & (shared.max(axis=1) < _SUPPORT * np.abs(departures))
-    )
+    supports, is_far = shared >= _SUPPORT * np.abs(departures)[:, None], scores > _DEVIATIONS
+    # Two errors may lie side by side by chance; three hardly will.
+    is_witness = supports & ~np.isin(around[:, :_CLOSEST], rows[is_far])
+    found = np.flatnonzero(is_far & ~is_witness.any(axis=1) & (supports.sum(axis=1) < 2))
     if len(found) > max(_ALWAYS_FEW, _MOST_SHARE * count):
         return NONE
     found = found[np.argsort(-scores[found], kind="stable")]

@@ -46,9 +46,8 @@ class Model:
     outliers: str | None = None  # as the option; None takes gross values like any others
     unevenness: Unevenness | None = None
     tail: Tail | None = None
-    # A second opinion for gaps, which are where the variance is well above the held-out samples'.
-    gap_covariance: Covariance | None = None
-    held_out_variance: float | None = None
+    gap_covariance: Covariance | None = None  # a second opinion for gaps
+    held_out_variance: float | None = None  # a gap is where the variance is well above this
 
     @property
     def link(self) -> Transform:

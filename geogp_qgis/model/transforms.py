@@ -14,6 +14,7 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _SCORE_KNOTS = 200
 _LOGIT_MARGIN = 0.005  # of the distance between the limits
+_NO_INFORMATION = 100.0  # as a logit: for an error that reaches past both its ends
 _HALVINGS = 11  # and then a secant step
 
 
@@ -49,7 +50,7 @@ class Transform:
             return errors
         latent = self.forward(values)
         up, down = (np.abs(self.forward(values + step) - latent) for step in (errors, -errors))
-        return np.minimum(np.minimum(up, down), 1e3 * np.ptp(latent))
+        return np.nan_to_num(np.minimum(up, down), posinf=_NO_INFORMATION)
 
     def inverse(self, latent: np.ndarray) -> np.ndarray:
         return latent

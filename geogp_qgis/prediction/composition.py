@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..fitting.stand_ins import Readings
 from ..methods.method import Method, Setting
 from ..methods.vecchia import Vecchia
 from ..model.model import Model
-from ..runtime import dispatch, inform, muted, parallel_list, stage
+from ..runtime import dispatch, inform, parallel_list, stage
 from .block_support import BlockAverages
 from .calibration import Calibrated
 from .conditioned import Conditioned, Design
@@ -24,6 +25,9 @@ from .hot_spots import HotSpots
 from .mixture import Imputed, Mixture
 from .posterior import Posterior
 from .uneven_ground import UnevenGround
+
+# Near samples screen the rest under an exponential kernel, and only its mean is used.
+_RIVAL_NEIGHBORS = 32
 
 
 def _refitted(data: Observations, covariance: Covariance) -> Covariance:
@@ -68,8 +72,11 @@ def _global(
 ) -> Posterior:
     posterior = _conditioned(sets, design, method, setting)
     if model.gap_covariance and model.held_out_variance:
-        with muted():
-            rival = Conditioned(model.gap_covariance, design.observations, design, method, setting)
+        if isinstance(method, Vecchia) and setting.options.neighbors is None:
+            setting = setting._replace(options=replace(setting.options, neighbors=_RIVAL_NEIGHBORS))
+        rival = partial(
+            Conditioned, model.gap_covariance, design.observations, design, method, setting
+        )
         posterior = SecondOpinion(posterior, rival, model.held_out_variance)
     return posterior
 
@@ -89,8 +96,10 @@ def composed(model: Model, method: Method, setting: Setting, refit: bool) -> Pos
         sets = [(covariance, design.observations)]
     if not method.manner.is_local:
         posterior = _global(model, sets, design, method, setting)
-        if model.unevenness:
-            posterior = UnevenGround(posterior, model.unevenness, design.evidence)
+        if model.unevenness and model.held_out_variance:
+            posterior = UnevenGround(
+                posterior, model.unevenness, model.held_out_variance, design.evidence
+            )
     else:
         posterior = _conditioned(sets, design, method, setting)
         if model.held_out_variance:

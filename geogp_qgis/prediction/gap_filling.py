@@ -6,15 +6,19 @@ follows the anisotropy in any number of dimensions.
 
 from __future__ import annotations
 
+import threading
 from dataclasses import replace
+from typing import Callable
 
 import numpy as np
 
+from ..runtime import muted
 from .adjusted import Adjusted
 from .posterior import Normals, Places, Posterior, Wrapper
 
 # Times the held-out variance: where a gap begins, and where it is complete.
 _EDGE, _DEEP = 1.25, 2.5
+_MAKING = threading.Lock()  # not an attribute, so that a fitted estimator can be pickled
 
 
 def _depth(normals: Normals, held_out_variance: float) -> np.ndarray:
@@ -31,11 +35,20 @@ def _halfway(normals: Normals, other: np.ndarray, depth: np.ndarray) -> Normals:
 
 
 class SecondOpinion(Adjusted):
-    """The mean of two models in gaps. The rival is asked only there."""
+    """The mean of two models in gaps. The rival is asked only there, and not made before."""
 
-    def __init__(self, inner: Posterior, rival: Posterior, held_out_variance: float) -> None:
+    def __init__(
+        self, inner: Posterior, make_rival: Callable[[], Posterior], held_out_variance: float
+    ) -> None:
         super().__init__(inner)
-        self._rival, self._usual = rival, held_out_variance
+        self._make_rival, self._usual = make_rival, held_out_variance
+        self._made: Posterior | None = None
+
+    @property
+    def _rival(self) -> Posterior:
+        with _MAKING, muted():
+            self._made = self._made or self._make_rival()
+        return self._made
 
     def _adjusted(self, normals: Normals, places: Places) -> Normals:
         depth, other = _depth(normals, self._usual), normals.centre

@@ -15,7 +15,7 @@ from ..fitting.held_out import Evidence
 from .adjusted import Adjusted
 from .posterior import Normals, Places, Posterior
 
-_RIM = 3  # the bump's radius is the distance to this neighbour
+_RIM = 2  # the bump's radius is the distance to this neighbour
 # Of its excess, a bump shows what kriging would, but enough to be seen whatever the nugget.
 _LEAST_SHOWN = 0.5
 

@@ -71,7 +71,9 @@ class Predictor:
             normals.weights,
         )
         variances = normals.variances + normals.nuggets
-        if is_surface and isinstance(self.model.transform, Probit):
+        if isinstance(self.model.transform, Probit):
+            if not is_surface:  # the mean is then the whole distribution
+                return Distribution(link, means, variances, weights)
             link, variances = Chance(*self.model.limits), normals.variances
         elif is_surface:
             more = self._from_tail(means, variances)

@@ -13,58 +13,69 @@ from .adjusted import Adjusted
 from .posterior import Normals, Places, Posterior
 
 _NODES_PER_RADIUS = 3.0
-_FEWEST_NODES, _MOST_NODES = 4000, 120_000
+_FEWEST_NODES, _MOST_NODES = 10_000, 1_000_000
+_MOST_SEEN = 2.0  # times the held-out variance
 
 
 class _Lattice:
-    """The factor at nodes that depend on the samples alone, and a smooth spline through them.
+    """The factor at nodes that depend on the samples alone, and a smooth spline near them.
 
-    A search for each cell would take longer than its prediction.
+    A search for each cell would take longer than its prediction. A node is computed when it is
+    first needed, since on the globe or among drillholes most never are.
     """
 
     def __init__(self, errors: LocalErrors, unevenness: Unevenness) -> None:
-        from scipy import ndimage  # slow to import, and even ground never needs it
-
-        count, prior = unevenness
+        self._errors, self._unevenness, count = errors, unevenness, unevenness.neighbors
         low, high, reach = errors.ground.min(axis=0), errors.ground.max(axis=0), errors.reach(count)
-        sides = high - low + 2 * reach
-        finest, coarsest = (
-            (sides.prod() / n) ** (1 / len(sides)) for n in (_MOST_NODES, _FEWEST_NODES)
+        volume, root = (high - low + 2 * reach).prod(), 1 / len(low)
+        finest, coarsest = (volume / _MOST_NODES) ** root, (volume / _FEWEST_NODES) ** root
+        wanted = np.median(errors.radii(count)) / _NODES_PER_RADIUS
+        self._step = float(np.clip(wanted, finest, coarsest))
+        self._reach = max(reach, 2 * self._step)
+        self._origin = low - self._reach - 2 * self._step
+        shape = np.ceil((high - self._origin + self._reach) / self._step).astype(int) + 3
+        self._logs = np.full(shape, np.nan)
+
+    def _fill(self, nodes: np.ndarray) -> None:
+        """Threads that meet here write the same numbers."""
+        count, prior = self._unevenness
+        ground = self._origin + self._step * np.transpose(np.unravel_index(nodes, self._logs.shape))
+        self._logs.flat[nodes] = np.log(
+            factors(self._errors.sums(ground, count, self._reach), prior)
         )
-        self._step = float(
-            np.clip(np.median(errors.radii(count)) / _NODES_PER_RADIUS, finest, coarsest)
-        )
-        reach = max(reach, 2 * self._step)
-        self._origin = low - reach
-        shape = np.ceil((high - low + 2 * reach) / self._step).astype(int) + 1
-        nodes = self._origin + self._step * np.indices(shape).reshape(len(shape), -1).T
-        logs = np.log(factors(errors.sums(nodes, count, reach), prior)).reshape(shape)
-        self._spline = ndimage.spline_filter(logs, order=2, mode="mirror")
-        self._last = shape - 1
 
     def at(self, ground: np.ndarray) -> np.ndarray:
-        from scipy import ndimage
+        from scipy import ndimage  # slow to import, and even ground never needs it
 
-        where = np.clip((ground - self._origin) / self._step, 0, self._last).T
-        return np.exp(
-            ndimage.map_coordinates(self._spline, where, order=2, mode="mirror", prefilter=False)
-        )
-
-
-def _scaled(normals: Normals, by: np.ndarray) -> Normals:
-    return replace(normals, variances=normals.variances * by, nuggets=normals.nuggets * by)
+        shape = self._logs.shape
+        where = np.clip((ground - self._origin) / self._step, 1, np.subtract(shape, 2)).T
+        closest = np.unique(np.ravel_multi_index(tuple(np.floor(where + 0.5).astype(int)), shape))
+        block = np.ravel_multi_index(tuple(np.indices((3,) * len(shape))), shape).ravel()
+        nodes = np.unique(closest[:, None] + block - block[len(block) // 2])
+        if len(missing := nodes[np.isnan(self._logs.flat[nodes])]):
+            self._fill(missing)
+        return np.exp(ndimage.map_coordinates(self._logs, where, order=2, prefilter=False))
 
 
 class UnevenGround(Adjusted):
-    def __init__(self, inner: Posterior, unevenness: Unevenness, evidence: Evidence) -> None:
+    def __init__(
+        self, inner: Posterior, unevenness: Unevenness, held_out_variance: float, evidence: Evidence
+    ) -> None:
         super().__init__(inner)
         self._data, self._unevenness = evidence.data, unevenness
+        self._most = _MOST_SEEN * held_out_variance
         self._errors = LocalErrors(evidence)
         self._lattice = _Lattice(self._errors, unevenness)
 
+    def _scaled(self, normals: Normals, factors: np.ndarray) -> Normals:
+        """Errors among the samples say nothing of the variance that a gap adds."""
+        seen = (1 + (normals.variance(with_noise=True) / self._most) ** 4) ** -0.25
+        by = 1 + seen * (factors - 1)
+        return replace(normals, variances=normals.variances * by, nuggets=normals.nuggets * by)
+
     def _adjusted(self, normals: Normals, places: Places) -> Normals:
-        return _scaled(normals, self._lattice.at(places.points[:, : self._data.axes.spatial]))
+        return self._scaled(normals, self._lattice.at(places.points[:, : self._data.axes.spatial]))
 
     def hold_out(self, numbers: np.ndarray) -> Normals:
         own = self._errors.held_out(self._unevenness, self._data, np.arange(len(self._data)))
-        return _scaled(self.inner.hold_out(numbers), own)
+        return self._scaled(self.inner.hold_out(numbers), own)

@@ -139,6 +139,7 @@ def read_table(
         to_wkt(file.projection) if file.projection and options.crs is None else None,
         decimal=mark,
         aliases=header.aliases,
+        features=np.arange(sum(map(len, numbers))),
         numbers=np.concatenate(numbers),
         fetch=partial(_whole_rows, file, layer, sought, options),
     )

@@ -41,15 +41,7 @@ def _skill(r2: float) -> str:
 
 
 def _honesty(residuals: Residuals, count: int) -> str:
-    """A coverage within chance, or within two points, of its target is as good as can be told.
-
-    Values on a limit count by their share, or they would always look well covered.
-    """
-    level = residuals.confidence
-    excess = residuals.share_inside(level) - level
-    if abs(excess) <= max(0.02, 2 * np.sqrt(level * (1 - level) / count)):
-        return "realistic"
-    return "understated" if excess < 0 else "on the cautious side"
+    return ("understated", "realistic", "on the cautious side")[1 + residuals.coverage_side(count)]
 
 
 def _gap_verdict(gaps: GapCheck) -> tuple[str, str, bool]:
@@ -116,10 +108,9 @@ def add_outliers(
     page: Page, residuals: Residuals, data: Dataset, xy: np.ndarray | None = None
 ) -> None:
     """`data` are the samples of the `residuals`, and `xy` their coordinates."""
-    z, rows = residuals.z, np.flatnonzero(residuals.outliers)
+    z, rows = residuals.z, residuals.strongest_outliers()[:_LISTED_OUTLIERS]
     if not len(rows):
         return
-    rows = rows[np.argsort(-np.abs(z[rows]), kind="stable")][:_LISTED_OUTLIERS]
     columns: dict[str, Any] = {data.noun.capitalize(): map(str, data.number(rows))}
     if xy is not None:
         columns.update({name: [f"{v:.9g}" for v in own] for name, own in zip("xy", xy[rows].T)})

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..analysis.gaps import gap_check, warn_of_gaps
-from ..analysis.holdout import quick_check
+from ..analysis.gaps import gap_check, tell_of_gaps
+from ..analysis.holdout import name_outliers, quick_check
 from ..analysis.scores import Scores
 from ..engines.inverse_distance import InverseDistanceEngine
 from ..errors import GeoGPError
@@ -21,6 +21,7 @@ from ..files.geopackage import tables
 from ..files.outputs import Input, Outputs, description
 from ..files.staging import Staging
 from ..files.styles import ColorScale
+from ..fitting.natural_limits import CEILINGS
 from ..geo.grid import Window
 from ..model.model import Model
 from ..options import Options, model_options
@@ -29,7 +30,7 @@ from ..prediction.predictor import Predictor
 from ..reading.raster_layer import RasterLayer
 from ..reading.sources import source_address
 from ..report.interpolation import MAX_SHOWN_SAMPLES, InterpolationReport, Picture
-from ..runtime import Note, notes, stage, warn
+from ..runtime import Note, inform, notes, stage, warn
 from ..writing.raster_output import check_format, storage_type
 from ..writing.tile_store import TileStore
 from . import rasters
@@ -158,6 +159,27 @@ def _color_scales(previews: Mapping[str, np.ndarray]) -> dict[str, ColorScale]:
     return {name: special.get(name, shared) for name in previews}
 
 
+def _suggest_limits(store: TileStore, names: list[str], predictor: Predictor) -> None:
+    """Where the map passes a usual limit that no sample does. Only the user knows if it may."""
+    values, options = predictor.data.values, predictor.options
+    takes_limits = predictor.method.accepts("minimum", 0) and options.block is None
+    if values.min() < 0 or not takes_limits or predictor.model.secondary:
+        return
+    ends = [("minimum", 0.0, "lower", -1)]
+    ends += [("maximum", top, "upper", 1) for top in CEILINGS if top / 2 < values.max() <= top]
+    for option, end, bound, side in ends:
+        for name in (own for own in ("mean", bound) if own in names):
+            found = (store.statistics(name, band) for band in range(store.bands))
+            reach = side * max(side * own[option.upper()] for own in found if own)
+            if side * (reach - end) > 0 and getattr(options, option) == "auto":
+                what = name if name == "mean" else f"{name} bound"
+                inform(
+                    f"The {what} reaches {reach:.3g}, and no sample passes {end:g}. If none can, "
+                    f"set the option {option} to {end:g}."
+                )
+                break
+
+
 def _predict_grid(store: TileStore, cells: Cells, predictor: Predictor, names: list[str]) -> None:
     reference = (
         InverseDistanceEngine.of(predictor.data.points, predictor.data.values)
@@ -175,6 +197,7 @@ def _predict_grid(store: TileStore, cells: Cells, predictor: Predictor, names: l
             f"The mean reaches {largest:.3g}, far beyond the samples. Distrust it away from them; "
             "a mask, a simpler trend or another transform will help."
         )
+    _suggest_limits(store, names, predictor)
 
 
 class Draft:
@@ -221,16 +244,20 @@ class Draft:
                 self._check(predictor, "report" in files)
 
     def _check(self, predictor: Predictor, has_report: bool) -> None:
+        """Gaps are checked even with no report, since the bounds there may need a warning."""
         confidence = self.cells.options.confidence
         with stage(0.0, 0.5):
-            gaps = gap_check(predictor, self.cells.probes(), confidence if has_report else None)
+            gaps = gap_check(predictor, self.cells.probes(), confidence)
+        if not (gaps or has_report):
+            return
+        with stage(0.5, 1.0):
+            check, how = quick_check(predictor, confidence)
+        name_outliers(check, predictor.data)
         if gaps:
-            warn_of_gaps(gaps, predictor.data.unit, has_report)
-            self.gap_scores = gaps.outcome and gaps.outcome.scores
+            tell_of_gaps(gaps, check.scores, predictor.data.unit)
         if has_report:
-            with stage(0.5, 1.0):
-                check, how = quick_check(predictor, confidence)
             self.scores = check.scores
+            self.gap_scores = gaps.outcome.scores if gaps and gaps.outcome else None
             self._report = InterpolationReport(self.subject, predictor, check, how, gaps)
 
     def finish(self, scales: dict[str, ColorScale], command: str) -> Interpolation:

@@ -140,7 +140,8 @@ class Samples:
                 f"{repeats:,} samples repeat the place of another. Their values differ, so all are "
                 "kept, and they inform the nugget."
             )
-        data.warn_of_gross()
+        features, suspects = self.layer.features, self.origins.rows[data.gross.rows]
+        data.warn_of_gross(None if features is None else 1 + features[suspects])
         if not options.censored:
             warn_of_unused_qualifiers(self.layer, rows[~data.censored[samples]])
         for name, values in zip(self.axes.extra, data.points[:, self.axes.spatial :].T):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..analysis import folds as splitting
-from ..analysis.holdout import Check, Outcome, has_closed_form
+from ..analysis.holdout import Check, Outcome, has_closed_form, name_outliers
 from ..analysis.scores import Residuals, Scores
 from ..analysis.smoothness import fit_with_alpha
 from ..errors import GeoGPError
@@ -161,13 +161,15 @@ def _rivals(data: Dataset, options: Options, saved: Model | None) -> dict[str, _
 def _residual_columns(
     residuals: Residuals, passed: np.ndarray, origins: Origins, folds: np.ndarray | None
 ) -> dict[str, np.ndarray]:
+    is_over = residuals.sides > 0
     values = {
         "observed": residuals.observed,
         **{name: getattr(residuals, name) for name in ("mean", "sd", "lower", "upper")},
         "residual": np.where(residuals.scored, residuals.observed - residuals.mean, np.nan),
         "z_score": residuals.z,
         "outlier": residuals.outliers.astype(np.int32),
-        "non_detect": residuals.censored.astype(np.int32),
+        "non_detect": (residuals.sides < 0).astype(np.int32),
+        **({"over_range": is_over.astype(np.int32)} if is_over.any() else {}),
         **({} if folds is None else {"fold": (folds + 1).astype(np.int32)}),
     }
     columns, rows = {}, np.flatnonzero(passed)[origins.features]
@@ -219,6 +221,7 @@ def validate(
                 outcomes[method] = rival.evaluate(test, folds)
             seconds[method] = round(time.perf_counter() - begun, 3)
         method, main = next(iter(outcomes.items()))
+        name_outliers(main, test or samples.data)
         unscored = np.isnan(main.residuals.mean).sum()
         if unscored:
             warn(

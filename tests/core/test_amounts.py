@@ -35,3 +35,57 @@ def test_the_surface_and_the_draws_have_the_mean_of_the_measurements(transform):
         np.testing.assert_allclose(gp.sample_y(at, 100_000).mean(axis=1), mean, rtol=slack)
     np.testing.assert_allclose(mean, found["measurement"][0], rtol=1e-3)
     assert (sd < 0.9 * found["measurement"][1]).all()
+
+
+def nuggety(count, seed):
+    """One sample in a hundred holds a grain of gold."""
+    rng = np.random.default_rng(seed)
+    points = rng.random((count, 2))
+    grains = np.where(rng.random(count) < 0.01, np.exp(rng.normal(5, 0.7, count)), 0.0)
+    return points, np.exp(0.7 * gaussian_field(points / 0.1, rng, nugget=0.5)) + grains
+
+
+@pytest.mark.parametrize("method", ["exact", "vecchia"])
+def test_rare_high_values_are_in_the_mean_of_the_map_the_surface_and_the_draws(method):
+    (points, values), at = nuggety(700, 1), np.random.default_rng(9).random((300, 2))
+    gp, surface, plain = (
+        GaussianProcess(method=method, kernel="exponential", **own).fit(points, values)
+        for own in ({}, {"uncertainty": "surface"}, {"transform": "log"})
+    )
+    mean = gp.predict(at)
+    assert plain.predict(at).mean() < 0.65 * values.mean() and gp.model_.transform.name == "log"
+    assert any("Sums from this map will be off" in note.text for note in plain.notes_)
+    assert 0.8 < mean.mean() / values.mean() < 1.25
+    np.testing.assert_allclose(surface.predict(at), mean, rtol=1e-6)
+    np.testing.assert_allclose(gp.predict_interval(at), plain.predict_interval(at), rtol=0.25)
+    for own in (gp, surface):
+        drawn, (lower, upper) = own.sample_y(at, 1500).T, own.predict_interval(at)
+        assert drawn.mean() == pytest.approx(mean.mean(), rel=0.04)
+        assert ((lower < drawn) & (drawn < upper)).mean() == pytest.approx(0.95, abs=0.01)
+
+
+def test_the_total_is_right_on_a_survey_too_large_to_hold_out_whole():
+    rng = np.random.default_rng(0)
+    points = rng.random((12_000, 2))
+    values = np.exp(np.sin(9 * points[:, 0]) + 0.4 * rng.standard_t(4, 12_000).clip(-3, 18))
+    values[rng.random(12_000) < 0.004] *= 150
+    gp = GaussianProcess(kernel="exponential", ratio=1).fit(points, values)
+    assert gp.model_.tail and 0.85 < gp.predict(rng.random((2000, 2))).mean() / values.mean() < 1.1
+
+
+def test_a_few_samples_of_a_wide_range_do_not_explode():
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        points, values = rng.random((8, 2)), np.exp(rng.uniform(2, 9, 8))
+        mean = GaussianProcess().fit(points, values).predict(rng.random((300, 2)))
+        assert 0.5 < mean.mean() / values.mean() < 1.5 and np.median(mean) < values.max(), seed
+
+
+def test_one_value_in_another_unit_does_not_lift_the_whole_map():
+    points, values = survey(100)
+    values, at = np.exp(values - 10), survey(300, 1)[0]
+    clean = GaussianProcess().fit(points, values).predict(at)
+    values[3] *= 100_000
+    gp = GaussianProcess().fit(points, values)
+    assert np.median(gp.predict(at) / clean) == pytest.approx(1, abs=0.1)
+    assert any("sums from this map are too low" in note.text for note in gp.notes_)

@@ -7,6 +7,7 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
+from fields import rms
 from scipy.spatial.distance import cdist
 
 from geogp_qgis import kernels
@@ -19,6 +20,7 @@ from geogp_qgis.methods import choose_method
 from geogp_qgis.model.dataset import Dataset
 from geogp_qgis.model.model import Model
 from geogp_qgis.model.transforms import BoxCox, Log, NormalScore, Transform
+from geogp_qgis.model.value_limits import Limits
 from geogp_qgis.options import ModelOptions
 from geogp_qgis.prediction.predictor import Predictor
 
@@ -44,19 +46,25 @@ FEATURES = [
     list(SEARCHES)[1:],
     list(TRANSFORMS)[1:],
     ["trend", "covariate"],
-    ["censored"],
+    ["censored", "over-range"],
+    ["limits"],
+    ["errors"],
     ["block"],
     ["3-D"],
     ["cokriging"],
     ["surface"],
 ]
 PAIRS = [pair for groups in combinations(FEATURES, 2) for pair in product(*groups)]
+# A model with these cannot be fitted, which the tests of the options show.
+NO_MODEL = [{"cokriging", "limits"}, {"cokriging", "errors"}]
 CASES = [(), *((one,) for group in FEATURES for one in group), *PAIRS]
+CASES = [features for features in CASES if set(features) not in NO_MODEL]
 # These have no meaning together, or are not offered.
 REFUSED = [
-    *({"block", other} for other in ("local", "log", "box-cox", "normal-score")),
+    *({"block", other} for other in ("local", "log", "box-cox", "normal-score", "limits")),
+    {"local", "errors"},
     *({"cokriging", other} for other in ("vecchia", "local", "subset", "normal-score")),
-    *({"cokriging", other} for other in ("covariate", "censored")),
+    *({"cokriging", other} for other in ("covariate", "censored", "over-range")),
 ]
 
 
@@ -77,17 +85,21 @@ def true_model(features):
     return Model(
         Covariance(own, Nugget(NUGGET)),
         axes,
-        chosen(TRANSFORMS, features),
+        transform := chosen(TRANSFORMS, features),
         "quadratic" if "trend" in features else "constant",
         covariates=("c",) * ("covariate" in features),
         secondary=("s",) * bool(joint),
         coregionalisation=joint,
+        limits=Limits(*transform.inverse(np.array([2.6, 3.9])))
+        if "limits" in features
+        else Limits(),
+        has_errors="errors" in features,
     )
 
 
 def simulated(features, model, rng):
     """The samples, the targets with their covariates, and the truth there. By dense algebra."""
-    width, inverse = model.axes.spatial, model.transform.inverse
+    width, inverse = model.axes.spatial, model.link.inverse
     points, targets = rng.random((SAMPLES, width)), rng.uniform(0.15, 0.85, (TARGETS, width))
     inside = np.zeros((1, width))
     if "block" in features:
@@ -102,12 +114,26 @@ def simulated(features, model, rng):
     surfaces[:, 0] += 0.5 * covariates.sum(axis=1)
     if "trend" in features:
         surfaces[:, 0] += places[:, 0] - 3 * (places[:, 1] - 0.5) ** 2
-    values = inverse(surfaces + noise)[:SAMPLES]
+    values, errors = inverse(surfaces + noise)[:SAMPLES], None
+    if "errors" in features:  # every other sample is from a rough instrument
+        latent, sds = (surfaces + noise)[:SAMPLES, 0], np.arange(SAMPLES) % 2 * 0.3
+        latent = latent + sds * rng.normal(size=SAMPLES)
+        values[:, 0] = inverse(latent)
+        errors = model.transform.inverse(latent + sds) - model.transform.inverse(latent)
 
-    limit = np.quantile(values[:, 0], 0.35) if "censored" in features else -np.inf
-    main = np.maximum(values[:, 0], limit), model.axes, values[:, 0] < limit, covariates[:SAMPLES]
+    low = np.quantile(values[:, 0], 0.35) if "censored" in features else -np.inf
+    high = np.quantile(values[:, 0], 0.75) if "over-range" in features else np.inf
+    below, above = values[:, 0] < low, values[:, 0] > high
+    main = values[:, 0].clip(low, high), model.axes, below | above, covariates[:SAMPLES]
     others = (Dataset.plain(points, values[:, 1], model.axes),) * len(model.secondary)
-    data = Dataset(points, *main, covariate_names=model.covariates, secondary=others)
+    data = Dataset(
+        points,
+        *main,
+        covariate_names=model.covariates,
+        secondary=others,
+        over_range=above,
+        errors=errors,
+    )
     data = data.take(np.arange(0, SAMPLES, 2 if others else 1))
 
     latent = surfaces[SAMPLES:, 0]
@@ -136,12 +162,23 @@ def trial(features, seed):
     predictor = Predictor(model, data, options, method, refit=False)
     predicted = predictor.predict(targets, covariates)
     lower, upper = predicted.interval(0.9)
-    rows = [(predicted.mean - truth) / predicted.sd, (lower < truth) & (truth < upper)]
+    jitter = np.random.default_rng(seed).random
+
+    def is_inside(values):
+        """A value on a limit takes a random level within the mass there."""
+        if not model.limits:
+            return (lower < values) & (values < upper)
+        start, end = -np.expm1(predicted.log_above(values)), np.exp(predicted.log_below(values))
+        return np.abs(start + jitter(len(values)) * (end - start) - 0.5) < 0.45
+
+    # Deep in a mass the sd is next to nothing, and one error would outweigh all the others.
+    sd = np.full(TARGETS, rms(predicted.sd)) if model.limits else predicted.sd
+    rows = [(predicted.mean - truth) / sd, is_inside(truth)]
     if method.is_joint and not {"block", "cokriging"} & set(features):
         drawn = predictor.draw(targets, covariates, 60)
         rows += [
-            ((drawn - predicted.mean) / predicted.sd).mean(0),
-            ((lower < drawn) & (drawn < upper)).mean(0),
+            ((drawn - predicted.mean) / sd).mean(0),
+            np.mean([is_inside(own) for own in drawn], axis=0),
         ]
     return np.array(rows)
 

@@ -22,7 +22,8 @@ def test_truncated_draws_have_the_right_mean(limit):
     assert limit - draws.mean() == pytest.approx(limit - truth, rel=0.02)
 
 
-def test_imputations_equal_rejection_sampling():
+@pytest.mark.parametrize("sides", [(-1, -1, -1), (1, -1, 1)])
+def test_imputations_equal_rejection_sampling(sides):
     rng = np.random.default_rng(0)
     points, values = rng.random((12, 2)), rng.normal(size=12)
     values[:3] = [0.0, 0.5, -0.3]
@@ -33,8 +34,8 @@ def test_imputations_equal_rejection_sampling():
     draws = rng.multivariate_normal(
         gain @ values[3:], matrix[:3, :3] - gain @ matrix[3:, :3], 400_000
     )
-    kept = draws[(draws < values[:3]).all(axis=1)]
-    imputed = impute(data, np.arange(12) < 3, covariance, 4000, seed=0)
+    kept = draws[(np.sign(draws - values[:3]) == sides).all(axis=1)]
+    imputed = impute(data, np.pad(sides, (0, 9)), covariance, 4000, seed=0)
     np.testing.assert_array_equal(imputed[3:, 0], values[3:])
     np.testing.assert_allclose(imputed[:3].mean(axis=1), kept.mean(axis=0), atol=0.03)
     np.testing.assert_allclose(np.cov(imputed[:3]), np.cov(kept.T), atol=0.03)

@@ -60,7 +60,7 @@ def test_summaries_equal_those_of_random_draws(transform, components):
 def test_scores_follow_their_definitions():
     values, censored = np.array([0.5, 3.0, -1.0, -0.2]), np.array([False, False, False, True])
     predicted = Distribution(Transform(), np.zeros((1, 4)), np.ones((1, 4)))
-    scores = Residuals([(np.arange(4), predicted)], values, censored, 0.95).scores()
+    scores = Residuals([(np.arange(4), predicted)], values, -1 * censored, 0.95).scores()
     # The non-detect counts as many values that fill the normal's tail below its limit.
     tail = stats.norm.ppf(stats.norm.cdf(-0.2) * (np.arange(20_000) + 0.5) / 20_000)
     seen, z = np.append(values[:3].repeat(20_000), tail), stats.norm.ppf(0.975)

@@ -50,6 +50,10 @@ TRIALS = {
     "trend": ("linear", {}),
     "mean": (12, {}),
     "transform": ("log", {}),
+    "minimum": (7.5, {"transform": "auto", "maximum": 13}),
+    "maximum": (13, {"transform": "auto", "minimum": 7.5}),
+    "outliers": ("downweight", {"field": "coded"}),
+    "error": (0.3, {}),
     "fit_by": ("variogram", {}),
     "unscaled": (True, {"method": "local", **DEEP}),
     "seed": (5, SUBSET),
@@ -106,6 +110,8 @@ TRIALS = {
 }
 # Where the trial above would ask for what is done anyway.
 OWN_TRIALS = {
+    **{(own, "outliers"): ("downweight", {"field": "coded"}) for own in (*METHODS, "isotropic")},
+    ("censored", "outliers"): ("downweight", {"field": "coded", "detection_limit": -8.0}),
     ("tune-smoothness", "alpha"): ("likelihood", {}),
     ("local", "unscaled"): (True, DEEP),
     ("kriging", "fit_by"): ("likelihood", {}),

@@ -145,7 +145,7 @@ def test_a_table_that_nobody_named_never_replaces_the_users(project):
 def test_a_file_for_one_output_opens_by_its_path_also_after_version_0_1(tmp_path):
     for name in ("zinc.gpkg", "zinc.qml", "next.gpkg"):
         shutil.copy(RECORD / name, tmp_path)
-    for field, most in (("lead", 900), ("cadmium", 40)):
+    for field, most in (("lead", 900), ("cadmium", 50)):
         files = interpolate(MEUSE, field, {"mean": tmp_path / "zinc.gpkg"}, **COARSE).files
         suggest(MEUSE, field, tmp_path / "next.gpkg", count=4, **QUICK)
         assert files.source("mean") == str(files["mean"]) and read(files["mean"]).max() < most

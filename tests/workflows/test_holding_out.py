@@ -175,7 +175,7 @@ def test_many_separate_runs_are_made_only_if_asked_for(monkeypatch):
 def test_a_detection_limit_has_the_score_of_its_share():
     values = np.random.default_rng(0).lognormal(size=20_000)
     for limits in (np.full(20_000, 0.8), np.resize([0.5, 0.8, 1.5], 20_000)):
-        scores = NormalScore.of(np.maximum(values, limits), values < limits)
+        scores = NormalScore.of(np.maximum(values, limits), -1 * (values < limits))
         levels = np.array([limits.min(), 1.0, 1.5, 3.0])
         wanted = stats.norm.ppf([(values < level).mean() for level in levels])
         np.testing.assert_allclose(scores.forward(levels), wanted, atol=0.03)

@@ -27,6 +27,18 @@ def test_a_version_3_file_opens_whole(tmp_path):
     assert again["inputs"]["turned"]
 
 
+def test_a_version_4_file_opens_whole(tmp_path):
+    content = json.loads((DATA / "model_version_4.json").read_text())
+    added = {"limits", "known_errors", "outliers", "unevenness", "tail", "gap_model"}
+    assert content["version"] == 4 and content.keys() > added
+    Model.load(DATA / "model_version_4.json").save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == content
+
+
+def test_a_model_that_needs_no_more_is_written_in_version_1(samples):
+    assert json.loads(fit(samples, "v").model.as_text())["version"] == 1
+
+
 @pytest.mark.parametrize("transform", ["none", "log", "box-cox", "normal-score"])
 def test_a_saved_model_predicts_as_the_fitted_one(transform, samples, tmp_path):
     options = {"transform": transform, "trend": "linear"}
@@ -40,8 +52,16 @@ def test_a_saved_model_predicts_as_the_fitted_one(transform, samples, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 4}, "newer GeoGP"),
+        ({"version": 5}, "newer GeoGP"),
         ({"version": 2, "method": "magic"}, "the method is"),
+        ({"version": 4, "limits": {"minimum": 5, "maximum": 1}}, "minimum is not below"),
+        ({"version": 4, "limits": {"minimum": 200}}, r"at least 200, but \d+ are not: feature"),
+        ({"version": 4, "outliers": "drop"}, "outliers is 'drop'"),
+        ({"version": 4, "unevenness": {"neighbors": 48, "prior": 4}}, "held_out_variance"),
+        ({"version": 4, "tail": {"share": 2, "level": 0}}, "share is 2"),
+        ({"version": 4, "known_errors": True}, "Give the option error"),
+        ({"version": 4, "transform": {"name": "probit", "low": 0, "high": 1}}, "a probit needs"),
+        ({"version": 4, "transform": {"name": "logit", "low": 0, "high": 1}}, "ends of the logit"),
         ({"format": "other"}, "not a GeoGP model"),
         ({"nugget": -1}, "nugget is -1"),
         ({"nugget": None}, "nugget is None"),

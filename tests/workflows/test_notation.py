@@ -21,6 +21,7 @@ BELOW = ["ND<{}", "nd < {}", "ND({})", "ND (<{})", "n.d. <{}", "{} U", "{}U", "{
 BELOW += ["<{}", "< {} mg/kg", "<={}", "\u2264{}", "<{} U", "<LOD ({})", "BDL <{}", "{} ND", "U {}"]
 BELOW += ["ND @ {}", "(<{})", "{} U mg/kg", "{} mg/kg U", "less than {}"]
 BELOW += ["< {} U J", "ND < {} (mg/kg)"]
+ABOVE = [">{}", "> {} mg/kg", ">={}", "\u2265{}", "(>{})", "greater than {}", "GT {}", ">{} E"]
 MEASURED = [
     "{}",
     "{} J",
@@ -45,17 +46,25 @@ MEASURED = [
 def test_results_keep_their_number_and_their_meaning(seed):
     rng = np.random.default_rng(seed)
     truth, mark = rng.lognormal(0, 3, 60).round(4) + 1e-4, ".,"[seed % 2]
-    forms = rng.choice(BELOW + MEASURED, 60)
+    forms = rng.choice(BELOW + ABOVE + MEASURED, 60)
     cells = [form.format(f"{value:.4f}".replace(".", mark)) for form, value in zip(forms, truth)]
-    values, non_detect, unreadable = read_numbers(column(*cells), "v")
+    values, sides, unreadable = read_numbers(column(*cells), "v")
     np.testing.assert_allclose(values, truth)
-    assert not unreadable and non_detect.tolist() == [form in BELOW for form in forms]
+    assert not unreadable and sides.tolist() == [
+        (form in ABOVE) - (form in BELOW) for form in forms
+    ]
 
 
 @pytest.mark.parametrize("text", ["ND", "N/D", "U", "<LOQ", "< MDL", "not detected", "non-detect"])
 def test_a_non_detect_may_state_no_limit(text):
-    values, non_detect, _ = read_numbers(column(text, "1"), "v")
-    assert np.isnan(values[0]) and non_detect.tolist() == [True, False]
+    values, sides, _ = read_numbers(column(text, "1"), "v")
+    assert np.isnan(values[0]) and sides.tolist() == [-1, 0]
+
+
+@pytest.mark.parametrize("text", ["over range", "Over-limit", ">ULOQ", "TNTC"])
+def test_an_over_range_value_may_state_no_limit(text):
+    values, sides, _ = read_numbers(column(text, "1"), "v")
+    assert np.isnan(values[0]) and sides.tolist() == [1, 0]
 
 
 @pytest.mark.parametrize(
@@ -74,11 +83,14 @@ def test_a_non_detect_may_state_no_limit(text):
         "2 x",
         "ND-5",
         "5)",
+        ">",
+        ">5 U",
+        "ND >5",
     ],
 )
 def test_what_is_not_understood_in_full_is_not_read(text):
-    values, non_detect, unreadable = read_numbers(column(text, "1"), "v")
-    assert np.isnan(values[0]) and not non_detect.any() and list(unreadable) == [text]
+    values, sides, unreadable = read_numbers(column(text, "1"), "v")
+    assert np.isnan(values[0]) and not sides.any() and list(unreadable) == [text]
 
 
 def test_qualifiers_and_units_are_reported():
@@ -91,15 +103,8 @@ def test_qualifiers_and_units_are_reported():
 
 
 def test_qualifiers_in_a_field_of_their_own(samples):
-    assert read_flags(column("U", "UJ", "J", "", "ND", "B", "="), "q").tolist() == [
-        1,
-        1,
-        0,
-        0,
-        1,
-        0,
-        0,
-    ]
+    flags = column("U", "UJ", "J", "", "ND", "B", "=", ">")
+    assert read_flags(flags, "q").tolist() == [-1, -1, 0, 0, -1, 0, 0, 1]
     with pytest.raises(GeoGPError, match="'R'"):
         read_flags(column("R", "U"), "q")
     layer = samples.assign(Qualifier=np.where(samples.index < 5, "U", "J"))

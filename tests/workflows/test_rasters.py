@@ -222,7 +222,7 @@ def test_the_reports_command_repeats_the_run(tmp_path, geogp):
     (tmp_path / "mean.tif").unlink()
     assert geogp(*shlex.split(html.unescape(page.split("<pre>")[1].split("</pre>")[0]))[1:])[0] == 0
     np.testing.assert_array_equal(read(tmp_path / "mean.tif"), first)
-    assert json.loads((tmp_path / "model.json").read_text())["version"] == 1
+    assert json.loads((tmp_path / "model.json").read_text())["format"] == "geogp-model"
 
 
 def test_without_matplotlib_the_report_has_tables_only(samples, tmp_path, monkeypatch):

@@ -136,11 +136,11 @@ def test_numbers_as_people_type_them():
         "1_0",
         4,
     ]
-    values, non_detect, unreadable = read_numbers(np.array(cells, dtype=object), "v")
+    values, sides, unreadable = read_numbers(np.array(cells, dtype=object), "v")
     np.testing.assert_array_equal(
-        values, [1.5, 2, 0.05, *[np.nan] * 3, 1234.5, 1234.5, -3, 0.01, np.nan, np.nan, 4]
+        values, [1.5, 2, 0.05, *[np.nan] * 3, 1234.5, 1234.5, -3, 0.01, 9, np.nan, 4]
     )
-    assert np.flatnonzero(non_detect).tolist() == [2, 3] and set(unreadable) == {">9", "1_0"}
+    assert sides.tolist() == [0, 0, -1, -1, *[0] * 6, 1, 0, 0] and set(unreadable) == {"1_0"}
 
 
 def test_a_total_row_is_no_sample_and_wide_digits_are_digits(tmp_path):
@@ -165,7 +165,7 @@ def test_a_boundary_in_a_code_page_or_with_an_open_ring(tmp_path):
 def test_flags():
     assert read_flags(
         np.array(["Yes", "0", "", "TRUE", "<", None], dtype=object), "f"
-    ).tolist() == [1, 0, 0, 1, 1, 0]
+    ).tolist() == [-1, 0, 0, -1, -1, 0]
     with pytest.raises(GeoGPError, match="'maybe'"):
         read_flags(np.array(["maybe", "1"], dtype=object), "f")
 

@@ -1,0 +1,48 @@
+"""Limits, over-range values, known errors and gross values, in the toolbox."""
+
+import numpy as np
+import pytest
+from fields import survey
+from hard_inputs import ORIGIN
+from qgis import core
+from qgis_layers import SAMPLES, TEMPORARY, ZINC, Log, column, memory_layer, read, run
+
+POINTS, VALUES = survey(80)
+RASTERS = {f"OUTPUT_{name}": TEMPORARY for name in ("MEAN", "LOWER", "UPPER", "MODEL")}
+
+
+def mapped(values, log=None, **parameters):
+    layer = memory_layer(POINTS + ORIGIN, values)
+    return run("interpolate", log, INPUT=layer, FIELD="v", CELL_SIZE=25, **RASTERS, **parameters)
+
+
+def test_limits_are_found_given_lifted_and_saved():
+    rain = np.maximum(VALUES - 10, 0)
+    found, lifted = mapped(rain), mapped(rain, MINIMUM="none")
+    assert read(lifted["OUTPUT_LOWER"]).min() < 0 == read(found["OUTPUT_LOWER"]).min()
+    saved = mapped(rain, MODEL=found["OUTPUT_MODEL"])
+    np.testing.assert_array_equal(read(saved["OUTPUT_MEAN"]), read(found["OUTPUT_MEAN"]))
+    assert read(mapped(np.minimum(rain, 1.25), MAXIMUM=1.25)["OUTPUT_UPPER"]).max() == 1.25
+    with pytest.raises(core.QgsProcessingException, match=r"at most 0.5, but .* feature \d+"):
+        mapped(rain, MAXIMUM="0.5")
+
+
+def test_presence_gets_bounds_on_its_chance():
+    lower = read(mapped(1.0 * (VALUES > 10))["OUTPUT_LOWER"])
+    assert ((lower > 0.05) & (lower < 0.95)).mean() > 0.05
+
+
+def test_a_gross_value_is_named_and_kept_or_downweighted():
+    values, log = np.where(np.arange(80) == 30, 100.0, VALUES), Log()
+    assert read(mapped(values, log)["OUTPUT_MEAN"]).max() > 25
+    assert "feature 31 (100," in log.text
+    assert read(mapped(values, OUTLIERS=1)["OUTPUT_MEAN"]).max() < 14
+
+
+def test_errors_come_from_a_field_or_a_number():
+    exact, by_number, by_field = (
+        column(run("validate", **ZINC, ERROR=own, TRANSFORM=1, OUTPUT=TEMPORARY)["OUTPUT"], "sd")
+        for own in (None, "500", "lead")
+    )
+    assert min(exact) < 250 and min(by_number) > 500
+    assert (np.array(by_field) > column(core.QgsVectorLayer(SAMPLES), "lead")).all()
