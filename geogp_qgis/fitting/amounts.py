@@ -1,6 +1,8 @@
-"""Whether the means under a transform add up to the samples, and a tail for what they lack."""
+"""Whether the means under a transform add up to the samples, and what makes them do so."""
 
 from __future__ import annotations
+
+from typing import Callable
 
 import numpy as np
 
@@ -13,10 +15,12 @@ from .local_scale import LocalErrors
 
 _HIGHEST, _OTHERS = 1000, 3000
 # A model's mean is the steadier estimate, so it is only brought this near to the samples'.
-_NEAR_ENOUGH = 0.92
+_NEAR_ENOUGH, _NEAR_ENOUGH_ABOVE = 0.92, 1.1
 _MOST_SHARE = 0.02
 # Of the samples' mean: where the held-out means, and the mean far from any sample, have exploded.
 _MOST_RATIO, _MOST_GROWTH = 1.2, 3.0
+_AMOUNT_SPREAD = 3.0  # from its 5th percentile to its 95th
+_MOST_LEAD, _MOST_OF_SUM = 10.0, 1 / 3
 _HALVINGS = 14
 
 
@@ -31,27 +35,31 @@ def _strata(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.append(others, order[-_HIGHEST:]), weights / count
 
 
-def is_amount(values: np.ndarray) -> bool:
-    """Whether they spread over a factor of three. In pH, a value of 65 is no part of a tail."""
-    low, high = np.quantile(values, [0.05, 0.95])
-    return bool(high > 3 * low >= 0)
+def counted_values(evidence: Evidence) -> tuple[np.ndarray, float]:
+    """The values that the map is to average to, and the share of an amount's sum that they lack.
+
+    In pH, a value of 65 is no part of a tail. In an amount, gross values may well be. But one that
+    dwarfs all the rest would lift the whole map on no other evidence, so it counts as the next.
+    """
+    gross, values = evidence.gross, evidence.data.values.copy()
+    low, high = np.quantile(np.delete(values, gross.rows), [0.05, 0.95])
+    if evidence.model.outliers != "keep" or not high > _AMOUNT_SPREAD * low >= 0:
+        values[gross.rows] = gross.usual
+        return values, 0.0
+    total, (second, top) = values.sum(), np.argpartition(values, -2)[-2:]
+    if top in gross.rows and values[top] > min(_MOST_LEAD * values[second], _MOST_OF_SUM * total):
+        values[top] = values[second]
+    return values, float(1 - values.sum() / total) if total > 0 else 0.0
 
 
 class Totals:
-    """`ratio` is the average of the held-out means over that of the samples.
-
-    Gross values count in an amount, but the largest only as the next: one gives no rate.
-    """
+    """`ratio` is the average of the predicted means over that of the samples."""
 
     def __init__(self, evidence: Evidence, unevenness: Unevenness | None = None) -> None:
-        model, data, gross = evidence.model, evidence.data, evidence.gross
-        self._link, self._origin = model.link, min(model.limits.minimum, 0.0)
-        self._origin = self._origin if np.isfinite(self._origin) else 0.0
-        values = data.values.copy()
-        if model.outliers == "keep" and is_amount(np.delete(values, gross.rows)):
-            values[gross.rows] = np.minimum(values[gross.rows], np.partition(values, -2)[-2])
-        else:
-            values[gross.rows] = gross.usual
+        model, data = evidence.model, evidence.data
+        self._link, minimum = model.link, model.limits.minimum
+        self._origin = min(minimum, 0.0) if np.isfinite(minimum) else 0.0
+        values = counted_values(evidence)[0]
         rows, self._weights = _strata(values)
         predicted = evidence.predicted(rows)
         self._centres, self._variances = (
@@ -62,7 +70,9 @@ class Totals:
         expected = self._link.inverse(self._centres + scores * np.sqrt(self._variances))
         self._values = np.where(data.censored[rows], expected, values[rows])
         self._observed = self._weights @ self._values - self._origin
-        self.ratio = self._ratio(self._centres, self._variances) if self._observed > 0 else 1.0
+        # Where values of both signs cancel, a ratio of sums means nothing.
+        has_sum = self._observed > 0.9 * self._weights @ np.abs(self._values - self._origin)
+        self.ratio = self._ratio(self._centres, self._variances) if has_sum else 1.0
         if self.ratio >= _NEAR_ENOUGH:
             return
         # Wild ground has its larger variance. And a held-out hot spot is missed, yet the map has it
@@ -88,18 +98,36 @@ class Totals:
         share = (self._weights @ excess) ** 2 / max(self._weights @ excess**2, 1e-300)
         share = float(min(share or _MOST_SHARE, _MOST_SHARE))
         wanted = (_NEAR_ENOUGH - (1 - share) * self.ratio) / share
+        lowest = float(self._centres.min())
+        rise = self._least(
+            lambda own: (
+                self._ratio(Tail(share, lowest + own).centres(self._centres), self._variances)
+                >= wanted
+            )
+        )
+        return None if rise is None else Tail(share, lowest + rise)
 
-        def is_low(level: float) -> bool:
-            return self._ratio(Tail(share, level).centres(self._centres), self._variances) < wanted
+    def lowering(self) -> float:
+        """By how much all predictions must fall, on the transformed scale."""
+        if self.ratio <= _NEAR_ENOUGH_ABOVE:
+            return 0.0
+        return (
+            self._least(
+                lambda own: self._ratio(self._centres - own, self._variances) <= _NEAR_ENOUGH_ABOVE
+            )
+            or 0.0
+        )
 
-        low, step = float(self._centres.min()), float(np.sqrt(self._variances.mean()))
-        high = next((low + step * 2**n for n in range(30) if not is_low(low + step * 2**n)), None)
-        if high is None:  # a maximum is in the way
+    def _least(self, suffices: Callable[[float], bool]) -> float | None:
+        """The least positive step that `suffices`; None if a limit is in the way."""
+        low, sd = 0.0, float(np.sqrt(self._variances.mean()))
+        high = next((sd * 2**n for n in range(30) if suffices(sd * 2**n)), None)
+        if high is None:
             return None
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            low, high = (middle, high) if is_low(middle) else (low, middle)
-        return Tail(share, high)
+            low, high = (low, middle) if suffices(middle) else (middle, high)
+        return high
 
 
 def explodes(model: Model, data: Dataset, trend: Trend, is_strict: bool) -> bool:

@@ -69,7 +69,7 @@ class Chooser:
         self.trend, self.options, self.limits = trend, options, limits
         self.reasons: list[str] = []
 
-    def choose(self, transforms: list[Transform], named: Kernel | None) -> Choice:
+    def choose(self, transforms: list[Transform], named: Kernel | None, with_rival: bool) -> Choice:
         first = named or parse("exponential")
         rotated = self.options.anisotropy == "rotated"
         with muted():
@@ -91,7 +91,9 @@ class Chooser:
             # In drillholes or through time, close pairs would settle one scale for all directions.
             axes = self.data.axes
             is_flat = not axes.extra and (axes.spatial <= 2 or axes.on_sphere)
-            has_rival = is_flat and len(best.kernel.structures) > len(first.structures)
+            has_rival = (
+                with_rival and is_flat and len(best.kernel.structures) > len(first.structures)
+            )
             rival = self._rival(plain, best.rotated) if has_rival else None
         return Choice(best.transform, best.covariance, tuple(self.reasons), has_structure, rival)
 

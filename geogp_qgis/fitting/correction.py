@@ -11,7 +11,7 @@ from ..model.model import Model
 from ..model.two_valued import Probit
 from ..runtime import inform, warn
 from . import template
-from .amounts import Totals, is_amount
+from .amounts import Totals, counted_values
 from .held_out import Evidence
 from .local_scale import choose_unevenness
 from .problem import Manner, Problem
@@ -36,49 +36,52 @@ def _with_unevenness(model: Model, evidence: Evidence) -> Model:
     return replace(model, unevenness=unevenness)
 
 
-def _with_true_total(model: Model, evidence: Evidence, may_correct: bool) -> Model:
-    totals = Totals(evidence, model.unevenness)
-    found = (
-        f"Under the {model.transform} transform, the predicted means add up to "
-        f"{totals.ratio:.0%} of the samples' values."
+def _with_true_total(model: Model, evidence: Evidence, problem: Problem) -> Model:
+    """A transform that the user chose is left as it is, and so is a model that the user gave."""
+    totals, options = Totals(evidence, model.unevenness), problem.options
+    is_plain = model.transform.name == "none"
+    is_open = (
+        not template.fixes_sills(options, problem.kernel)
+        if is_plain
+        else options.transform == "auto"
     )
-    if tail := may_correct and totals.tail():
+    cause = "The" if is_plain else f"Under the {model.transform} transform, the"
+    found = f"{cause} predicted means add up to {totals.ratio:.0%} of the samples' values."
+    if tail := is_open and problem.adapts and totals.tail():
         inform(
             f"{found} So {100 * tail.share:.2g}% of the measurements are taken to be far higher "
             "than the rest, which raises the mean and the sd."
         )
         return replace(model, tail=tail)
+    if lowering := is_open and totals.lowering():
+        inform(f"{found} So all predictions are lowered, by {lowering:.3g} on the model's scale.")
+        return replace(model, lowering=lowering)
     if not _FAIR_RATIOS[0] <= totals.ratio <= _FAIR_RATIOS[1]:
-        remedy = "none" if may_correct else "auto or none"
-        warn(
-            f"{found} Sums from this map will be off by as much. The transform {remedy} is fairer."
-        )
+        remedy = " The automatic method and transform would correct that." * (not is_open)
+        warn(f"{found} Sums from this map will be off by as much.{remedy}")
     return model
 
 
-def _warn_of_lost_total(model: Model, data: Dataset) -> None:
-    """The largest value is no part of the tail if it is gross, however much of the sum it is."""
-    values, top = data.values, int(data.values.argmax())
-    if model.outliers == "keep" and top in data.gross.rows and is_amount(np.delete(values, top)):
-        share = (values[top] - np.partition(values, -2)[-2]) / values.sum()
-        if share > 1 - _FAIR_RATIOS[0]:
-            warn(
-                f"The one value of {values[top]:.8g} makes {values[top] / values.sum():.0%} of the "
-                "samples' sum. If it is real, sums from this map are too low."
-            )
+def _warn_of_lost_total(evidence: Evidence) -> None:
+    if (lost := counted_values(evidence)[1]) > 1 - _FAIR_RATIOS[0]:
+        warn(
+            f"The one value of {evidence.data.values.max():.8g} dwarfs the rest. If it is real, "
+            f"sums from this map are too low, by up to {lost:.0%}."
+        )
 
 
 def corrected(model: Model, data: Dataset, problem: Problem, manner: Manner) -> Model:
     """`data` has the gross values too."""
     options, evidence = problem.options, Evidence(model, data)
     is_two_valued = isinstance(model.transform, Probit)
-    if not (is_two_valued or template.fixes_variances(options, problem.kernel)):
+    if problem.adapts and not (is_two_valued or template.fixes_variances(options, problem.kernel)):
         model = _with_unevenness(model, evidence)
     if model.unevenness or model.gap_covariance or manner.is_local:
         model = replace(model, held_out_variance=_held_out_variance(evidence))
     if is_two_valued:
         return model
-    if model.transform.name != "none" and model.outliers != "downweight":
-        model = _with_true_total(model, evidence, options.transform == "auto")
-    _warn_of_lost_total(model, data)
+    may_be_biased = model.link.name != "none" or model.outliers == "keep"
+    if may_be_biased and model.outliers != "downweight":
+        model = _with_true_total(model, evidence, problem)
+    _warn_of_lost_total(evidence)
     return model

@@ -58,7 +58,7 @@ def fit_model(
             f"{model.transform.floor:.3g}. If '{data.name}' can be lower, set the option minimum "
             "to none."
         )
-    if problem.adapts:
+    if problem.adapts or model.limits:
         with stage(0.95, 1.0, "Checking the model"):
             model = corrected(model, data, problem, manner)
     if data.secondary:

@@ -58,7 +58,7 @@ def _choose(problem: Problem, planner: Planner) -> Choice:
         if is_settled and (len(data) > 20_000 or not start.priors):
             return Choice(problem.transforms[0], start, (), None)
     chooser = Chooser(data, problem.trend, options, planner, problem.limits)
-    choice = chooser.choose(problem.transforms, named)
+    choice = chooser.choose(problem.transforms, named, with_rival=problem.adapts)
     if choice.reasons:
         inform(f"Why, in log likelihood: {'; '.join(choice.reasons)}.")
     return choice

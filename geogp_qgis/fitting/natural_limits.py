@@ -78,7 +78,7 @@ def shown_limits(data: Dataset, sound: Dataset, trend: Trend, options: ModelOpti
     is_binary = not data.censored.any() and np.isin(data.values, (0, 1)).all()
     if options.minimum == "auto" and lowest >= 0 and maximum > 0:
         zeros = pile_at(measured, 0.0) if lowest == 0 else 0
-        if is_binary or zeros or _crowds_zero(sound, trend):
+        if is_binary or zeros or (options.transform != "none" and _crowds_zero(sound, trend)):
             minimum = 0.0
             evidence = f"{zeros:,} are exactly 0" if zeros else "they crowd against it"
             if not is_binary:

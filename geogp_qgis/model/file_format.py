@@ -122,6 +122,7 @@ def _additions(model: SimpleNamespace) -> dict[str, Any]:
         "outliers": model.outliers,
         "unevenness": model.unevenness and model.unevenness._asdict(),
         "tail": model.tail and model.tail._asdict(),
+        "lowering": model.lowering,
         "gap_model": gaps and {"kernel": _kernel_to_json(gaps.kernel), "nugget": gaps.nugget},
         "held_out_variance": model.held_out_variance,
     }
@@ -152,6 +153,8 @@ def _read_additions(content: dict[str, Any], axes: Axes, transform: Transform) -
         found["unevenness"] = Unevenness(count, _number(own, "prior", 1e-3))
     if own := content.get("tail"):
         found["tail"] = Tail(_number(own, "share", 1e-9, 0.5), _number(own, "level", -1e300))
+    if "lowering" in content:
+        found["lowering"] = _number(content, "lowering", 0)
     if own := content.get("gap_model"):
         noise = Nugget(_number(own, "nugget", 0))
         found["gap_covariance"] = Covariance(_kernel_from_json(own["kernel"], axes), noise)

@@ -46,6 +46,7 @@ class Model:
     outliers: str | None = None  # as the option; None takes gross values like any others
     unevenness: Unevenness | None = None
     tail: Tail | None = None
+    lowering: float = 0.0  # of all predictions, on the transformed scale, so that they add up
     gap_covariance: Covariance | None = None  # a second opinion for gaps
     held_out_variance: float | None = None  # a gap is where the variance is well above this
 

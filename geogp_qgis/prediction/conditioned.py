@@ -34,7 +34,7 @@ class Design:
     def __init__(self, model: Model, data: Dataset) -> None:
         self.axes, self.trend = data.axes, Trend(data, model.trend, model.mean)
         self.evidence = Evidence(model, data, self.trend)
-        self.main, self.offset = self.evidence.readings.data, self.evidence.offset
+        self.main, self.offset = self.evidence.readings.data, self.evidence.offset - model.lowering
         is_joint = model.coregionalisation is not None
         self.stack = Stack(data, model.transform, model.trend, model.mean) if is_joint else None
 

@@ -38,14 +38,13 @@ class HotSpots(Adjusted):
 
         usual = inner.predict(Places(self._data.points[rows], self._data.covariates[rows]))
         shown = usual.variance(False) / np.maximum(usual.variance(True), 1e-300)
-        excess = model.transform.forward(self._data.values[rows]) - usual.centre
         # A repeat at the very place counts against it.
-        self._heights = (
-            np.nan_to_num(np.maximum(shown, _LEAST_SHOWN) * excess) / np.bincount(places)[self._own]
-        )
+        self._shown = np.fmax(shown, _LEAST_SHOWN) / np.bincount(places)[self._own]
+        excess = model.transform.forward(self._data.values[rows]) - usual.centre
+        self._excess = np.nan_to_num(excess)
 
     def _bumps(self, points: np.ndarray, held: np.ndarray | None = None) -> np.ndarray:
-        """(2, t): the shift, and its variance, since the bump's true width is unknown. That is
+        """(2, t): the shift, and its variance, since the bump's true size is unknown. That is
         as large as keeps the other bound from dipping.
 
         Each point's `held` place then makes no bump, and ends none.
@@ -59,8 +58,9 @@ class HotSpots(Adjusted):
             if held is not None:
                 ends[held[rows, None] == self._inside[spot]] = 0.0
                 share[held == self._own[spot]] = 0.0
-            share, height = share[rows] * (1 - ends).prod(axis=1), self._heights[spot]
-            found[:, rows] += [height * share, (height * share * (1 - share) / 2) ** 2]
+            share = self._shown[spot] * share[rows] * (1 - ends).prod(axis=1)
+            shift = self._excess[spot] * share
+            found[:, rows] += [shift, (shift * (1 - share) / 2) ** 2]
         return found
 
     @staticmethod

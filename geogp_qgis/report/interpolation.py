@@ -14,6 +14,9 @@ from ..files.styles import ColorScale
 from ..fitting.variogram import Lags, Pairs, vertical_variogram
 from ..geo.crs import crs_name, is_north_up, length_unit
 from ..geo.grid import Grid
+from ..model.dataset import Dataset
+from ..model.model import Model
+from ..model.two_valued import Probit
 from ..prediction.predictor import Predictor
 from . import plots, sections
 from .page import Page
@@ -48,6 +51,14 @@ def _variograms(predictor: Predictor) -> list[Lags]:
     return [pairs.along(azimuth), vertical_variogram(places, residuals)]
 
 
+def _as_measured(model: Model, data: Dataset) -> dict[str, Model]:
+    """With its label. The samples' variogram holds their known errors, and so must the curve."""
+    if data.errors is None:
+        return {"model": model}
+    nugget = model.nugget + float(np.mean(model.transform.spread(data.values, data.errors) ** 2))
+    return {"model and errors": replace(model, covariance=model.covariance.with_nugget(nugget))}
+
+
 def describe_grid(page: Page, grid: Grid) -> None:
     width, height = (f"{side:,.6g}" for side in grid.bounds.sides)
     unit = length_unit(grid.crs)[0] if grid.crs else "units"
@@ -65,7 +76,7 @@ class InterpolationReport:
         self, subject: str, predictor: Predictor, check: Outcome, how: str, gaps: GapCheck | None
     ) -> None:
         self._page = Page(f"Map of {subject}")
-        sections.add_verdict(self._page, check, how, gaps)
+        sections.add_verdict(self._page, check, predictor.data, how, gaps)
         self._checks = _checks(predictor, check, how, gaps)
 
     def finish(self, pictures: list[Picture], grid: Grid, samples: np.ndarray, command: str) -> str:
@@ -85,10 +96,11 @@ def _checks(predictor: Predictor, check: Outcome, how: str, gaps: GapCheck | Non
     data, model, page = predictor.data, predictor.model, Page("")
     page.heading("Checks")
     panels = sections.check_panels(check.residuals)
-    if predictor.method.manner.has_covariance:
+    # Two values have no variogram on the scale of their model.
+    if predictor.method.manner.has_covariance and not isinstance(model.transform, Probit):
         origin = data.points.mean(axis=0)
         panels[:0] = [
-            partial(draw_variogram, lags, {"model": model}, origin, None)
+            partial(draw_variogram, lags, _as_measured(model, data), origin, None)
             for lags in _variograms(predictor)
         ]
     picture = plots.figure(panels, 2 if len(panels) == 4 else 3)

@@ -65,7 +65,25 @@ def _gap_verdict(gaps: GapCheck) -> tuple[str, str, bool]:
     )
 
 
-def add_verdict(page: Page, outcome: Outcome, how: str, gaps: GapCheck | None = None) -> None:
+def _without_suspects(residuals: Residuals, data: Dataset) -> list[str]:
+    """One gross value would hide how good the rest of the map is."""
+    sound = residuals.scored.copy()
+    sound[data.gross.rows] = False
+    if sound.sum() in (0, 1, residuals.scored.sum()):
+        return []
+    values = residuals.observed[sound]
+    squared = np.mean((values - residuals.mean[sound]) ** 2)
+    return [
+        "Without the suspect values, the predictions explain "
+        f"{max(1 - squared / max(values.var(), 1e-300), 0):.0%}, with a typical error of "
+        f"{number(squared**0.5, 3)}."
+    ]
+
+
+def add_verdict(
+    page: Page, outcome: Outcome, data: Dataset, how: str, gaps: GapCheck | None = None
+) -> None:
+    """`data` are the samples of the `outcome`."""
     scores, level = outcome.scores, outcome.residuals.confidence
     warnings = [f"Warning: {note.text}" for note in notes() if note.is_warning]
     if scores.r2 is None or scores.coverage is None:
@@ -90,6 +108,7 @@ def add_verdict(page: Page, outcome: Outcome, how: str, gaps: GapCheck | None = 
             " Farther from the samples than they are from each other, errors are larger: see the "
             "standard deviation."
         )
+    lines += _without_suspects(outcome.residuals, data)
     if scores.censored_count:
         lines.append(
             f"{scores.censored_count:,} of the held-out values are non-detects or over range. Each "

@@ -35,7 +35,7 @@ def validation_report(
     command: str,
 ) -> str:
     page, residuals = Page(f"Validation of {data.name}"), main.residuals
-    sections.add_verdict(page, main, "holding samples out")
+    sections.add_verdict(page, main, data, "holding samples out")
     page.heading("Scores")
     page.text(how)
     sections.add_scores(page, scores, seconds)

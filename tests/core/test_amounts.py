@@ -64,6 +64,19 @@ def test_rare_high_values_are_in_the_mean_of_the_map_the_surface_and_the_draws(m
         assert ((lower < drawn) & (drawn < upper)).mean() == pytest.approx(0.95, abs=0.01)
 
 
+@pytest.mark.parametrize("options", [{"transform": "none"}, {"method": "kriging"}], ids=str)
+def test_a_floor_does_not_raise_the_total_of_untransformed_values(options):
+    rng = np.random.default_rng(0)
+    points, at = rng.random((400, 2)), rng.random((1000, 2))
+    values = np.exp(gaussian_field(points / 0.05, rng, nugget=1))
+    free, held = (
+        GaussianProcess(minimum=own, **options).fit(points, values) for own in ("auto", 0)
+    )
+    assert not free.model_.limits and held.model_.lowering > 0 == held.predict_interval(at)[0].min()
+    for found in (free.predict(at), held.predict(at), held.sample_y(at, 200)):
+        assert 0.85 < found.mean() / values.mean() < 1.2
+
+
 def test_the_total_is_right_on_a_survey_too_large_to_hold_out_whole():
     rng = np.random.default_rng(0)
     points = rng.random((12_000, 2))

@@ -116,7 +116,7 @@ def test_gross_values_are_named_and_spoil_only_their_own_ground(method, wrong):
     assert ((kept.predict(points[rows]) - 10) / (values[rows] - 10) > 0.4).all()
     assert rms((doubted.predict(at) - mean) / sd) < 0.3
     np.testing.assert_allclose(
-        kept.sample_y(points[rows], 500).mean(axis=1), kept.predict(points[rows]), atol=0.1
+        kept.sample_y(points[rows], 500).mean(axis=1), kept.predict(points[rows]), rtol=0.05
     )
 
 

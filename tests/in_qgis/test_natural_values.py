@@ -41,7 +41,7 @@ def test_a_gross_value_is_named_and_kept_or_downweighted():
 
 def test_errors_come_from_a_field_or_a_number():
     exact, by_number, by_field = (
-        column(run("validate", **ZINC, ERROR=own, TRANSFORM=1, OUTPUT=TEMPORARY)["OUTPUT"], "sd")
+        column(run("validate", **ZINC, ERROR=own, MINIMUM="none", OUTPUT=TEMPORARY)["OUTPUT"], "sd")
         for own in (None, "500", "lead")
     )
     assert min(exact) < 250 and min(by_number) > 500

@@ -29,7 +29,7 @@ def test_a_version_3_file_opens_whole(tmp_path):
 
 def test_a_version_4_file_opens_whole(tmp_path):
     content = json.loads((DATA / "model_version_4.json").read_text())
-    added = {"limits", "known_errors", "outliers", "unevenness", "tail", "gap_model"}
+    added = {"limits", "known_errors", "outliers", "unevenness", "tail", "lowering", "gap_model"}
     assert content["version"] == 4 and content.keys() > added
     Model.load(DATA / "model_version_4.json").save(tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == content

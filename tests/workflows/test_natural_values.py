@@ -102,6 +102,7 @@ def test_a_slipped_decimal_point_is_named_in_the_log_and_the_report(tmp_path):
     assert "row 32 (65," in page and re.search(
         r"strongest outliers\s+Row.*?\s32\s+65\s", page, re.S
     )
+    assert re.search(r"Without the suspect values, the predictions explain [6-9]\d%", page)
     mean = read(kept.files["mean"])
     assert mean.max() > 20 and 5.5 < mean.min() < np.quantile(mean, 0.85) < 7.3
     doubted = interpolate(*PH, rasters_in(tmp_path), cell_size=10, outliers="downweight")
