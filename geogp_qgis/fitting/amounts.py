@@ -20,7 +20,7 @@ _MOST_SHARE = 0.02
 # Of the samples' mean: where the held-out means, and the mean far from any sample, have exploded.
 _MOST_RATIO, _MOST_GROWTH = 1.2, 3.0
 _AMOUNT_SPREAD = 3.0  # from its 5th percentile to its 95th
-_MOST_LEAD, _MOST_OF_SUM = 10.0, 1 / 3
+_MOST_OF_SUM = 1 / 3
 _HALVINGS = 14
 
 
@@ -47,7 +47,7 @@ def counted_values(evidence: Evidence) -> tuple[np.ndarray, float]:
         values[gross.rows] = gross.usual
         return values, 0.0
     total, (second, top) = values.sum(), np.argpartition(values, -2)[-2:]
-    if top in gross.rows and values[top] > min(_MOST_LEAD * values[second], _MOST_OF_SUM * total):
+    if top in gross.rows and values[top] > _MOST_OF_SUM * total:
         values[top] = values[second]
     return values, float(1 - values.sum() / total) if total > 0 else 0.0
 

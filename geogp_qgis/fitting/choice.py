@@ -129,6 +129,7 @@ class Chooser:
         self.scored = own_points(self.blocks)
         # With thousands of points, a gain must also be large enough to matter.
         self.clear_gain = max(_PER_PARAMETER, 5e-4 * len(self.scored))
+        self._tolerance = max(_TOLERANCE, 7e-5 * len(self.scored))
         return start
 
     def _jacobian(self, transform: Transform) -> float:
@@ -142,9 +143,7 @@ class Chooser:
         self, transform: Transform, kernel: Kernel, rotated: bool, start: Covariance
     ) -> Candidate:
         with stage(0.0, 0.0):
-            fit = fit_on(
-                self.blocks, self._observations(transform), start, _TOLERANCE * self.clear_gain / 2
-            )
+            fit = fit_on(self.blocks, self._observations(transform), start, self._tolerance)
         score = fit.log_likelihood + self._jacobian(transform)
         return Candidate(transform, kernel, rotated, fit.covariance, score)
 

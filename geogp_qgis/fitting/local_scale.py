@@ -18,7 +18,7 @@ from .held_out import Evidence
 
 _COUNTS, _PRIORS = (48, 96), (4.0, 12.0)
 _MOST_PLACES = 100_000
-_CLUMPS, _CLUMP_SIZE, _PROBES = 16, 512, 2000
+_CLUMPS, _CLUMP_SIZE, _PROBES = 12, 384, 2400
 # One wild error must not widen its whole district.
 _LARGEST_SQUARE = 12.0
 # Errors say nothing of ground that is farther than so many times the usual radius of their mean.
