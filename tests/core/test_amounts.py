@@ -94,6 +94,14 @@ def test_a_few_samples_of_a_wide_range_do_not_explode():
         assert 0.5 < mean.mean() / values.mean() < 1.5 and np.median(mean) < values.max(), seed
 
 
+def test_a_transform_whose_mean_is_too_high_is_passed_over():
+    rng = np.random.default_rng(0)
+    points, values = rng.random((300, 2)), np.exp(rng.uniform(0, 6.5, 300))
+    auto, log = (GaussianProcess(transform=own).fit(points, values) for own in ("auto", "log"))
+    assert log.predict(points).mean() > 1.3 * values.mean() and auto.model_.transform.name != "log"
+    assert auto.predict(points).mean() == pytest.approx(values.mean(), rel=0.1)
+
+
 def test_one_value_in_another_unit_does_not_lift_the_whole_map():
     points, values = survey(100)
     values, at = np.exp(values - 10), survey(300, 1)[0]

@@ -115,6 +115,8 @@ def test_gross_values_are_named_and_spoil_only_their_own_ground(method, wrong):
     assert np.abs((kept.predict(at) - mean) / sd)[is_far].max() < 0.3
     assert ((kept.predict(points[rows]) - 10) / (values[rows] - 10) > 0.4).all()
     assert rms((doubted.predict(at) - mean) / sd) < 0.3
+    others = np.delete(points, rows, 0)
+    np.testing.assert_allclose(kept.predict(others), clean.predict(others), atol=0.05)
     np.testing.assert_allclose(
         kept.sample_y(points[rows], 500).mean(axis=1), kept.predict(points[rows]), rtol=0.05
     )

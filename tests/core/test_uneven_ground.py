@@ -68,12 +68,21 @@ def test_the_factor_has_no_seams_and_fades_far_away(uneven):
     )
 
 
+def test_the_variance_that_a_gap_adds_is_not_scaled(uneven):
+    gp, at, _ = uneven
+    deep, even = (
+        changed(gp, **own).predict(at, at[:, :0]).sd
+        for own in ({"held_out_variance": gp.model_.held_out_variance / 500}, {"unevenness": None})
+    )
+    np.testing.assert_allclose(deep, even, rtol=0.02)
+
+
 def test_a_held_out_sample_has_no_say_in_its_own_sd():
     points, values = quiet_in_the_west(250)
     ready = GaussianProcess(**KERNEL).fit(points, values)._predictor
     assert ready.model.unevenness
     row = int(np.abs(points - [0.2, 0.5]).sum(axis=1).argmin())
-    spoilt = replace(ready.data, values=values + 8 * (np.arange(250) == row))
+    spoilt = replace(ready.data, values=values + 30 * (np.arange(250) == row))
     checks = [
         Check(data, ready.model, ready.options, ready.method) for data in (ready.data, spoilt)
     ]
@@ -130,6 +139,27 @@ def test_in_a_gap_two_models_are_averaged(with_a_gap, method):
     assert 0.3 < shares < 0.55 and (sd[:-50] > main.sd[:-50]).all()
     np.testing.assert_array_equal(mean[-50:], main.mean[-50:])
     np.testing.assert_allclose(gp.sample_y(at[:5], 3000).mean(axis=1), mean[:5], atol=0.08)
+
+
+def test_stripes_of_a_scanner_do_not_bend_the_long_structure():
+    rng, waves = np.random.default_rng(0), np.hypot(*np.meshgrid(*[np.fft.fftfreq(512)] * 2))
+
+    def field(reach, power):
+        own = np.fft.ifft2(
+            np.fft.fft2(rng.normal(size=waves.shape))
+            * (1 + (2 * np.pi * reach * waves) ** 2) ** -power
+        ).real
+        return own[:200, :200] / own.std()
+
+    image = field(1.5, 1.25) + 3 * field(100, 0.75) + 0.15 * rng.normal(size=(200, 1))
+    points = np.indices(image.shape).reshape(2, -1).T
+    by_scale, by_all = (
+        GaussianProcess(kernel=own, anisotropy="rotated")
+        .fit(points, image.ravel())
+        .kernel_.structures[1]
+        for own in ("auto", "matern32 + exponential")
+    )
+    assert by_scale.values["ratio"] > 1.3 * by_all.values["ratio"]
 
 
 def test_in_a_gap_local_hands_over_to_the_global_model(with_a_gap):

@@ -112,9 +112,10 @@ def test_a_slipped_decimal_point_is_named_in_the_log_and_the_report(tmp_path):
     assert "may spoil the whole map" in log_of(fit(*PH, method="kriging"), warnings_only=True)
 
 
-def test_errors_come_from_a_field_or_a_number(samples):
+def test_errors_come_from_a_field_or_a_number(samples, tmp_path):
     layer = samples.assign(same=0.2, gaps=np.where(samples.index == 4, np.nan, 0.2))
-    by_field, by_number = (predict(layer, "v", layer[:9], error=own) for own in ("same", "0.2"))
+    layer.to_file(file := tmp_path / "samples.gpkg")
+    by_field, by_number = (predict(file, "v", layer[:9], error=own) for own in ("same", "0.2"))
     np.testing.assert_array_equal(by_field.sd, by_number.sd)
     with pytest.raises(GeoGPError, match=r"'gaps' is empty or negative for 1 samples .*feature 5"):
         fit(layer, "v", error="gaps")
