@@ -79,7 +79,13 @@ def _estimated(
 ) -> Model:
     data = problem.data
     if choice.has_structure is None and fit.covariance.priors and not data.secondary:
-        warn_of_noise(survey_of(observations, data.axes), fit.covariance)
+        # Stand-ins lean toward their neighbours, and so would find a pattern in any noise.
+        seen = (
+            observations._replace(values=data.values[:, None])
+            if problem.sides.any()
+            else observations
+        )
+        warn_of_noise(survey_of(seen, data.axes), fit.covariance)
     if not fit.converged:
         warn("The fit stopped before it converged. Try a simpler kernel, or fix some parameters.")
     inflation = variance_inflation(fit, observations)

@@ -75,22 +75,25 @@ def shown_limits(data: Dataset, sound: Dataset, trend: Trend, options: ModelOpti
     (minimum, maximum), values = given_limits(options), sound.values
     lowest, highest = data.values.min(), data.values.max()
     measured = values[~sound.censored]
-    is_binary = not data.censored.any() and np.isin(data.values, (0, 1)).all()
+    is_open = options.minimum in ("auto", 0) and options.maximum in ("auto", 1)
+    if is_open and not data.censored.any() and np.isin(data.values, (0, 1)).all():
+        inform(f"All values of '{data.name}' are 0 or 1, which are taken as its limits.")
+        return Limits(0.0, 1.0)
     if options.minimum == "auto" and lowest >= 0 and maximum > 0:
         zeros = pile_at(measured, 0.0) if lowest == 0 else 0
-        if is_binary or zeros or (options.transform != "none" and _crowds_zero(sound, trend)):
-            minimum = 0.0
-            evidence = f"{zeros:,} are exactly 0" if zeros else "they crowd against it"
-            if not is_binary:
-                inform(
-                    f"Zero is taken as the floor of '{data.name}': no value is negative, and "
-                    f"{evidence}. If it can be negative, set the option minimum to none."
-                )
+        if zeros or (options.transform != "none" and _crowds_zero(sound, trend)):
+            minimum, evidence = (
+                0.0,
+                f"{zeros:,} are exactly 0" if zeros else "they crowd against it",
+            )
+            inform(
+                f"Zero is taken as the floor of '{data.name}': no value is negative, and "
+                f"{evidence}. If it can be negative, set the option minimum to none."
+            )
     if options.maximum == "auto" and highest in CEILINGS and lowest >= 0 and minimum < highest:
         count = 0 if (data.sides > 0).any() else pile_at(measured, highest)
-        if is_binary or count:
+        if count:
             maximum = float(highest)
-        if count and not is_binary:
             inform(
                 f"{highest:g} is taken as the ceiling of '{data.name}': no value is higher, and "
                 f"{count:,} equal it. If it can be higher, set the option maximum to none."

@@ -88,10 +88,8 @@ def posed(
 
     outliers, sound = None, data
     if options.outliers != "keep" or (adapts and len(data.gross.rows)):
-        outliers, sound = (
-            options.outliers,
-            data.take(np.delete(np.arange(len(data)), data.gross.rows)),
-        )
+        outliers = options.outliers
+        sound = data.take(np.delete(np.arange(len(data)), data.gross.rows))
         sound.check()
     trend, limits = Trend(sound, options.trend, options.mean), natural_limits.given_limits(options)
     natural_limits.check_within(limits, data, "widen the limits")
@@ -103,8 +101,8 @@ def posed(
     sides = sides_of(sound, limits)
     if wanted == "auto" and _is_two_valued(data, limits, options):
         inform(
-            f"'{data.name}' is either {limits.minimum:g} or {limits.maximum:g}, so the chance of "
-            f"{limits.maximum:g} is modelled, and the bounds are those of that chance."
+            f"The chance of {limits.maximum:g} is modelled. The sd and the bounds are those of "
+            "that chance, unless the option uncertainty is set."
         )
         open_transforms: list[Transform] = [Probit(*limits)]
         sides = limits.sides(sound.values)

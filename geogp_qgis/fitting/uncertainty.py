@@ -45,14 +45,14 @@ def variance_inflation(fit: Fit, data: Observations) -> float:
     """
     if len(data.points) > _MAX_POINTS or not fit.information.size:
         return 1.0
-    centre = fit.covariance.coordinates()
+    centre, least = fit.covariance.coordinates(), 1e-14 * fit.covariance.sill
 
     def left_out(step: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         with muted():
             moments = ExactEngine(fit.covariance.at(centre + step), data).hold_out(
                 np.arange(len(data.points))
             )
-        return moments.mean[:, 0], moments.variance + moments.nugget
+        return moments.mean[:, 0], np.maximum(moments.variance + moments.nugget, least)
 
     variance = left_out(0.0)[1]
     added, doubt = 0.0, 1e-9

@@ -36,9 +36,11 @@ NONE = Gross(np.empty(0, dtype=int), np.empty(0))
 def _scales(values: np.ndarray, covariates: np.ndarray) -> Iterator[np.ndarray]:
     """The ways to look at the values. What is ordinary in any of them is not gross."""
     yield values
-    # Too low a value stays gross: it is far out on this scale too.
-    if (values >= 0).mean() > 0.95 and (values > 0).any():
-        yield np.log(np.maximum(values, np.quantile(values[values > 0], 0.5) * 1e-3))
+    positive = values[values > 0]
+    if (values >= 0).mean() > 0.95 and len(positive):
+        # The more zeros there are, the less the step from them may weigh.
+        zeros = 1 - len(positive) / len(values)
+        yield np.log(np.maximum(values, 0.0) + (np.quantile(positive, zeros) if zeros else 0.0))
     if 0 < covariates.shape[1] < len(values) // 4:
         yield _unexplained(values, covariates)
 
@@ -101,7 +103,7 @@ def find_gross(
     # Two errors may lie side by side by chance; three hardly will.
     is_witness = supports & ~np.isin(around[:, :_CLOSEST], rows[is_far])
     found = np.flatnonzero(is_far & ~is_witness.any(axis=1) & (supports.sum(axis=1) < 2))
-    if len(found) > max(_ALWAYS_FEW, _MOST_SHARE * count):
+    if len(found) > max(_ALWAYS_FEW, _MOST_SHARE * count) or 2 * len(found) >= is_measured.sum():
         return NONE
     found = found[np.argsort(-scores[found], kind="stable")]
     return Gross(rows[found], usual[found])

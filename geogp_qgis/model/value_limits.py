@@ -57,7 +57,8 @@ class Limited(Transform):
         return np.where(values <= low, -np.inf, np.where(values > high, np.inf, inside))
 
     def inverse(self, latent: np.ndarray) -> np.ndarray:
-        return np.clip(self.base.inverse(latent), *self.limits)
+        with np.errstate(over="ignore"):
+            return np.clip(self.base.inverse(latent), *self.limits)
 
     def log_slope(self, values: np.ndarray) -> np.ndarray:
         return self.base.log_slope(values)

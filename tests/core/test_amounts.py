@@ -99,6 +99,7 @@ def test_a_transform_whose_mean_is_too_high_is_passed_over():
     points, values = rng.random((300, 2)), np.exp(rng.uniform(0, 6.5, 300))
     auto, log = (GaussianProcess(transform=own).fit(points, values) for own in ("auto", "log"))
     assert log.predict(points).mean() > 1.3 * values.mean() and auto.model_.transform.name != "log"
+    assert any("log transform would make the mean explode" in note.text for note in auto.notes_)
     assert auto.predict(points).mean() == pytest.approx(values.mean(), rel=0.1)
 
 

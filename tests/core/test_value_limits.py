@@ -150,6 +150,16 @@ def test_a_field_of_zeros_and_ones_gives_a_probability(method):
     )
 
 
+@pytest.mark.parametrize("shape", [np.heaviside, np.maximum], ids=["presence", "rain"])
+def test_noise_with_a_mass_is_called_noise(shape):
+    rng = np.random.default_rng(0)
+    fits = (
+        GaussianProcess().fit(rng.random((150, 2)), shape(rng.normal(size=150), 0))
+        for _ in range(8)
+    )
+    assert sum("No spatial structure" in log_of(gp) for gp in fits) >= 6
+
+
 def test_shares_stay_between_their_limits():
     rng = np.random.default_rng(0)
     points = rng.random((400, 2))
