@@ -33,7 +33,6 @@ _FILES = {
     "Tellus": "tellus_ni_sediment.csv",
     "Colorado": "colorado_soil.csv",
 }
-# Fields that played no part in designing the automatic choice.
 OTHERS = [
     *(f"Meuse {name}" for name in ("cadmium", "copper", "lead", "om", "elev")),
     *(f"LimeSoDa {name}" for name in ("SOC_target", "pH_target", "ERa")),

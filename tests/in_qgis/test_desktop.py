@@ -177,6 +177,10 @@ def arrows_start_from_zero(folder):
 
     single = yield from from_the_menu()
     picture(single, "dialog")
+    for group in single.findChildren(gui.QgsCollapsibleGroupBox):
+        group.setCollapsed(False)
+    yield a_moment()
+    picture(single, "advanced")
     batch = yield from from_the_toolbox(as_batch=True)
     model = core.QgsProcessingModelAlgorithm()
     step = ModelerParametersDialog(single.algorithm().create(), model)
