@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import GeoGPError
-from ..model import transforms
 from ..model.dataset import Dataset
 from ..model.transforms import Transform
 from ..model.trend import Trend
@@ -14,6 +13,7 @@ from ..options import ModelOptions
 from ..runtime import inform
 from .censoring import marginal_score
 from .estimation import survey_of
+from .open_transforms import candidates
 
 CEILINGS = (1.0, 100.0)  # of a share, and of a percentage
 _LEAST_PILE, _PILE_RATIO, _NEXT_LEVELS = 3, 2.5, 5
@@ -63,7 +63,7 @@ def _crowds_zero(data: Dataset, trend: Trend) -> bool:
         variance = survey_of(trend.observations(some, transform)[0], some.axes).variance
         return transform.log_slope(some.values).sum() - len(some) / 2 * np.log(variance)
 
-    plain, *powers = map(score, transforms.candidates("auto", some.values, some.sides))
+    plain, *powers = map(score, candidates("auto", some.values, some.sides))
     return max(powers, default=-np.inf) > plain + _CLEAR_GAIN
 
 

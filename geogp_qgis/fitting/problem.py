@@ -8,7 +8,6 @@ import numpy as np
 
 from ..covariance.kernel import Kernel
 from ..covariance.survey import Survey
-from ..model import transforms
 from ..model.dataset import Dataset
 from ..model.transforms import Transform
 from ..model.trend import Trend
@@ -18,6 +17,7 @@ from ..options import ModelOptions
 from ..runtime import inform, warn
 from . import natural_limits, template
 from .estimation import survey_of
+from .open_transforms import candidates
 from .stand_ins import sides_of
 
 
@@ -101,8 +101,8 @@ def posed(
     sides = sides_of(sound, limits)
     if wanted == "auto" and _is_two_valued(data, limits, options):
         inform(
-            f"The chance of {limits.maximum:g} is modelled. The sd and the bounds are those of "
-            "that chance, unless the option uncertainty is set."
+            f"The chance of {limits.maximum:g} is modelled. A map's sd and bounds are those of "
+            "that chance, whatever the option uncertainty."
         )
         open_transforms: list[Transform] = [Probit(*limits)]
         sides = limits.sides(sound.values)
@@ -111,5 +111,5 @@ def posed(
     elif wanted == "auto" and options.minimum == "none":
         open_transforms = [Transform()]  # any other would be a floor
     else:
-        open_transforms = transforms.candidates(wanted, data.values, sides_of(data, limits), limits)
+        open_transforms = candidates(wanted, data.values, sides_of(data, limits), limits)
     return Problem(sound, trend, options, open_transforms, named, limits, sides, outliers, adapts)

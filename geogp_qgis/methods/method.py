@@ -71,5 +71,9 @@ class Method(ABC):
         """One with about the same maps, for when many are drawn."""
         return self
 
+    def for_rough_means(self, options: ModelOptions) -> ModelOptions:
+        """Any cheaper options that will do for the mean alone, under an exponential kernel."""
+        return options
+
     @abstractmethod
     def engine(self, covariance: Covariance, data: Observations, setting: Setting) -> Engine: ...

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,9 +24,6 @@ from .hot_spots import HotSpots
 from .mixture import Imputed, Mixture
 from .posterior import Posterior
 from .uneven_ground import UnevenGround
-
-# Near samples screen the rest under an exponential kernel, and only its mean is used.
-_RIVAL_NEIGHBORS = 32
 
 
 def _refitted(data: Observations, covariance: Covariance) -> Covariance:
@@ -72,8 +68,7 @@ def _global(
 ) -> Posterior:
     posterior = _conditioned(sets, design, method, setting)
     if model.gap_covariance and model.held_out_variance:
-        if isinstance(method, Vecchia) and setting.options.neighbors is None:
-            setting = setting._replace(options=replace(setting.options, neighbors=_RIVAL_NEIGHBORS))
+        setting = setting._replace(options=method.for_rough_means(setting.options))
         rival = partial(
             Conditioned, model.gap_covariance, design.observations, design, method, setting
         )
@@ -109,8 +104,8 @@ def composed(model: Model, method: Method, setting: Setting, refit: bool) -> Pos
     if model.outliers == "keep" and len(design.evidence.gross.rows):
         posterior = HotSpots(posterior, design.evidence)
         inform(
-            "Each suspect value stays on the map as a small hot spot, and shapes nothing else. If "
-            "they are errors, correct them, or set the option outliers to downweight."
+            "Each suspect value stays on the map as a small hot spot, but had no part in the fit. "
+            "If they are errors, correct them, or set the option outliers to downweight."
         )
     if model.outliers == "downweight":
         rows = design.evidence.downweighted()

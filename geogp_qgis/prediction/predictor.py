@@ -49,10 +49,12 @@ class Predictor:
 
     @property
     def _is_surface(self) -> bool:
-        """The bounds of a measurement that is 0 or 1 would say nothing, unlike its chance's."""
-        if isinstance(self.model.transform, Probit) and not self.options.is_given("uncertainty"):
-            return True
         return self.options.uncertainty == "surface"
+
+    @property
+    def _maps_surface(self) -> bool:
+        """The bounds of a measurement that is 0 or 1 would say nothing, unlike its chance's."""
+        return self._is_surface or isinstance(self.model.transform, Probit)
 
     def _from_tail(self, centres: np.ndarray, variances: np.ndarray) -> np.ndarray | float:
         """What the rare high measurements add to the mean."""
@@ -64,12 +66,8 @@ class Predictor:
 
     def _distribution(self, normals: Normals, is_surface: bool) -> Distribution:
         """The surface is what measurements average to, so it has their mean."""
-        link, tail, means, weights = (
-            self.model.link,
-            self.model.tail,
-            normals.means,
-            normals.weights,
-        )
+        link, tail = self.model.link, self.model.tail
+        means, weights = normals.means, normals.weights
         variances = normals.variances + normals.nuggets
         if isinstance(self.model.transform, Probit):
             if not is_surface:  # the mean is then the whole distribution
@@ -96,7 +94,7 @@ class Predictor:
     def predict_tile(self, points: np.ndarray, covariates: np.ndarray) -> Prediction:
         """One compact set of targets, on the calling thread or on one worker."""
         normals = self._posterior.predict(Places(points, covariates))
-        return Prediction(self._distribution(normals, self._is_surface), normals.local)
+        return Prediction(self._distribution(normals, self._maps_surface), normals.local)
 
     def _normals(self, places: Places) -> Normals:
         count = len(places.points)
@@ -107,7 +105,7 @@ class Predictor:
         return Normals.scattered(list(zip(chunks, parts)), count)
 
     def predict(self, points: np.ndarray, covariates: np.ndarray) -> Distribution:
-        return self._distribution(self._normals(Places(points, covariates)), self._is_surface)
+        return self._distribution(self._normals(Places(points, covariates)), self._maps_surface)
 
     def hold_out(self, numbers: np.ndarray) -> Distribution:
         """A measurement at each sample, from the samples with other numbers. See `analysis`."""
@@ -135,7 +133,7 @@ class Predictor:
         link, tail, factor = self.model.link, self.model.tail, self.model.variance_inflation
         if isinstance(self.model.transform, Probit) and self._is_surface:
             return Chance(*self.model.limits).inverse(drawn)
-        if link.name != "none" and (self._is_surface or factor != 1 or tail):
+        if tail or (link.name != "none" and (self._is_surface or factor != 1)):
             # Less or more variance would move the mean of an amount, which people sum.
             with stage(1.0, 1.0):
                 own = self._normals(places)

@@ -21,6 +21,7 @@ from ..prediction.predictor import Predictor
 from . import plots, sections
 from .page import Page
 from .variogram import draw_variogram
+from .verdict import add_verdict
 
 MAX_SHOWN_SAMPLES = 2000
 _VARIOGRAM_PAIRS = 500_000
@@ -76,7 +77,7 @@ class InterpolationReport:
         self, subject: str, predictor: Predictor, check: Outcome, how: str, gaps: GapCheck | None
     ) -> None:
         self._page = Page(f"Map of {subject}")
-        sections.add_verdict(self._page, check, predictor.data, how, gaps)
+        add_verdict(self._page, check, predictor.data, how, gaps)
         self._checks = _checks(predictor, check, how, gaps)
 
     def finish(self, pictures: list[Picture], grid: Grid, samples: np.ndarray, command: str) -> str:

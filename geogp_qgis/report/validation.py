@@ -13,6 +13,7 @@ from ..analysis.scores import Residuals, Scores
 from ..model.dataset import Dataset
 from . import plots, sections
 from .page import Page
+from .verdict import add_verdict
 
 
 def _residual_map(residuals: Residuals, xy: np.ndarray, axes: Any) -> None:
@@ -35,7 +36,7 @@ def validation_report(
     command: str,
 ) -> str:
     page, residuals = Page(f"Validation of {data.name}"), main.residuals
-    sections.add_verdict(page, main, data, "holding samples out")
+    add_verdict(page, main, data, "holding samples out")
     page.heading("Scores")
     page.text(how)
     sections.add_scores(page, scores, seconds)

@@ -21,7 +21,6 @@ from ..files.geopackage import tables
 from ..files.outputs import Input, Outputs, description
 from ..files.staging import Staging
 from ..files.styles import ColorScale
-from ..fitting.natural_limits import CEILINGS
 from ..geo.grid import Window
 from ..model.model import Model
 from ..options import Options, model_options
@@ -30,12 +29,13 @@ from ..prediction.predictor import Predictor
 from ..reading.raster_layer import RasterLayer
 from ..reading.sources import source_address
 from ..report.interpolation import MAX_SHOWN_SAMPLES, InterpolationReport, Picture
-from ..runtime import Note, inform, notes, stage, warn
+from ..runtime import Note, notes, stage, warn
 from ..writing.raster_output import check_format, storage_type
 from ..writing.tile_store import TileStore
 from . import rasters
 from .cells import Cells
 from .destinations import Out, is_package, output_files
+from .extremes import remark_on_extremes
 from .modelling import prepare
 
 _LOCAL = {f"local_{name}": name for name in ("range", "partial_sill", "nugget")}
@@ -159,27 +159,6 @@ def _color_scales(previews: Mapping[str, np.ndarray]) -> dict[str, ColorScale]:
     return {name: special.get(name, shared) for name in previews}
 
 
-def _suggest_limits(store: TileStore, names: list[str], predictor: Predictor) -> None:
-    """Where the map passes a usual limit that no sample does. Only the user knows if it may."""
-    values, options = predictor.data.values, predictor.options
-    takes_limits = predictor.method.accepts("minimum", 0) and options.block is None
-    if values.min() < 0 or not takes_limits or predictor.model.secondary:
-        return
-    ends = [("minimum", 0.0, "lower", -1)]
-    ends += [("maximum", top, "upper", 1) for top in CEILINGS if top / 2 < values.max() <= top]
-    for option, end, bound, side in ends:
-        for name in (own for own in ("mean", bound) if own in names):
-            found = (store.statistics(name, band) for band in range(store.bands))
-            reach = side * max(side * own[option.upper()] for own in found if own)
-            if side * (reach - end) > 0 and getattr(options, option) == "auto":
-                what = name if name == "mean" else f"{name} bound"
-                inform(
-                    f"The {what} reaches {reach:.3g}, and no sample passes {end:g}. If none can, "
-                    f"set the option {option} to {end:g}."
-                )
-                break
-
-
 def _predict_grid(store: TileStore, cells: Cells, predictor: Predictor, names: list[str]) -> None:
     reference = (
         InverseDistanceEngine.of(predictor.data.points, predictor.data.values)
@@ -187,17 +166,9 @@ def _predict_grid(store: TileStore, cells: Cells, predictor: Predictor, names: l
         else None
     )
     rasters.fill(store, partial(_tile, cells, predictor, reference, names))
-    statistics = [store.statistics("mean", band) for band in range(store.bands)]
-    if not any(statistics):
+    if not any(store.statistics("mean", band) for band in range(store.bands)):
         raise cells.nothing_inside()
-    values = predictor.data.values
-    largest = max(max(-own["MINIMUM"], own["MAXIMUM"]) for own in statistics if own)
-    if largest > np.abs(values).max() + 5 * np.ptp(values):
-        warn(
-            f"The mean reaches {largest:.3g}, far beyond the samples. Distrust it away from them; "
-            "a mask, a simpler trend or another transform will help."
-        )
-    _suggest_limits(store, names, predictor)
+    remark_on_extremes(store, names, predictor)
 
 
 class Draft:

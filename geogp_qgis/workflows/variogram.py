@@ -12,10 +12,10 @@ from ..files.outputs import Outputs
 from ..fitting import template
 from ..fitting.censoring import likeliest_transform
 from ..fitting.estimation import survey_of
+from ..fitting.open_transforms import candidates
 from ..fitting.variogram import DIRECTIONS, Lags, Pairs, vertical_variogram
 from ..fitting.variogram_fit import fit_to_variogram
 from ..methods import choose_method
-from ..model import transforms
 from ..model.model import Model
 from ..model.trend import Trend
 from ..report import plots
@@ -98,9 +98,7 @@ def variogram(
                 "limit; the likelihood fit does not."
             )
         wanted = "none" if settings.transform == "auto" else settings.transform
-        transform = likeliest_transform(
-            transforms.candidates(wanted, data.values, data.sides), data
-        )
+        transform = likeliest_transform(candidates(wanted, data.values, data.sides), data)
         survey = survey_of(
             Trend(data, settings.trend, None).observations(data, transform)[0], data.axes
         )

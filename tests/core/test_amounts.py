@@ -77,6 +77,15 @@ def test_a_floor_does_not_raise_the_total_of_untransformed_values(options):
         assert 0.85 < found.mean() / values.mean() < 1.2
 
 
+def test_untransformed_values_keep_their_gross_ones_in_the_total():
+    points, values = survey(200)
+    values, at = np.exp(0.5 * (values - 10)), survey(300, 1)[0]
+    values[:4] = 60
+    gp = GaussianProcess(transform="none").fit(points, values)
+    assert gp.model_.tail and 0.85 < gp.predict(at).mean() / values.mean() < 1.25
+    assert gp.sample_y(at, 500).mean() == pytest.approx(gp.predict(at).mean(), rel=0.03)
+
+
 def test_the_total_is_right_on_a_survey_too_large_to_hold_out_whole():
     rng = np.random.default_rng(0)
     points = rng.random((12_000, 2))

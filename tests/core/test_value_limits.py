@@ -144,7 +144,8 @@ def test_a_field_of_zeros_and_ones_gives_a_probability(method):
     assert lower.min() > 0 and upper.max() < 1 and (plain.min() < 0 or plain.max() > 1)
     assert rms(mean - chance[400:]) < rms(plain - chance[400:])
     assert ((lower < chance[400:]) & (chance[400:] < upper)).mean() > 0.88
-    drawn = gp.sample_y(at[:50], 2000)
+    assert set(gp.sample_y(at[:50], 20).ravel()) == {0, 1}
+    drawn = gp.set_params(uncertainty="surface").fit(points[:400], present).sample_y(at[:50], 2000)
     np.testing.assert_allclose(
         [drawn.mean(axis=1), drawn.std(axis=1)], [mean[:50], sd[:50]], atol=0.025
     )

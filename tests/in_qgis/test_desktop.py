@@ -177,8 +177,9 @@ def arrows_start_from_zero(folder):
 
     single = yield from from_the_menu()
     picture(single, "dialog")
-    for group in single.findChildren(gui.QgsCollapsibleGroupBox):
-        group.setCollapsed(False)
+    for group in single.findChildren(QtWidgets.QGroupBox):
+        group.setProperty("collapsed", False)
+    single.resize(800, 1000)
     yield a_moment()
     picture(single, "advanced")
     batch = yield from from_the_toolbox(as_batch=True)

@@ -157,7 +157,7 @@ def test_presence_is_mapped_validated_and_simulated(tmp_path):
     assert (
         scored.scores.log_score == pytest.approx(np.log(chances).mean()) and scored.scores.r2 > 0.4
     )
-    drawn = simulate(layer, "v", tmp_path, cell_size=80, uncertainty="measurement")
+    drawn = simulate(layer, "v", tmp_path, cell_size=80)
     assert set(read(drawn.files["realizations"]).ravel()) == {0, 1}
     with pytest.raises(GeoGPError, match="either 0 or 1"):
         predict(layer.assign(v=layer.v / 2), "v", layer, model=result.model)

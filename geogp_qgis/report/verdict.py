@@ -1,0 +1,100 @@
+"""What a report says first: how good the predictions are, and how honest their uncertainty."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..analysis.gaps import GapCheck
+from ..analysis.holdout import Outcome
+from ..analysis.scores import Residuals
+from ..model.dataset import Dataset
+from ..runtime import notes
+from .page import Page, number
+
+
+def _skill(r2: float) -> str:
+    grades = ((0.6, "good"), (0.25, "fair"), (0.05, "weak"))
+    return next((word for least, word in grades if r2 >= least), "no better than the average")
+
+
+def _honesty(residuals: Residuals, count: int) -> str:
+    return ("understated", "realistic", "on the cautious side")[1 + residuals.coverage_side(count)]
+
+
+def _gap_verdict(gaps: GapCheck) -> tuple[str, str, bool]:
+    """What the headline adds, the line that explains it, and whether all is well."""
+    if gaps.outcome is None:
+        return (
+            "Most of the map is far from the samples, and cannot be checked.",
+            "Those figures hold only close to the samples.",
+            False,
+        )
+    scores, honesty = gaps.outcome.scores, _honesty(gaps.outcome.residuals, gaps.samples)
+    r2, rest = scores.r2 or 0.0, 1 - gaps.share
+    return (
+        f"Most of the map is far from the samples: there they are {_skill(r2)}, and their "
+        f"uncertainty is {honesty}.",
+        "Those figures hold only close to the samples. At the distances of the map's cells, the "
+        f"predictions explain {max(r2, 0):.0%}, with a typical error of {number(scores.rmse, 3)}."
+        + f" The farthest {rest:.0%} of the map cannot be checked."
+        * (rest > 0),
+        r2 >= 0.25 and honesty != "understated",
+    )
+
+
+def _without_suspects(residuals: Residuals, data: Dataset) -> list[str]:
+    """One gross value would hide how good the rest of the map is."""
+    sound = residuals.scored.copy()
+    sound[data.gross.rows] = False
+    if sound.sum() in (0, 1, residuals.scored.sum()):
+        return []
+    values = residuals.observed[sound]
+    squared = np.mean((values - residuals.mean[sound]) ** 2)
+    return [
+        "Without the suspect values, the predictions explain "
+        f"{max(1 - squared / max(values.var(), 1e-300), 0):.0%}, with a typical error of "
+        f"{number(squared**0.5, 3)}."
+    ]
+
+
+def add_verdict(
+    page: Page, outcome: Outcome, data: Dataset, how: str, gaps: GapCheck | None = None
+) -> None:
+    """`data` are the samples of the `outcome`."""
+    scores, level = outcome.scores, outcome.residuals.confidence
+    warnings = [f"Warning: {note.text}" for note in notes() if note.is_warning]
+    if scores.r2 is None or scores.coverage is None:
+        page.verdict("Too few samples could be checked to judge the predictions.", warnings, False)
+        return
+    count = scores.count + scores.censored_count
+    honesty = _honesty(outcome.residuals, count)
+    headline = f"predictions are {_skill(scores.r2)}, and their uncertainty is {honesty}."
+    is_well = scores.r2 >= 0.25 and honesty != "understated"
+    lines = [
+        f"Checked by {how}, the predictions explain {max(scores.r2, 0):.0%} of the variation, "
+        f"with a typical error (RMSE) of {number(scores.rmse, 3)}.",
+        f"The {100 * level:g}% intervals held {scores.coverage:.0%} of {count:,} held-out values.",
+    ]
+    if gaps:
+        more, line, is_well_there = _gap_verdict(gaps)
+        headline, is_well = f"Near the samples the {headline} {more}", is_well and is_well_there
+        lines.append(line)
+    else:
+        headline = f"The {headline}"
+        lines[-1] += (
+            " Farther from the samples than they are from each other, errors are larger: see the "
+            "standard deviation."
+        )
+    lines += _without_suspects(outcome.residuals, data)
+    if scores.censored_count:
+        lines.append(
+            f"{scores.censored_count:,} of the held-out values are non-detects or over range. Each "
+            "counts with the error to be expected of a value beyond its limit, so that part of the "
+            "scores rests on the model."
+        )
+    if outliers := int(outcome.residuals.outliers.sum()):
+        lines.append(
+            f"Samples that disagree strongly with their neighbours: {outliers:,}. The strongest "
+            "are listed below."
+        )
+    page.verdict(headline, lines + warnings, is_well)
