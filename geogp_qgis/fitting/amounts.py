@@ -36,20 +36,20 @@ def _strata(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def counted_values(evidence: Evidence) -> tuple[np.ndarray, float]:
-    """The values that the map is to average to, and the share of an amount's sum that they lack.
+    """The values that the surface is to average to, and what share of the sum they lack.
 
-    In pH, a value of 65 is no part of a tail. In an amount, gross values may well be. But one that
-    dwarfs all the rest would lift the whole map on no other evidence, so it counts as the next.
+    In pH, a value of 65 is no part of a tail. In a skewed amount, gross values may well be. But one
+    that dwarfs all the rest would lift the whole map on no other evidence, and counts as the next.
     """
-    gross, values = evidence.gross, evidence.data.values.copy()
-    low, high = np.quantile(np.delete(values, gross.rows), [0.05, 0.95])
-    if evidence.model.outliers != "keep" or not high > _AMOUNT_SPREAD * low >= 0:
-        values[gross.rows] = gross.usual
-        return values, 0.0
+    model, gross, values = evidence.model, evidence.gross, evidence.data.values.copy()
     total, (second, top) = values.sum(), np.argpartition(values, -2)[-2:]
-    if top in gross.rows and values[top] > _MOST_OF_SUM * total:
+    low, high = np.quantile(np.delete(values, gross.rows), [0.05, 0.95])
+    is_amount = model.transform.name != "none" and high > _AMOUNT_SPREAD * low >= 0
+    if model.outliers != "keep" or not is_amount:
+        values[gross.rows] = gross.usual
+    elif top in gross.rows and values[top] > _MOST_OF_SUM * total:
         values[top] = values[second]
-    return values, float(1 - values.sum() / total) if total > 0 else 0.0
+    return values, float(1 - values.sum() / total) if low >= 0 and total > 0 else 0.0
 
 
 class Totals:

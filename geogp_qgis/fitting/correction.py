@@ -65,8 +65,8 @@ def _with_true_total(model: Model, evidence: Evidence, problem: Problem) -> Mode
 def _warn_of_lost_total(evidence: Evidence) -> None:
     if (lost := counted_values(evidence)[1]) > 1 - _FAIR_RATIOS[0]:
         warn(
-            f"The one value of {evidence.data.values.max():.8g} dwarfs the rest. If it is real, "
-            f"sums from this map are too low, by up to {lost:.0%}."
+            "The suspect values are much of the samples' sum. If they are real, sums from this map "
+            f"are too low, by up to {lost:.0%}."
         )
 
 
@@ -80,8 +80,8 @@ def corrected(model: Model, data: Dataset, problem: Problem, manner: Manner) -> 
         model = replace(model, held_out_variance=_held_out_variance(evidence))
     if is_two_valued:
         return model
-    may_be_biased = model.link.name != "none" or model.outliers == "keep"
-    if may_be_biased and model.outliers != "downweight":
+    if model.link.name != "none" and model.outliers != "downweight":
         model = _with_true_total(model, evidence, problem)
-    _warn_of_lost_total(evidence)
+    if model.outliers == "keep":
+        _warn_of_lost_total(evidence)
     return model

@@ -77,13 +77,11 @@ def test_a_floor_does_not_raise_the_total_of_untransformed_values(options):
         assert 0.85 < found.mean() / values.mean() < 1.2
 
 
-def test_untransformed_values_keep_their_gross_ones_in_the_total():
-    points, values = survey(200)
-    values, at = np.exp(0.5 * (values - 10)), survey(300, 1)[0]
-    values[:4] = 60
-    gp = GaussianProcess(transform="none").fit(points, values)
-    assert gp.model_.tail and 0.85 < gp.predict(at).mean() / values.mean() < 1.25
-    assert gp.sample_y(at, 500).mean() == pytest.approx(gp.predict(at).mean(), rel=0.03)
+def test_gross_values_that_no_tail_makes_up_for_get_a_warning():
+    points, values = survey(100)
+    values[:3] = 200
+    gp = GaussianProcess().fit(points, values)
+    assert not gp.model_.tail and any("too low, by up to 3" in note.text for note in gp.notes_)
 
 
 def test_the_total_is_right_on_a_survey_too_large_to_hold_out_whole():
