@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engines.ordering import build_tree, nearest
+from ..engines.places import first_rows
 from ..errors import GeoGPError
 from ..model.dataset import Dataset
 from ..prediction.predictor import Predictor
@@ -49,7 +50,7 @@ def _spacing(data: Dataset) -> float:
     dates, that is the same station.
     """
     spatial, spreads = data.axes.spatial, np.ptp(data.points, axis=0)
-    distinct = data.points[np.unique(data.places, return_index=True)[1]]
+    distinct = data.points[first_rows(data.places)]
     scaled = distinct * np.append(
         np.ones(spatial), 1e-6 * spreads[:spatial].max() / np.maximum(spreads[spatial:], 1e-300)
     )

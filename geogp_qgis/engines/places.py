@@ -21,6 +21,11 @@ def number_places(points: np.ndarray) -> np.ndarray:
     return np.argsort(np.argsort(firsts))[numbers.ravel()]
 
 
+def first_rows(numbers: np.ndarray) -> np.ndarray:
+    """Where each number first stands, if they count from 0 in order of first appearance."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))
+
+
 def merge_replicates(data: Observations, noise: np.ndarray) -> tuple[Observations, np.ndarray]:
     """The weighted mean of the samples at each place, which tells all they can, and its noise."""
     place = number_places(data.points)

@@ -57,8 +57,7 @@ class Totals:
 
     def __init__(self, evidence: Evidence, unevenness: Unevenness | None = None) -> None:
         model, data = evidence.model, evidence.data
-        self._link, minimum = model.link, model.limits.minimum
-        self._origin = min(minimum, 0.0) if np.isfinite(minimum) else 0.0
+        self._link, self._origin = model.link, model.limits.origin
         values = counted_values(evidence)[0]
         rows, self._weights = _strata(values)
         predicted = evidence.predicted(rows)

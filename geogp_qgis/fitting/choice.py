@@ -60,6 +60,16 @@ class Choice:
     rival: Covariance | None = None
 
 
+def _resumed(start: Covariance, guesses: list[dict[str, float]], old: Covariance) -> Covariance:
+    """With a guess for each structure, and the nugget of an `old` fit."""
+    structures = (s.started_from(guess) for s, guess in zip(start.kernel.structures, guesses))
+    # A nugget at its lower bound has no gradient left to climb back by.
+    floor = 1e-3 * old.sill if start.nugget_fitted else 0.0
+    return replace(start, kernel=start.kernel.rebuilt(structures)).with_nugget(
+        max(old.nugget, floor)
+    )
+
+
 class Chooser:
     def __init__(
         self, data: Dataset, trend: Trend, options: ModelOptions, planner: Planner, limits: Limits
@@ -101,9 +111,7 @@ class Chooser:
         """The exponential, as it would be fitted to all the samples."""
         start = self._start(plain.transform, plain.kernel, rotated)
         values = plain.covariance.kernel.structures[0].values
-        start = replace(start, kernel=start.kernel.map(lambda s: s.started_from(values)))
-        floor = 1e-3 * plain.covariance.sill if start.nugget_fitted else 0.0
-        start = start.with_nugget(max(plain.covariance.nugget, floor))
+        start = _resumed(start, [values], plain.covariance)
         blocks = sample_blocks(self._whole_plan, SAMPLE_POINTS, weighted=True)
         tolerance = max(0.5, 1e-4 * len(self.data))
         with stage(1.0, 1.0):
@@ -165,12 +173,7 @@ class Chooser:
             ]
         else:
             guesses = [{**s.values, "range": s.values.get("range", 1) * stretch} for s in old]
-        structures = (s.started_from(guess) for s, guess in zip(start.kernel.structures, guesses))
-        # A nugget at its lower bound has no gradient left to climb back by.
-        floor = 1e-3 * best.covariance.sill if start.nugget_fitted else 0.0
-        start = replace(start, kernel=start.kernel.rebuilt(structures))
-        start = start.with_nugget(max(best.covariance.nugget, floor))
-        return self._fit(best.transform, kernel, rotated, start)
+        return self._fit(best.transform, kernel, rotated, _resumed(start, guesses, best.covariance))
 
     def _white_noise_score(self, best: Candidate) -> float:
         data = self._observations(best.transform)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..engines.linalg import slices
 from ..engines.ordering import build_tree, z_order_keys
+from ..engines.places import first_rows
 from ..model.corrections import Unevenness
 from ..model.dataset import Dataset
 from ..runtime import parallel_list
@@ -28,10 +29,8 @@ _CLEAR_GAIN, _FREEDOM = 6.0, 6.0
 
 
 def _one_for_each_place(evidence: Evidence) -> np.ndarray:
-    places = evidence.data.places
-    is_first = np.diff(np.maximum.accumulate(places), prepend=-1) > 0
-    is_first[evidence.gross.rows] = False
-    return np.flatnonzero(is_first)
+    rows = first_rows(evidence.data.places)
+    return rows[~np.isin(rows, evidence.gross.rows)]
 
 
 class LocalErrors:

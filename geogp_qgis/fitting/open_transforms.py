@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.transforms import BoxCox, Log, Logit, NormalScore, Transform
+from ..model.value_limits import Limits
 
 _LOGIT_MARGIN = 0.005  # of the distance between the limits
 
@@ -22,8 +23,8 @@ def _shift_for(values: np.ndarray) -> float | None:
     return float(np.quantile(positive, 1 - len(positive) / len(values)) - lowest)
 
 
-def _automatic(values: np.ndarray, minimum: float, maximum: float) -> list[Transform]:
-    found, origin = [Transform()], min(minimum, 0.0) if np.isfinite(minimum) else 0.0
+def _automatic(values: np.ndarray, limits: Limits) -> list[Transform]:
+    found, (minimum, maximum), origin = [Transform()], limits, limits.origin
     if (shift := _shift_for(values - origin)) is not None:
         # With a mass on the limit, no spike of zeros has to be hidden, and less shift may do.
         has_mass = values.min() == minimum == origin
@@ -38,11 +39,11 @@ def candidates(
     name: str,
     values: np.ndarray,
     sides: np.ndarray,
-    limits: tuple[float, float] = (-np.inf, np.inf),
+    limits: Limits | None = None,
 ) -> list[Transform]:
     """The transforms that the option `name` leaves open, simplest first."""
     if name == "auto":
-        return _automatic(values, *limits)
+        return _automatic(values, limits or Limits())
     if name == "none":
         return [Transform()]
     if name == "normal-score":

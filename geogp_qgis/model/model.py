@@ -17,7 +17,7 @@ from ..files.staging import Staging
 from . import file_format
 from .corrections import Tail, Unevenness
 from .transforms import Transform
-from .value_limits import Limits, limited
+from .value_limits import Limited, Limits
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Model:
     @property
     def link(self) -> Transform:
         """The transform with the limits: from a normal variable to a value."""
-        return limited(self.transform, self.limits)
+        return Limited(self.transform, self.limits) if self.limits else self.transform
 
     @property
     def kernel(self) -> Kernel:

@@ -168,17 +168,9 @@ class BoxCox(Log):
     def log_slope(self, values: np.ndarray) -> np.ndarray:
         return (self.power - 1) * self._log(values)
 
-    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return Transform.moments(self, mean, variance)
-
-    def recentred(
-        self,
-        mean: np.ndarray,
-        variance: np.ndarray,
-        other: np.ndarray,
-        more: np.ndarray | float = 0.0,
-    ) -> np.ndarray:
-        return Transform.recentred(self, mean, variance, other, more)
+    # The logarithm's closed forms do not hold for a power.
+    moments = Transform.moments
+    recentred = Transform.recentred
 
 
 @dataclass(frozen=True)

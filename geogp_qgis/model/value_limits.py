@@ -29,6 +29,11 @@ class Limits(NamedTuple):
         ends = zip(("at least", "at most"), self)
         return " and ".join(f"{word} {value:g}" for word, value in ends if np.isfinite(value))
 
+    @property
+    def origin(self) -> float:
+        """From where an amount is counted: zero, or a minimum below that."""
+        return min(self.minimum, 0.0) if np.isfinite(self.minimum) else 0.0
+
     def sides(self, values: np.ndarray) -> np.ndarray:
         """-1 for a value on the minimum, 1 for one on the maximum, and else 0."""
         return (values >= self.maximum).astype(np.int8) - (values <= self.minimum)
@@ -94,7 +99,3 @@ class Limited(Transform):
             first += share
             second += share * departure
         return centre + first, np.maximum(second - first * first, 0.0)
-
-
-def limited(transform: Transform, limits: Limits) -> Transform:
-    return Limited(transform, limits) if limits else transform

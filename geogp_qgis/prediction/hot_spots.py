@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..engines.ordering import build_tree
+from ..engines.places import first_rows
 from ..fitting.held_out import Evidence
 from .adjusted import Adjusted
 from .posterior import Normals, Places, Posterior
@@ -30,7 +31,7 @@ class HotSpots(Adjusted):
         self._data, model, rows = evidence.data, evidence.model, evidence.gross.rows
         self._scaling = model.kernel.scaling()
         scaled, places = self._data.points @ self._scaling, self._data.places
-        distinct = scaled[np.unique(places, return_index=True)[1]]
+        distinct = scaled[first_rows(places)]
         distances, found = build_tree(distinct).query(scaled[rows], min(_RIM + 1, len(distinct)))
         self._centres, self._radii = scaled[rows], distances[:, -1]
         self._own, self._inside = places[rows], found[:, 1:-1]

@@ -12,7 +12,7 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 
 from ..covariance.survey import Axes
-from ..engines.places import number_places
+from ..engines.places import first_rows, number_places
 from ..errors import GeoGPError
 from ..geo.layers import PointLayer
 from ..geo.space import Space
@@ -54,7 +54,7 @@ class Origins(NamedTuple):
     @property
     def rows(self) -> np.ndarray:
         """The first feature of each sample; samples are numbered as they first appear."""
-        return self.features[np.diff(np.maximum.accumulate(self.samples), prepend=-1) > 0]
+        return self.features[first_rows(self.samples)]
 
 
 class Samples:

@@ -152,8 +152,9 @@ def _flags(layer: PointLayer, name: str) -> np.ndarray:
     return read_flags(field_cells(layer, name), name)
 
 
-def _fill_unstated_limits(values: np.ndarray, sides: np.ndarray, name: str) -> None:
-    known = values[np.isfinite(values)]
+def _fill_unstated_limits(
+    values: np.ndarray, sides: np.ndarray, known: np.ndarray, name: str
+) -> None:
     for side, kind in _KINDS.items():
         if not (unlimited := (sides == side) & np.isnan(values)).any():
             continue
@@ -207,7 +208,7 @@ def censored_values(
             sides = np.where((sides == 0) & (values < limits), -1, sides)
         values = np.where((sides < 0) & ~has_own_limit & np.isfinite(limits), limits, values)
     known = values[np.isfinite(values)]
-    _fill_unstated_limits(values, sides, name)
+    _fill_unstated_limits(values, sides, known, name)
     if count := int((sides < 0).sum()):
         inform(f"{count:,} values of '{name}' are below a detection limit.")
     elif options.detection_limit is None:
