@@ -46,3 +46,23 @@ def test_errors_come_from_a_field_or_a_number():
     )
     assert min(exact) < 250 and min(by_number) > 500
     assert (np.array(by_field) > column(core.QgsVectorLayer(SAMPLES), "lead")).all()
+
+
+def test_over_range_text_makes_a_hot_spot():
+    limit, log = float(np.quantile(VALUES, 0.85)), Log()
+    cells = [f">{limit}" if value > limit else str(value) for value in VALUES]
+    assert read(mapped(cells, log)["OUTPUT_MEAN"]).max() > limit + 0.1
+    assert "12 values of 'v' are over range" in log.text
+
+
+def test_realizations_have_the_mass_at_the_floor():
+    layer = memory_layer(POINTS + ORIGIN, np.maximum(VALUES - np.median(VALUES), 0))
+    outputs = run("simulate", INPUT=layer, FIELD="v", CELL_SIZE=50, OUTPUT_REALIZATIONS=TEMPORARY)
+    first = read(outputs["OUTPUT_REALIZATIONS"])
+    assert first.min() == 0 and 0.25 < (first == 0).mean() < 0.75
+
+
+def test_a_map_far_from_its_samples_is_checked_at_such_distances():
+    log = Log()
+    run("interpolate", log, **ZINC, CELL_SIZE=100, OUTPUT_MEAN=TEMPORARY)
+    assert "With stretches of the survey held out" in log.text
