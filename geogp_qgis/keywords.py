@@ -64,7 +64,8 @@ class _Dip(TypedDict, total=False):
     vertical_ratio: float | None
 
 
-class _Mean(TypedDict, total=False):
+class _CovariateEffect(TypedDict, total=False):
+    covariate_effect: Literal["auto", "linear"] | None
     mean: float | None
     minimum: float | str | None
     maximum: float | str | None
@@ -180,19 +181,19 @@ class _Count(TypedDict, total=False):
     candidates: Any
 
 
-class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _Mean, _Unscaled, _Resume, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Model, _TargetCrs, _Extent, _Mask, _Threshold, _Progress):
+class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Resume, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Model, _TargetCrs, _Extent, _Mask, _Threshold, _Progress):
     pass
 
 
-class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _Mean, _Unscaled, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Model, _Threshold, _Progress):
+class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Model, _Threshold, _Progress):
     pass
 
 
-class FitKeywords(_Method, _Kernel, _Dip, _Mean, _Layer, _Z, _Dimension, _Secondary, _Progress):
+class FitKeywords(_Method, _Kernel, _Dip, _CovariateEffect, _Layer, _Z, _Dimension, _Secondary, _Progress):
     pass
 
 
-class ValidateKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _Mean, _Unscaled, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Model, _Progress, _Scheme):
+class ValidateKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Model, _Progress, _Scheme):
     pass
 
 
@@ -200,11 +201,11 @@ class VariogramKeywords(_Kernel, _Dip, _Layer, _Z, _Progress, _Cutoff):
     pass
 
 
-class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Uncertainty, _Kernel, _Dip, _Mean, _Scheduler, _Layer, _Z, _Dimension, _Model, _TargetCrs, _Extent, _Mask, _Threshold, _Progress, _Realizations):
+class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Scheduler, _Layer, _Z, _Dimension, _Model, _TargetCrs, _Extent, _Mask, _Threshold, _Progress, _Realizations):
     pass
 
 
-class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _Mean, _Layer, _Z, _Dimension, _Model, _Extent, _Mask, _Threshold, _Progress, _Count):
+class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Layer, _Z, _Dimension, _Model, _Extent, _Mask, _Threshold, _Progress, _Count):
     pass
 
 
@@ -216,5 +217,5 @@ class TuneSmoothnessKeywords(_Method, _Neighbors, _Kernel, _Layer, _Progress):
     pass
 
 
-class EstimatorKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _Mean, _Unscaled):
+class EstimatorKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled):
     pass

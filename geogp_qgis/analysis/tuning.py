@@ -77,9 +77,7 @@ class Study:
                 train = Check(data, None, options, method).training(rows)
                 self._folds.append((data.take(rows), Choices(train, options, method)))
         base = self.models["base"]
-        self._observations = Trend(data, base.trend, base.mean).observations(data, base.transform)[
-            0
-        ]
+        self._observations = Trend.of(base, data).observations(data, base.transform)[0]
         self._plan = plan_blocks(data.points @ whole.sharpness.model.kernel.scaling())
         self.maps, self.trials = {}, {}
         with stage(0.9, 1.0, "Checking"):

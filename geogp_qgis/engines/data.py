@@ -7,21 +7,24 @@ from typing import Callable, NamedTuple, Protocol
 
 import numpy as np
 
+from ..algebra import matmul
 from ..covariance.kernel import Kernel
 from ..runtime import checkpoint
-from .linalg import BATCH_ENTRIES, slices
+from .linalg import BATCH_ENTRIES, diagonal, slices
 
 
 class Observations(NamedTuple):
     """Points (n, d), trend basis (n, p), and values (n, r): r data sets at the same points.
 
-    `noise_tags` (n, q) is what the noise needs to know of each sample, if anything.
+    `noise_tags` (n, q) is what the noise needs to know of each sample, if anything. The last
+    `shrunk` columns of the basis have coefficients that are standard normals; others' are free.
     """
 
     points: np.ndarray
     basis: np.ndarray
     values: np.ndarray
     noise_tags: np.ndarray | None = None
+    shrunk: int = 0
 
     @property
     def tags(self) -> np.ndarray:
@@ -36,7 +39,9 @@ class Observations(NamedTuple):
         return self._replace(noise_tags=variances[:, None] if variances.any() else None)
 
     def take(self, rows: np.ndarray | slice) -> Observations:
-        return Observations(self.points[rows], self.basis[rows], self.values[rows], self.tags[rows])
+        return Observations(
+            self.points[rows], self.basis[rows], self.values[rows], self.tags[rows], self.shrunk
+        )
 
     def columns(self) -> np.ndarray:
         return np.hstack([self.basis, self.values])
@@ -123,6 +128,10 @@ class Engine(Protocol):
         """Predict every sample from those whose number in `places` is another than its own."""
 
 
+def _information(gram: np.ndarray, terms: int, shrunk: int) -> np.ndarray:
+    return gram[:terms, :terms] + np.diag(np.arange(terms) >= terms - shrunk)
+
+
 class TrendFit(NamedTuple):
     """Generalised least squares: coefficients (p, r) and their covariance (p, p)."""
 
@@ -130,14 +139,19 @@ class TrendFit(NamedTuple):
     covariance: np.ndarray
 
     @classmethod
-    def from_gram(cls, gram: np.ndarray, terms: int) -> TrendFit:
+    def from_gram(cls, gram: np.ndarray, terms: int, shrunk: int) -> TrendFit:
         """From the first rows of [F y]' K^-1 [F y]."""
-        covariance = np.linalg.pinv(gram[:terms, :terms]) if terms else np.zeros((0, 0))
+        information = _information(gram, terms, shrunk)
+        if shrunk:  # free and shrunk columns differ in size by the field's unit
+            sizes = np.sqrt(np.outer(diagonal(information), diagonal(information)))
+            covariance = np.linalg.inv(information / sizes + 1e-14 * np.eye(terms)) / sizes
+        else:
+            covariance = np.linalg.pinv(information) if terms else information
         return cls(covariance @ gram[:terms, terms:], covariance)
 
     def variance(self, unexplained: np.ndarray) -> np.ndarray:
         """What the trend's error adds, given f - F' K^-1 k as (t, p)."""
-        return np.einsum("tp,tp->t", unexplained @ self.covariance, unexplained)
+        return np.einsum("tp,tp->t", matmul(unexplained, self.covariance), unexplained)
 
 
 class Likelihood(NamedTuple):
@@ -148,18 +162,22 @@ class Likelihood(NamedTuple):
     information: np.ndarray
 
 
-def restricted_value(log_determinant: float, gram: np.ndarray, count: float) -> float:
+def restricted_value(log_determinant: float, gram: np.ndarray, count: float, shrunk: int) -> float:
     """The log likelihood with the trend integrated out, from [F y]' K^-1 [F y]."""
     terms = len(gram) - 1
-    misfit = gram[-1, -1] - gram[-1, :terms] @ TrendFit.from_gram(gram, terms).coefficients[:, 0]
-    trend_term = np.linalg.slogdet(gram[:terms, :terms])[1] if terms else 0.0
-    return -0.5 * float(log_determinant + misfit + trend_term + (count - terms) * np.log(2 * np.pi))
+    coefficients = TrendFit.from_gram(gram, terms, shrunk).coefficients[:, 0]
+    misfit = gram[-1, -1] - gram[-1, :terms] @ coefficients
+    trend_term = np.linalg.slogdet(_information(gram, terms, shrunk))[1] if terms else 0.0
+    freedom = count - terms + shrunk
+    return -0.5 * float(log_determinant + misfit + trend_term + freedom * np.log(2 * np.pi))
 
 
-def restricted_gradient(traces: np.ndarray, forms: np.ndarray, gram: np.ndarray) -> np.ndarray:
+def restricted_gradient(
+    traces: np.ndarray, forms: np.ndarray, gram: np.ndarray, shrunk: int
+) -> np.ndarray:
     """From tr(K^-1 dK) and [F y]' K^-1 dK K^-1 [F y], one of each per parameter."""
     terms = len(gram) - 1
-    trend = TrendFit.from_gram(gram, terms)
+    trend = TrendFit.from_gram(gram, terms, shrunk)
     residual = np.append(-trend.coefficients[:, 0], 1.0)
     weights = np.outer(residual, residual)
     weights[:terms, :terms] += trend.covariance

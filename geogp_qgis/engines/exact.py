@@ -72,12 +72,12 @@ def likelihood(covariance: Covariance, data: Observations) -> Likelihood:
                 traces[parameter] += np.vdot(change, block)
                 moved[parameter, run] = matmul(change, solved[run])
 
-    trend = TrendFit.from_gram(gram, data.basis.shape[1])
+    trend = TrendFit.from_gram(gram, data.basis.shape[1], data.shrunk)
     pushes = (moved @ np.append(-trend.coefficients[:, 0], 1.0)).T
     white, along_trend = factor.whiten(pushes), solved[:, :-1].T @ pushes
     return Likelihood(
-        restricted_value(factor.log_determinant, gram, len(solved)),
-        restricted_gradient(traces, solved.T @ moved, gram),
+        restricted_value(factor.log_determinant, gram, len(solved), data.shrunk),
+        restricted_gradient(traces, solved.T @ moved, gram, data.shrunk),
         0.5 * (white.T @ white - along_trend.T @ trend.covariance @ along_trend),
     )
 
@@ -128,7 +128,7 @@ class ExactEngine:
         self.factor = BandedFactor(covariance, data, self.slabs.runs)
         terms = data.basis.shape[1]
         self.solved = self.factor.solve(data.columns())
-        self.trend = TrendFit.from_gram(data.basis.T @ self.solved, terms)
+        self.trend = TrendFit.from_gram(data.basis.T @ self.solved, terms, data.shrunk)
         self.weights = self.solved.copy()
         self.weights[:, terms:] -= self.solved[:, :terms] @ self.trend.coefficients
         self.is_sparse = len(self.slabs.runs) > 1

@@ -123,14 +123,20 @@ def _krige(
     variance = prior_variance(kernel, targets.points, targets.offsets) - gram[:, 0, 0]
     if terms:
         unexplained = targets.basis - gram[:, 0, 1 : terms + 1]
-        multipliers = _solve_trend(gram[:, 1:, 1 : terms + 1], unexplained)
+        information = gram[:, 1:, 1 : terms + 1]
+        multipliers = _solve_trend(information, unexplained, data.shrunk)
         mean = mean + np.einsum("tp,tpr->tr", multipliers, gram[:, 1:, terms + 1 :])
         variance += np.einsum("tp,tp->t", multipliers, unexplained)
     return mean, variance
 
 
-def _solve_trend(gram: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
+def _solve_trend(gram: np.ndarray, unexplained: np.ndarray, shrunk: int = 0) -> np.ndarray:
     """The Lagrange multipliers; NaN where the neighbours cannot determine the trend."""
+    if shrunk:
+        gram = gram.copy()
+        diagonal(gram)[:, -shrunk:] += 1.0
+        sizes = np.sqrt(np.maximum(diagonal(gram), 1e-300))  # they differ by the field's unit
+        return _solve_trend(gram / sizes[:, None] / sizes[..., None], unexplained / sizes) / sizes
     if gram.shape[1] == 1:
         return unexplained / np.where(gram[:, 0] > 0, gram[:, 0], np.nan)
     multipliers = (np.linalg.pinv(gram, 1e-13, hermitian=True) @ unexplained[..., None])[..., 0]

@@ -35,7 +35,8 @@ def merge_replicates(data: Observations, noise: np.ndarray) -> tuple[Observation
     shares = weights / np.bincount(place, weights)[place]
     means = np.column_stack([np.bincount(place, shares * column) for column in data.columns().T])
     points = data.points[np.unique(place, return_index=True)[1]]
-    merged = Observations(points, *np.hsplit(means, [data.basis.shape[1]]))
+    basis, values = np.hsplit(means, [data.basis.shape[1]])
+    merged = Observations(points, basis, values, None, data.shrunk)
     return merged, np.bincount(place, shares**2 * noise)
 
 

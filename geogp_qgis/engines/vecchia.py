@@ -82,8 +82,8 @@ def likelihood(covariance: Covariance, data: Observations, plan: Plan) -> Likeli
     count, log_determinant, gram, traces, forms, information = (
         np.sum(terms, axis=0) for terms in zip(*shares)
     )
-    value = restricted_value(log_determinant, gram, count)
-    return Likelihood(value, restricted_gradient(traces, forms, gram), information)
+    value = restricted_value(log_determinant, gram, count, data.shrunk)
+    return Likelihood(value, restricted_gradient(traces, forms, gram, data.shrunk), information)
 
 
 def whitening_rows(
@@ -106,8 +106,8 @@ def fit_trend(covariance: Covariance, data: Observations, plan: Plan) -> TrendFi
     gram = np.zeros((terms, columns.shape[1]))
     for members, rows in whitening_rows(covariance, data, plan) if terms else ():
         white = matmul(rows, columns[members]).reshape(-1, columns.shape[1])
-        gram += white[:, :terms].T @ white
-    return TrendFit.from_gram(gram, terms)
+        gram += matmul(white[:, :terms].T, white)
+    return TrendFit.from_gram(gram, terms, data.shrunk)
 
 
 def sparse_whitener(covariance: Covariance, data: Observations, plan: Plan) -> sparse.csr_matrix:
@@ -124,13 +124,23 @@ def sparse_whitener(covariance: Covariance, data: Observations, plan: Plan) -> s
     return sparse.csr_matrix((np.concatenate(entries), np.concatenate(columns), starts), shape)
 
 
-def hold_out(covariance: Covariance, data: Observations, plan: Plan, places: np.ndarray) -> Moments:
-    """The closed form, with the approximate precision in place of K^-1."""
+def solve(covariance: Covariance, data: Observations, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    """The approximate precision times [F y], and its diagonal."""
     columns = data.columns()
     solved, precision = np.zeros_like(columns), np.zeros(len(columns))
     for members, rows in whitening_rows(covariance, data, plan):
-        np.add.at(solved, members, matmul(transposed(rows), matmul(rows, columns[members])))
-        np.add.at(precision, members, np.square(rows).sum(axis=1))
+        shares = matmul(transposed(rows), matmul(rows, columns[members]))
+        # A sparse product adds up the shares far faster than `np.add.at`.
+        used, seats = np.unique(members.ravel(), return_inverse=True)
+        adding = sparse.csc_matrix((np.ones(members.size), seats, np.arange(members.size + 1)))
+        solved[used] += adding @ shares.reshape(members.size, -1)
+        precision[used] += adding @ np.square(rows).sum(axis=1).ravel()
+    return solved, precision
+
+
+def hold_out(covariance: Covariance, data: Observations, plan: Plan, places: np.ndarray) -> Moments:
+    """The closed form, with the approximate precision in place of K^-1."""
+    solved, precision = solve(covariance, data, plan)
     by_column = cache(lambda: sparse_whitener(covariance, data, plan).tocsc())
 
     def precision_among(groups: np.ndarray) -> np.ndarray:
@@ -139,7 +149,7 @@ def hold_out(covariance: Covariance, data: Observations, plan: Plan, places: np.
         entries = (used.T @ used).tocsr()[within.ravel(), transposed(within).ravel()]
         return np.asarray(entries).reshape(count, size, size)
 
-    trend = TrendFit.from_gram(data.basis.T @ solved, data.basis.shape[1])
+    trend = TrendFit.from_gram(data.basis.T @ solved, data.basis.shape[1], data.shrunk)
     mean, variance = closed_form(data, solved, trend, precision, precision_among, places)
     surface = np.maximum(variance - covariance.noise.variances(data.tags), 0.0)
     return Moments(mean, surface, covariance.nugget)

@@ -17,7 +17,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ..covariance.covariance import Covariance
 from ..engines import vecchia
 from ..engines.blocks import plan_blocks, sample_blocks
-from ..engines.data import Observations
+from ..engines.data import Observations, TrendFit
 from ..model.dataset import Dataset
 from ..model.transforms import Transform
 from ..runtime import advance, checkpoint, stage
@@ -182,7 +182,7 @@ class Imputer:
         self._is_fresh = False
         precisions = np.bincount(whitener.indices, whitener.data**2)[:, None]
         weighted = whitener.T @ (whitener @ basis)
-        spread = np.linalg.pinv(basis.T @ weighted) if basis.size else np.zeros((0, 0))
+        spread = TrendFit.from_gram(basis.T @ weighted, basis.shape[1], self.data.shrunk).covariance
         root = np.linalg.cholesky(spread) if basis.size else spread
         for sweep in range(sweeps):
             advance(sweep / sweeps)

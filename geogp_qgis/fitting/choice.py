@@ -60,6 +60,19 @@ class Choice:
     rival: Covariance | None = None
 
 
+def clear_gain(count: int) -> float:
+    """With thousands of points, a gain must also be large enough to matter."""
+    return max(_PER_PARAMETER, 5e-4 * count)
+
+
+def transform_costs(count: int, may_pass_zero: bool) -> dict[str, float]:
+    """What each must gain over none."""
+    gain = clear_gain(count)
+    costs = {"none": 0.0, "box-cox": gain, "log": 0.5 * gain, "logit": 0.5 * gain}
+    floor = max(_GAIN_FOR_A_FLOOR[0], _GAIN_FOR_A_FLOOR[1] * count) * may_pass_zero
+    return {name: cost and cost + floor for name, cost in costs.items()}
+
+
 def _resumed(start: Covariance, guesses: list[dict[str, float]], old: Covariance) -> Covariance:
     """With a guess for each structure, and the nugget of an `old` fit."""
     structures = (s.started_from(guess) for s, guess in zip(start.kernel.structures, guesses))
@@ -135,8 +148,7 @@ class Chooser:
         self._whole_plan = self.planner.plan(start)
         self.blocks = sample_blocks(self._whole_plan, SAMPLE_POINTS, weighted=False)
         self.scored = own_points(self.blocks)
-        # With thousands of points, a gain must also be large enough to matter.
-        self.clear_gain = max(_PER_PARAMETER, 5e-4 * len(self.scored))
+        self.clear_gain = clear_gain(len(self.scored))
         self._tolerance = max(_TOLERANCE, 7e-5 * len(self.scored))
         return start
 
@@ -203,12 +215,8 @@ class Chooser:
         fits = list(parallel_map(fit, transforms))
         if len(fits) == 1:
             return fits[0]
-        costs = {"none": 0.0, "box-cox": self.clear_gain}
-        costs.update(dict.fromkeys(("log", "logit"), 0.5 * self.clear_gain))
         is_open = self.trend.varies(self.data) and not np.isfinite(self.limits.minimum)
-        if is_open and self.options.transform == "auto":
-            floor = max(_GAIN_FOR_A_FLOOR[0], _GAIN_FOR_A_FLOOR[1] * len(self.scored))
-            costs = {name: cost and cost + floor for name, cost in costs.items()}
+        costs = transform_costs(len(self.scored), is_open and self.options.transform == "auto")
         ranked = sorted(fits, key=lambda fit: costs[fit.transform.name] - fit.score)
         best = next((fit for fit in ranked if not self._explodes(fit)), ranked[0])
         if best is not ranked[0]:

@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from ..algebra import matmul
 from ..covariance.covariance import Covariance
 from ..covariance.survey import Axes, Survey
 from ..engines import exact, vecchia
 from ..engines.blocks import Plan, plan_blocks, sample_blocks, single_block
-from ..engines.data import Observations
+from ..engines.data import Observations, TrendFit
 from ..engines.ordering import z_order_keys
 from ..runtime import stage
 from .fisher_search import Fit, maximise
@@ -20,12 +21,28 @@ SINGLE_BLOCK_POINTS = 200
 SAMPLE_POINTS = 8_000
 _PILOT_POINTS = 200_000
 _REPLAN_STRETCH = 1.6
+_RIDGE_ROUNDS = 4
+
+
+def _ridge_residuals(data: Observations) -> tuple[np.ndarray, float]:
+    """As if the errors were independent. Also the share of them that the fit has not taken up."""
+    columns, (count, terms) = data.columns()[:, : data.basis.shape[1] + 1], data.basis.shape
+    gram, noise = matmul(columns.T, columns), float(np.var(columns[:, -1])) or 1.0
+    for _ in range(_RIDGE_ROUNDS):
+        fit = TrendFit.from_gram(gram / noise, terms, data.shrunk)
+        residuals = columns @ np.append(-fit.coefficients[:, 0], 1.0)
+        left = max(count - terms + np.trace(fit.covariance[-data.shrunk :, -data.shrunk :]), 1.0)
+        noise = max(residuals @ residuals / left, 0.01 * noise)
+    return residuals, left / count
 
 
 def survey_of(data: Observations, axes: Axes) -> Survey:
     values = data.values[:, 0]
     residuals = values
-    if data.basis.shape[1]:
+    if data.shrunk:
+        residuals, share = _ridge_residuals(data)
+        residuals /= np.sqrt(share)
+    elif data.basis.shape[1]:
         gram = data.basis.T @ data.basis
         residuals = values - data.basis @ (np.linalg.pinv(gram) @ (data.basis.T @ values))
     # A trend that fits perfectly must still leave a positive scale.

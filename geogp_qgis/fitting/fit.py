@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .correction import corrected
 from .likelihood import FEW_POINTS, NO_STRUCTURE
 from .problem import Manner, Problem, posed
 from .variogram_fit import fit_to_variogram
+from .with_effects import fit_with_effects
 
 _LEAST_STRUCTURE = 0.1  # as a share of the total sill
 
@@ -38,7 +40,12 @@ def fit_model(
         _check_cokriging(data, options)
     problem = posed(data, options, manner, transform)
     with stage(0.0, 0.95):
-        model = _fit_by_suitable_means(problem, manner)
+        fit_drift = partial(_fit_by_suitable_means, manner=manner)
+        if problem.blank and any(term.varies for term in problem.blank.terms):
+            by_likelihood = not (manner.is_classical or options.fit_by == "variogram")
+            model = fit_with_effects(problem, problem.blank, by_likelihood, fit_drift)
+        else:
+            model = replace(fit_drift(problem), effects=problem.blank)
     model = replace(
         model,
         trend=options.trend,
@@ -76,6 +83,10 @@ def _check_cokriging(data: Dataset, options: ModelOptions) -> None:
         )
     limits = [name for name in ("minimum", "maximum") if getattr(options, name) != "none"]
     options.refuse([*limits, "outliers"], "to cokriging")
+    if data.levels:
+        raise GeoGPError(
+            "Cokriging takes no classes. Omit class_covariate, or the secondary fields."
+        )
     if data.errors is not None:
         raise GeoGPError("Cokriging takes no known errors. Omit error, or the secondary fields.")
 

@@ -20,7 +20,8 @@ from ..model.model import Model
 from ..model.trend import Trend
 from ..model.two_valued import Probit
 from .censoring import hazard
-from .stand_ins import QuickTrend, Readings, StandIns, sides_of
+from .quick_trend import AtSamples, QuickTrend
+from .stand_ins import Readings, StandIns, sides_of
 
 _NEIGHBORS = 12
 # Times the sill: the noise with which a gross value has no say, and yet keeps its row.
@@ -44,7 +45,7 @@ class Evidence:
     def __init__(self, model: Model, data: Dataset, trend: Trend | None = None) -> None:
         self.model, self.data = model, data
         self.gross = data.gross if model.outliers else gross_values.NONE
-        trend = trend or Trend(data, model.trend, model.mean)
+        trend = trend or Trend.of(model, data)
         read, self.offset = trend.observations(data, model.transform)
         is_two_valued = isinstance(model.transform, Probit)
         sides = model.limits.sides(data.values) if is_two_valued else sides_of(data, model.limits)
@@ -73,8 +74,12 @@ class Evidence:
         return self.model.covariance.frozen().floored()
 
     @cached_property
+    def _fitted(self) -> AtSamples:
+        return QuickTrend(self.settled).at_samples(self._covariance, self.settled)
+
+    @property
     def _trend(self) -> np.ndarray:
-        return QuickTrend(self.data.points).at_samples(self._covariance, self.settled)
+        return self._fitted.trend
 
     @cached_property
     def _by_place(self) -> tuple[Observations, np.ndarray]:
@@ -89,7 +94,11 @@ class Evidence:
         mean, variance = near.kriged(covariance, merged.values[:, 0], noise, in_pairs)
         # Simple kriging leaves out the doubt about the mean, which a handful of samples have.
         variance = (variance + covariance.nugget) * (1 + 1 / len(noise))
-        return Predicted(self._trend[rows, None] + mean, variance, near.members)
+        mean, data = self._trend[rows, None] + mean, self.settled
+        shift, more = self._fitted.without_own(
+            rows, data.values[rows] - mean, variance + data.added_noise[rows, None]
+        )
+        return Predicted(mean + shift, variance + more, near.members)
 
     def between(self, rows: np.ndarray) -> Predicted:
         """Like `predicted`, for a place beside each of these samples, and from all of them."""

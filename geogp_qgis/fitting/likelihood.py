@@ -28,6 +28,10 @@ from .uncertainty import standard_errors, variance_inflation
 
 FEW_POINTS = 30
 NO_STRUCTURE = "No spatial structure was found: near samples are no more alike than distant ones."
+NONE_LEFT = (
+    "No spatial structure was found beyond what the covariates explain, so the map's pattern is "
+    "mostly theirs."
+)
 # With nothing to fit, the likelihood is reported only where it costs little.
 _CHEAP_LIKELIHOOD_POINTS = 2000
 _TURNS, _ROUNDS_PER_TURN = 8, 3
@@ -44,7 +48,7 @@ def warn_of_noise(survey: Survey, covariance: Covariance) -> None:
         warn(NO_STRUCTURE + " Any pattern in the map may be chance.")
 
 
-def _choose(problem: Problem, planner: Planner) -> Choice:
+def choose(problem: Problem, planner: Planner) -> Choice:
     data, options, named = problem.data, problem.options, problem.kernel
     if named is not None and len(problem.transforms) == 1:
         given = template.with_options(named, options)
@@ -64,17 +68,20 @@ def _choose(problem: Problem, planner: Planner) -> Choice:
     return choice
 
 
-def _start_from(choice: Choice, count: int) -> Covariance:
+def _start_from(choice: Choice, problem: Problem) -> Covariance:
     if choice.has_structure is not False:
         return choice.covariance
-    if count < FEW_POINTS:
+    if len(problem.data) < FEW_POINTS:
         warn(NO_STRUCTURE + " Any pattern in the map may be chance.")
         return choice.covariance
-    warn(NO_STRUCTURE + " The map is flat. Closer samples may show a pattern.")
+    if problem.data.covariate_names:
+        warn(NONE_LEFT)
+    else:
+        warn(NO_STRUCTURE + " The map is flat. Closer samples may show a pattern.")
     return choice.covariance.flat(choice.covariance.sill)
 
 
-def _estimated(
+def _checked(
     problem: Problem, choice: Choice, fit: Fit, observations: Observations, transform: Transform
 ) -> Model:
     data = problem.data
@@ -86,6 +93,17 @@ def _estimated(
             else observations
         )
         warn_of_noise(survey_of(seen, data.axes), fit.covariance)
+    return estimated(problem, fit, observations, transform, choice.rival)
+
+
+def estimated(
+    problem: Problem,
+    fit: Fit,
+    observations: Observations,
+    transform: Transform,
+    rival: Covariance | None,
+) -> Model:
+    data = problem.data
     if not fit.converged:
         warn("The fit stopped before it converged. Try a simpler kernel, or fix some parameters.")
     inflation = variance_inflation(fit, observations)
@@ -100,27 +118,32 @@ def _estimated(
         transform,
         variance_inflation=inflation,
         standard_errors=standard_errors(fit),
-        gap_covariance=choice.rival,
+        gap_covariance=rival,
     )
+
+
+def with_likelihood(model: Model, fit: Fit, problem: Problem, observations: Observations) -> Model:
+    """On the scale of the measurements."""
+    freedom = len(problem.data) - observations.basis.shape[1] + observations.shrunk
+    jacobian = freedom * model.transform.log_slope(problem.data.values).mean()
+    return replace(model, log_likelihood=float(fit.log_likelihood + jacobian))
 
 
 def fit_measurements(problem: Problem, exactly: bool) -> Model:
     data, planner = problem.data, Planner(problem.data.points)
     with stage(0.0, 0.5, "Choosing the model"):
-        choice = _choose(problem, planner)
+        choice = choose(problem, planner)
     observations = problem.trend.observations(data, choice.transform)[0]
     if not choice.covariance.priors and len(data) > _CHEAP_LIKELIHOOD_POINTS:
         return Model(choice.covariance, data.axes, choice.transform)
     with stage(0.5, 1.0, "Fitting"):
-        start = _start_from(choice, len(data))
+        start = _start_from(choice, problem)
         fit = estimate(observations, start, exactly, planner, by_scale=choice.rival is not None)
-    freedom = len(data) - observations.basis.shape[1]
-    jacobian = freedom * choice.transform.log_slope(data.values).mean()
-    model = _estimated(problem, choice, fit, observations, choice.transform)
-    return replace(model, log_likelihood=float(fit.log_likelihood + jacobian))
+    model = _checked(problem, choice, fit, observations, choice.transform)
+    return with_likelihood(model, fit, problem, observations)
 
 
-def _completed(problem: Problem, observations: Observations, offset: float) -> Problem:
+def completed(problem: Problem, observations: Observations, offset: float) -> Problem:
     """The values stay on the transformed scale, where none can fall outside the domain."""
     noise = observations.added_noise
     data = replace(
@@ -149,7 +172,7 @@ def _ranked_transforms(problem: Problem) -> list[Transform]:
         return censoring.ranked_transforms(problem.transforms, problem.data.values, problem.sides)
     plain = problem._replace(kernel=problem.kernel or parse("exponential"))
     with stage(0.0, 0.0), muted():
-        return [_choose(plain, Planner(problem.data.points)).transform]
+        return [choose(plain, Planner(problem.data.points)).transform]
 
 
 def _plain_fit(problem: Problem, transform: Transform) -> tuple[StandIns, float, Covariance]:
@@ -166,7 +189,7 @@ def _plain_fit(problem: Problem, transform: Transform) -> tuple[StandIns, float,
     return stand_ins, offset, _alternate(stand_ins, start, Planner(data.points))
 
 
-def _sound_start(problem: Problem) -> tuple[Transform, StandIns, float, Covariance]:
+def sound_start(problem: Problem) -> tuple[Transform, StandIns, float, Covariance]:
     """The likeliest transform whose mean does not explode, and its `_plain_fit`."""
     *preferred, last = _ranked_transforms(problem)
     if preferred and problem.options.transform != "auto":
@@ -187,20 +210,18 @@ def _in_clumps(problem: Problem) -> Problem:
 
 def fit_stand_ins(problem: Problem, exactly: bool) -> Model:
     """Settle a plain model, choose on its stand-ins, and settle the choice."""
-    if isinstance(problem.transforms[0], two_valued.Probit):
-        problem = problem._replace(options=replace(problem.options, nugget=two_valued.NUGGET))
     problem = _in_clumps(problem)
     planner = Planner(problem.data.points)
     with stage(0.0, 0.3, "Choosing the model"):
-        transform, stand_ins, offset, covariance = _sound_start(problem)
+        transform, stand_ins, offset, covariance = sound_start(problem)
     with stage(0.3, 0.6, "Choosing the model"):
-        choice = _choose(_completed(problem, stand_ins.settled(covariance), offset), planner)
+        choice = choose(completed(problem, stand_ins.settled(covariance), offset), planner)
     with stage(0.6, 0.9, "Fitting"):
-        covariance = _alternate(stand_ins, _start_from(choice, len(problem.data)), planner)
+        covariance = _alternate(stand_ins, _start_from(choice, problem), planner)
     with stage(0.9, 1.0, "Fitting"):
         observations = stand_ins.settled(covariance)
         fit = estimate(observations, covariance, exactly, planner, choice.rival is not None)
-    return _estimated(problem, choice, fit, observations, transform)
+    return _checked(problem, choice, fit, observations, transform)
 
 
 def fit_censored(problem: Problem) -> Model:
@@ -208,14 +229,14 @@ def fit_censored(problem: Problem) -> Model:
     data, seed, sides = problem.data, problem.options.seed, problem.sides
     with stage(0.0, 0.0):
         is_open = len(problem.transforms) > 1
-        transform = _sound_start(_in_clumps(problem))[0] if is_open else problem.transforms[0]
+        transform = sound_start(_in_clumps(problem))[0] if is_open else problem.transforms[0]
     observations, offset = problem.trend.observations(data, transform)
     values = censoring.first_guess(observations.values[:, 0], sides, 1, np.random.default_rng(seed))
     rounds, used = 20 if len(data) < 50_000 else 8, observations
     for step, kernel in enumerate((problem.kernel or parse("exponential"), problem.kernel)):
-        completed = _completed(problem, used._replace(values=values), offset)
+        filled = completed(problem, used._replace(values=values), offset)
         with stage(step / 2, step / 2 + 0.1), nullcontext() if step else muted():
-            covariance = _choose(completed._replace(kernel=kernel), Planner(data.points)).covariance
+            covariance = choose(filled._replace(kernel=kernel), Planner(data.points)).covariance
         if not covariance.priors:
             return Model(covariance, data.axes, transform)
         with stage(step / 2 + 0.1, step / 2 + 0.5, "Imputing non-detects"):

@@ -56,11 +56,15 @@ def _crowds_zero(data: Dataset, trend: Trend) -> bool:
     if data.values.mean() > _NEAR_ZERO * data.values.std():
         return False
     some = data.take(np.arange(0, len(data), 1 + len(data) // 5000))
+    others = some.regressors()  # the trend may not have learned their effects yet
 
     def score(transform: Transform) -> float:
         if some.censored.any():  # a pile of limits would pass for skew
             return marginal_score(transform, some.values, some.sides)
-        variance = survey_of(trend.observations(some, transform)[0], some.axes).variance
+        read = trend.observations(some, transform)[0]
+        variance = survey_of(
+            read._replace(basis=np.hstack([read.basis, others])), some.axes
+        ).variance
         return transform.log_slope(some.values).sum() - len(some) / 2 * np.log(variance)
 
     plain, *powers = map(score, candidates("auto", some.values, some.sides))

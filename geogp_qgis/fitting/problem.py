@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from ..covariance.kernel import Kernel
 from ..covariance.survey import Survey
 from ..model.dataset import Dataset
+from ..model.effects import CLASS, DRIFT, Effect, Effects
 from ..model.transforms import Transform
 from ..model.trend import Trend
-from ..model.two_valued import Probit
+from ..model.two_valued import NUGGET, Probit
 from ..model.value_limits import Limits
 from ..options import ModelOptions
 from ..runtime import inform, warn
@@ -38,7 +40,9 @@ class Problem(NamedTuple):
     """`transforms` are those still open, and `kernel` is the user's, if any.
 
     `data` lacks the gross values, unless `outliers` is None. If it `adapts`, the model may take
-    from the samples what the user has not asked for.
+    from the samples what the user has not asked for. `blank` gives the kind of each covariate's
+    effect, if any is to be learned. The `trend` has only the drifts, which numbers are unless it
+    `shrinks`.
     """
 
     data: Dataset
@@ -50,6 +54,8 @@ class Problem(NamedTuple):
     sides: np.ndarray
     outliers: str | None
     adapts: bool
+    shrinks: bool
+    blank: Effects | None
 
     def survey(self, transform: Transform) -> Survey:
         return survey_of(self.trend.observations(self.data, transform)[0], self.data.axes)
@@ -77,6 +83,17 @@ def _warn_of_what_is_not_assumed(
         )
 
 
+def _blank_effects(data: Dataset, shrinks: bool) -> Effects | None:
+    if not (data.levels or (shrinks and data.covariate_names)):
+        return None
+    numbers = data.covariates.T[: data.number_count]
+    terms = [Effect.of_number(own) if shrinks else Effect(DRIFT) for own in numbers]
+    for name, term in zip(data.covariate_names, terms):
+        if shrinks and not term.varies:
+            warn(f"The covariate {name} is the same at all samples, so it has no effect.")
+    return Effects((*terms, *[Effect(CLASS)] * len(data.levels)))
+
+
 def posed(
     data: Dataset, options: ModelOptions, manner: Manner, transform: Transform | None
 ) -> Problem:
@@ -91,7 +108,9 @@ def posed(
         outliers = options.outliers
         sound = data.take(np.delete(np.arange(len(data)), data.gross.rows))
         sound.check()
-    trend, limits = Trend(sound, options.trend, options.mean), natural_limits.given_limits(options)
+    shrinks = options.covariate_effect == "auto" and not is_textbook
+    blank, limits = _blank_effects(sound, shrinks), natural_limits.given_limits(options)
+    trend = Trend(sound, options.trend, options.mean, blank)
     natural_limits.check_within(limits, data, "widen the limits")
     if adapts and options.block is None and options.mean is None:
         limits = natural_limits.shown_limits(data, sound, trend, options)
@@ -105,11 +124,23 @@ def posed(
             "that chance, whatever the option uncertainty."
         )
         open_transforms: list[Transform] = [Probit(*limits)]
-        sides = limits.sides(sound.values)
+        sides, options = limits.sides(sound.values), replace(options, nugget=NUGGET)
     elif transform:
         open_transforms = [transform]
     elif wanted == "auto" and options.minimum == "none":
         open_transforms = [Transform()]  # any other would be a floor
     else:
         open_transforms = candidates(wanted, data.values, sides_of(data, limits), limits)
-    return Problem(sound, trend, options, open_transforms, named, limits, sides, outliers, adapts)
+    return Problem(
+        sound,
+        trend,
+        options,
+        open_transforms,
+        named,
+        limits,
+        sides,
+        outliers,
+        adapts,
+        shrinks,
+        blank,
+    )

@@ -14,17 +14,15 @@ import numpy as np
 from scipy import special
 
 from ..covariance.covariance import Covariance
-from ..engines import vecchia
 from ..engines.data import Observations
 from ..engines.neighbourhoods import Neighbourhoods
 from ..model.dataset import Dataset
 from ..model.value_limits import Limits
-from ..runtime import advance, muted
+from ..runtime import advance
 from .censoring import hazard
-from .estimation import Planner
+from .quick_trend import QuickTrend
 
 _NEIGHBORS = 24
-_TREND_POINTS = 1500
 _ROUNDS, _SETTLED = 30, 0.02  # the last change is in sd
 _DAMPING = 0.6
 _LEAST_INFORMATION = 1e-4
@@ -43,21 +41,6 @@ def sides_of(data: Dataset, limits: Limits) -> np.ndarray:
     # Without values between the limits, nothing would set the scale.
     is_mass = np.abs(on_limit).mean() >= _LEAST_MASS and len(np.unique(between[:10_000])) > 1
     return data.sides + on_limit * is_mass
-
-
-class QuickTrend:
-    """Generalised least squares on a bounded random part of the samples."""
-
-    def __init__(self, points: np.ndarray) -> None:
-        self._rows = np.sort(np.random.default_rng(0).permutation(len(points))[:_TREND_POINTS])
-        self._planner = Planner(points[self._rows])
-
-    def at_samples(self, covariance: Covariance, data: Observations) -> np.ndarray:
-        with muted():
-            fit = vecchia.fit_trend(
-                covariance, data.take(self._rows), self._planner.plan(covariance)
-            )
-        return data.basis @ fit.coefficients[:, 0]
 
 
 class Readings(NamedTuple):
@@ -125,7 +108,7 @@ class StandIns:
             return data
         covariance = covariance.frozen().floored()
         if self._trend is None:
-            self._trend = QuickTrend(data.points)
+            self._trend = QuickTrend(data)
             self._added[sides != 0] = covariance.sill
             self._values += sides * np.sqrt(covariance.sill)
         rows = np.flatnonzero(doubts_all | (sides != 0))
@@ -133,9 +116,13 @@ class StandIns:
         own, before = covariance.nugget + data.added_noise, np.full(len(sides), np.inf)
         for number in range(rounds):
             advance(number / rounds)
-            trend = self._trend.at_samples(covariance, self.observations)
-            found = near.kriged(covariance, self._values - trend, own + self._added)
-            mean, variance = trend[rows] + found.mean[:, 0], found.variance[:, 0] + own[rows]
+            fitted = self._trend.at_samples(covariance, self.observations)
+            found = near.kriged(covariance, self._values - fitted.trend, own + self._added)
+            mean, variance = fitted.trend[rows, None] + found.mean, found.variance + own[rows, None]
+            shift, more = fitted.without_own(
+                rows, self._values[rows, None] - mean, variance + self._added[rows, None]
+            )
+            mean, variance = (mean + shift)[:, 0], (variance + more)[:, 0]
             self._update(rows, mean, variance, own[rows])
             changes, before[rows] = (mean - before[rows]) ** 2 / variance, mean
             if changes.mean() < _SETTLED**2:

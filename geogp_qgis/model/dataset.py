@@ -14,9 +14,11 @@ from ..covariance.survey import Axes
 from ..engines.places import number_places
 from ..errors import NothingToMap
 from ..runtime import warn
+from .effects import indicators
 from .gross_values import Gross, find_gross
 
 _MOST_NAMED = 10
+_MOST_REGRESSORS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,9 @@ class Dataset:
     where `over_range` is true too. `errors` are the known sds of the measurements.
 
     The user knows each sample as the `noun` with its entry in `numbers`, or else by its index.
+
+    The last covariates are classes, one for each entry of `levels`. They hold positions among those
+    names, and at other places the next number for a class that has no samples.
     """
 
     points: np.ndarray
@@ -40,6 +45,7 @@ class Dataset:
     errors: np.ndarray | None = None
     numbers: np.ndarray | None = None
     noun: str = "index"
+    levels: tuple[tuple[str, ...], ...] = ()
 
     def __len__(self) -> int:
         return len(self.values)
@@ -74,12 +80,31 @@ class Dataset:
         sides = -self.censored.astype(np.int8)
         return sides if self.over_range is None else np.where(self.over_range, 1, sides)
 
+    @property
+    def number_count(self) -> int:
+        """Of the covariates that are not classes."""
+        return self.covariates.shape[1] - len(self.levels)
+
+    def regressors(self) -> np.ndarray:
+        """For a rough regression: the covariates, or of too many those that follow the values."""
+        numbers, codes = np.hsplit(self.covariates, [self.number_count])
+        classes = (indicators(own, len(names)).T for own, names in zip(codes.T, self.levels))
+        columns = np.hstack([numbers, *classes])
+        columns = columns[:, np.ptp(columns, axis=0) > 0]
+        columns = (columns - columns.mean(axis=0)) / columns.std(axis=0)
+        if columns.shape[1] < min(len(self) // 4, _MOST_REGRESSORS):
+            return columns
+        ranks = np.argsort(np.argsort(self.values, kind="stable"))
+        return columns[
+            :, np.argsort(-np.abs(ranks @ columns))[: min(len(self) // 12, _MOST_REGRESSORS)]
+        ]
+
     @cached_property
     def gross(self) -> Gross:
         spreads, spatial = np.ptp(self.points, axis=0), self.axes.spatial
         spreads[:spatial] = spreads[:spatial].max(initial=0.0)
         scaled = self.points / np.where(spreads > 0, spreads, 1.0)
-        return find_gross(scaled, self.values, self.covariates, ~self.censored)
+        return find_gross(scaled, self.values, self.regressors, ~self.censored)
 
     def warn_of_gross(self, data_rows: np.ndarray | None = None) -> None:
         """`data_rows` are their numbers without a table's header, as QGIS counts them."""

@@ -6,7 +6,7 @@ They are found without a model, because they would bend any model that had seen 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Gross(NamedTuple):
 NONE = Gross(np.empty(0, dtype=int), np.empty(0))
 
 
-def _scales(values: np.ndarray, covariates: np.ndarray) -> Iterator[np.ndarray]:
+def _scales(values: np.ndarray, regressors: Callable[[], np.ndarray]) -> Iterator[np.ndarray]:
     """The ways to look at the values. What is ordinary in any of them is not gross."""
     yield values
     positive = values[values > 0]
@@ -41,13 +41,16 @@ def _scales(values: np.ndarray, covariates: np.ndarray) -> Iterator[np.ndarray]:
         # The more zeros there are, the less the step from them may weigh.
         zeros = 1 - len(positive) / len(values)
         yield np.log(np.maximum(values, 0.0) + (np.quantile(positive, zeros) if zeros else 0.0))
-    if 0 < covariates.shape[1] < len(values) // 4:
-        yield _unexplained(values, covariates)
+    if (columns := regressors()).shape[1]:
+        yield _unexplained(values, columns)
 
 
-def _unexplained(values: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+def _unexplained(values: np.ndarray, regressors: np.ndarray) -> np.ndarray:
     """Each value's error in a regression on the others: a station on a summit is cold."""
-    basis = np.linalg.qr(np.column_stack([np.ones(len(values)), covariates]))[0]
+    columns = np.column_stack([np.ones(len(values)), regressors])
+    strengths, directions = np.linalg.eigh(columns.T @ columns)
+    kept = strengths > 1e-12 * strengths[-1]
+    basis = columns @ (directions[:, kept] / np.sqrt(strengths[kept]))
     leverage = np.square(basis).sum(axis=1).clip(max=1 - 1e-9)
     return (values - basis @ (basis.T @ values)) / np.sqrt(1 - leverage)
 
@@ -68,7 +71,10 @@ def _worth_a_look(points: np.ndarray, values: np.ndarray, size: float) -> np.nda
 
 
 def find_gross(
-    points: np.ndarray, values: np.ndarray, covariates: np.ndarray, is_measured: np.ndarray
+    points: np.ndarray,
+    values: np.ndarray,
+    regressors: Callable[[], np.ndarray],
+    is_measured: np.ndarray,
 ) -> Gross:
     """`points` are in a space where a step in any direction means about the same."""
     count = len(values)
@@ -90,7 +96,7 @@ def find_gross(
     if not len(rows):
         return NONE
     around, scores = others(rows), np.full(len(rows), np.inf)
-    for scale in _scales(values, covariates):
+    for scale in _scales(values, regressors):
         usual = np.median(scale[around], axis=1)
         spread = np.sort(np.abs(scale[around] - usual[:, None]), axis=1)[:, -3]
         scores = np.minimum(

@@ -16,6 +16,7 @@ from ..files.outputs import PLAIN, plan_outputs
 from ..files.staging import Staging
 from . import file_format
 from .corrections import Tail, Unevenness
+from .effects import Effects
 from .transforms import Transform
 from .value_limits import Limited, Limits
 
@@ -49,6 +50,7 @@ class Model:
     lowering: float = 0.0  # of all predictions, on the transformed scale, so that they add up
     gap_covariance: Covariance | None = None  # a second opinion for gaps
     held_out_variance: float | None = None  # a gap is where the variance is well above this
+    effects: Effects | None = None  # without them, every covariate is an external drift
 
     @property
     def link(self) -> Transform:

@@ -9,13 +9,21 @@ import numpy as np
 from ..engines.data import Observations
 from ..errors import GeoGPError
 from .dataset import Dataset
+from .effect_basis import EffectBasis
+from .effects import DRIFT, Effects
+from .model import Model
 from .transforms import Transform
 
 
 class Trend:
-    """Basis functions, standardised over the samples so that their Gram matrix stays sound."""
+    """Basis functions, standardised over the samples so that their Gram matrix stays sound.
 
-    def __init__(self, data: Dataset, kind: str, known_mean: float | None) -> None:
+    Without `effects`, every covariate is a drift. With them, the last `shrunk` columns are theirs.
+    """
+
+    def __init__(
+        self, data: Dataset, kind: str, known_mean: float | None, effects: Effects | None = None
+    ) -> None:
         if known_mean is not None and (kind != "constant" or data.covariate_names):
             raise GeoGPError(
                 "A known mean leaves no trend to fit. Omit it, or the trend and covariates."
@@ -29,19 +37,27 @@ class Trend:
         ]
         if degree == 2 and data.axes.on_sphere:
             self.terms.pop()  # the three squares sum to a constant
+        self._drifts = effects.columns(DRIFT) if effects else list(range(data.covariates.shape[1]))
+        self._effects = EffectBasis(effects, data) if effects and effects.are_learned else None
+        self.shrunk = self._effects.width if self._effects else 0
+        self._is_constant = len(self.terms) == 1 and not self._drifts
         inputs = (
-            self._inputs(data.points, data.covariates) if self.varies(data) else np.zeros((1, 0))
+            np.zeros((1, 0)) if self._is_constant else self._inputs(data.points, data.covariates)
         )
         self.centre, scale = inputs.mean(axis=0), inputs.std(axis=0)
         self.scale = np.where(scale > 0, scale, 1.0)
-        if self.varies(data):
-            self._check(self.basis(data.points, data.covariates), kind)
+        if not self._is_constant:
+            self._check(self._free(data.points, data.covariates), kind)
+
+    @classmethod
+    def of(cls, model: Model, data: Dataset) -> Trend:
+        return cls(data, model.trend, model.mean, model.effects)
 
     def varies(self, data: Dataset) -> bool:
         return len(self.terms) > 1 or data.covariates.shape[1] > 0
 
     def _inputs(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:
-        return np.hstack([points[:, : self.spatial], covariates])
+        return np.hstack([points[:, : self.spatial], covariates[:, self._drifts]])
 
     @staticmethod
     def _check(basis: np.ndarray, kind: str) -> None:
@@ -53,19 +69,32 @@ class Trend:
                 "simpler trend, or drop the covariate."
             )
 
-    def basis(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:
-        if not len(self.centre):
+    def _free(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        if self._is_constant:
             return np.ones((len(points), int(self.known_mean is None)))
         inputs = (self._inputs(points, covariates) - self.centre) / self.scale
         monomials = [inputs[:, term].prod(axis=1) for term in self.terms]
         return np.column_stack([*monomials, inputs[:, self.spatial :]])
+
+    def at(self, points: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The basis, and the variance of the effects that it cannot express."""
+        free = self._free(points, covariates)
+        if self._effects is None:
+            return free, np.zeros(len(points))
+        shrunk, rest = self._effects.at(covariates)
+        return np.hstack([free, shrunk]), rest
+
+    def basis(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        return self.at(points, covariates)[0]
 
     def observations(self, data: Dataset, transform: Transform) -> tuple[Observations, float]:
         """Transformed values less an offset, which keeps the digits of values such as 1e6 + 0.1."""
         latent = transform.forward(data.values)
         offset = float(latent.mean()) if self.known_mean is None else self.known_mean
         basis = self.basis(data.points, data.covariates)
-        observations = Observations(data.points, basis, (latent - offset)[:, None])
+        observations = Observations(
+            data.points, basis, (latent - offset)[:, None], None, self.shrunk
+        )
         if data.errors is None:
             return observations, offset
         steps = transform.spread(data.values, data.errors)

@@ -99,6 +99,14 @@ class ModelGroup:
         "quadratic",
         on=WITH_SAMPLES,
     )
+    covariate_effect: str = choice(
+        "Covariates' effects",
+        "auto shrinks each as the samples warrant, and lets it curve and interact. linear is an "
+        "external drift, which kriging always uses.",
+        "auto",
+        "linear",
+        on=FITTING,
+    )
     mean: float | None = option(
         None,
         "number",

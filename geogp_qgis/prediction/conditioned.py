@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..covariance.covariance import Covariance
@@ -32,7 +34,7 @@ class Design:
     """Samples and places as the engines take them: transformed, centred, and with a trend basis."""
 
     def __init__(self, model: Model, data: Dataset) -> None:
-        self.axes, self.trend = data.axes, Trend(data, model.trend, model.mean)
+        self.axes, self.trend = data.axes, Trend.of(model, data)
         self.evidence = Evidence(model, data, self.trend)
         self.main, self.offset = self.evidence.readings.data, self.evidence.offset - model.lowering
         is_joint = model.coregionalisation is not None
@@ -42,14 +44,16 @@ class Design:
     def observations(self) -> Observations:
         return self.stack.observations if self.stack else self.evidence.settled
 
-    def targets(self, places: Places) -> Targets:
+    def targets(self, places: Places) -> tuple[Targets, np.ndarray]:
+        """Also the variance of the effects that the basis lacks. It is taken as independent."""
         points, covariates, block = places
         if block is None:
-            targets = Targets(points, self.trend.basis(points, covariates))
+            basis, rest = self.trend.at(points, covariates)
+            targets = Targets(points, basis)
         else:
-            bases = [self.trend.basis(points + node, covariates) for node in block.nodes]
-            targets = Targets(points, np.mean(bases, axis=0), block.lattice)
-        return self.stack.targets(targets) if self.stack else targets
+            bases, rests = zip(*(self.trend.at(points + node, covariates) for node in block.nodes))
+            targets, rest = Targets(points, np.mean(bases, axis=0), block.lattice), rests[0]
+        return self.stack.targets(targets) if self.stack else targets, rest
 
 
 class Conditioned(Posterior):
@@ -89,7 +93,9 @@ class Conditioned(Posterior):
         }
 
     def predict(self, places: Places) -> Normals:
-        return self._normals(dispatch(self._engine.prepare(self._design.targets(places))))
+        targets, rest = self._design.targets(places)
+        moments = dispatch(self._engine.prepare(targets))
+        return self._normals(replace(moments, variance=moments.variance + rest))
 
     def hold_out(self, numbers: np.ndarray) -> Normals:
         return self._normals(self._engine.hold_out(numbers), slice(len(self._design.main.points)))
@@ -98,23 +104,24 @@ class Conditioned(Posterior):
         self, places: Places, count: int, with_noise: bool, rng: np.random.Generator
     ) -> np.ndarray:
         setting, covariance = self._setting._replace(for_raster=True), self._covariance
+        targets, rest = self._design.targets(places)
         drawn = conditional_draws(
             covariance,
             self._data,
             lambda data: self._method.engine(covariance, data, setting),
-            self._design.targets(places),
+            targets,
             count,
             rng,
         )
-        if with_noise:
-            drawn += np.sqrt(covariance.nugget) * rng.normal(size=drawn.shape)
+        if with_noise or rest.any():
+            drawn += np.sqrt(rest + with_noise * covariance.nugget) * rng.normal(size=drawn.shape)
         return drawn + self._design.offset
 
     def log_density(self, places: Places, values: np.ndarray, widening: float = 1.0) -> float:
-        engine, targets = self._engine, self._design.targets(places)
+        engine, (targets, rest) = self._engine, self._design.targets(places)
         values = values - self._design.offset
         if isinstance(engine, ExactEngine) and len(values) <= _DENSE_JOINT_POINTS:
-            joint = engine.joint_covariance(targets) + self._covariance.nugget * np.eye(len(values))
+            joint = engine.joint_covariance(targets) + np.diag(self._covariance.nugget + rest)
             factor = cholesky(widening * joint[None])
             white = invert_lower(factor)[0] @ (values - engine.prepare(targets)().mean[:, 0])
             spread = np.log(diagonal(factor)).sum()
@@ -124,9 +131,11 @@ class Conditioned(Posterior):
             return np.nan
         # By the chain rule, from the Vecchia likelihoods with and without these values.
         data, fixed = self._data, self._covariance.frozen()
-        joined = Observations(
-            *map(np.vstack, zip(data[:3], (targets.points, targets.basis, values[:, None])))
-        ).with_added_noise(np.pad(data.added_noise, (0, len(values))))
+        joined = data._replace(
+            points=np.vstack([data.points, targets.points]),
+            basis=np.vstack([data.basis, targets.basis]),
+            values=np.vstack([data.values, values[:, None]]),
+        ).with_added_noise(np.append(data.added_noise, rest))
         scaling = fixed.kernel.scaling()
         both, alone = (
             vecchia.likelihood(
@@ -138,7 +147,7 @@ class Conditioned(Posterior):
 
     def covariance(self, places: Places) -> np.ndarray:
         """On a large survey, from the samples nearest to the places, as many ranks as fit."""
-        data, targets = self._data, self._design.targets(places)
+        data, (targets, rest) = self._data, self._design.targets(places)
         if len(data.points) > _MAX_COVARIANCE_SAMPLES:
             scaling = self._covariance.kernel.scaling()
             ranked = nearest(
@@ -147,7 +156,7 @@ class Conditioned(Posterior):
             rows = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
             data = data.take(rows[:_MAX_COVARIANCE_SAMPLES])
             inform(f"The gains are computed from the {len(data.points):,} nearest samples.")
-        return ExactEngine(self._covariance, data).joint_covariance(targets)
+        return ExactEngine(self._covariance, data).joint_covariance(targets) + np.diag(rest)
 
     def residuals(self) -> np.ndarray:
         design = self._design

@@ -64,6 +64,10 @@ def conditional_draws(
             measured, surface = np.split(
                 _unconditional(covariance, points, len(turns), rng), [known]
             )
+            if data.shrunk:  # unlike a free trend, these do not cancel from a prediction's error
+                coefficients = rng.normal(size=(data.shrunk, len(turns)))
+                measured += matmul(data.basis[:, -data.shrunk :], coefficients)
+                surface += matmul(targets.basis[:, -data.shrunk :], coefficients)
             measured += noise_sd * rng.normal(size=measured.shape)
             # Prediction is linear, so one column gives the mean less the predicted draw.
             engine = engine_for(data._replace(values=data.values[:, turns] - measured))

@@ -1,0 +1,105 @@
+"""The search for the likeliest prior of the effects, with restarts where it has stuck."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra import matmul
+from ..covariance.covariance import Covariance
+from ..engines.data import Observations
+from .effect_likelihood import CURVES, INTERACTION, LINES, EffectLikelihood, Solution
+
+_ITERATIONS = 80
+_LEAST_GAIN = 0.004
+_RESTARTS = 3
+_TESTED_WAVES, _PAIRED = 4, 40
+
+
+class Learned(NamedTuple):
+    """`variance` is the field's, on which the totals at `position` are measured."""
+
+    position: np.ndarray
+    variance: float
+    covariance: Covariance
+    solution: Solution
+    penalised: float
+
+
+def climb(
+    likelihood: EffectLikelihood,
+    data: Observations,
+    variance: float,
+    start: Covariance,
+    position: np.ndarray | None = None,
+) -> Learned:
+    """To the nearest maximum, from `start` and the effects' part of any earlier `position`."""
+    from scipy.optimize import minimize  # slow to import
+
+    own = np.zeros(likelihood.size) if position is None else position[: likelihood.size]
+    bounds = [*likelihood.bounds, *((prior.low, prior.high) for prior in start.priors)]
+    first = np.clip(np.append(own, start.coordinates()), *np.transpose(bounds))
+    best: list[Learned] = []
+    # SciPy's tolerance is relative, and the likelihood's level depends on the unit.
+    level, origin = 1000.0, []
+
+    def loss(at: np.ndarray) -> tuple[float, np.ndarray]:
+        solution = likelihood.solve(at, variance, start, data)
+        prior, slope = likelihood.log_prior(at, start)
+        value = solution.log_likelihood + prior
+        if not best:
+            origin.append(value)
+        if not best or value > best[0].penalised:
+            best[:] = [
+                Learned(at.copy(), variance, start.at(at[likelihood.size :]), solution, value)
+            ]
+        return origin[0] - value - level, -solution.gradient - slope
+
+    settings = {"maxiter": _ITERATIONS, "ftol": _LEAST_GAIN / level, "maxcor": 20}
+    minimize(loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options=settings)
+    return best[0]
+
+
+def _overlooked(likelihood: EffectLikelihood, learned: Learned) -> tuple[int, list[int]] | None:
+    """The part and covariates of the shape that the errors follow most, if beyond chance.
+
+    Among many useless covariates, a curve or a product gives the search no slope to climb.
+    """
+    count, each = likelihood.lines.shape[1], likelihood.waves_each
+    shapes = [likelihood.lines]
+    names = [(LINES, [column]) for column in range(count)]
+    if each:
+        tested = np.flatnonzero(np.arange(count * each) % each < _TESTED_WAVES)
+        weights = likelihood.split(learned.position)[1][INTERACTION, :count]
+        paired = np.argsort(-weights, kind="stable")[:_PAIRED]
+        first, second = (paired[own] for own in np.triu_indices(len(paired), 1))
+        shapes += [
+            likelihood.waves[:, tested],
+            likelihood.positions[:, first] * likelihood.positions[:, second],
+        ]
+        names += [(CURVES, [column]) for column in (tested // each).tolist()]
+        names += [(INTERACTION, list(pair)) for pair in zip(first.tolist(), second.tolist())]
+    if not names:
+        return None
+    columns, solution = np.hstack(shapes), learned.solution
+    information = np.einsum("nf,nf->f", matmul(solution.precision, columns), columns)
+    squares = (solution.pulls @ columns) ** 2 / (
+        information.clip(0) + 1e-9 * information.max() + 1e-300
+    )
+    return names[squares.argmax()] if squares.max() > 2 * np.log(len(names)) + 2 else None
+
+
+def with_restarts(likelihood: EffectLikelihood, data: Observations, learned: Learned) -> Learned:
+    for _ in range(_RESTARTS):
+        if not (found := _overlooked(likelihood, learned)):
+            break
+        (part, columns), position = found, learned.position.copy()
+        totals, shares = likelihood.split(position)
+        totals[part] = max(totals[part], 2.0)
+        shares[part, columns] = max(shares[part].max(), np.log(likelihood.count) + 3)
+        trial = climb(likelihood, data, learned.variance, learned.covariance, position)
+        if trial.penalised < learned.penalised + 0.1:
+            break
+        learned = trial
+    return learned

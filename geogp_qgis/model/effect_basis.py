@@ -1,0 +1,142 @@
+"""The covariates' effects as columns, each with a coefficient that is a standard normal.
+
+So they enter every engine through its trend, and the search for neighbours stays spatial. With few
+samples the columns are exact. With many, they are the directions in which the prior varies most.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algebra import matmul
+from ..engines.linalg import slices
+from ..engines.ordering import z_order_keys
+from .dataset import Dataset
+from .effects import (
+    CLASS,
+    CORNER,
+    MOST_WAVES,
+    NUMBER,
+    WAVE_SIZES,
+    Effects,
+    correlation,
+    indicators,
+    waves,
+)
+
+EXACT_SAMPLES = 300
+# Beyond that: the most columns, as samples x columns, and at the least.
+_COLUMNS, _ENTRIES, _FEWEST_COLUMNS = 160, 6_400_000, 32
+_PROBES = 2000
+_CHUNK = 2048
+_NEGLIGIBLE = 1e-12
+
+
+def _strongest(gram: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """The roots of the largest eigenvalues, and their vectors."""
+    strengths, directions = np.linalg.eigh(gram)
+    kept = np.flatnonzero(strengths > _NEGLIGIBLE * strengths.max(initial=0.0))[::-1][:most]
+    return np.sqrt(strengths[kept]), directions[:, kept]
+
+
+def _spread(order: np.ndarray, count: int) -> np.ndarray:
+    return order[np.linspace(0, len(order) - 1, min(count, len(order))).astype(int)]
+
+
+class EffectBasis:
+    """The last columns are the classes', with one more for any class that was not sampled."""
+
+    def __init__(self, effects: Effects, data: Dataset) -> None:
+        self._effects, count = effects, len(data)
+        self._numbers = effects.columns(NUMBER)
+        self._classes = {n: len(own) + 1 for n, own in zip(effects.columns(CLASS), data.levels)}
+        most = count
+        if count > EXACT_SAMPLES:
+            most = max(min(_COLUMNS, _ENTRIES // count), _FEWEST_COLUMNS)
+        self._waves = self._wave_counts(None if count <= EXACT_SAMPLES else 2 * most)
+
+        # Taken in the order of their places, they do not depend on that of the rows.
+        order = np.argsort(z_order_keys(data.points), kind="stable")
+        anchors = data.covariates[_spread(order, 2 * most * bool(effects.interaction))].T
+        self._anchors = self._inputs(anchors, self._positions(anchors)).T
+        roots, directions = _strongest(self._to_anchors(self._anchors.T), len(self._anchors))
+        whiten = directions * (np.sqrt(effects.interaction) / roots)
+
+        probes = data.covariates[_spread(order, _PROBES)]
+        additive, near = self._features(probes.T)
+        features = np.vstack([additive, matmul(whiten.T, near)])
+        if len(features) <= len(probes):
+            axes = _strongest(matmul(features, features.T), most)[1]
+        else:
+            roots, directions = _strongest(matmul(features.T, features), most)
+            axes = matmul(features, directions / roots)
+        self._additive_axes = axes[: len(additive)]
+        self._anchor_axes = matmul(whiten, axes[len(additive) :])
+        self.width = axes.shape[1] + sum(self._classes.values())
+        # What the columns miss at the samples is in the nugget already.
+        self._usual = 0.0
+        self._usual = float(self.at(probes)[1].mean())
+
+    def _wave_counts(self, most: int | None) -> list[int]:
+        curves = np.array([self._effects.terms[n].curve for n in self._numbers])
+        if most is None:
+            return [self._effects.waves_each() * bool(own) for own in curves]
+        variances = np.outer(curves, WAVE_SIZES**2).ravel()
+        largest = np.argsort(-variances, kind="stable")[: min(most, np.count_nonzero(variances))]
+        return np.bincount(largest // MOST_WAVES, minlength=len(curves)).tolist()
+
+    def _positions(self, values: np.ndarray) -> list[np.ndarray]:
+        return [self._effects.terms[n].position(values[n]) for n in self._numbers]
+
+    def _inputs(self, values: np.ndarray, positions: list[np.ndarray]) -> np.ndarray:
+        """(inputs, t): the space of the interaction, in which a lengthscale is 1."""
+        terms = self._effects.terms
+        rows = [np.sqrt(terms[n].weight) * own for n, own in zip(self._numbers, positions)]
+        rows += [
+            np.sqrt(terms[n].weight) * indicators(values[n], count)
+            for n, count in self._classes.items()
+        ]
+        return np.vstack([values[:0], *rows])
+
+    def _to_anchors(self, inputs: np.ndarray) -> np.ndarray:
+        squares = matmul(-2 * self._anchors, inputs)
+        squares += np.square(inputs).sum(axis=0)
+        squares += np.square(self._anchors).sum(axis=1)[:, None]
+        return correlation(np.sqrt(np.abs(squares, out=squares), out=squares))
+
+    def _features(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From covariates (c, t): the lines and waves, and the correlations with the anchors."""
+        positions, rows = self._positions(values), [values[:0]]
+        for column, position, count in zip(self._numbers, positions, self._waves):
+            term = self._effects.terms[column]
+            rows.append(np.sqrt(term.line) * term.standardised(values[column]))
+            if count:
+                rows.append(np.sqrt(term.curve) * waves(position, count))
+        return np.vstack(rows), self._to_anchors(self._inputs(values, positions))
+
+    def _beyond_range(self, values: np.ndarray) -> np.ndarray:
+        """Curves are held level there. This is the variance of how far the truth may have gone."""
+        added, squares = np.zeros((2, values.shape[1]))
+        for column in self._numbers:
+            term = self._effects.terms[column]
+            if (excess := term.excess(values[column])).any():
+                added += 2 * term.curve * (1 - correlation(CORNER * np.pi * excess))
+                squares += term.weight * excess**2
+        return added + 2 * self._effects.interaction * (1 - correlation(np.sqrt(squares)))
+
+    def at(self, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The columns (t, width), and the variance (t,) of what they cannot express."""
+        basis, rest = np.empty((len(covariates), self.width)), np.empty(len(covariates))
+        for rows in slices(len(covariates), _CHUNK):
+            values = np.ascontiguousarray(covariates[rows].T)
+            additive, near = self._features(values)
+            kept = matmul(additive.T, self._additive_axes) + matmul(near.T, self._anchor_axes)
+            missed = np.einsum("ft,ft->t", additive, additive) - np.einsum("tp,tp->t", kept, kept)
+            missed += self._effects.interaction - self._usual
+            rest[rows] = np.maximum(missed, 0.0) + self._beyond_range(values)
+            levels = (
+                np.sqrt(self._effects.terms[n].line) * indicators(values[n], count).T
+                for n, count in self._classes.items()
+            )
+            basis[rows] = np.hstack([kept, *levels]) if self._classes else kept
+        return basis, rest
