@@ -109,6 +109,7 @@ class _Z(TypedDict, total=False):
 
 class _Dimension(TypedDict, total=False):
     dimension: str | Sequence[str] | None
+    class_covariate: Any
     censored: str | None
     detection_limit: float | str | None
     error: float | str | None

@@ -32,6 +32,7 @@ _OWN_TYPES = {
     "model": "PathLike | Model",
     "match": "PathLike",
     "covariate": "PathLike | Sequence[PathLike]",
+    "class_covariate": "Any",
     "scheduler": "Any",
 }
 

@@ -116,6 +116,11 @@ class Moments:
             {name: np.concatenate([part.local[name] for part in parts]) for name in parts[0].local},
         )
 
+    def take(self, rows: np.ndarray) -> Moments:
+        nugget = np.broadcast_to(self.nugget, self.variance.shape)[rows]
+        local = {name: own[rows] for name, own in self.local.items()}
+        return Moments(self.mean[rows], self.variance[rows], nugget, local)
+
 
 Task = Callable[[], Moments]
 

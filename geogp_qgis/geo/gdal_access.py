@@ -6,6 +6,7 @@ rasterio does them, except inside QGIS, which always has `osgeo.gdal` and often 
 from __future__ import annotations
 
 import sys
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,7 +23,12 @@ class RasterInfo(NamedTuple):
     bands: int
     crs: str | None
     files: list[str]
-    title: str  # of the first band
+    titles: list[str]  # of the bands
+    alphas: list[int]  # the bands, from 1, that hold transparency
+
+    @property
+    def title(self) -> str:
+        return next(iter(self.titles), "")
 
 
 class _Rasterio:
@@ -38,20 +44,26 @@ class _Rasterio:
                 raster.count,
                 crs,
                 raster.files,
-                next(iter(raster.descriptions), None) or "",
+                [own or "" for own in raster.descriptions],
+                [n for n, own in enumerate(raster.colorinterp, 1) if own.name == "alpha"],
             )
 
-    def read(self, path: str, window: Window, masked: bool) -> np.ndarray:
+    def read(self, path: str, window: Window, masked: Mapping[int, bool]) -> np.ndarray:
+        """The bands in `masked`, each with or without its own no-data."""
         import rasterio
 
         rows, columns = (
             (window.row, window.row + window.height),
             (window.column, window.column + window.width),
         )
+        values = np.empty((len(masked), window.height, window.width))
         with rasterio.open(path) as raster:
-            stored = raster.read(1, window=(rows, columns), masked=masked)
-            values = np.ma.filled(stored.astype(float), np.nan)
-            return values * raster.scales[0] + raster.offsets[0]
+            for own, (band, is_masked) in zip(values, masked.items()):
+                stored = raster.read(band, window=(rows, columns), masked=is_masked)
+                own[...] = np.ma.filled(stored.astype(float), np.nan)
+                own *= raster.scales[band - 1]
+                own += raster.offsets[band - 1]
+        return values
 
     def copy(self, source: Path, target: Path, driver: str, options: dict[str, str]) -> None:
         import rasterio.shutil
@@ -84,7 +96,10 @@ class _Osgeo:
         return dataset
 
     def describe(self, path: str) -> RasterInfo:
+        from osgeo import gdal
+
         raster = self._call("Open", path)
+        bands = [raster.GetRasterBand(1 + number) for number in range(raster.RasterCount)]
         reference = raster.GetSpatialRef()
         crs = reference.ExportToWkt(["FORMAT=WKT2"]) if reference else None
         return RasterInfo(
@@ -94,25 +109,27 @@ class _Osgeo:
             raster.RasterCount,
             crs,
             raster.GetFileList() or [],
-            raster.GetRasterBand(1).GetDescription() if raster.RasterCount else "",
+            [own.GetDescription() for own in bands],
+            [own.GetBand() for own in bands if own.GetColorInterpretation() == gdal.GCI_AlphaBand],
         )
 
-    def read(self, path: str, window: Window, masked: bool) -> np.ndarray:
+    def read(self, path: str, window: Window, masked: Mapping[int, bool]) -> np.ndarray:
         from osgeo import gdal
 
-        raster = self._call("Open", path)
-        band, box = (
-            raster.GetRasterBand(1),
+        raster, box = (
+            self._call("Open", path),
             (window.column, window.row, window.width, window.height),
         )
-        content = band.ReadRaster(*box, buf_type=gdal.GDT_Float64)
-        if content is None:
-            raise OSError(gdal.GetLastErrorMsg())
-        valid = np.frombuffer(band.GetMaskBand().ReadRaster(*box), np.uint8) > 0
-        values = np.where(valid | (not masked), np.frombuffer(content), np.nan).reshape(
-            window.height, window.width
-        )
-        return values * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
+        values = np.empty((len(masked), window.height * window.width))
+        for own, (number, is_masked) in zip(values, masked.items()):
+            band = raster.GetRasterBand(number)
+            content = band.ReadRaster(*box, buf_type=gdal.GDT_Float64)
+            if content is None:
+                raise OSError(gdal.GetLastErrorMsg())
+            own[...] = np.frombuffer(content) * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
+            if is_masked:
+                own[np.frombuffer(band.GetMaskBand().ReadRaster(*box), np.uint8) == 0] = np.nan
+        return values.reshape(len(masked), window.height, window.width)
 
     def copy(self, source: Path, target: Path, driver: str, options: dict[str, str]) -> None:
         settings = [f"{name}={value}" for name, value in options.items()]

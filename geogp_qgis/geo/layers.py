@@ -137,13 +137,15 @@ class PointLayer:
 
 @dataclass(eq=False)
 class PolygonLayer:
-    """Shapely geometries, with a label for each."""
+    """Shapely geometries, with a label for each. `class_field` may name one of the `columns`."""
 
     name: str
     geometries: list[Any]
     crs: str | None = None
     labels: list[str] = field(default_factory=list)
     file: str | None = None
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    class_field: str | None = None
 
 
 def wrong_geometry(layer: str, found: Iterable[str], wanted: str) -> GeoGPError:

@@ -81,7 +81,8 @@ class Area:
         ]
         return self.space.convert(np.vstack([ring.reshape(-1, 2) for ring in dense]), self.crs, crs)
 
-    def contains(self, xy: np.ndarray, crs: str | None) -> np.ndarray:
+    def contains(self, xy: np.ndarray, crs: str | None, on_edge: bool = False) -> np.ndarray:
+        """With `on_edge`, it is for places that are known not to be inside."""
         import shapely
 
         x, y = self.space.convert(xy, crs, self.crs).T
@@ -92,9 +93,12 @@ class Area:
         with self._lock:
             if hasattr(shapely, "contains_xy"):
                 shapely.prepare(self.shape)
-                inside[inside] = shapely.contains_xy(self.shape, x[inside], y[inside])
+                test = shapely.intersects_xy if on_edge else shapely.contains_xy
+                inside[inside] = test(self.shape, x[inside], y[inside])
             elif inside.any():
-                from shapely.vectorized import contains
+                from shapely.vectorized import contains, touches
 
-                inside[inside] = contains(self.shape, x[inside], y[inside])
+                inside[inside] = (touches if on_edge else contains)(
+                    self.shape, x[inside], y[inside]
+                )
         return inside

@@ -64,6 +64,8 @@ def choose_method(
     if not data.censored.any():
         # Not refused: of several fields that get the same options, only some may be censored.
         options.remark(["imputations"], "to values with no non-detects")
+    if not data.number_count:
+        options.refuse(["covariate_effect"], "without covariates that are numbers", "give some")
     if options.block is not None and options.uncertainty == "measurement":
         options.refuse(["uncertainty"], "to a block's average, which has no nugget")
     method.check(options, data, saved)

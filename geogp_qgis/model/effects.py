@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-DRIFT, NUMBER, CLASS = KINDS = "drift", "number", "class"
+DRIFT, NUMBER, CLASS = "drift", "number", "class"
 MOST_WAVES = 32
 # Curves have the spectrum of a Matérn 3/2, which falls off from this many half waves.
 CORNER = 2.5

@@ -23,14 +23,16 @@ from ..covariance.survey import Axes
 from ..errors import GeoGPError
 from ..options import METHODS, SPECS
 from .corrections import Tail, Unevenness
+from .effects import CLASS, DRIFT, NUMBER, Effect, Effects
 from .transforms import BoxCox, Log, Logit, NormalScore, Transform
 from .two_valued import NUGGET, Probit
 from .value_limits import Limits
 
 FORMAT = "geogp-model"
-# Version 2 adds `method`, 3 `turned`, and 4 the keys of `_additions`. A model gets the lowest that
-# holds it, for older readers.
-VERSION = 4
+# Version 2 adds `method`, 3 `turned`, 4 the keys of `_additions`, and 5 `effects`. A model gets the
+# lowest that holds it, for older readers.
+VERSION = 5
+_EFFECT_KEYS = {DRIFT: (), CLASS: ("line", "weight"), NUMBER: Effect._fields[1:]}
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
 
@@ -163,15 +165,48 @@ def _read_additions(content: dict[str, Any], axes: Axes, transform: Transform) -
     return found
 
 
+def _effects_to_json(effects: Effects) -> dict[str, Any]:
+    terms = [
+        {"kind": own.kind, **{name: getattr(own, name) for name in _EFFECT_KEYS[own.kind]}}
+        for own in effects.terms
+    ]
+    return {"covariates": terms, "interaction": effects.interaction}
+
+
+def _effect_from_json(entry: dict[str, Any]) -> Effect:
+    lows = {"centre": -1e300, "sd": 1e-300}
+    names = [name for name in _EFFECT_KEYS[entry["kind"]] if name != "knots"]
+    numbers: dict[str, Any] = {name: _number(entry, name, lows.get(name, 0)) for name in names}
+    if entry["kind"] == NUMBER:
+        knots = np.array(entry["knots"], dtype=float)
+        if (
+            knots.ndim != 1
+            or len(knots) < 2
+            or not (np.isfinite(knots).all() and (np.diff(knots) >= 0).all())
+        ):
+            raise ValueError("a covariate's knots do not rise")
+        numbers["knots"] = tuple(knots.tolist())
+    return Effect(entry["kind"], **numbers)
+
+
+def _effects_from_json(content: dict[str, Any]) -> Effects:
+    entry = content["effects"]
+    terms = tuple(map(_effect_from_json, entry["covariates"]))
+    if len(terms) != len(content["trend"]["covariates"]) or "coregionalisation" in content:
+        raise ValueError("the effects do not suit the covariates")
+    return Effects(terms, _number(entry, "interaction", 0))
+
+
 def dumps(parts: Mapping[str, Any]) -> str:
     """`parts` are the fields of a `Model`."""
     model = SimpleNamespace(**parts)
     axes, is_turned = model.axes, model.axes.are_turned and has_direction(model.covariance.kernel)
     inputs = {"spatial": axes.spatial, "extra": axes.extra, "on_sphere": axes.on_sphere}
     additions = _additions(model)
+    needs = (True, model.method, is_turned, additions, model.effects)
     content: dict[str, Any] = {
         "format": FORMAT,
-        "version": 4 if additions else 3 if is_turned else 2 if model.method else 1,
+        "version": max(number for number, need in enumerate(needs, 1) if need),
         **({"method": model.method} if model.method else {}),
         "field": model.field,
         "unit": model.unit,
@@ -187,6 +222,8 @@ def dumps(parts: Mapping[str, Any]) -> str:
         "relevance": model.relevance,
         **additions,
     }
+    if model.effects:
+        content["effects"] = _effects_to_json(model.effects)
     if model.coregionalisation:
         *sills, nugget = model.coregionalisation.sills.tolist()
         terms = zip(model.coregionalisation.kernel.bases, sills)
@@ -245,6 +282,7 @@ def _from_json(content: dict[str, Any]) -> dict[str, Any]:
         },
         "method": _method(content, Covariance(kernel, noise)),
         **_read_additions(content if content["version"] > 3 else {}, axes, transform),
+        "effects": _effects_from_json(content) if content["version"] > 4 else None,
     }
 
 

@@ -96,10 +96,18 @@ class InputGroup:
     covariate: tuple[Any, ...] = option(
         (),
         "raster",
-        "Covariates (external drift)",
-        "Rasters that the mean follows linearly. "
+        "Covariates",
+        "Rasters that may explain the field, such as elevation. Each band is one. "
         "Where no raster is written, fields may serve instead.",
         on=(*FITTING, "variogram"),
+    )
+    class_covariate: tuple[Any, ...] = option(
+        (),
+        "raster",
+        "Class covariates",
+        "Maps of classes, such as geology: rasters of codes, or polygons as FILE|field=NAME. "
+        "Where no raster is written, fields may serve instead.",
+        on=FITTING,
     )
     secondary: tuple[str, ...] = option(
         (),

@@ -17,6 +17,7 @@ def checked(name: str, spec: Spec, value: Any) -> Any:
     if not spec.many:
         return _read_one(name, spec, value)
     is_single = isinstance(value, str) or not isinstance(value, Iterable)
+    is_single |= hasattr(value, "geometry")  # a data frame of polygons
     return tuple(_read_one(name, spec, item) for item in ([value] if is_single else value))
 
 

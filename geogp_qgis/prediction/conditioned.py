@@ -12,7 +12,7 @@ from ..engines.blocks import plan_blocks
 from ..engines.data import Moments, Observations, Targets
 from ..engines.exact import ExactEngine
 from ..engines.linalg import cholesky, diagonal, invert_lower
-from ..engines.ordering import build_tree, nearest
+from ..engines.ordering import build_tree, compact_chunks, nearest
 from ..engines.patch_prediction import PatchEngine
 from ..fitting.cokriging import Stack
 from ..fitting.estimation import survey_of
@@ -27,6 +27,7 @@ from .simulation import conditional_draws
 
 _DENSE_JOINT_POINTS = 3000
 _JOINT_NEIGHBORS = 64
+_BASIS_ENTRIES = 2_500_000
 _MAX_COVARIANCE_SAMPLES = 5000
 
 
@@ -92,10 +93,18 @@ class Conditioned(Posterior):
             "nugget": factors["noise"] * self._covariance.nugget,
         }
 
-    def predict(self, places: Places) -> Normals:
+    def _predicted(self, places: Places) -> Moments:
         targets, rest = self._design.targets(places)
         moments = dispatch(self._engine.prepare(targets))
-        return self._normals(replace(moments, variance=moments.variance + rest))
+        return replace(moments, variance=moments.variance + rest)
+
+    def predict(self, places: Places) -> Normals:
+        most = _BASIS_ENTRIES // max(self._data.shrunk, 1)
+        if len(places.points) <= most:
+            return self._normals(self._predicted(places))
+        chunks = compact_chunks(places.points, most)
+        moments = Moments.joined([self._predicted(places.take(rows)) for rows in chunks])
+        return self._normals(moments.take(np.argsort(np.concatenate(chunks))))
 
     def hold_out(self, numbers: np.ndarray) -> Normals:
         return self._normals(self._engine.hold_out(numbers), slice(len(self._design.main.points)))

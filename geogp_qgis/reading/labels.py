@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -10,8 +11,9 @@ import numpy as np
 
 from .. import dates
 from ..errors import GeoGPError
+from ..runtime import warn
 from .date_columns import holds_dates, read_dates
-from .numbers import is_number, read_numbers
+from .numbers import is_blank, is_code, is_number, read_numbers
 
 # As a number, it would lose its zeros or its last digits.
 _IDENTIFIER = re.compile(r"0\d.*|\d{16,}")
@@ -67,3 +69,38 @@ def labels_of(column: np.ndarray, name: str, whole_days: bool = False) -> Labels
             values = read_numbers(np.array(labels.names, dtype=object), name).values
             return _of_values(np.append(values, np.nan)[labels.codes], _text)
     return labels
+
+
+def _is_no_class(text: str, missing: tuple[float, ...]) -> bool:
+    if is_quantity(text):
+        with suppress(ValueError):
+            return bool(missing) and bool(is_code(np.array([float(text)]), missing)[0])
+    return is_blank(text) and text.lower() != "none"  # which may be a degree of erosion
+
+
+def class_labels(column: np.ndarray, name: str, missing: tuple[float, ...]) -> Labels:
+    """In order, whatever that of the rows. Marks and codes for no data are no class."""
+    if column.dtype.kind == "f" and column.dtype != np.float32:
+        labels = _of_values(column, _text)
+    else:
+        labels = text_labels(column)
+    kept = [n for n, text in enumerate(labels.names) if not _is_no_class(text, missing)]
+    names = np.array([labels.names[n] for n in kept], dtype=object)
+    is_text = not all(map(is_quantity, names))
+    if is_text:
+        merged = Labels(sorted(names), np.argsort(np.argsort(names)), is_text)
+    else:  # 1 and 1.0 are one class
+        merged = labels_of(names, name)
+    codes = np.full(len(labels.names) + 1, -1)
+    codes[kept] = merged.codes
+    return Labels(merged.names, codes[labels.codes], is_text)
+
+
+def warn_of_lookalikes(field: str, names: Sequence[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if (first := seen.setdefault(name.casefold(), name)) != name:
+            warn(
+                f"'{first}' and '{name}' in {field} differ only in case, and are taken as two "
+                "classes. If they are one, spell them alike."
+            )

@@ -20,7 +20,7 @@ from ..runtime import checkpoint, warn
 from .packaged import only_table
 from .raster_layer import RasterLayer, ValueRange
 
-_BLOCK = 1024
+_BLOCK, _MOST_VALUES = 1024, 6_000_000  # of one read
 
 
 def _within(values: np.ndarray, span: ValueRange) -> np.ndarray:
@@ -47,7 +47,7 @@ def _integrals(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndar
 
 
 class Raster:
-    """The first band. The file is opened for each read, so threads can share this object."""
+    """Its `bands`, at first the first. Each read opens the file, so threads can share this."""
 
     def __init__(self, source: Any) -> None:
         if isinstance(source, (str, os.PathLike)):
@@ -58,7 +58,7 @@ class Raster:
         if address.is_geopackage and geopackage.exists(address.file):
             address = address._replace(table=address.table or only_table(address.file, RASTER))
             self.path = address.spelled(is_raster=True)
-        self.name = address.name
+        self.name, self.bands = address.name, [1]
         try:
             self.info = backend().describe(self.path)
         except OSError as error:
@@ -86,17 +86,22 @@ class Raster:
         return Grid(left, top, width, -height, self.info.columns, self.info.rows, self.crs)
 
     def read(self, window: Window) -> np.ndarray:
-        """NaN where there is no data."""
+        """The first of its bands, with NaN where there is no data."""
+        return self._read_all(window)[0]
+
+    def _read_all(self, window: Window) -> np.ndarray:
+        settings = {band: self.layer.no_data_of(band) for band in self.bands}
         try:
-            values = backend().read(self.path, window, self.layer.own_nodata)
+            values = backend().read(self.path, window, {n: own[1] for n, own in settings.items()})
         except OSError as error:
             raise self._unreadable(error) from error
-        for span in self.layer.nodata:
-            values[_within(values, span)] = np.nan
+        for own, (spans, _) in zip(values, settings.values()):
+            for span in spans:
+                own[_within(own, span)] = np.nan
         return values
 
     def screened(self, values: np.ndarray) -> np.ndarray:
-        """Sees the values that are about to be used, and may blank some."""
+        """Sees the values (bands, ...) that are about to be used, and may blank some."""
         return values
 
     def _position(self, xy: np.ndarray) -> np.ndarray:
@@ -114,7 +119,10 @@ class Raster:
         self, first: np.ndarray, last: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For boxes of cells: groups of near ones, each with its window's corner and values."""
-        blocks = (first // _BLOCK) @ [1, self.info.columns // _BLOCK + 1]
+        side = _BLOCK
+        while len(self.bands) * side**2 > _MOST_VALUES:
+            side //= 2
+        blocks = (first // side) @ [1, self.info.columns // side + 1]
         order = np.argsort(blocks, kind="stable")
         for members in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1):
             checkpoint()
@@ -122,16 +130,16 @@ class Raster:
                 corner = first[members].min(axis=0)
                 width, height = (last[members].max(axis=0) - corner + 1).tolist()
                 window = Window(int(corner[1]), int(corner[0]), height, width)
-                yield members, corner, self.read(window)
+                yield members, corner, self._read_all(window)
 
     def sample(self, xy: np.ndarray) -> np.ndarray:
-        """The value of the cell under each point, given in the raster's CRS; NaN outside."""
-        position, values = self._position(xy), np.full(len(xy), np.nan)
+        """(bands, n): the cell under each point, given in the raster's CRS; NaN outside."""
+        position, values = self._position(xy), np.full((len(self.bands), len(xy)), np.nan)
         inside = np.flatnonzero(((position >= 0) & (position <= self._size)).all(axis=1))
         cells = np.minimum(position[inside].astype(np.intp), self._size - 1)
         for members, corner, window in self._in_windows(cells, cells):
             column, row = (cells[members] - corner).T
-            values[inside[members]] = window[row, column]
+            values[:, inside[members]] = window[:, row, column]
         return self.screened(values)
 
     def over_boxes(self, xy: np.ndarray, *edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -141,11 +149,13 @@ class Raster:
         centres = self._position(xy)
         half = np.hypot(*(self._position(xy + edge) - centres for edge in edges)) / 2
         low, high = (np.clip(centres + sign * half, 0, self._size) for sign in (-1, 1))
-        inside, means = np.flatnonzero((high > low).all(axis=1)), np.zeros((2, len(xy)))
+        inside = np.flatnonzero((high > low).all(axis=1))
+        means = np.zeros((2, len(self.bands), len(xy)))
         first, last = low[inside].astype(np.intp), np.ceil(high[inside]).astype(np.intp) - 1
         for members, corner, window in self._in_windows(first, last):
             rows, known = inside[members], np.isfinite(self.screened(window))
-            for mean, values in zip(means, (np.where(known, window, 0.0), known * 1.0)):
-                mean[rows] = _integrals(values, low[rows] - corner, high[rows] - corner)
-                mean[rows] /= 4 * half[rows].prod(axis=1)
+            for kind, bands in zip(means, (np.where(known, window, 0.0), known * 1.0)):
+                for mean, values in zip(kind, bands):
+                    mean[rows] = _integrals(values, low[rows] - corner, high[rows] - corner)
+                    mean[rows] /= 4 * half[rows].prod(axis=1)
         return means[0], means[1]

@@ -156,4 +156,5 @@ def read_polygons(source: Any) -> PolygonLayer:
         list(vector.geometries),
         defined(vector.crs),
         labels=list(texts[0]) if texts else [],
+        columns=vector.columns,
     )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from .samples import Samples
 
 _CELLS_PER_SAMPLE, _FEWEST_CELLS, _MOST_CELLS = 8, 60_000, 2_000_000
 _PROBES = 20_000
+_MOST_COVARIATE_VALUES = 6_000_000
 _EVEN_STEPS = np.array([0.7548776662, 0.5698402910])  # Roberts's sequence fills a square evenly
 
 
@@ -45,7 +48,7 @@ class Cells:
         self.samples, self.space, self.options = samples, samples.space, samples.options
         options = self.options
         self._check_slices()
-        samples.covariates_at(np.empty((0, 2)), None)  # refuses covariates that are fields
+        samples.covariates.at(np.empty((0, 2)), None)  # refuses covariates that are fields
         self.areas = (
             [] if options.mask is None else [Area.of(read_polygons(options.mask), self.space)]
         )
@@ -193,16 +196,31 @@ class Cells:
     def places(self, window: Window) -> Places:
         return self._places_at(self.grid.centres(window))
 
-    def probes(self) -> np.ndarray:
-        """The inputs of some places that are spread evenly over the map, in all its bands."""
+    def parts(self, window: Window) -> Iterator[Places]:
+        """As `places`, in strips that bound the memory for many covariates. None is empty."""
+        most = _MOST_COVARIATE_VALUES // max(1, len(self.samples.covariates.names))
+        height = max(1, most // window.width)
+        for row in range(0, window.height, height):
+            strip = window._replace(row=window.row + row, height=min(height, window.height - row))
+            found = self.places(strip)
+            if len(found.inside):
+                yield found._replace(inside=found.inside + row * window.width)
+
+    @cached_property
+    def _probed(self) -> Places:
         (left, bottom, _, _), sides = self.grid.bounds, self.grid.bounds.sides
         shares = np.arange(1, _PROBES + 1)[:, None] * _EVEN_STEPS % 1
-        # A mask may leave few of the first.
-        for count in (_PROBES // 20, _PROBES):
-            found = self._places_at([left, bottom] + shares[:count] * sides)
-            if len(found.inside) >= _PROBES // 100:
-                break
-        return np.vstack(found.bands)
+        return self._places_at([left, bottom] + shares * sides)
+
+    def probes(self) -> np.ndarray:
+        """The inputs of some places that are spread evenly over the map, in all its bands."""
+        inside, bands, _ = self._probed
+        few = int((inside < _PROBES // 20).sum())  # a mask may leave too few of the first
+        return np.vstack([own[: few if few >= _PROBES // 100 else None] for own in bands])
+
+    def probed_covariates(self) -> np.ndarray:
+        """At many such places."""
+        return self._probed.covariates
 
     def _places_at(self, xy: np.ndarray) -> Places:
         crs, options = self.grid.crs, self.options
@@ -212,7 +230,7 @@ class Cells:
         xy = xy[inside] if self.areas else xy
         ground, covariates = (
             self.space.project(xy, crs),
-            self.samples.covariates_at(xy, crs, block=options.block),
+            self.samples.covariates.at(xy, crs, block=options.block),
         )
         usable = np.isfinite(ground[:, 0]) & np.isfinite(covariates).all(axis=1)
         if self._tree is not None:

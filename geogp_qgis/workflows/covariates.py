@@ -1,63 +1,152 @@
-"""A raster as a covariate: its values under points and over blocks."""
+"""A job's covariates, from rasters, fields and polygons, as columns at any places."""
 
 from __future__ import annotations
 
-from functools import partial
-from itertools import product
-from typing import Any
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
+from .. import limits
+from ..errors import GeoGPError
+from ..geo.layers import PointLayer
 from ..geo.space import Space
-from ..reading.numbers import is_code
-from ..reading.raster_input import Raster
+from ..options import Options
+from ..reading.class_polygons import holds_polygons
+from ..reading.labels import text_labels
+from ..reading.numbers import is_number
 from ..runtime import inform, warn
-from .values import suspect_codes
+from .class_covariates import ClassCovariate, FieldClasses, PolygonClasses, RasterClasses, at_field
+from .covariate_rasters import RasterCovariate
+from .values import field_cells, plain_values
 
-_BLOCK_TILES = 4
+# Whole numbers look like codes if there are this few, each at several samples.
+_MOST_CODES, _SAMPLES_PER_CODE = 30, 3
+_AS_CLASSES = "give it as class_covariate instead"
 
 
-class RasterCovariate(Raster):
-    """The option `missing` applies to its cells, and other codes for no data are named."""
+class Numbers(Protocol):
+    names: list[str]
 
-    def __init__(self, source: Any, space: Space, missing: tuple[float, ...]) -> None:
-        super().__init__(source)
-        self.space, self.missing = space, missing
-        self.sampled = np.empty(0)
-        self.note_bands()
-        space.note_crs(self.name, self.crs)
+    def at(
+        self, xy: np.ndarray, crs: str | None, layer: PointLayer | None, block: float | None
+    ) -> np.ndarray:
+        """(n, names), with NaN where there is no value."""
 
-    def screened(self, values: np.ndarray) -> np.ndarray:
-        if self.missing and (is_missing := is_code(values, self.missing)).any():
-            inform(f"Cells of {self.name} that hold a missing-value code count as no data.")
-            values[is_missing] = np.nan
-        # A tile may hold nothing but the code, so the first values, the samples', are kept too.
-        for code in suspect_codes(np.append(values, self.sampled)):
-            warn(
-                f"The raster {self.name} holds {code:.8g}, far from its other values, and does not "
-                "declare it as no data. It is used as a value, which may spoil the map; if it "
-                f"means no data, set the option missing to {code:.8g}."
+    def identity(self) -> Any:
+        """Its repr changes when the values may have."""
+
+
+class FieldCovariate:
+    def __init__(self, name: str, options: Options) -> None:
+        self.names, self._options = [name], options
+
+    def at(
+        self, xy: np.ndarray, crs: str | None, layer: PointLayer | None, block: float | None
+    ) -> np.ndarray:
+        name = self.names[0]
+        layer = at_field(name, layer)
+        if block:
+            inform(f"The targets' '{name}' is taken as its average over each block.")
+        try:
+            return plain_values(layer, name, self._options)[:, None]
+        except GeoGPError as error:
+            if not layer.has(name) or any(
+                map(is_number, text_labels(field_cells(layer, name)).names)
+            ):
+                raise
+            raise GeoGPError(f"{error} If it holds classes, {_AS_CLASSES}.") from error
+
+    def identity(self) -> Any:
+        return self.names
+
+
+def _is_field(item: Any, layer: PointLayer) -> bool:
+    """Also what can only be a mistyped one."""
+    is_word = isinstance(item, str) and not (
+        os.path.exists(item) or Path(item).suffix or ":" in item
+    )
+    return layer.has(item) or is_word
+
+
+def _distinct(names: Sequence[str]) -> tuple[str, ...]:
+    """Files of one name may lie in different folders."""
+    found: list[str] = []
+    for name in names:
+        spellings = (name, *(f"{name} ({number})" for number in range(2, len(found) + 2)))
+        found.append(next(own for own in spellings if own not in found))
+    return tuple(found)
+
+
+class Covariates:
+    """Numbers first, then classes. `rows` are the layer's samples, which settle the `levels`.
+
+    With `first_bands`, a raster of numbers gives only its first band.
+    """
+
+    def __init__(
+        self,
+        layer: PointLayer,
+        rows: np.ndarray,
+        space: Space,
+        options: Options,
+        first_bands: bool = False,
+    ) -> None:
+        self._numbers: list[Numbers] = [
+            FieldCovariate(layer.named(item), options)
+            if _is_field(item, layer)
+            else RasterCovariate(item, space, options.missing, first_bands)
+            for item in options.covariate
+        ]
+        self._classes: list[ClassCovariate] = []
+        for item in options.class_covariate:
+            if _is_field(item, layer):
+                self._classes.append(FieldClasses(layer.named(item), options))
+            elif holds_polygons(item):
+                self._classes.append(PolygonClasses(item, space, options))
+            else:
+                self._classes += RasterClasses.of_each_band(item, space, options.missing)
+        names = [name for own in self._numbers for name in own.names]
+        self.names = _distinct([*names, *(own.name for own in self._classes)])
+        if len(self.names) > limits.MAX_COVARIATES:
+            raise GeoGPError(
+                f"There are {len(self.names):,} covariates, and the most is "
+                f"{limits.MAX_COVARIATES:,}. Give fewer, or their principal components."
             )
-        if not len(self.sampled):
-            known = values[np.isfinite(values)]
-            self.sampled = known[:: 1 + len(known) // 1000]
-        return values
+        if self._classes:
+            samples = layer.take(rows)
+            for own in self._classes:
+                own.learn_levels(samples)
+        self.levels = tuple(own.levels for own in self._classes)
 
-    def at(self, xy: np.ndarray, crs: str | None, block: float | None = None) -> np.ndarray:
-        if block and not self.space.on_sphere:
-            return self._block_means(self.space.convert(xy, crs, self.space.working), block)
-        return self.sample(self.space.convert(xy, crs, self.crs))
+    def at(
+        self,
+        xy: np.ndarray,
+        crs: str | None,
+        layer: PointLayer | None = None,
+        block: float | None = None,
+    ) -> np.ndarray:
+        """(n, c). Fields come from `layer`, and rasters are averaged over any `block`."""
+        if block and self._classes:
+            raise GeoGPError(
+                "A block may hold several classes, so its average cannot follow class_covariate. "
+                "Omit one of the two, or use simulate with zones."
+            )
+        columns = [own.at(xy, crs, layer, block) for own in self._numbers]
+        columns += [own.codes(xy, crs, layer)[:, None] for own in self._classes]
+        return np.hstack([xy[:, :0], *columns])
 
-    def _block_means(self, centres: np.ndarray, side: float) -> np.ndarray:
-        """The block is cut in tiles, which are nearly upright boxes in the raster's CRS too.
+    def identity(self) -> list[Any]:
+        return [own.identity() for own in self._numbers] + [own.identity() for own in self._classes]
 
-        NaN where less than half of it has values.
-        """
-        step, total, share = side / _BLOCK_TILES, np.zeros(len(centres)), np.zeros(len(centres))
-        in_raster = partial(self.space.convert, source=self.space.working, target=self.crs)
-        origin = in_raster(centres)
-        edges = [in_raster(centres + step * unit) - origin for unit in np.eye(2)]
-        for east, north in product(np.arange(_BLOCK_TILES) - (_BLOCK_TILES - 1) / 2, repeat=2):
-            sums, filled = self.over_boxes(origin + east * edges[0] + north * edges[1], *edges)
-            total, share = total + sums, share + filled
-        return total / np.where(share >= _BLOCK_TILES**2 / 2, share, np.nan)
+    def suggest_classes(self, at_samples: np.ndarray) -> None:
+        """Two values are a line and two classes alike."""
+        most = min(_MOST_CODES, len(at_samples) // _SAMPLES_PER_CODE)
+        for name, values in zip(self.names[: len(self.names) - len(self._classes)], at_samples.T):
+            if (values == values.round()).all() and 2 < len(codes := np.unique(values)) <= most:
+                warn(
+                    f"The covariate {name} holds only {len(codes)} whole numbers at the samples, "
+                    f"which are taken as amounts. If they are codes of classes, {_AS_CLASSES}."
+                )

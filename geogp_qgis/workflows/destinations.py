@@ -13,6 +13,7 @@ from ..files.address import Address, PathLike, same_file
 from ..files.outputs import PLAIN, POINTS, RASTER, Input, Outputs, plan_outputs, slug
 from ..files.staging import Staging
 from ..options import SPECS, Options
+from ..reading.class_polygons import split_field
 from ..reading.raster_input import Raster
 from ..reading.sources import source_address
 from ..writing.point_output import check_point_format
@@ -43,6 +44,7 @@ def job_inputs(
         if spec.kind in _INPUT_KINDS:
             value = getattr(options, name)
             sources += [(item, spec.kind) for item in (value if spec.many else [value])]
+    sources += [(split_field(item)[0], "polygons") for item in options.class_covariate]
     inputs = [own for source, kind in sources for own in _inputs_behind(source, kind)]
     if options.layer and points and (samples := source_address(points[0])) and not samples.table:
         inputs[0] = Input(Address(samples.file, options.layer), POINTS)

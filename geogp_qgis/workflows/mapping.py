@@ -26,8 +26,6 @@ from ..model.model import Model
 from ..options import Options, model_options
 from ..prediction.distribution import Distribution
 from ..prediction.predictor import Predictor
-from ..reading.raster_layer import RasterLayer
-from ..reading.sources import source_address
 from ..report.interpolation import MAX_SHOWN_SAMPLES, InterpolationReport, Picture
 from ..runtime import Note, notes, stage, warn
 from ..writing.raster_output import check_format, storage_type
@@ -100,15 +98,15 @@ def _tile(
     layers = {
         name: np.full((cells.band_count, window.height * window.width), np.nan) for name in names
     }
-    inside, bands, covariates = cells.places(window)
-    for band, points in enumerate(bands if len(inside) else []):
-        predicted, local = predictor.predict_tile(points, covariates)
-        values = summaries(predicted, cells.options, names)
-        values.update({name: local[key] for name, key in _LOCAL.items() if name in layers})
-        if reference:
-            values["reference"] = reference.surface(points)
-        for name, layer in layers.items():
-            layer[band, inside] = values[name]
+    for inside, bands, covariates in cells.parts(window):
+        for band, points in enumerate(bands):
+            predicted, local = predictor.predict_tile(points, covariates)
+            values = summaries(predicted, cells.options, names)
+            values.update({name: local[key] for name, key in _LOCAL.items() if name in layers})
+            if reference:
+                values["reference"] = reference.surface(points)
+            for name, layer in layers.items():
+                layer[band, inside] = values[name]
     return layers
 
 
@@ -128,11 +126,7 @@ def _fingerprint(cells: Cells, predictor: Predictor, names: list[str]) -> str:
         cells.space.operations,
         [area.shape.wkb for area in cells.areas],
     ]
-    for covariate in options.covariate:
-        address = source_address(covariate)
-        settings.append(covariate if isinstance(covariate, RasterLayer) else address)
-        if address and address.file.exists():
-            settings.append(address.file.stat().st_mtime_ns)
+    settings += cells.samples.covariates.identity()
     digest = hashlib.sha256(repr(settings).encode())
     for variable in (data, *data.secondary):
         for array in variable.arrays.values():

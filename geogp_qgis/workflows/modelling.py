@@ -21,11 +21,12 @@ from ..model.two_valued import Probit
 from ..options import FIT_OPTIONS, Options
 from ..prediction.predictor import Predictor
 from ..runtime import inform, stage, warn
+from .saved_effects import check_effects, in_order_of
 
 _SUSPECT_VARIANCE_RATIO = 30.0
 
 
-def _check_match(model: Model, data: Dataset) -> None:
+def _check_match(model: Model, data: Dataset, options: Options) -> None:
     if model.unit and data.unit and model.unit != data.unit:
         raise GeoGPError(
             f"The model was fitted with distances in {model.unit}, but these samples' are in "
@@ -63,6 +64,7 @@ def _check_match(model: Model, data: Dataset) -> None:
             f"The model was fitted to {', '.join(fitted_to)}, and is now used for "
             f"{', '.join(used_for)}."
         )
+    check_effects(model, data, options)
     _check_errors(model, data)
     check_within(model.limits, data, "fit the model again")
     model.transform.check(data.values)
@@ -120,6 +122,14 @@ def follow_saved_axes(space: Space, options: Options) -> None:
             )
 
 
+def has_only_first_bands(options: Options) -> bool:
+    """A saved drift with one covariate for each raster was fitted to their first bands."""
+    model = None if options.model is None else _loaded(options.model)
+    return (
+        model is not None and not model.effects and len(model.covariates) == len(options.covariate)
+    )
+
+
 def saved_model(data: Dataset, options: Options) -> Model | None:
     if options.model is None:
         return None
@@ -127,7 +137,8 @@ def saved_model(data: Dataset, options: Options) -> Model | None:
     for name in filter(options.is_given, FIT_OPTIONS):
         if not (name == "trend" and options.trend == model.trend == "constant"):
             raise GeoGPError(f"The saved model already fixes {name}. Omit {name}, or the model.")
-    _check_match(model, data)
+    model = in_order_of(model, data)
+    _check_match(model, data, options)
     inform(f"Saved model: {model.describe()}.")
     if model.covariance.kernel.sill == 0 and not (model.method or model.secondary):
         warn("The saved model has no spatial structure, so the map is flat.")

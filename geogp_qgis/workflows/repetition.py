@@ -86,7 +86,8 @@ def repetition(command: str, points: Any, field: str, out: Out | None, options: 
     if own := repeat_with():
         return own
     source, given = _written("points", points), _given(command, options)
-    objects = [item for item in (source, *given.values()) if isinstance(item, _InMemory)]
+    items = [item for own in given.values() for item in (own if isinstance(own, list) else [own])]
+    objects = [item for item in (source, *items) if isinstance(item, _InMemory)]
     if not objects and not isinstance(out, Mapping):
         words = ["geogp", command, source, f"--field={field}", *_flags(given), f"--out={out}"]
         if line := windows_line(words) if sys.platform == "win32" else shlex.join(words):

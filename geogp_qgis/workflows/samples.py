@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
@@ -21,9 +19,9 @@ from ..options import Options
 from ..reading.sources import read_second_layer
 from ..runtime import inform, warn
 from . import dimensions
-from .covariates import RasterCovariate
+from .covariates import Covariates
 from .long_tables import warn_if_pooled, warn_of_unused_qualifiers
-from .modelling import follow_saved_axes
+from .modelling import follow_saved_axes, has_only_first_bands
 from .selection import filtered, selected, shared_conditions, strays, wanted_fields
 from .values import GEOMETRY, censored_values, field_name, is_height, known_errors, plain_values
 
@@ -78,7 +76,13 @@ class Samples:
         spatial = 3 if self.z or self.space.on_sphere else 2
         is_turned = self.space.turn is not None
         self.axes = Axes(spatial, options.dimension, self.space.on_sphere, is_turned)
-        self.covariates = [self._covariate(item) for item in options.covariate]
+        self.covariates = Covariates(
+            layer,
+            np.flatnonzero(usable & ~remote),
+            self.space,
+            options,
+            has_only_first_bands(options),
+        )
         self.data, self.origins = self._dataset(layer, self.field, values, remote)
         self.data.check()
         self._describe()
@@ -119,14 +123,6 @@ class Samples:
         )
         return 1.0 if unit == "same" else _METRES[unit] / (self.space.metres or 1.0)
 
-    def _covariate(self, item: Any) -> str | RasterCovariate:
-        is_field = isinstance(item, str) and not (
-            os.path.exists(item) or Path(item).suffix or ":" in item
-        )
-        if self.layer.has(item) or is_field:
-            return self.layer.named(item)
-        return RasterCovariate(item, self.space, self.options.missing)
-
     def _describe(self) -> None:
         options, data, (rows, samples) = self.options, self.data, self.origins
         inform(f"{len(data):,} samples of '{self.field}' are used.")
@@ -142,6 +138,7 @@ class Samples:
             )
         features, suspects = self.layer.features, self.origins.rows[data.gross.rows]
         data.warn_of_gross(None if features is None else 1 + features[suspects])
+        self.covariates.suggest_classes(data.covariates)
         if not options.censored:
             warn_of_unused_qualifiers(self.layer, rows[~data.censored[samples]])
         for name, values in zip(self.axes.extra, data.points[:, self.axes.spatial :].T):
@@ -177,29 +174,6 @@ class Samples:
             )
         return layer.coordinates[:, 2]
 
-    def covariates_at(
-        self,
-        xy: np.ndarray,
-        crs: str | None,
-        layer: PointLayer | None = None,
-        block: float | None = None,
-    ) -> np.ndarray:
-        """(n, c). Fields come from `layer`, and rasters are averaged over any `block`."""
-        columns = np.empty((len(xy), len(self.covariates)))
-        for column, covariate in zip(columns.T, self.covariates):
-            if isinstance(covariate, RasterCovariate):
-                column[:] = covariate.at(xy, crs, block)
-            elif layer is None:
-                raise GeoGPError(
-                    f"The covariate '{covariate}' is a field, but a map needs its value in every "
-                    "cell. Give a raster."
-                )
-            else:
-                if block:
-                    inform(f"The targets' '{covariate}' is taken as its average over each block.")
-                column[:] = plain_values(layer, covariate, self.options)
-        return columns
-
     def locate(
         self, layer: PointLayer, block: float | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -210,7 +184,7 @@ class Samples:
         columns = [self.space.project(xy, layer.crs)]
         columns += [self._elevations(layer) * self.z_scale] if self.z else []
         columns += [plain_values(layer, name, self.options) for name in self.axes.extra]
-        return np.column_stack(columns), self.covariates_at(xy, layer.crs, layer, block)
+        return np.column_stack(columns), self.covariates.at(xy, layer.crs, layer, block)
 
     def _dataset(
         self,
@@ -239,9 +213,10 @@ class Samples:
                     f"skipped: they have {lack}."
                 )
             usable &= present
-        names = tuple(item if isinstance(item, str) else item.name for item in self.covariates)
         data = Dataset(
-            *(points, values, self.axes, sides != 0, covariates, field, self.space.unit, names),
+            *(points, values, self.axes, sides != 0, covariates, field, self.space.unit),
+            covariate_names=self.covariates.names,
+            levels=self.covariates.levels,
             over_range=sides > 0 if (sides > 0).any() else None,
             errors=known_errors(layer, usable & (sides == 0), self.options) if is_main else None,
             numbers=layer.number(np.arange(len(layer))),

@@ -30,7 +30,8 @@ def wanted_fields(fields: Sequence[str], options: Options) -> list[str]:
     """Every option value that may name a field, and the fields that tell of a long table."""
     names = [options.z, options.censored, options.detection_limit, options.group, options.by]
     names += [options.error]
-    names += [*fields, *options.dimension, *options.covariate, *options.secondary]
+    names += [*fields, *options.dimension, *options.secondary]
+    names += [*options.covariate, *options.class_covariate]
     names += [*named_fields(options.where), *TELLING_FIELDS]
     return [name for name in names if isinstance(name, str)]
 

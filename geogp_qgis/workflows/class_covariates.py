@@ -1,0 +1,139 @@
+"""Classes as covariates: from a field, a raster's band, or polygons."""
+
+from __future__ import annotations
+
+import hashlib
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import GeoGPError
+from ..geo.layers import PointLayer
+from ..geo.masks import Area, valid_parts
+from ..geo.space import Space
+from ..options import Options
+from ..reading.class_polygons import read_class_polygons
+from ..reading.labels import Labels, class_labels, warn_of_lookalikes
+from ..runtime import checkpoint, warn
+from .covariate_rasters import RasterCovariate
+from .values import field_cells
+
+_ALWAYS_FEW = 10
+
+
+def at_field(name: str, layer: PointLayer | None) -> PointLayer:
+    if layer is None:
+        raise GeoGPError(
+            f"The covariate '{name}' is a field, but a map needs its value in every cell. Give a "
+            "raster."
+        )
+    return layer
+
+
+def check_class_count(name: str, counts: np.ndarray, most: int, remedy: str) -> None:
+    """`counts` are the samples of each class."""
+    found = f"{name} has {len(counts):,} different values at {counts.sum():,} samples"
+    if len(counts) > _ALWAYS_FEW and 2 * len(counts) > counts.sum():
+        raise GeoGPError(f"{found}, so they are IDs or measurements, and no classes. {remedy}")
+    if len(counts) > most:
+        raise GeoGPError(f"{found}, and the most classes are {most}. Merge some. {remedy}")
+
+
+class ClassCovariate(ABC):
+    levels: tuple[str, ...] = ()
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    @abstractmethod
+    def _labels(self, xy: np.ndarray, crs: str | None, layer: PointLayer | None) -> Labels: ...
+
+    def identity(self) -> Any:
+        return self.name
+
+    def learn_levels(self, samples: PointLayer) -> None:
+        names, codes, _ = self._labels(samples.coordinates[:, :2], samples.crs, samples)
+        sampled, counts = np.unique(codes[codes >= 0], return_counts=True)
+        remedy = "If it holds amounts, give it as covariate instead."
+        check_class_count(f"The class covariate {self.name}", counts, limits.MAX_LEVELS, remedy)
+        self.levels = tuple(names[code] for code in sampled)
+        warn_of_lookalikes(self.name, self.levels)
+
+    def codes(self, xy: np.ndarray, crs: str | None, layer: PointLayer | None) -> np.ndarray:
+        """As `Dataset` holds them, with NaN where there is no class."""
+        names, codes, _ = self._labels(xy, crs, layer)
+        known = {name: number for number, name in enumerate(self.levels)}
+        return np.array([*(known.get(name, len(known)) for name in names), np.nan])[codes]
+
+
+class FieldClasses(ClassCovariate):
+    def __init__(self, name: str, options: Options) -> None:
+        super().__init__(name)
+        self._missing = options.missing
+
+    def _labels(self, xy: np.ndarray, crs: str | None, layer: PointLayer | None) -> Labels:
+        cells = field_cells(at_field(self.name, layer), self.name)
+        return class_labels(cells, self.name, self._missing)
+
+
+class RasterClasses(ClassCovariate):
+    def __init__(self, raster: RasterCovariate) -> None:
+        super().__init__(raster.names[0])
+        self._raster = raster
+
+    @classmethod
+    def of_each_band(
+        cls, source: Any, space: Space, missing: tuple[float, ...]
+    ) -> list[RasterClasses]:
+        return [cls(own) for own in RasterCovariate(source, space, missing).apart()]
+
+    def _labels(self, xy: np.ndarray, crs: str | None, layer: PointLayer | None) -> Labels:
+        return class_labels(self._raster.at(xy, crs)[:, 0], self.name, ())
+
+    def identity(self) -> Any:
+        return self._raster.identity()
+
+
+class PolygonClasses(ClassCovariate):
+    """A place on the border of two classes gets the one whose name sorts first."""
+
+    def __init__(self, source: Any, space: Space, options: Options) -> None:
+        layer, field, labels = read_class_polygons(source, options.missing)
+        super().__init__(field or layer.name)
+        space.note_crs(layer.name, layer.crs)
+        members: list[list[Any]] = [[] for _ in labels.names]
+        for code, parts in zip(labels.codes, valid_parts(layer)):
+            if code >= 0:
+                members[code] += parts
+        if blank := int((labels.codes < 0).sum()):
+            warn(f"{blank:,} polygons of {layer.name} have no '{field}', and count as no data.")
+        self._layer_name, self._space = layer.name, space
+        self._crs = layer.crs or space.source
+        self._areas = {
+            name: Area(own, layer.crs, space) for name, own in zip(labels.names, members) if own
+        }
+
+    def _labels(self, xy: np.ndarray, crs: str | None, layer: PointLayer | None) -> Labels:
+        xy, codes = self._space.convert(xy, crs, self._crs), np.full(len(xy), -1)
+        is_inside = np.zeros(len(xy), dtype=bool)
+        for code, area in enumerate(self._areas.values()):
+            checkpoint()
+            rows = np.flatnonzero(area.contains(xy, self._crs))
+            if is_inside[rows].any():
+                warn(
+                    f"Polygons of different classes overlap in {self._layer_name}. There the class "
+                    "whose name sorts first is taken."
+                )
+            rows = rows[~is_inside[rows]]
+            codes[rows], is_inside[rows] = code, True
+        for code, area in enumerate(self._areas.values()):
+            rows = np.flatnonzero(codes < 0)
+            codes[rows[area.contains(xy[rows], self._crs, on_edge=True)]] = code
+        return Labels(list(self._areas), codes, is_text=True)
+
+    def identity(self) -> Any:
+        return {
+            name: hashlib.sha256(own.shape.wkb).hexdigest() for name, own in self._areas.items()
+        }
