@@ -44,7 +44,10 @@ def _in_folds(table: pd.DataFrame, target: str, effect: str | None) -> tuple[flo
         known, at = (covariates[rows] if effect else None for rows in (~held, held))
         settings: dict[str, Any] = {"covariate_effect": effect or "auto", "threads": 1}
         gp = GaussianProcess(**settings).fit(xy[~held], values[~held], known)
-        found[:, held] = gp.predict(xy[held], covariates=at), *gp.predict_interval(xy[held], covariates=at)
+        found[:, held] = (
+            gp.predict(xy[held], covariates=at),
+            *gp.predict_interval(xy[held], covariates=at),
+        )
     return rms(found[0] - values), float(np.mean((found[1] <= values) & (values <= found[2])))
 
 
@@ -59,12 +62,21 @@ def limesoda(data: Path) -> None:
     learners = published.loc[[task[:2] for task in tasks]]
     best, scores = learners.min(axis=1).to_numpy(), {}
     for title, effect in (("no covariates", None), ("linear", "linear"), ("default", "auto")):
-        scores[title] = np.array([_in_folds(own, f"{name}_target", effect) for _, name, own in tasks]).T
+        scores[title] = np.array(
+            [_in_folds(own, f"{name}_target", effect) for _, name, own in tasks]
+        ).T
     rows = [
-        [f"GeoGP, {title}", _geometric_mean(rmse / best), held.mean(), (rmse / scores["no covariates"][0]).max()]
+        [
+            f"GeoGP, {title}",
+            _geometric_mean(rmse / best),
+            held.mean(),
+            (rmse / scores["no covariates"][0]).max(),
+        ]
         for title, (rmse, held) in scores.items()
     ]
-    rows += [[f"{name}, published", _geometric_mean(learners[name] / best), "", ""] for name in learners]
+    rows += [
+        [f"{name}, published", _geometric_mean(learners[name] / best), "", ""] for name in learners
+    ]
     print_table([f"{len(tasks)} tasks", "RMSE over the best", "Coverage", "Worst over none"], rows)
 
 
@@ -106,7 +118,9 @@ def sand(data: Path) -> None:
         coverage = np.mean((found.lower <= truth) & (truth <= found.upper))
         rows.append([f"GeoGP, {title}", rms(found.mean - truth), coverage])
     for title, inputs in _forest_inputs(table, field).items():
-        forest = RandomForestRegressor(500, random_state=0, n_jobs=-1).fit(inputs[~held], own[field][~held])
+        forest = RandomForestRegressor(500, random_state=0, n_jobs=-1).fit(
+            inputs[~held], own[field][~held]
+        )
         rows.append([f"Random forest, {title}", rms(forest.predict(inputs[held]) - truth), ""])
     print_table(["Topsoil sand", "RMSE", "Coverage"], rows)
 
@@ -119,7 +133,12 @@ def soil_type(data: Path) -> None:
     own, truth = table[["X", "Y", field]], pd.get_dummies(table[field])[held]
 
     def scored(names: Any, chances: np.ndarray) -> list[float]:
-        chances = pd.DataFrame(chances, columns=names).reindex(columns=truth.columns).fillna(0.0).to_numpy()
+        chances = (
+            pd.DataFrame(chances, columns=names)
+            .reindex(columns=truth.columns)
+            .fillna(0.0)
+            .to_numpy()
+        )
         is_right = truth.to_numpy()[np.arange(len(truth)), chances.argmax(axis=1)]
         return [is_right.mean(), np.square(chances - truth.to_numpy()).sum(axis=1).mean()]
 
@@ -133,7 +152,9 @@ def soil_type(data: Path) -> None:
             forest = RandomForestClassifier(500, min_samples_leaf=leaf, random_state=0, n_jobs=-1)
             forest.fit(inputs[~held], own[field][~held])
             chances = forest.predict_proba(inputs[held])
-            rows.append([f"Random forest, {title}, leaves of {leaf}", *scored(forest.classes_, chances)])
+            rows.append(
+                [f"Random forest, {title}, leaves of {leaf}", *scored(forest.classes_, chances)]
+            )
     print_table(["Soil type", "Accuracy", "Brier score"], rows)
 
 
@@ -170,7 +191,9 @@ def noise(_: Path) -> None:
 def write_large_survey(folder: Path, count: int = 100_000, bands: int = 20) -> None:
     """train.csv, and covariates.tif of a million cells. Five of its bands have an effect."""
     rng, survey = np.random.default_rng(1), simulated(count)
-    z = np.array([ndimage.gaussian_filter(rng.normal(size=(1000, 1000)), 1 + n % 7) for n in range(bands)])
+    z = np.array(
+        [ndimage.gaussian_filter(rng.normal(size=(1000, 1000)), 1 + n % 7) for n in range(bands)]
+    )
     z /= z.std(axis=(1, 2), keepdims=True)
     column, row = (np.column_stack([survey[:, 0], SIDE - survey[:, 1]]) * 1000 / SIDE).astype(int).T
     effect = z[0] + np.sin(1.5 * z[1]) + 0.5 * z[2] * z[3] + 0.3 * z[4]
@@ -178,7 +201,16 @@ def write_large_survey(folder: Path, count: int = 100_000, bands: int = 20) -> N
     write_table(folder / "train.csv", survey, "x,y,v")
     placement = rasterio.transform.from_origin(0, SIDE, SIDE / 1000, SIDE / 1000)
     with rasterio.open(
-        folder / "covariates.tif", "w", "GTiff", 1000, 1000, bands, None, placement, "float32", tiled=True
+        folder / "covariates.tif",
+        "w",
+        "GTiff",
+        1000,
+        1000,
+        bands,
+        None,
+        placement,
+        "float32",
+        tiled=True,
     ) as raster:
         raster.write(z.astype(np.float32))
     for name in ("train", "targets"):

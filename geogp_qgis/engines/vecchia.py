@@ -79,11 +79,11 @@ def _sums(
 def likelihood(covariance: Covariance, data: Observations, plan: Plan) -> Likelihood:
     """Value, gradient and Fisher information in one pass."""
     shares = parallel_map(partial(_sums, covariance.floored(), data, data.columns()), batches(plan))
-    count, log_determinant, gram, traces, forms, information = (
+    count, log_determinant, products, traces, forms, information = (
         np.sum(terms, axis=0) for terms in zip(*shares)
     )
-    value = restricted_value(log_determinant, gram, count, data.shrunk)
-    return Likelihood(value, restricted_gradient(traces, forms, gram, data.shrunk), information)
+    value = restricted_value(log_determinant, products, count, data.shrunk)
+    return Likelihood(value, restricted_gradient(traces, forms, products, data.shrunk), information)
 
 
 def whitening_rows(
@@ -101,13 +101,20 @@ def whitening_rows(
     return parallel_map(rows, batches(plan))
 
 
-def fit_trend(covariance: Covariance, data: Observations, plan: Plan) -> TrendFit:
-    terms, columns = data.basis.shape[1], data.columns()
-    gram = np.zeros((terms, columns.shape[1]))
-    for members, rows in whitening_rows(covariance, data, plan) if terms else ():
+def gram(covariance: Covariance, data: Observations, plan: Plan) -> np.ndarray:
+    """[F y]' K^-1 [F y]"""
+    columns = data.columns()
+    total = np.zeros((columns.shape[1],) * 2)
+    for members, rows in whitening_rows(covariance, data, plan):
         white = matmul(rows, columns[members]).reshape(-1, columns.shape[1])
-        gram += matmul(white[:, :terms].T, white)
-    return TrendFit.from_gram(gram, terms, data.shrunk)
+        total += matmul(white.T, white)
+    return total
+
+
+def fit_trend(covariance: Covariance, data: Observations, plan: Plan) -> TrendFit:
+    terms = data.basis.shape[1]
+    products = gram(covariance, data, plan) if terms else np.zeros((0, data.values.shape[1]))
+    return TrendFit.from_gram(products, terms, data.shrunk)
 
 
 def sparse_whitener(covariance: Covariance, data: Observations, plan: Plan) -> sparse.csr_matrix:

@@ -7,7 +7,7 @@ by a prior with heavy tails: one covariate can stand out, but chance hardly move
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,12 +17,12 @@ from ..covariance.covariance import Covariance
 from ..engines.data import Observations
 from ..engines.linalg import diagonal, whitener
 from ..model.dataset import Dataset
-from ..model.effects import CLASS, NUMBER, Effects, indicators, waves
+from ..model.effects import CLASS, CURVES, INTERACTION, LINES, NUMBER, Effects, indicators, waves
 from ..runtime import checkpoint
 
 # The totals: of the lines, the curves and the interaction, as shares of the field's variance; and
 # of the interaction's weights. Then the scale and degrees of freedom of the t prior on their logs.
-LINES, CURVES, INTERACTION, REACH = range(4)
+REACH = 3
 _TOTALS = np.array([0.1, 0.05, 0.25, 1.5])
 _TOTAL_SCALES, _TOTAL_FREEDOM = np.array([1.0, 1.0, 1.0, 2.0]), np.array([6.0, 6.0, 6.0, 30.0])
 _SHARE_SCALE, _SHARE_FREEDOM = 0.5, 2.0
@@ -85,13 +85,14 @@ class EffectLikelihood:
         """Views of the totals (4,) and the shares (3, covariates)."""
         return position[: len(_TOTALS)], position[len(_TOTALS) : self.size].reshape(3, -1)
 
-    def _sizes(self, position: np.ndarray, variance: float) -> tuple[np.ndarray, np.ndarray]:
+    def sizes(self, position: np.ndarray, variance: float) -> tuple[np.ndarray, np.ndarray]:
+        """The totals and the shares themselves."""
         logs, share_logs = self.split(position)
         used = [variance, variance * self._can_bend, variance * self._interacts, self._interacts]
         return _TOTALS * np.exp(logs) * used, special.softmax(share_logs + self._first_shares, 1)
 
     def effects(self, position: np.ndarray, variance: float) -> Effects:
-        totals, shares = self._sizes(position, variance)
+        totals, shares = self.sizes(position, variance)
         sizes = shares * totals[[LINES, CURVES, REACH], None]
         sizes[CURVES, len(self._numbers) :] = 0.0
         sizes[INTERACTION, : len(self._numbers)] /= self._sds**2
@@ -100,20 +101,27 @@ class EffectLikelihood:
             terms[column] = terms[column]._replace(line=line, curve=curve, weight=weight)
         return Effects(tuple(terms), float(totals[INTERACTION]))
 
-    def log_prior(self, position: np.ndarray, start: Covariance) -> tuple[float, np.ndarray]:
+    def log_prior(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+        """Of the effects' coordinates, with its gradient."""
         own, shares = position[: self.size], 3 * self.count
         scales = np.append(_TOTAL_SCALES, np.full(shares, _SHARE_SCALE))
         freedom = np.append(_TOTAL_FREEDOM, np.full(shares, _SHARE_FREEDOM))
-        centre, sd = np.reshape(start.priors, (-1, 4)).T[:2]
-        pull, squares = (position[self.size :] - centre) / sd, freedom * scales**2
-        value = -0.5 * ((freedom + 1) @ np.log1p(own**2 / squares) + pull @ pull)
-        return value, -np.append((freedom + 1) * own / (squares + own**2), pull / sd)
+        squares = freedom * scales**2
+        return -0.5 * (freedom + 1) @ np.log1p(own**2 / squares), -(freedom + 1) * own / (
+            squares + own**2
+        )
+
+    @staticmethod
+    def by_position(by_size: np.ndarray, by_interaction: float, shares: np.ndarray) -> np.ndarray:
+        """From the derivatives by the log of each covariate's line, curve and weight."""
+        lines, curves, reach = sums = by_size.sum(axis=1)
+        return np.append([lines, curves, by_interaction, reach], by_size - shares * sums[:, None])
 
     def solve(
         self, position: np.ndarray, variance: float, start: Covariance, data: Observations
     ) -> Solution:
         checkpoint()
-        totals, shares = self._sizes(position, variance)
+        totals, shares = self.sizes(position, variance)
         covariance = start.at(position[self.size :]).floored()
         signal, derivatives = covariance.kernel.gradients(data.points, data.points)
         features = np.hstack(
@@ -141,10 +149,8 @@ class EffectLikelihood:
         parts = (*np.split(by_feature, [len(self._owners)]), by_input)
         owners = (self._owners, self._wave_owners, self._owners)
         by_size = np.array([np.bincount(*own, self.count) for own in zip(owners, parts)])
-        lines, curves, reach = sums = by_size.sum(axis=1)
-        gradient = [
-            [lines, curves, np.vdot(twice, together), reach],
-            (by_size - shares * sums[:, None]).ravel(),
+        gradient: list[Any] = [
+            self.by_position(by_size, float(np.vdot(twice, together)), shares),
             [np.vdot(twice, own) for own in derivatives],
             [diagonal(twice) @ own for own in covariance.noise.gradients(data.tags)],
         ]

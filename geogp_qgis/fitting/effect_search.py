@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
 from ..algebra import matmul
 from ..covariance.covariance import Covariance
 from ..engines.data import Observations
-from .effect_likelihood import CURVES, INTERACTION, LINES, EffectLikelihood, Solution
+from ..model.effects import CURVES, INTERACTION, LINES
+from .effect_likelihood import EffectLikelihood, Solution
 
 _ITERATIONS = 80
 _LEAST_GAIN = 0.004
@@ -27,6 +28,28 @@ class Learned(NamedTuple):
     penalised: float
 
 
+def highest(
+    function: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    first: np.ndarray,
+    bounds: np.ndarray,
+) -> np.ndarray:
+    """Where a log likelihood, which comes with its gradient, has the maximum nearest to `first`."""
+    from scipy.optimize import minimize  # slow to import
+
+    # SciPy's tolerance is relative, and a likelihood's level depends on the unit.
+    level, values = 1000.0, []
+
+    def loss(at: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = function(at)
+        values.append(value)
+        return values[0] - value - level, -gradient
+
+    settings = {"maxiter": _ITERATIONS, "ftol": _LEAST_GAIN / level, "maxcor": 20}
+    return minimize(
+        loss, first.clip(*bounds.T), jac=True, method="L-BFGS-B", bounds=bounds, options=settings
+    ).x
+
+
 def climb(
     likelihood: EffectLikelihood,
     data: Observations,
@@ -35,29 +58,28 @@ def climb(
     position: np.ndarray | None = None,
 ) -> Learned:
     """To the nearest maximum, from `start` and the effects' part of any earlier `position`."""
-    from scipy.optimize import minimize  # slow to import
-
     own = np.zeros(likelihood.size) if position is None else position[: likelihood.size]
-    bounds = [*likelihood.bounds, *((prior.low, prior.high) for prior in start.priors)]
-    first = np.clip(np.append(own, start.coordinates()), *np.transpose(bounds))
+    centre, sd, *ends = np.reshape(start.priors, (-1, 4)).T
     best: list[Learned] = []
-    # SciPy's tolerance is relative, and the likelihood's level depends on the unit.
-    level, origin = 1000.0, []
 
-    def loss(at: np.ndarray) -> tuple[float, np.ndarray]:
-        solution = likelihood.solve(at, variance, start, data)
-        prior, slope = likelihood.log_prior(at, start)
-        value = solution.log_likelihood + prior
-        if not best:
-            origin.append(value)
+    def penalised(at: np.ndarray) -> tuple[float, np.ndarray]:
+        solution, (tied, slope) = (
+            likelihood.solve(at, variance, start, data),
+            likelihood.log_prior(at),
+        )
+        pull = (at[likelihood.size :] - centre) / sd
+        value = solution.log_likelihood + tied - 0.5 * pull @ pull
         if not best or value > best[0].penalised:
             best[:] = [
                 Learned(at.copy(), variance, start.at(at[likelihood.size :]), solution, value)
             ]
-        return origin[0] - value - level, -solution.gradient - slope
+        return value, solution.gradient + np.append(slope, -pull / sd)
 
-    settings = {"maxiter": _ITERATIONS, "ftol": _LEAST_GAIN / level, "maxcor": 20}
-    minimize(loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options=settings)
+    highest(
+        penalised,
+        np.append(own, start.coordinates()),
+        np.vstack([likelihood.bounds, np.transpose(ends)]),
+    )
     return best[0]
 
 

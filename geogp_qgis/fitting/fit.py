@@ -42,8 +42,7 @@ def fit_model(
     with stage(0.0, 0.95):
         fit_drift = partial(_fit_by_suitable_means, manner=manner)
         if problem.blank and any(term.varies for term in problem.blank.terms):
-            by_likelihood = not (manner.is_classical or options.fit_by == "variogram")
-            model = fit_with_effects(problem, problem.blank, by_likelihood, fit_drift)
+            model = fit_with_effects(problem, problem.blank, manner, fit_drift)
         else:
             model = replace(fit_drift(problem), effects=problem.blank)
     model = replace(
@@ -98,7 +97,7 @@ def _fit_by_suitable_means(problem: Problem, manner: Manner) -> Model:
         survey = problem.survey(transform)
         start = Covariance.start(parse("exponential"), survey.variance, survey)
         return Model(start.flat(survey.variance), data.axes, transform)
-    has_stand_ins = problem.sides.any() or problem.outliers == "downweight"
+    has_stand_ins = not problem.is_normal
     needs_likelihood = has_stand_ins or bool(data.secondary) or data.errors is not None
     if options.fit_by == "variogram" and needs_likelihood:
         options.refuse(

@@ -57,6 +57,11 @@ class Problem(NamedTuple):
     shrinks: bool
     blank: Effects | None
 
+    @property
+    def is_normal(self) -> bool:
+        """Whether every sample is a plain measurement, which needs no stand-in."""
+        return not (self.sides.any() or self.outliers == "downweight")
+
     def survey(self, transform: Transform) -> Survey:
         return survey_of(self.trend.observations(self.data, transform)[0], self.data.axes)
 

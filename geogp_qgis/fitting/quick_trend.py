@@ -44,6 +44,10 @@ class QuickTrend:
             plan = self._planner.plan(covariance)
             return vecchia.fit_trend(covariance, data.take(self._rows), plan)
 
+    def gram(self, covariance: Covariance, data: Observations) -> np.ndarray:
+        with muted():
+            return vecchia.gram(covariance, data.take(self._rows), self._planner.plan(covariance))
+
     def _with_errors(
         self, covariance: Covariance, data: Observations
     ) -> tuple[TrendFit, np.ndarray, np.ndarray]:

@@ -18,7 +18,6 @@ from ..covariance.noise import Nugget
 from ..covariance.survey import Prior
 from ..engines.data import Observations
 from ..engines.ordering import z_order_keys
-from ..model.effect_basis import EXACT_SAMPLES
 from ..model.effects import DRIFT, Effects
 from ..model.model import Model
 from ..model.transforms import Transform
@@ -29,12 +28,15 @@ from .amounts import explodes
 from .choice import clear_gain, transform_costs
 from .effect_likelihood import EffectLikelihood
 from .effect_search import Learned, climb, with_restarts
-from .estimation import Planner, estimate, survey_of
-from .problem import Problem
+from .effect_sizes import reweighed
+from .estimation import Planner, estimate, fit_on_sample, survey_of
+from .problem import Manner, Problem
 from .quick_trend import QuickTrend
 from .stand_ins import Readings, StandIns
 
 _LEARNING_SAMPLES, _CLUMP = 500, 4
+# Beyond this the effects take up too few degrees of freedom to bend the covariance.
+_JOINT_SAMPLES = 12_000
 _TURNS = 3
 _FEWEST_FOR_A_CHOICE = 12
 # Of the field's variance, before any is seen to be the covariates': the surface's and the nugget's.
@@ -67,7 +69,7 @@ class _Learner:
         self.problem = whole._replace(data=whole.data.take(rows), sides=whole.sides[rows])
         can_bend = whole.shrinks and whole.options.block is None
         self._likelihood = EffectLikelihood(blank, self.problem.data, can_bend)
-        self._are_normal = not (whole.sides.any() or whole.outliers == "downweight")
+        self._are_normal = whole.is_normal
 
     def effects(self, state: _State) -> Effects:
         return self._likelihood.effects(state.learned.position, state.learned.variance)
@@ -134,6 +136,23 @@ class _Learner:
         learned = climb(self._likelihood, data, plain.sill, start)
         return self.resume(_State(transform, learned), learned.covariance)
 
+    def on_all(
+        self, state: _State, whole: Problem, covariance: Covariance
+    ) -> tuple[_State, Observations]:
+        """With the parts' sizes weighed on all the samples, under this covariance."""
+        trend = self.trend(state, whole)
+        data = _settled(whole, state.transform, trend, covariance)
+        if trend.effects and len(whole.data) > len(self.problem.data):
+            gram = QuickTrend(data).gram(covariance.frozen(), data)
+            state = state._replace(
+                learned=reweighed(self._likelihood, state.learned, trend.effects, gram)
+            )
+            trend = self.trend(state, whole)
+            data = data._replace(
+                basis=trend.basis(data.points, whole.data.covariates), shrunk=trend.shrunk
+            )
+        return state, data
+
     def prefers(self, new: _State, old: _State) -> bool:
         """A stand-in for the effects flatters a smooth kernel, so the choice is checked."""
         gain = new.learned.solution.log_likelihood - old.learned.solution.log_likelihood
@@ -176,41 +195,44 @@ def _condensed(
 
 
 def fit_with_effects(
-    problem: Problem, blank: Effects, by_likelihood: bool, fit_drift: Callable[[Problem], Model]
+    problem: Problem, blank: Effects, manner: Manner, fit_drift: Callable[[Problem], Model]
 ) -> Model:
     """`problem` has only the drifts in its trend. `fit_drift` fits one that has nothing else."""
-    learner = _Learner(problem, blank)
+    learner, count = _Learner(problem, blank), len(problem.data)
     with stage(0.0, 0.35, "Weighing the covariates"), muted():
         state = learner.learn()
-        transform, plain = state.transform, state.learned.covariance
-        observations = _settled(problem, transform, learner.trend(state, problem), plain)
+        transform, covariance = state.transform, state.learned.covariance
+        state, observations = learner.on_all(state, problem, covariance)
     problem = problem._replace(transforms=[transform])
-    condensed = _condensed(problem, learner.effects(state), plain, observations)
-    if len(problem.data) > EXACT_SAMPLES or not by_likelihood:
+    condensed = _condensed(problem, learner.effects(state), covariance, observations)
+    is_joint = count <= (_JOINT_SAMPLES if problem.is_normal else _LEARNING_SAMPLES)
+    if not is_joint or manner.is_classical or problem.options.fit_by == "variogram":
         del observations
         with stage(0.35, 1.0):
             model = fit_drift(condensed)
         return replace(model, effects=learner.effects(state), log_likelihood=None)
 
-    # With few samples, the effects and the chosen covariance are fitted together.
-    rival = None
-    if len(problem.data) >= _FEWEST_FOR_A_CHOICE and plain.priors:
-        with stage(0.35, 0.7, "Choosing the model"):
-            choice = likelihood.choose(
-                likelihood.completed(condensed, observations, 0.0), Planner(problem.data.points)
-            )
+    planner, rival = Planner(problem.data.points), None
+    if count >= _FEWEST_FOR_A_CHOICE and covariance.priors:
+        with stage(0.35, 0.6, "Choosing the model"):
+            choice = likelihood.choose(likelihood.completed(condensed, observations, 0.0), planner)
         if choice.has_structure is False:
             inform(likelihood.NONE_LEFT)
-        elif _form(choice.covariance) != _form(plain):
-            with stage(0.7, 0.9, "Fitting"), muted():
+        with stage(0.6, 0.8, "Fitting"), muted():
+            if count > _LEARNING_SAMPLES:
+                covariance = fit_on_sample(planner, observations, choice.covariance).covariance
+                (state, observations), rival = (
+                    learner.on_all(state, problem, covariance),
+                    choice.rival,
+                )
+            elif _form(choice.covariance) != _form(covariance):
                 other = learner.resume(state, choice.covariance)
-            if learner.prefers(other, state):
-                state, rival = other, choice.rival
-    with stage(0.9, 1.0, "Fitting"):
-        covariance = state.learned.covariance
-        observations = _settled(problem, transform, learner.trend(state, problem), covariance)
-        fit = estimate(observations, covariance, exactly=True)
+                if learner.prefers(other, state):
+                    covariance, rival = other.learned.covariance, choice.rival
+                    state, observations = learner.on_all(other, problem, covariance)
+    with stage(0.8, 1.0, "Fitting"):
+        fit = estimate(observations, covariance, manner.is_exact, planner, rival is not None)
         model = likelihood.estimated(problem, fit, observations, transform, rival)
-    if not (problem.sides.any() or problem.outliers == "downweight"):
+    if problem.is_normal:
         model = likelihood.with_likelihood(model, fit, problem, observations)
     return replace(model, effects=learner.effects(state))

@@ -7,6 +7,7 @@ samples the columns are exact. With many, they are the directions in which the p
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..algebra import matmul
 from ..engines.linalg import slices
@@ -15,6 +16,9 @@ from .dataset import Dataset
 from .effects import (
     CLASS,
     CORNER,
+    CURVES,
+    INTERACTION,
+    LINES,
     MOST_WAVES,
     NUMBER,
     WAVE_SIZES,
@@ -70,12 +74,28 @@ class EffectBasis:
         else:
             roots, directions = _strongest(matmul(features.T, features), most)
             axes = matmul(features, directions / roots)
+        self._axes = axes
         self._additive_axes = axes[: len(additive)]
         self._anchor_axes = matmul(whiten, axes[len(additive) :])
         self.width = axes.shape[1] + sum(self._classes.values())
         # What the columns miss at the samples is in the nugget already.
         self._usual = 0.0
         self._usual = float(self.at(probes)[1].mean())
+
+    def make_up(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """How the columns are mixed (features, width), and each feature's part and covariate. Those
+        are numbered as they come, without the drifts and the constants.
+        """
+        features = [
+            (part, owner)
+            for owner, count in enumerate(self._waves)
+            for part in [LINES, *[CURVES] * count]
+        ]
+        features += [(INTERACTION, 0)] * (len(self._axes) - len(features))
+        for owner, count in enumerate(self._classes.values(), len(self._numbers)):
+            features += [(LINES, owner)] * count
+        parts, owners = np.transpose(features)
+        return block_diag(self._axes, np.eye(sum(self._classes.values()))), parts, owners
 
     def _wave_counts(self, most: int | None) -> list[int]:
         curves = np.array([self._effects.terms[n].curve for n in self._numbers])

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 DRIFT, NUMBER, CLASS = "drift", "number", "class"
+LINES, CURVES, INTERACTION = range(3)  # the parts; the levels of classes count as lines
 MOST_WAVES = 32
 # Curves have the spectrum of a Matérn 3/2, which falls off from this many half waves.
 CORNER = 2.5

@@ -38,8 +38,8 @@ class Trend:
         if degree == 2 and data.axes.on_sphere:
             self.terms.pop()  # the three squares sum to a constant
         self._drifts = effects.columns(DRIFT) if effects else list(range(data.covariates.shape[1]))
-        self._effects = EffectBasis(effects, data) if effects and effects.are_learned else None
-        self.shrunk = self._effects.width if self._effects else 0
+        self.effects = EffectBasis(effects, data) if effects and effects.are_learned else None
+        self.shrunk = self.effects.width if self.effects else 0
         self._is_constant = len(self.terms) == 1 and not self._drifts
         inputs = (
             np.zeros((1, 0)) if self._is_constant else self._inputs(data.points, data.covariates)
@@ -79,9 +79,9 @@ class Trend:
     def at(self, points: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The basis, and the variance of the effects that it cannot express."""
         free = self._free(points, covariates)
-        if self._effects is None:
+        if self.effects is None:
             return free, np.zeros(len(points))
-        shrunk, rest = self._effects.at(covariates)
+        shrunk, rest = self.effects.at(covariates)
         return np.hstack([free, shrunk]), rest
 
     def basis(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:
