@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from . import kernels
     from .estimator import GaussianProcess
     from .model.model import Model
+    from .workflows.classify import classify
     from .workflows.compare import compare
     from .workflows.fit import fit
     from .workflows.interpolate import interpolate, interpolate_fields
@@ -33,6 +34,7 @@ __all__ = [
     "GeoGPError",
     "GeoGPWarning",
     "Model",
+    "classify",
     "compare",
     "fit",
     "interpolate",

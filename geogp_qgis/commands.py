@@ -11,6 +11,7 @@ FILE_OPTIONS = ("layer", "x", "y", "encoding")
 _SUMMARIES = {
     "interpolate": "Map a field, with its standard deviation and confidence bounds.",
     "predict": "Predict a field, with its uncertainty, at the points of another layer.",
+    "classify": "Map classes, such as soil types, with the probability of each.",
     "fit": "Choose and fit a model, and save it for other runs.",
     "validate": "Score predictions of held-out samples, and find outliers.",
     "variogram": "Compute experimental variograms, and fit models to them.",

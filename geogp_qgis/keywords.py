@@ -55,7 +55,6 @@ class _Kernel(TypedDict, total=False):
     trend: Literal["constant", "linear", "quadratic"] | None
     transform: Literal["auto", "none", "log", "box-cox", "normal-score"] | None
     seed: int | None
-    threads: int | None
 
 
 class _Dip(TypedDict, total=False):
@@ -75,6 +74,10 @@ class _CovariateEffect(TypedDict, total=False):
 
 class _Unscaled(TypedDict, total=False):
     unscaled: bool | None
+
+
+class _Threads(TypedDict, total=False):
+    threads: int | None
 
 
 class _Resume(TypedDict, total=False):
@@ -104,20 +107,26 @@ class _Z(TypedDict, total=False):
     z: str | None
     z_unit: Literal["same", "m", "ft", "us-ft"] | None
     covariate: PathLike | Sequence[PathLike] | None
-    negative_non_detects: bool | None
 
 
 class _Dimension(TypedDict, total=False):
     dimension: str | Sequence[str] | None
     class_covariate: Any
-    censored: str | None
-    detection_limit: float | str | None
-    error: float | str | None
 
 
 class _Secondary(TypedDict, total=False):
     secondary: str | Sequence[str] | None
     secondary_points: Any
+
+
+class _Censored(TypedDict, total=False):
+    censored: str | None
+    detection_limit: float | str | None
+    error: float | str | None
+
+
+class _NegativeNonDetects(TypedDict, total=False):
+    negative_non_detects: bool | None
 
 
 class _Model(TypedDict, total=False):
@@ -182,31 +191,35 @@ class _Count(TypedDict, total=False):
     candidates: Any
 
 
-class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Resume, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Model, _TargetCrs, _Extent, _Mask, _Threshold, _Progress):
+class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Resume, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Threshold, _Progress):
     pass
 
 
-class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Model, _Threshold, _Progress):
+class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Threshold, _Progress):
     pass
 
 
-class FitKeywords(_Method, _Kernel, _Dip, _CovariateEffect, _Layer, _Z, _Dimension, _Secondary, _Progress):
+class ClassifyKeywords(_Threads, _Layer, _Z, _Dimension, _TargetCrs, _Extent, _Mask, _Progress):
     pass
 
 
-class ValidateKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Model, _Progress, _Scheme):
+class FitKeywords(_Method, _Kernel, _Dip, _CovariateEffect, _Threads, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Progress):
     pass
 
 
-class VariogramKeywords(_Kernel, _Dip, _Layer, _Z, _Progress, _Cutoff):
+class ValidateKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Progress, _Scheme):
     pass
 
 
-class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Scheduler, _Layer, _Z, _Dimension, _Model, _TargetCrs, _Extent, _Mask, _Threshold, _Progress, _Realizations):
+class VariogramKeywords(_Kernel, _Dip, _Threads, _Layer, _Z, _NegativeNonDetects, _Progress, _Cutoff):
     pass
 
 
-class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Layer, _Z, _Dimension, _Model, _Extent, _Mask, _Threshold, _Progress, _Count):
+class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Threshold, _Progress, _Realizations):
+    pass
+
+
+class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Threads, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _Extent, _Mask, _Threshold, _Progress, _Count):
     pass
 
 
@@ -214,9 +227,9 @@ class CompareKeywords(_Mask, _Progress):
     pass
 
 
-class TuneSmoothnessKeywords(_Method, _Neighbors, _Kernel, _Layer, _Progress):
+class TuneSmoothnessKeywords(_Method, _Neighbors, _Kernel, _Threads, _Layer, _Progress):
     pass
 
 
-class EstimatorKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled):
+class EstimatorKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads):
     pass

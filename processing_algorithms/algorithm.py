@@ -17,6 +17,9 @@ from .repetition import repetition
 from .run import Run
 
 _FIRST_ADVANCED = (
+    "covariate",
+    "class_covariate",
+    "covariate_effect",
     "method",
     "kernel",
     "transform",
@@ -123,18 +126,16 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return []
 
     def inputs(self) -> list[Any]:
-        parameters = [
-            *self.leading_parameters(),
-            *(make.option(name, False) for name in self.main_options),
-        ]
-        for name in sorted(self.option_names(), key=_prominence):
-            parameters += [] if name in self.main_options else [make.option(name, True)]
-            parameters += [make.z_from_geometry()] if name == "z" else []
-            parameters += (
-                [make.covariate_fields()]
-                if name == "covariate" and self.takes_covariate_fields
-                else []
-            )
+        others = [name for name in self.option_names() if name not in self.main_options]
+        parameters = self.leading_parameters()
+        for name in (*self.main_options, *sorted(others, key=_prominence)):
+            parameters.append(make.option(name, name in others))
+            if name == "z":
+                parameters.append(make.z_from_geometry())
+            if name == "class_covariate":
+                parameters += make.class_polygons(name in others)
+            if name in ("covariate", "class_covariate") and self.takes_covariate_fields:
+                parameters.append(make.covariate_fields(name))
         return parameters
 
     def initAlgorithm(self, config: Any = None) -> None:

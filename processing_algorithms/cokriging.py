@@ -25,6 +25,7 @@ class Cokriging(Kriging):
     omitted_options = (
         *Kriging.omitted_options,
         "covariate",
+        "class_covariate",
         "mean",
         "censored",
         "detection_limit",

@@ -20,17 +20,17 @@ from .loaded_layers import being_edited, vector_address
 
 
 class Source(NamedTuple):
-    """`file` is where the features are stored, with their table."""
+    """`file` is where the features are stored, with their table. Polygons may have classes."""
 
     features: Any
     name: str
     is_polygons: bool
     file: str | None
+    class_field: str | None = None
 
 
-def raster_settings(layer: Any) -> RasterLayer:
-    """With the CRS and no-data values that are set on the layer, over those of its file."""
-    provider, bounds = layer.dataProvider(), core.QgsRasterRange.BoundsType
+def _no_data(provider: Any, band: int) -> tuple[tuple[ValueRange, ...], bool]:
+    bounds = core.QgsRasterRange.BoundsType
     ranges = tuple(
         ValueRange(
             -math.inf if math.isnan(span.min()) else span.min(),
@@ -38,13 +38,19 @@ def raster_settings(layer: Any) -> RasterLayer:
             span.bounds() in (bounds.IncludeMinAndMax, bounds.IncludeMin),
             span.bounds() in (bounds.IncludeMinAndMax, bounds.IncludeMax),
         )
-        for span in provider.userNoDataValues(1)
+        for span in provider.userNoDataValues(band)
     )
+    return ranges, provider.useSourceNoDataValue(band) or not provider.sourceHasNoDataValue(band)
+
+
+def raster_settings(layer: Any) -> RasterLayer:
+    """With the CRS and no-data values that are set on the layer, over those of its file."""
+    provider = layer.dataProvider()
     return RasterLayer(
         layer.source(),
         None if layer.crs() == provider.crs() else wkt(layer.crs()),
-        ranges,
-        provider.useSourceNoDataValue(1) or not provider.sourceHasNoDataValue(1),
+        *_no_data(provider, 1),
+        tuple(_no_data(provider, band) for band in range(2, layer.bandCount() + 1)),
     )
 
 
@@ -190,9 +196,20 @@ class Inputs:
             if "z" in options:
                 raise GeoGPError("Elevations come from a field or from the points' Z. Choose one.")
             options["z"] = "geometry"
-        if self.is_set("COVARIATE_FIELD"):
-            options["covariate"] = [*options.get("covariate", []), *self.fields("COVARIATE_FIELD")]
+        for name in ("covariate", "class_covariate"):
+            if fields := self.fields(f"{name.upper()}_FIELD"):
+                options[name] = [*options.get(name, []), *fields]
+        if polygons := self._class_polygons():
+            options["class_covariate"] = [*options.get("class_covariate", []), polygons]
         return options
+
+    def _class_polygons(self) -> Source | None:
+        field = next(iter(self.fields("CLASS_POLYGONS_FIELD")), None)
+        if self.is_set("CLASS_POLYGONS"):
+            return self.source("CLASS_POLYGONS", is_polygons=True)._replace(class_field=field)
+        if field:
+            raise GeoGPError("A field of class polygons is named, but no such layer. Choose one.")
+        return None
 
     def _extent_crs(self) -> str | None:
         """Bare numbers are in the output CRS, where QGIS would assume the project's."""

@@ -33,6 +33,7 @@ class Kriging(Interpolate):
         "by",
         "secondary",
         "secondary_points",
+        "covariate_effect",
         "unscaled",
         "subset_size",
         "subset_rule",

@@ -173,17 +173,44 @@ def z_from_geometry() -> Any:
     )
 
 
-def covariate_fields() -> Any:
-    text = "Fields that the mean follows linearly. Targets and test samples need them too."
+def covariate_fields(name: str) -> Any:
+    """For the option `covariate` or `class_covariate`."""
+    label, kind = (
+        ("Covariate", "numbers") if name == "covariate" else ("Class covariate", "classes")
+    )
+    text = f"Fields of {kind} that may explain the field. Targets and test samples need them too."
     return described(
-        field("COVARIATE_FIELD", "Covariate fields", text, many=True, optional=True),
+        field(f"{name.upper()}_FIELD", f"{label} fields", text, many=True, optional=True),
         text,
         advanced=True,
     )
 
 
+def class_polygons(advanced: bool) -> list[Any]:
+    text = "A map of classes, such as geology or land use, as a further covariate."
+    which = "The field with the polygons' classes. If omitted: the only one that can be meant."
+    return [
+        described(
+            layer("CLASS_POLYGONS", "Class polygons", text, "polygons", True), text, advanced
+        ),
+        described(
+            field(
+                "CLASS_POLYGONS_FIELD",
+                "Field of the class polygons",
+                which,
+                "CLASS_POLYGONS",
+                optional=True,
+            ),
+            which,
+            advanced,
+        ),
+    ]
+
+
 # Where the widget takes something other than the command line does.
 _HELP = {
+    "covariate": "Rasters that may explain the field, such as elevation. Each band is one.",
+    "class_covariate": "Rasters whose values are codes of classes, such as land use.",
     "z": "A field of elevations, positive up.",
     "extent": "The area to cover. If omitted: that of the mask, or else of the samples.",
     "crs": "Replaces the layer's own CRS, if that is missing or wrong.",

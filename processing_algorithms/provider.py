@@ -11,6 +11,7 @@ import geogp_qgis
 from geogp_qgis.files.address import Address
 
 from .algorithm import Algorithm
+from .classify import Classify, ClassifyPoints
 from .cokriging import Cokriging
 from .compare import Compare
 from .compat import ROOT, icon, raster_format
@@ -32,6 +33,8 @@ ALGORITHMS = (
     Kriging,
     Cokriging,
     Predict,
+    Classify,
+    ClassifyPoints,
     Simulate,
     Fit,
     Variogram,

@@ -30,8 +30,8 @@ def _departures(layer: Any) -> list[str]:
         facts["unsaved edits"] = layer.isModified()
         facts["joined or virtual fields"] = len(layer.fields()) > len(layer.dataProvider().fields())
     else:
-        settings = raster_settings(layer)
-        facts["its own no-data settings"] = bool(settings.nodata) or not settings.own_nodata
+        bands = map(raster_settings(layer).no_data_of, range(1, layer.bandCount() + 1))
+        facts["its own no-data settings"] = any(ranges or not is_own for ranges, is_own in bands)
     return [fact for fact, holds in facts.items() if holds]
 
 

@@ -74,6 +74,10 @@ class Run:
         paths = out.values() if isinstance(out, dict) else [out] if out else []
         self._formerly_alone = loaded_layers.only_rasters(Address.of(path).file for path in paths)
         arguments = {**self.arguments, **self.layers, "repeat_with": self.inputs.repetition}
+        if maps := arguments.get("class_covariate"):
+            arguments["class_covariate"] = [
+                self._read(own) if isinstance(own, Source) else own for own in maps
+            ]
         return run_job(
             lambda **callbacks: getattr(geogp_qgis, function)(out=out, **arguments, **callbacks),
             self.feedback,

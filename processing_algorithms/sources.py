@@ -104,4 +104,6 @@ def read_polygons(source: Source, feedback: Any) -> PolygonLayer:
     labels = next(
         (list(column) for column in zip(*rows) if all(isinstance(cell, str) for cell in column)), []
     )
-    return PolygonLayer(source.name, shapes, wkt(source.features.sourceCrs()), labels, source.file)
+    names, crs = source.features.fields().names(), wkt(source.features.sourceCrs())
+    columns = {name: _column(list(cells)) for name, cells in zip(names, zip(*rows))}
+    return PolygonLayer(source.name, shapes, crs, labels, source.file, columns, source.class_field)

@@ -7,6 +7,7 @@ from typing import Any
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
+from geogp_qgis.files.class_styles import ClassColors, class_color
 from geogp_qgis.files.styles import PALETTES
 
 from .compat import tr
@@ -15,7 +16,17 @@ from .compat import tr
 _TITLE = "geogp/title"
 
 
+def _apply_classes(layer: Any, classes: ClassColors) -> None:
+    paletted = core.QgsPalettedRasterRenderer
+    entries = [paletted.Class(code, QColor(color), name) for code, color, name in classes.entries()]
+    layer.setRenderer(paletted(layer.dataProvider(), 1, entries))
+    layer.triggerRepaint()
+
+
 def apply_scale(layer: Any, scale: Any) -> None:
+    if isinstance(scale, ClassColors):
+        _apply_classes(layer, scale)
+        return
     stops = scale.stops()
     between = [
         core.QgsGradientStop(n / (len(stops) - 1), QColor(stops[n][1]))
@@ -44,6 +55,8 @@ def apply_scale(layer: Any, scale: Any) -> None:
 
 def _has_own_colors(layer: Any) -> bool:
     renderer = layer.renderer()
+    if isinstance(renderer, core.QgsPalettedRasterRenderer):
+        return all(own.color.name() == class_color(n) for n, own in enumerate(renderer.classes()))
     if not isinstance(renderer, core.QgsSingleBandPseudoColorRenderer) or not renderer.shader():
         return False
     items = renderer.shader().rasterShaderFunction().colorRampItemList()

@@ -7,6 +7,7 @@ from the rest as the cells are (after Milà et al. 2022).
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -106,15 +107,22 @@ def _matched(distances: np.ndarray, edges: np.ndarray) -> list[np.ndarray]:
     return chosen
 
 
+def _distances(data: Dataset, cells: np.ndarray) -> tuple[np.ndarray, GapCheck | None]:
+    """From the cells to the samples; and if those are much farther than their spacing, both."""
+    if not len(cells):
+        return np.empty(0), None
+    distances = build_tree(data.points[:, : data.axes.spatial]).query(
+        cells[:, : data.axes.spatial]
+    )[0]
+    found = GapCheck(float(np.median(distances)), _spacing(data))
+    return distances, found if found.cell_distance > _MUCH_FARTHER * found.spacing else None
+
+
 def gap_check(predictor: Predictor, cells: np.ndarray, confidence: float) -> GapCheck | None:
     """None if the `cells`, some of the map's, are about as near as held-out samples are."""
-    data, spatial = predictor.data, predictor.data.axes.spatial
-    if not len(cells):
-        return None
-    ground = data.points[:, :spatial]
-    wanted = build_tree(ground).query(cells[:, :spatial])[0]
-    found = GapCheck(float(np.median(wanted)), _spacing(data))
-    if found.cell_distance <= _MUCH_FARTHER * found.spacing:
+    data, ground = predictor.data, predictor.data.points[:, : predictor.data.axes.spatial]
+    wanted, found = _distances(data, cells)
+    if found is None:
         return None
     edges = np.quantile(wanted, np.arange(1, _CLASSES + 1) / _CLASSES)
     radius = 1.2 * float(np.quantile(wanted, 1 - 0.5 / _CLASSES))
@@ -123,9 +131,7 @@ def gap_check(predictor: Predictor, cells: np.ndarray, confidence: float) -> Gap
     if 2 * len(chosen) <= _CLASSES:
         return found
     splits, rows = candidates[np.concatenate(chosen), :2].astype(int).T
-    check = Check(
-        data, predictor.model, predictor.options, predictor.method, confidence, scores_jointly=False
-    )
+    check = replace(Check.of(predictor, confidence), scores_jointly=False)
     try:
         with muted():
             outcome = check.apart([(hidden[own], rows[splits == own]) for own in np.unique(splits)])
@@ -136,14 +142,24 @@ def gap_check(predictor: Predictor, cells: np.ndarray, confidence: float) -> Gap
     return found._replace(outcome=outcome, share=len(chosen) / _CLASSES, samples=len(set(rows)))
 
 
-def tell_of_gaps(found: GapCheck, near: Scores, unit: str | None) -> None:
-    """`near` are the scores of the usual check."""
+def _how_far(found: GapCheck, unit: str | None) -> str:
     unit = f" {unit}" if unit else ""
     cell, spacing = (f"{float(f'{own:.3g}'):,g}{unit}" for own in found[:2])
-    apart = (
+    return (
         f"Half of the map is over {cell} from any sample, while a sample is about {spacing} from "
         "the next."
     )
+
+
+def warn_if_far(data: Dataset, cells: np.ndarray) -> None:
+    """For a job that has no check at such distances."""
+    if found := _distances(data, cells)[1]:
+        warn(f"{_how_far(found, data.unit)} The scores hold only close to the samples.")
+
+
+def tell_of_gaps(found: GapCheck, near: Scores, unit: str | None) -> None:
+    """`near` are the scores of the usual check."""
+    apart = _how_far(found, unit)
     advice = "Distrust the map and its bounds far from the samples, or mask it there."
     if found.outcome is None:
         warn(f"{apart} The survey cannot be checked at such distances. {advice}")

@@ -81,6 +81,10 @@ class Check:
     keeps_secondary: bool = False
     scores_jointly: bool = True
 
+    @classmethod
+    def of(cls, predictor: Predictor, confidence: float) -> Check:
+        return cls(predictor.data, predictor.model, predictor.options, predictor.method, confidence)
+
     @cached_property
     def _secondary_places(self) -> list[np.ndarray]:
         return [_places_of(variable, self.data) for variable in self.data.secondary]
@@ -191,15 +195,16 @@ def name_outliers(outcome: Outcome, data: Dataset) -> None:
         )
 
 
-def quick_check(predictor: Predictor, confidence: float) -> tuple[Outcome, str]:
+def quick_check(check: Check, ready: Predictor | None = None) -> tuple[Outcome, str]:
     """A check of bounded cost for the report, and a phrase that says what it was."""
-    data, options = predictor.data, predictor.options
-    check = Check(data, predictor.model, options, predictor.method, confidence)
-    is_small = len(data) <= _QUICK_POINTS or predictor.rows is not None
+    data, options = check.data, check.options
+    is_part = ready is not None and ready.rows is not None
+    is_small = len(data) <= _QUICK_POINTS or is_part
     with muted():
         if is_small and check.has_shortcut:
-            ready = predictor if predictor.rows is None else None
-            return check.place_by_place(ready), "leaving out one place at a time"
+            return check.place_by_place(
+                None if is_part else ready
+            ), "leaving out one place at a time"
         if is_small:
             folds = splitting.grouped(data.places, _QUICK_FOLDS, options.seed)
             return check.in_folds(folds), "holding out a fifth of the places at a time"

@@ -17,6 +17,7 @@ _POINTS = "the .csv file to write, or the .gpkg file to add to (FILE|layername=N
 _OUTPUTS = {
     "interpolate": (_FOLDER, True),
     "predict": (_POINTS, True),
+    "classify": ("the folder for the outputs; with --at, the .csv or .gpkg file", True),
     "fit": ("the model file to write", True),
     "validate": ("a folder for residuals and a report", False),
     "variogram": ("a folder for the table, plot, model and report", False),
@@ -68,16 +69,21 @@ def build_parser() -> argparse.ArgumentParser:
                 "--field",
                 required=True,
                 action="append",
-                help=f"the field of values, or geometry for the points' Z{several}",
+                help="the field of classes"
+                if name == "classify"
+                else f"the field of values, or geometry for the points' Z{several}",
             )
             own.usage = (
                 f"geogp {name} POINTS --field "
                 f"FIELD{' --at TARGETS' * (name == 'predict')}{' --out OUT' * _OUTPUTS[name][1]} "
                 "[options]"
             )
-        if name == "predict":
+        if name in ("predict", "classify"):
             own.add_argument(
-                "--at", required=True, metavar="TARGETS", help="the points at which to predict"
+                "--at",
+                required=name == "predict",
+                metavar="TARGETS",
+                help="the points at which to predict",
             )
         own.add_argument("--out", help=_OUTPUTS[name][0], required=_OUTPUTS[name][1])
         own.add_argument("--quiet", action="store_true", help="print only warnings and errors")

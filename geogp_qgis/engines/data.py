@@ -167,23 +167,28 @@ class Likelihood(NamedTuple):
     information: np.ndarray
 
 
-def restricted_value(log_determinant: float, gram: np.ndarray, count: float, shrunk: int) -> float:
-    """The log likelihood with the trend integrated out, from [F y]' K^-1 [F y]."""
-    terms = len(gram) - 1
-    coefficients = TrendFit.from_gram(gram, terms, shrunk).coefficients[:, 0]
-    misfit = gram[-1, -1] - gram[-1, :terms] @ coefficients
-    trend_term = np.linalg.slogdet(_information(gram, terms, shrunk))[1] if terms else 0.0
-    freedom = count - terms + shrunk
-    return -0.5 * float(log_determinant + misfit + trend_term + freedom * np.log(2 * np.pi))
+def restricted_value(
+    log_determinant: float, gram: np.ndarray, count: float, data: Observations
+) -> float:
+    """The log likelihood with the trend integrated out, from [F y]' K^-1 [F y].
+
+    Several sets of values count as independent, and share the covariance.
+    """
+    terms, sets = data.basis.shape[1], data.values.shape[1]
+    coefficients = TrendFit.from_gram(gram, terms, data.shrunk).coefficients
+    misfit = np.trace(gram[terms:, terms:] - gram[terms:, :terms] @ coefficients)
+    trend_term = np.linalg.slogdet(_information(gram, terms, data.shrunk))[1] if terms else 0.0
+    constant = (count - terms + data.shrunk) * np.log(2 * np.pi)
+    return -0.5 * float(misfit + sets * (log_determinant + trend_term + constant))
 
 
 def restricted_gradient(
-    traces: np.ndarray, forms: np.ndarray, gram: np.ndarray, shrunk: int
+    traces: np.ndarray, forms: np.ndarray, gram: np.ndarray, data: Observations
 ) -> np.ndarray:
     """From tr(K^-1 dK) and [F y]' K^-1 dK K^-1 [F y], one of each per parameter."""
-    terms = len(gram) - 1
-    trend = TrendFit.from_gram(gram, terms, shrunk)
-    residual = np.append(-trend.coefficients[:, 0], 1.0)
-    weights = np.outer(residual, residual)
-    weights[:terms, :terms] += trend.covariance
-    return 0.5 * ((forms * weights).sum(axis=(1, 2)) - traces)
+    terms, sets = data.basis.shape[1], data.values.shape[1]
+    trend = TrendFit.from_gram(gram, terms, data.shrunk)
+    residuals = np.vstack([-trend.coefficients, np.eye(sets)])
+    weights = residuals @ residuals.T
+    weights[:terms, :terms] += sets * trend.covariance
+    return 0.5 * ((forms * weights).sum(axis=(1, 2)) - sets * traces)

@@ -28,7 +28,10 @@ from .places import closed_form
 
 
 def likelihood(covariance: Covariance, data: Observations) -> Likelihood:
-    """With the average information, which unlike Fisher's needs no n^3 product per parameter."""
+    """With the average information, which unlike Fisher's needs no n^3 product per parameter.
+
+    It takes one set of values.
+    """
     kernel, noise = covariance.kernel, covariance.floored().noise
     slabs = Slabs(kernel, data.points)
     data, runs = data.take(slabs.order), slabs.runs
@@ -76,8 +79,8 @@ def likelihood(covariance: Covariance, data: Observations) -> Likelihood:
     pushes = (moved @ np.append(-trend.coefficients[:, 0], 1.0)).T
     white, along_trend = factor.whiten(pushes), solved[:, :-1].T @ pushes
     return Likelihood(
-        restricted_value(factor.log_determinant, gram, len(solved), data.shrunk),
-        restricted_gradient(traces, solved.T @ moved, gram, data.shrunk),
+        restricted_value(factor.log_determinant, gram, len(solved), data),
+        restricted_gradient(traces, solved.T @ moved, gram, data),
         0.5 * (white.T @ white - along_trend.T @ trend.covariance @ along_trend),
     )
 

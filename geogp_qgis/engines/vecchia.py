@@ -82,8 +82,12 @@ def likelihood(covariance: Covariance, data: Observations, plan: Plan) -> Likeli
     count, log_determinant, products, traces, forms, information = (
         np.sum(terms, axis=0) for terms in zip(*shares)
     )
-    value = restricted_value(log_determinant, products, count, data.shrunk)
-    return Likelihood(value, restricted_gradient(traces, forms, products, data.shrunk), information)
+    value = restricted_value(log_determinant, products, count, data)
+    return Likelihood(
+        value,
+        restricted_gradient(traces, forms, products, data),
+        data.values.shape[1] * information,
+    )
 
 
 def whitening_rows(

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Union
 
+from .class_styles import ClassColors
 from .side_files import small_text
 
 if TYPE_CHECKING:
@@ -78,9 +79,14 @@ class ColorScale(NamedTuple):
 """
 
 
+Style = Union[ColorScale, ClassColors]
+
+
 def is_own_style(file: Path) -> bool:
     """Whether GeoGP would write this very text. A style that anyone has changed is theirs."""
     text = small_text(file) or ""
+    if ClassColors.in_qml(text).qml() == text:
+        return True
     ends = re.search(r'classificationMin="(.+?)" classificationMax="(.+?)"', text)
     try:
         low, high = map(float, ends.groups() if ends else ())

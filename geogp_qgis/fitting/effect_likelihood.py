@@ -141,7 +141,7 @@ class EffectLikelihood:
         value, precision, pulls = _restricted(matrix, data)
 
         # Twice the derivative of the likelihood by each entry of the matrix.
-        twice = np.outer(pulls, pulls) - precision
+        twice = matmul(pulls, pulls.T) - pulls.shape[1] * precision
         by_feature = np.einsum("nf,nf->f", matmul(twice, features), features)
         weighted = twice * decay
         by_input = np.einsum("ni,ni->i", matmul(weighted, inputs), inputs)
@@ -162,6 +162,8 @@ def _restricted(matrix: np.ndarray, data: Observations) -> tuple[float, np.ndarr
     trend, triangle = np.linalg.qr(matmul(whiten, data.basis))
     spread = np.log(diagonal(whiten)).sum() - np.log(np.abs(diagonal(triangle))).sum()
     whiten = whiten - matmul(trend, matmul(trend.T, whiten))
-    white, freedom = whiten @ data.values[:, 0], len(matrix) - len(triangle)
-    value = spread - 0.5 * (white @ white + freedom * np.log(2 * np.pi))
-    return float(value), matmul(whiten.T, whiten), white @ whiten
+    white, freedom = matmul(whiten, data.values), len(matrix) - len(triangle)
+    value = white.shape[1] * (spread - 0.5 * freedom * np.log(2 * np.pi)) - 0.5 * np.vdot(
+        white, white
+    )
+    return float(value), matmul(whiten.T, whiten), matmul(whiten.T, white)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Callable, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..algebra import matmul
 from ..covariance.covariance import Covariance
@@ -14,7 +15,7 @@ from .effect_likelihood import EffectLikelihood, Solution
 
 _ITERATIONS = 80
 _LEAST_GAIN = 0.004
-_RESTARTS = 3
+_RESTARTS, _FALSE_ALARMS = 3, 0.1
 _TESTED_WAVES, _PAIRED = 4, 40
 
 
@@ -106,10 +107,10 @@ def _overlooked(likelihood: EffectLikelihood, learned: Learned) -> tuple[int, li
         return None
     columns, solution = np.hstack(shapes), learned.solution
     information = np.einsum("nf,nf->f", matmul(solution.precision, columns), columns)
-    squares = (solution.pulls @ columns) ** 2 / (
-        information.clip(0) + 1e-9 * information.max() + 1e-300
-    )
-    return names[squares.argmax()] if squares.max() > 2 * np.log(len(names)) + 2 else None
+    squares = np.square(solution.pulls.T @ columns).sum(axis=0)
+    squares /= information.clip(0) + 1e-9 * information.max() + 1e-300
+    by_chance = special.chdtri(solution.pulls.shape[1], _FALSE_ALARMS / len(names))
+    return names[squares.argmax()] if squares.max() > by_chance else None
 
 
 def with_restarts(likelihood: EffectLikelihood, data: Observations, learned: Learned) -> Learned:

@@ -15,15 +15,15 @@ from .effect_search import Learned, highest
 
 
 def reweighed(
-    likelihood: EffectLikelihood, learned: Learned, basis: EffectBasis, gram: np.ndarray
+    likelihood: EffectLikelihood, learned: Learned, basis: EffectBasis, gram: np.ndarray, sets: int
 ) -> Learned:
     """`basis` is that of the `learned` effects, and `gram` is [F y]' K^-1 [F y] for it."""
-    free = len(gram) - 1 - basis.width
+    free = len(gram) - sets - basis.width
     gram = (
         gram[free:, free:]
         - gram[free:, :free] @ np.linalg.pinv(gram[:free, :free]) @ gram[:free, free:]
     )
-    information, pulls = gram[:-1, :-1], gram[:-1, -1]
+    information, pulls = gram[:-sets, :-sets], gram[:-sets, -sets:]
     axes, parts, owners = basis.make_up()
     before = likelihood.sizes(learned.position, learned.variance)
 
@@ -35,9 +35,11 @@ def reweighed(
         scaled = axes * np.sqrt(factors)[:, None]
         prior = matmul(scaled.T, scaled)
         growth = np.eye(len(prior)) + matmul(information, prior)
-        precision, errors = np.hsplit(np.linalg.solve(growth, gram[:-1]), [len(prior)])
-        value = pulls @ prior @ errors[:, 0] - np.linalg.slogdet(growth)[1]
-        by_feature = np.einsum("fp,fp->f", matmul(scaled, errors @ errors.T - precision), scaled)
+        precision, errors = np.hsplit(np.linalg.solve(growth, gram[:-sets]), [len(prior)])
+        value = np.vdot(pulls, prior @ errors) - sets * np.linalg.slogdet(growth)[1]
+        by_feature = np.einsum(
+            "fp,fp->f", matmul(scaled, errors @ errors.T - sets * precision), scaled
+        )
         by_size = np.zeros(shares.shape)
         np.add.at(by_size, (parts[own], owners[own]), by_feature[own])
         gradient = likelihood.by_position(by_size, by_feature[~own].sum(), shares)

@@ -18,7 +18,7 @@ from ..options import ModelOptions
 from ..runtime import inform, stage, warn
 from . import censoring, cokriging, likelihood, template
 from .correction import corrected
-from .likelihood import FEW_POINTS, NO_STRUCTURE
+from .likelihood import NO_STRUCTURE
 from .problem import Manner, Problem, posed
 from .variogram_fit import fit_to_variogram
 from .with_effects import fit_with_effects
@@ -31,20 +31,12 @@ def fit_model(
 ) -> Model:
     """Choose and fit whatever the options, and `transform` if given, leave open."""
     data.check()
-    if len(data) < FEW_POINTS:
-        warn(
-            f"There are only {len(data)} samples, too few to pin down the spatial structure. "
-            "Treat the map and its uncertainty as rough."
-        )
+    likelihood.warn_if_few(data)
     if data.secondary:
         _check_cokriging(data, options)
     problem = posed(data, options, manner, transform)
     with stage(0.0, 0.95):
-        fit_drift = partial(_fit_by_suitable_means, manner=manner)
-        if problem.blank and any(term.varies for term in problem.blank.terms):
-            model = fit_with_effects(problem, problem.blank, manner, fit_drift)
-        else:
-            model = replace(fit_drift(problem), effects=problem.blank)
+        model = fit_with_effects(problem, manner, partial(_fit_by_suitable_means, manner=manner))
     model = replace(
         model,
         trend=options.trend,

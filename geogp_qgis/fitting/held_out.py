@@ -45,8 +45,8 @@ class Evidence:
     def __init__(self, model: Model, data: Dataset, trend: Trend | None = None) -> None:
         self.model, self.data = model, data
         self.gross = data.gross if model.outliers else gross_values.NONE
-        trend = trend or Trend.of(model, data)
-        read, self.offset = trend.observations(data, model.transform)
+        self.trend = trend or Trend.of(model, data)
+        read, self.offset = self.trend.observations(data, model.transform)
         is_two_valued = isinstance(model.transform, Probit)
         sides = model.limits.sides(data.values) if is_two_valued else sides_of(data, model.limits)
         if len(rows := self.gross.rows):
@@ -74,12 +74,12 @@ class Evidence:
         return self.model.covariance.frozen().floored()
 
     @cached_property
-    def _fitted(self) -> AtSamples:
+    def fitted(self) -> AtSamples:
         return QuickTrend(self.settled).at_samples(self._covariance, self.settled)
 
     @property
     def _trend(self) -> np.ndarray:
-        return self._fitted.trend
+        return self.fitted.trend
 
     @cached_property
     def _by_place(self) -> tuple[Observations, np.ndarray]:
@@ -95,7 +95,7 @@ class Evidence:
         # Simple kriging leaves out the doubt about the mean, which a handful of samples have.
         variance = (variance + covariance.nugget) * (1 + 1 / len(noise))
         mean, data = self._trend[rows, None] + mean, self.settled
-        shift, more = self._fitted.without_own(
+        shift, more = self.fitted.without_own(
             rows, data.values[rows] - mean, variance + data.added_noise[rows, None]
         )
         return Predicted(mean + shift, variance + more, near.members)

@@ -14,6 +14,7 @@ from ..engines.blocks import sample_blocks
 from ..engines.data import Observations
 from ..engines.ordering import build_tree, nearest
 from ..model import two_valued
+from ..model.dataset import Dataset
 from ..model.model import Model
 from ..model.transforms import Transform
 from ..runtime import inform, muted, stage, warn
@@ -36,6 +37,14 @@ NONE_LEFT = (
 _CHEAP_LIKELIHOOD_POINTS = 2000
 _TURNS, _ROUNDS_PER_TURN = 8, 3
 _STAND_IN_POINTS = 40_000
+
+
+def warn_if_few(data: Dataset) -> None:
+    if len(data) < FEW_POINTS:
+        warn(
+            f"There are only {len(data)} samples, too few to pin down the spatial structure. "
+            "Treat the map and its uncertainty as rough."
+        )
 
 
 def warn_of_noise(survey: Survey, covariance: Covariance) -> None:

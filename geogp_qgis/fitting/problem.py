@@ -88,7 +88,7 @@ def _warn_of_what_is_not_assumed(
         )
 
 
-def _blank_effects(data: Dataset, shrinks: bool) -> Effects | None:
+def blank_effects(data: Dataset, shrinks: bool) -> Effects | None:
     if not (data.levels or (shrinks and data.covariate_names)):
         return None
     numbers = data.covariates.T[: data.number_count]
@@ -114,7 +114,7 @@ def posed(
         sound = data.take(np.delete(np.arange(len(data)), data.gross.rows))
         sound.check()
     shrinks = options.covariate_effect == "auto" and not is_textbook
-    blank, limits = _blank_effects(sound, shrinks), natural_limits.given_limits(options)
+    blank, limits = blank_effects(sound, shrinks), natural_limits.given_limits(options)
     trend = Trend(sound, options.trend, options.mean, blank)
     natural_limits.check_within(limits, data, "widen the limits")
     if adapts and options.block is None and options.mean is None:

@@ -20,6 +20,7 @@ _MOST_LEVERAGE = 0.999
 class AtSamples(NamedTuple):
     """`leverage` is the share of each sample's own error that shrunk effects have taken up."""
 
+    fit: TrendFit
     trend: np.ndarray
     leverage: np.ndarray
 
@@ -52,15 +53,16 @@ class QuickTrend:
         self, covariance: Covariance, data: Observations
     ) -> tuple[TrendFit, np.ndarray, np.ndarray]:
         """Also each sample's leverage, and its error from that trend and the other samples."""
-        used, (leverage, errors) = data.take(self._rows), np.zeros((2, len(data.points)))
+        used, leverage = data.take(self._rows), np.zeros(len(data.points))
         with muted():
             solved, precision = vecchia.solve(covariance, used, self._planner.plan(covariance))
         terms = used.basis.shape[1]
         fit = TrendFit.from_gram(used.basis.T @ solved, terms, data.shrunk)
         leverage[self._rows] = (fit.variance(solved[:, :terms]) / precision).clip(0, _MOST_LEVERAGE)
-        errors[self._rows] = (
-            solved[:, terms] - solved[:, :terms] @ fit.coefficients[:, 0]
-        ) / precision
+        errors = np.zeros(data.values.shape)
+        errors[self._rows] = (solved[:, terms:] - solved[:, :terms] @ fit.coefficients) / precision[
+            :, None
+        ]
         return fit, leverage, errors
 
     def at_samples(self, covariance: Covariance, data: Observations) -> AtSamples:
@@ -68,10 +70,12 @@ class QuickTrend:
             fit, leverage, _ = self._with_errors(covariance, data)
         else:
             fit, leverage = self.fit(covariance, data), np.zeros(len(data.points))
-        return AtSamples(data.basis @ fit.coefficients[:, 0], leverage)
+        return AtSamples(fit, data.basis @ fit.coefficients[:, 0], leverage)
 
     def shrunk_part(self, covariance: Covariance, data: Observations) -> np.ndarray:
         """The effects at the samples, drawn back until the errors have their true variance."""
         fit, leverage, errors = self._with_errors(covariance, data)
         own = slice(data.basis.shape[1] - data.shrunk, None)
-        return data.basis[:, own] @ fit.coefficients[own, 0] - errors * ((1 - leverage) ** -0.5 - 1)
+        return data.basis[:, own] @ fit.coefficients[own] - errors * (
+            (1 - leverage[:, None]) ** -0.5 - 1
+        )

@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Callable, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..covariance.covariance import Covariance
 from ..covariance.expression import parse
@@ -37,6 +38,7 @@ from .stand_ins import Readings, StandIns
 _LEARNING_SAMPLES, _CLUMP = 500, 4
 # Beyond this the effects take up too few degrees of freedom to bend the covariance.
 _JOINT_SAMPLES = 12_000
+_AS_WELL, _LEVELS = 1.01, (np.arange(30) + 0.5) / 30
 _TURNS = 3
 _FEWEST_FOR_A_CHOICE = 12
 # Of the field's variance, before any is seen to be the covariates': the surface's and the nugget's.
@@ -46,6 +48,22 @@ _SURFACE_SHARE, _NUGGET_SHARE, _NUGGET_SD = 0.5, 0.2, 1.5
 class _State(NamedTuple):
     transform: Transform
     learned: Learned
+
+
+def _power(transform: Transform) -> float:
+    """NaN for what is none."""
+    return getattr(transform, "power", {"none": 1.0, "log": 0.0}.get(transform.name, np.nan))
+
+
+def _held_out_crps(state: _State, values: np.ndarray) -> float:
+    transform, solution = state.transform, state.learned.solution
+    precisions = np.maximum(np.diag(solution.precision), 1e-300)[:, None]
+    centres = transform.forward(values)[:, None] - solution.pulls / precisions
+    with np.errstate(over="ignore"):
+        errors = values[:, None] - transform.inverse(
+            centres + special.ndtri(_LEVELS) / np.sqrt(precisions)
+        )
+    return 2 * float(np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors).mean())
 
 
 def _learning_rows(problem: Problem) -> np.ndarray:
@@ -124,7 +142,17 @@ class _Learner:
             return not explodes(model, data, self.trend(state, problem), is_strict)
 
         ranked = sorted(states, key=loss)
-        return next(filter(is_sound, ranked), ranked[0])
+        return self._mildest(next(filter(is_sound, ranked), ranked[0]), states)
+
+    def _mildest(self, likeliest: _State, states: list[_State]) -> _State:
+        """The likelihood heeds small values most. A milder power, which multiplies the effects less,
+        is taken if it predicts as well in the field's units.
+        """
+        values = self.problem.data.values
+        most = _AS_WELL * _held_out_crps(likeliest, values)
+        milder = (own for own in states if _power(own.transform) > _power(likeliest.transform))
+        ranked = sorted(milder, key=lambda own: -_power(own.transform))
+        return next((own for own in ranked if _held_out_crps(own, values) <= most), likeliest)
 
     def learn(self) -> _State:
         if self._are_normal:
@@ -145,7 +173,9 @@ class _Learner:
         if trend.effects and len(whole.data) > len(self.problem.data):
             gram = QuickTrend(data).gram(covariance.frozen(), data)
             state = state._replace(
-                learned=reweighed(self._likelihood, state.learned, trend.effects, gram)
+                learned=reweighed(
+                    self._likelihood, state.learned, trend.effects, gram, data.values.shape[1]
+                )
             )
             trend = self.trend(state, whole)
             data = data._replace(
@@ -186,19 +216,24 @@ def _condensed(
     data, drifts = problem.data, effects.columns(DRIFT)
     fitted = QuickTrend(observations).shrunk_part(covariance, observations)
     flat = observations.basis[:, : observations.basis.shape[1] - observations.shrunk]
-    new = survey_of(Observations(data.points, flat, fitted[:, None]), data.axes).variance
-    columns, names = data.covariates[:, drifts], [data.covariate_names[n] for n in drifts]
-    if new > 1e-8 * fitted.var() + 1e-12 * covariance.sill and len(data) > flat.shape[1] + 2:
-        columns, names = np.column_stack([columns, fitted]), [*names, "effects"]
+    # What the free terms can do themselves must go, or the trend could not be determined.
+    fitted -= flat @ np.linalg.lstsq(flat, fitted, rcond=None)[0]
+    directions, sizes, _ = np.linalg.svd(fitted, full_matrices=False)
+    room = max(len(data) - flat.shape[1] - 3, 0)
+    new = directions[:, sizes**2 > 1e-10 * len(data) * covariance.sill][:, :room]
+    columns = np.hstack([data.covariates[:, drifts], new])
+    names = [data.covariate_names[n] for n in drifts] + ["effects"] * new.shape[1]
     data = replace(data, covariates=columns, covariate_names=tuple(names), levels=())
     return problem._replace(data=data, trend=Trend(data, problem.options.trend, None))
 
 
 def fit_with_effects(
-    problem: Problem, blank: Effects, manner: Manner, fit_drift: Callable[[Problem], Model]
+    problem: Problem, manner: Manner, fit_drift: Callable[[Problem], Model]
 ) -> Model:
     """`problem` has only the drifts in its trend. `fit_drift` fits one that has nothing else."""
-    learner, count = _Learner(problem, blank), len(problem.data)
+    if not (problem.blank and any(term.varies for term in problem.blank.terms)):
+        return replace(fit_drift(problem), effects=problem.blank)
+    learner, count = _Learner(problem, problem.blank), len(problem.data)
     with stage(0.0, 0.35, "Weighing the covariates"), muted():
         state = learner.learn()
         transform, covariance = state.transform, state.learned.covariance
@@ -214,8 +249,11 @@ def fit_with_effects(
 
     planner, rival = Planner(problem.data.points), None
     if count >= _FEWEST_FOR_A_CHOICE and covariance.priors:
+        plain = (
+            condensed if problem.is_normal else likelihood.completed(condensed, observations, 0.0)
+        )
         with stage(0.35, 0.6, "Choosing the model"):
-            choice = likelihood.choose(likelihood.completed(condensed, observations, 0.0), planner)
+            choice = likelihood.choose(plain, planner)
         if choice.has_structure is False:
             inform(likelihood.NONE_LEFT)
         with stage(0.6, 0.8, "Fitting"), muted():

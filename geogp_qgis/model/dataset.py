@@ -85,6 +85,15 @@ class Dataset:
         """Of the covariates that are not classes."""
         return self.covariates.shape[1] - len(self.levels)
 
+    def without_covariates(self) -> Dataset:
+        return replace(
+            self,
+            covariates=self.covariates[:, :0],
+            covariate_names=(),
+            levels=(),
+            secondary=tuple(own.without_covariates() for own in self.secondary),
+        )
+
     def regressors(self) -> np.ndarray:
         """For a rough regression: the covariates, or of too many those that follow the values."""
         numbers, codes = np.hsplit(self.covariates, [self.number_count])

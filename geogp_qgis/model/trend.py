@@ -93,7 +93,7 @@ class Trend:
         offset = float(latent.mean()) if self.known_mean is None else self.known_mean
         basis = self.basis(data.points, data.covariates)
         observations = Observations(
-            data.points, basis, (latent - offset)[:, None], None, self.shrunk
+            data.points, basis, (latent - offset).reshape(len(data), -1), None, self.shrunk
         )
         if data.errors is None:
             return observations, offset

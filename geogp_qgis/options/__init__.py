@@ -78,6 +78,7 @@ _DECLARED = [item for item in fields(Options) if item.metadata]
 SPECS: dict[str, Spec] = {item.name: item.metadata["spec"] for item in _DECLARED}
 DEFAULTS: dict[str, Any] = {item.name: item.default for item in _DECLARED}
 FIT_OPTIONS, SEARCH_OPTIONS = _names(ModelGroup), _names(SearchGroup)
+GRID_OPTIONS = _names(GridGroup)
 MODEL_OPTIONS = (*SEARCH_OPTIONS, *FIT_OPTIONS, "seed", "threads")
 
 

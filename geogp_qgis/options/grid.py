@@ -16,12 +16,12 @@ class GridGroup:
         "Output CRS",
         "If omitted: the samples' CRS if it is projected, else the "
         "local projection in which distances are measured.",
-        on=("interpolate", "simulate"),
+        on=("interpolate", "simulate", "classify"),
     )
     cell_size: float | None = positive(
         "Cell size (output CRS units)",
         "If omitted: a round size that suits the samples.",
-        on=("interpolate", "simulate"),
+        on=("interpolate", "simulate", "classify"),
     )
     extent: tuple[float, ...] = option(
         (),
@@ -29,14 +29,14 @@ class GridGroup:
         "Extent",
         "XMIN YMIN XMAX YMAX, in the output CRS. If omitted: that of the "
         "mask, or else of the samples.",
-        on=MAPPING,
+        on=(*MAPPING, "classify"),
     )
     extent_crs: Any = option(
         None,
         "crs",
         "CRS of the extent",
         "If it is not the output CRS.",
-        on=MAPPING,
+        on=(*MAPPING, "classify"),
         needs=("extent",),
     )
     match: Any = option(
@@ -44,38 +44,38 @@ class GridGroup:
         "raster",
         "Match the grid of",
         "A raster whose CRS, extent and cells the outputs copy.",
-        on=("interpolate", "simulate"),
+        on=("interpolate", "simulate", "classify"),
     )
     mask: Any = option(
         None,
         "polygons",
         "Boundary (mask)",
         "Polygons; cells outside stay empty.",
-        on=(*MAPPING, "compare"),
+        on=(*MAPPING, "compare", "classify"),
     )
     mask_hull: bool = option(
         False,
         "flag",
         "Mask to the samples' hull",
         "Leave cells outside the convex hull empty.",
-        on=MAPPING,
+        on=(*MAPPING, "classify"),
     )
     mask_distance: float | None = positive(
         "Mask beyond distance (ground units)",
         "Leave cells empty that are farther from any sample.",
-        on=MAPPING,
+        on=(*MAPPING, "classify"),
     )
     elevation: tuple[float, ...] = option(
         (),
         "number",
         "Elevations (3-D)",
         "One raster band is made at each, in the elevation unit.",
-        on=MAPPING,
+        on=(*MAPPING, "classify"),
     )
     dimension_value: tuple[float, ...] = option(
         (),
         "value",
         "Extra input values",
         "The value of each extra input at which to map: a number, or a date such as 2021-06-01.",
-        on=MAPPING,
+        on=(*MAPPING, "classify"),
     )

@@ -5,33 +5,31 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .spec import FITTING, PREDICTING, WITH_SAMPLES, choice, option
+from .spec import FITTING, PREDICTING, READING, choice, option
 
 
 @dataclass(frozen=True)
 class InputGroup:
     layer: str | None = option(
-        None, "text", "Layer", "The layer or sheet, if the file has several.", on=WITH_SAMPLES
+        None, "text", "Layer", "The layer or sheet, if the file has several.", on=READING
     )
     x: str | None = option(
         None,
         "field",
         "X column",
         "Easting or longitude, in a table: its name, or its position from 1.",
-        on=WITH_SAMPLES,
+        on=READING,
     )
-    y: str | None = option(
-        None, "field", "Y column", "Northing or latitude, likewise.", on=WITH_SAMPLES
-    )
+    y: str | None = option(None, "field", "Y column", "Northing or latitude, likewise.", on=READING)
     crs: Any = option(
         None,
         "crs",
         "CRS of the samples",
         "Such as EPSG:28992. It replaces the layer's own.",
-        on=WITH_SAMPLES,
+        on=READING,
     )
     encoding: str | None = option(
-        None, "text", "Encoding", "Of a file that is not Unicode, such as cp1251.", on=WITH_SAMPLES
+        None, "text", "Encoding", "Of a file that is not Unicode, such as cp1251.", on=READING
     )
     decimal: str = choice(
         "Decimal mark",
@@ -39,21 +37,21 @@ class InputGroup:
         "auto",
         "point",
         "comma",
-        on=WITH_SAMPLES,
+        on=READING,
     )
     missing: tuple[float, ...] = option(
         (),
         "number",
         "Missing-value codes",
         "Values that mean no data, such as -9999, in fields and in covariate rasters.",
-        on=WITH_SAMPLES,
+        on=READING,
     )
     where: tuple[str, ...] = option(
         (),
         "text",
         "Use only rows where",
         "Conditions that must all hold, such as analyte=nitrate or date>=2021-06-01.",
-        on=WITH_SAMPLES,
+        on=READING,
     )
     by: str | None = option(
         None,
@@ -67,14 +65,14 @@ class InputGroup:
         "flag",
         "Keep remote samples",
         "Also use points that lie far from all the others, as GPS dropouts do.",
-        on=WITH_SAMPLES,
+        on=READING,
     )
     z: str | None = option(
         None,
         "text",
         "Elevation field (3-D)",
         "A field of elevations, positive up, or the word geometry for the points' Z.",
-        on=(*FITTING, "variogram"),
+        on=(*FITTING, "variogram", "classify"),
     )
     z_unit: str = choice(
         "Elevation unit",
@@ -83,7 +81,7 @@ class InputGroup:
         "m",
         "ft",
         "us-ft",
-        on=(*FITTING, "variogram"),
+        on=(*FITTING, "variogram", "classify"),
         needs=("z", "elevation"),
     )
     dimension: tuple[str, ...] = option(
@@ -91,7 +89,7 @@ class InputGroup:
         "field",
         "Extra input fields",
         "Further inputs, such as dates, each with its own learned lengthscale.",
-        on=FITTING,
+        on=(*FITTING, "classify"),
     )
     covariate: tuple[Any, ...] = option(
         (),
@@ -99,7 +97,7 @@ class InputGroup:
         "Covariates",
         "Rasters that may explain the field, such as elevation. Each band is one. "
         "Where no raster is written, fields may serve instead.",
-        on=(*FITTING, "variogram"),
+        on=(*FITTING, "variogram", "classify"),
     )
     class_covariate: tuple[Any, ...] = option(
         (),
@@ -107,7 +105,7 @@ class InputGroup:
         "Class covariates",
         "Maps of classes, such as geology: rasters of codes, or polygons as FILE|field=NAME. "
         "Where no raster is written, fields may serve instead.",
-        on=FITTING,
+        on=(*FITTING, "classify"),
     )
     secondary: tuple[str, ...] = option(
         (),

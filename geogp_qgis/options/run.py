@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .spec import WITH_SAMPLES, option
+from .spec import READING, WITH_SAMPLES, option
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class RunGroup:
         "All cores if omitted. Results do not depend on it.",
         low=1,
         high=1024,
-        on=WITH_SAMPLES,
+        on=READING,
     )
     resume: bool = option(
         False,

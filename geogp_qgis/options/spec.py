@@ -15,6 +15,7 @@ MAPPING = ("interpolate", "simulate", "suggest")
 PREDICTING = (*MAPPING, "predict", "validate")
 FITTING = (*PREDICTING, "fit")
 WITH_SAMPLES = (*FITTING, "variogram", "tune-smoothness")
+READING = (*WITH_SAMPLES, "classify")
 
 
 @dataclass(frozen=True)

@@ -76,15 +76,15 @@ def _global(
     return posterior
 
 
-def composed(model: Model, method: Method, setting: Setting, refit: bool) -> Posterior:
+def composed(design: Design, method: Method, setting: Setting, refit: bool) -> Posterior:
     """With non-detects, `refit` lets the parameters vary among the imputations."""
-    data, options, _ = setting
+    (data, options, _), model = setting, design.evidence.model
     if options.block is not None and (model.link.name != "none" or data.axes.on_sphere):
         raise GeoGPError(
             "Block averages need untransformed values without limits, in a projected CRS. Choose "
             "the transform none and omit any limits, or use simulate with zones."
         )
-    design, covariance = Design(model, data), model.coregionalisation or model.covariance
+    covariance = model.coregionalisation or model.covariance
     if data.censored.any():
         sets = _completions(covariance, design.evidence.readings, setting, refit)
     else:

@@ -16,6 +16,7 @@ from ..model.two_valued import Chance, Probit
 from ..options import ModelOptions
 from ..runtime import inform, parallel_list, stage
 from .composition import composed
+from .conditioned import Design
 from .distribution import Distribution
 from .posterior import Normals, Places
 from .simulation import DENSE_POINTS
@@ -45,7 +46,10 @@ class Predictor:
         self.model, self.options, self.method = model, options, method
         self.rows = method.rows(data, options)
         self.data = data if self.rows is None else data.take(self.rows)
-        self._posterior = composed(model, method, Setting(self.data, options, for_raster), refit)
+        self.design = Design(model, self.data)
+        self._posterior = composed(
+            self.design, method, Setting(self.data, options, for_raster), refit
+        )
 
     @property
     def _is_surface(self) -> bool:

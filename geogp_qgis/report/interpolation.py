@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.covariate_gain import Gain
 from ..analysis.gaps import GapCheck
 from ..analysis.holdout import Outcome
+from ..analysis.influence import Outside
 from ..files.styles import ColorScale
 from ..fitting.variogram import Lags, Pairs, vertical_variogram
 from ..geo.crs import crs_name, is_north_up, length_unit
@@ -19,6 +21,7 @@ from ..model.model import Model
 from ..model.two_valued import Probit
 from ..prediction.predictor import Predictor
 from . import plots, sections
+from .covariates import CovariateSummary, add_covariates
 from .page import Page
 from .variogram import draw_variogram
 from .verdict import add_verdict
@@ -79,6 +82,12 @@ class InterpolationReport:
         self._page = Page(f"Map of {subject}")
         add_verdict(self._page, check, predictor.data, how, gaps)
         self._checks = _checks(predictor, check, how, gaps)
+        self._covariates = Page("")
+
+    def add_covariates(
+        self, predictor: Predictor, gain: Gain | None, outside: Outside
+    ) -> CovariateSummary:
+        return add_covariates(self._covariates, predictor, gain, outside)
 
     def finish(self, pictures: list[Picture], grid: Grid, samples: np.ndarray, command: str) -> str:
         page = self._page
@@ -89,6 +98,7 @@ class InterpolationReport:
         ]
         page.picture(plots.figure(maps, 2, plots.map_height(pictures[0].image, 2)), "The maps")
         describe_grid(page, grid)
+        page.append(self._covariates)
         page.append(self._checks)
         return page.finish(command)
 

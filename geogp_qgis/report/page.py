@@ -37,6 +37,10 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
+def percentage(share: float) -> str:
+    return "Under 1%" if 0 < share < 0.005 else f"{share:.0%}"
+
+
 class Link(NamedTuple):
     """To a file, by its path from the page."""
 

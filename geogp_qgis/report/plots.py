@@ -25,6 +25,10 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
+
+
 def figure(panels: Sequence[Panel], columns: int, height: float = 3.2) -> bytes | None:
     """A PNG of panels in a grid, each `height` inches tall; None without matplotlib."""
     try:
@@ -60,6 +64,15 @@ def label(axes: Any, title: str, x: str = "", y: str = "") -> None:
     axes.set_ylabel(literal(y), fontsize=9)
 
 
+def leave_room_for_legend(axes: Any) -> tuple[float, float, float, float]:
+    """Moves a map to the left, and gives the box that it had."""
+    left, bottom, width, height = axes.get_position(original=True).bounds
+    axes.set_position([left - 0.06, bottom - 0.08 * height, width - 0.005, 1.08 * height])
+    axes.set_anchor("E")
+    axes.set_axis_off()
+    return left, bottom, width, height
+
+
 def draw_map(
     axes: Any, title: str, image: np.ndarray, scale: ColorScale, extent: Any = None
 ) -> None:
@@ -70,10 +83,7 @@ def draw_map(
     shown = axes.imshow(
         image, cmap=colors, vmin=scale.low, vmax=scale.high, extent=extent, interpolation="nearest"
     )
-    left, bottom, width, height = axes.get_position(original=True).bounds
-    axes.set_position([left - 0.06, bottom - 0.08 * height, width - 0.005, 1.08 * height])
-    axes.set_anchor("E")
-    axes.set_axis_off()
+    left, bottom, width, height = leave_room_for_legend(axes)
     bar = axes.figure.colorbar(
         shown,
         cax=axes.figure.add_axes(

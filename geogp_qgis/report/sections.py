@@ -11,6 +11,7 @@ import numpy as np
 from ..analysis.scores import Residuals, Scores
 from ..covariance.anisotropy import ANGLES
 from ..model.dataset import Dataset
+from ..model.effects import DRIFT
 from ..model.model import Model
 from . import plots
 from .page import Page
@@ -112,8 +113,16 @@ def _unit(name: str, model: Model) -> str:
     return "degrees" if plain in ANGLES else ""
 
 
+def _covariates_in(model: Model) -> str:
+    if model.effects and not model.effects.columns(DRIFT):
+        return ", beside the covariates' shrunk effects"
+    return ", with an external drift" * bool(model.covariates)
+
+
 def add_parameters(page: Page, model: Model) -> None:
-    page.text(f"{model.describe()[0].upper()}{model.describe()[1:]}. The trend is {model.trend}.")
+    page.text(
+        f"{model.describe()[0].upper()}{model.describe()[1:]}. The trend is {model.trend}{_covariates_in(model)}."
+    )
     structures = model.kernel.structures
     fitted = {
         f"{n}.{name}" if len(structures) > 1 else name

@@ -12,9 +12,9 @@ from ..runtime import notes
 from .page import Page, number
 
 
-def _skill(r2: float) -> str:
+def skill_word(r2: float, lowest: str = "no better than the average") -> str:
     grades = ((0.6, "good"), (0.25, "fair"), (0.05, "weak"))
-    return next((word for least, word in grades if r2 >= least), "no better than the average")
+    return next((word for least, word in grades if r2 >= least), lowest)
 
 
 def _honesty(residuals: Residuals, count: int) -> str:
@@ -32,7 +32,7 @@ def _gap_verdict(gaps: GapCheck) -> tuple[str, str, bool]:
     scores, honesty = gaps.outcome.scores, _honesty(gaps.outcome.residuals, gaps.samples)
     r2, rest = scores.r2 or 0.0, 1 - gaps.share
     return (
-        f"Most of the map is far from the samples: there they are {_skill(r2)}, and their "
+        f"Most of the map is far from the samples: there they are {skill_word(r2)}, and their "
         f"uncertainty is {honesty}.",
         "Those figures hold only close to the samples. At the distances of the map's cells, the "
         f"predictions explain {max(r2, 0):.0%}, with a typical error of {number(scores.rmse, 3)}."
@@ -68,7 +68,7 @@ def add_verdict(
         return
     count = scores.count + scores.censored_count
     honesty = _honesty(outcome.residuals, count)
-    headline = f"predictions are {_skill(scores.r2)}, and their uncertainty is {honesty}."
+    headline = f"predictions are {skill_word(scores.r2)}, and their uncertainty is {honesty}."
     is_well = scores.r2 >= 0.25 and honesty != "understated"
     lines = [
         f"Checked by {how}, the predictions explain {max(scores.r2, 0):.0%} of the variation, "

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.influence import Outside
 from ..engines.ordering import build_tree
 from ..errors import GeoGPError
 from ..geo.crs import crs_name, is_geographic, same_crs, to_wkt
@@ -218,9 +219,10 @@ class Cells:
         few = int((inside < _PROBES // 20).sum())  # a mask may leave too few of the first
         return np.vstack([own[: few if few >= _PROBES // 100 else None] for own in bands])
 
-    def probed_covariates(self) -> np.ndarray:
-        """At many such places."""
-        return self._probed.covariates
+    def remark_on_range(self) -> Outside | None:
+        """How much of the map is outside the sampled covariates, if there are any."""
+        samples = self.samples
+        return samples.covariates.remark_on_range(samples.data, self._probed.covariates, "the map")
 
     def _places_at(self, xy: np.ndarray) -> Places:
         crs, options = self.grid.crs, self.options

@@ -46,6 +46,7 @@ class ClassCovariate(ABC):
 
     def __init__(self, name: str) -> None:
         self.name = name
+        self.unsampled: set[str] = set()  # those that have been met so far
 
     @abstractmethod
     def _labels(self, xy: np.ndarray, crs: str | None, layer: PointLayer | None) -> Labels: ...
@@ -65,6 +66,9 @@ class ClassCovariate(ABC):
         """As `Dataset` holds them, with NaN where there is no class."""
         names, codes, _ = self._labels(xy, crs, layer)
         known = {name: number for number, name in enumerate(self.levels)}
+        self.unsampled.update(
+            {names[code] for code in np.unique(codes) if code >= 0} - known.keys()
+        )
         return np.array([*(known.get(name, len(known)) for name in names), np.nan])[codes]
 
 

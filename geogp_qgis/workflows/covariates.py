@@ -10,13 +10,16 @@ from typing import Any, Protocol
 import numpy as np
 
 from .. import limits
+from ..analysis.influence import Outside, outside
 from ..errors import GeoGPError
 from ..geo.layers import PointLayer
 from ..geo.space import Space
+from ..model.dataset import Dataset
 from ..options import Options
 from ..reading.class_polygons import holds_polygons
 from ..reading.labels import text_labels
 from ..reading.numbers import is_number
+from ..report.page import percentage
 from ..runtime import inform, warn
 from .class_covariates import ClassCovariate, FieldClasses, PolygonClasses, RasterClasses, at_field
 from .covariate_rasters import RasterCovariate
@@ -24,6 +27,9 @@ from .values import field_cells, plain_values
 
 # Whole numbers look like codes if there are this few, each at several samples.
 _MOST_CODES, _SAMPLES_PER_CODE = 30, 3
+# Worth a warning: this share of the places lies outside a range by this share of it.
+_MUCH, _FAR = 0.05, 0.25
+_MOST_NAMED = 6
 _AS_CLASSES = "give it as class_covariate instead"
 
 
@@ -69,6 +75,12 @@ def _is_field(item: Any, layer: PointLayer) -> bool:
         os.path.exists(item) or Path(item).suffix or ":" in item
     )
     return layer.has(item) or is_word
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (
+        len(names) > _MOST_NAMED
+    )
 
 
 def _distinct(names: Sequence[str]) -> tuple[str, ...]:
@@ -140,6 +152,29 @@ class Covariates:
 
     def identity(self) -> list[Any]:
         return [own.identity() for own in self._numbers] + [own.identity() for own in self._classes]
+
+    def remark_on_range(self, data: Dataset, at: np.ndarray, places: str) -> Outside | None:
+        """`at` are the covariates at the `places`, which is what the user calls those."""
+        if not self.names:
+            return None
+        found, first = outside(data, at, _FAR), data.number_count
+        if found.any:
+            inform(
+                f"{percentage(found.any)} of {places} is outside the sampled range of a covariate."
+            )
+        if far := [f"{name} ({share:.0%})" for name, share in found.far.items() if share > _MUCH]:
+            warn(
+                f"Much of {places} is far outside the sampled range of {_some(far)}. Straight effects "
+                "are extrapolated there, and curves are held level."
+            )
+        for name, own in zip(self.names[first:], self._classes):
+            if found.each[name]:
+                listed = f": {_some(sorted(own.unsampled))}" * bool(own.unsampled)
+                warn(
+                    f"{percentage(found.each[name])} of {places} is in classes of {name} that have "
+                    f"no samples{listed}. They get the average effect, and a wider uncertainty."
+                )
+        return found
 
     def suggest_classes(self, at_samples: np.ndarray) -> None:
         """Two values are a line and two classes alike."""

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis.covariate_gain import covariate_gain
 from ..analysis.gaps import gap_check, tell_of_gaps
-from ..analysis.holdout import name_outliers, quick_check
+from ..analysis.holdout import Check, name_outliers, quick_check
 from ..analysis.scores import Scores
 from ..engines.inverse_distance import InverseDistanceEngine
 from ..errors import GeoGPError
@@ -26,6 +27,7 @@ from ..model.model import Model
 from ..options import Options, model_options
 from ..prediction.distribution import Distribution
 from ..prediction.predictor import Predictor
+from ..report.covariates import CovariateSummary
 from ..report.interpolation import MAX_SHOWN_SAMPLES, InterpolationReport, Picture
 from ..runtime import Note, notes, stage, warn
 from ..writing.raster_output import check_format, storage_type
@@ -44,6 +46,7 @@ class Interpolation:
     """`files` maps `mean`, `sd`, `report` and so on to paths. `scores` come with the report.
 
     So do `gap_scores`, where most cells are far from the samples: they are for such distances.
+    And so do the `covariates`, if there are any.
     """
 
     files: Outputs
@@ -54,6 +57,7 @@ class Interpolation:
     titles: dict[str, str]
     color_scales: dict[str, ColorScale]
     gap_scores: Scores | None = None
+    covariates: CovariateSummary | None = None
 
 
 def summaries(
@@ -204,6 +208,7 @@ class Draft:
                 rasters.publish(store, bands, files, staging)
             self.scores: Scores | None = None
             self.gap_scores: Scores | None = None
+            self.covariates: CovariateSummary | None = None
             self._report: InterpolationReport | None = None
             with stage(0.9, 1.0, "Checking"):
                 self._check(predictor, "report" in files)
@@ -211,12 +216,13 @@ class Draft:
     def _check(self, predictor: Predictor, has_report: bool) -> None:
         """Gaps are checked even with no report, since the bounds there may need a warning."""
         confidence = self.cells.options.confidence
-        with stage(0.0, 0.5):
+        outside = self.cells.remark_on_range()
+        with stage(0.0, 0.3):
             gaps = gap_check(predictor, self.cells.probes(), confidence)
         if not (gaps or has_report):
             return
-        with stage(0.5, 1.0):
-            check, how = quick_check(predictor, confidence)
+        with stage(0.3, 0.6):
+            check, how = quick_check(Check.of(predictor, confidence), predictor)
         name_outliers(check, predictor.data)
         if gaps:
             tell_of_gaps(gaps, check.scores, predictor.data.unit)
@@ -224,6 +230,12 @@ class Draft:
             self.scores = check.scores
             self.gap_scores = gaps.outcome.scores if gaps and gaps.outcome else None
             self._report = InterpolationReport(self.subject, predictor, check, how, gaps)
+            if outside:
+                with stage(0.6, 1.0):
+                    gain = covariate_gain(
+                        predictor, check, how, self.cells.options.model is not None
+                    )
+                self.covariates = self._report.add_covariates(predictor, gain, outside)
 
     def finish(self, scales: dict[str, ColorScale], command: str) -> Interpolation:
         cells, files = self.cells, self.files
@@ -248,6 +260,7 @@ class Draft:
             self.titles,
             scales,
             self.gap_scores,
+            self.covariates,
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import GeoGPError
 from ..files.address import PathLike
 from ..files.outputs import Outputs
+from ..geo.layers import PointLayer
 from ..model.model import Model
 from ..runtime import Note, notes, stage, warn
 from ..signatures import command
@@ -64,19 +65,11 @@ def predict(
     ):
         with stage(0.0, 0.1, "Reading"):
             samples = Samples(points, field, settings, at)
-            targets = samples.read_other(at, None)
-            inputs, covariates = samples.locate(targets, settings.block)
-        usable = np.isfinite(inputs).all(axis=1) & np.isfinite(covariates).all(axis=1)
-        if not usable.any():
-            raise GeoGPError(
-                f"{targets.name} has no point with all that a prediction needs. Check its "
-                "coordinates and covariates."
-            )
-        _warn_if_far(samples, inputs[usable])
+            targets, usable, inputs, covariates = located(samples, at)
         with stage(0.1, 0.6):
             predictor = prepare(samples.data, settings, len(targets))
         with stage(0.6, 1.0, "Predicting"):
-            predicted = predictor.predict(inputs[usable], covariates[usable])
+            predicted = predictor.predict(inputs, covariates)
         columns = {}
         for name, values in summaries(predicted, settings).items():
             columns[name] = np.full(len(targets), np.nan)
@@ -90,6 +83,21 @@ def predict(
         if out is not None:
             write_points(staging.address(files.destinations["predictions"]), targets, columns)
         return Predictions(files, predictor.model, predictor.method.name, notes(), **columns)
+
+
+def located(samples: Samples, at: Any) -> tuple[PointLayer, np.ndarray, np.ndarray, np.ndarray]:
+    """The targets; which of them are usable; and the inputs and covariates of those."""
+    targets = samples.read_other(at, None)
+    inputs, covariates = samples.locate(targets, samples.options.block)
+    usable = np.isfinite(inputs).all(axis=1) & np.isfinite(covariates).all(axis=1)
+    if not usable.any():
+        raise GeoGPError(
+            f"{targets.name} has no point with all that a prediction needs. Check its coordinates "
+            "and covariates."
+        )
+    _warn_if_far(samples, inputs[usable])
+    samples.covariates.remark_on_range(samples.data, covariates[usable], "the target layer")
+    return targets, usable, inputs[usable], covariates[usable]
 
 
 def _warn_if_far(samples: Samples, targets: np.ndarray) -> None:

@@ -13,9 +13,10 @@ from typing import Callable
 import numpy as np
 
 from ..errors import ClusterError
+from ..files.class_styles import ClassColors
 from ..files.outputs import Destination, Outputs
 from ..files.staging import Staging
-from ..files.styles import ColorScale, is_own_style
+from ..files.styles import ColorScale, Style, is_own_style
 from ..geo.grid import Grid, Window
 from ..runtime import advance, in_background, inform, parallel_list, parallel_map, warn
 from ..writing.raster_output import export
@@ -79,7 +80,7 @@ def fill(store: TileStore, compute: Callable[[Window], Layers]) -> None:
         advance(len(store.summaries) / len(tiles))
 
 
-def write_styles(scales: Mapping[str, ColorScale], files: Outputs, staging: Staging) -> None:
+def write_styles(scales: Mapping[str, Style], files: Outputs, staging: Staging) -> None:
     """QGIS applies `NAME.qml` to every layer of every file of that name."""
     users: dict[Path, list[str]] = {}
     for name in (name for name in scales if name in files):
@@ -99,13 +100,22 @@ def write_styles(scales: Mapping[str, ColorScale], files: Outputs, staging: Stag
 
 
 def publish(
-    store: TileStore, descriptions: Mapping[str, Sequence[str]], files: Outputs, staging: Staging
+    store: TileStore,
+    descriptions: Mapping[str, Sequence[str]],
+    files: Outputs,
+    staging: Staging,
+    classes: Mapping[str, ClassColors] | None = None,
 ) -> None:
-    """Export the stored layers that are wanted."""
+    """Export the stored layers that are wanted. Those in `classes` hold codes."""
     names = [name for name in descriptions if name in files]
     jobs = [
         partial(
-            export, store, name, descriptions[name], staging.address(files.destinations[name]).file
+            export,
+            store,
+            name,
+            descriptions[name],
+            staging.address(files.destinations[name]).file,
+            (classes or {}).get(name),
         )
         for name in names
     ]

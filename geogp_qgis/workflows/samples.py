@@ -65,7 +65,7 @@ class Samples:
         if not layer.coordinate_fields and all(other is None for other in others):
             options.refuse(("x", "y"), f"to {layer.name}, whose points have a geometry")
         self.field = field_name(layer, field)
-        values = censored_values(layer, self.field, options)
+        values = self._measured(layer)
         usable = layer.is_placed & np.isfinite(values[0])
         remote = np.zeros_like(usable) if self._group else strays(layer, usable, options)
         self.space = (
@@ -84,7 +84,7 @@ class Samples:
             has_only_first_bands(options),
         )
         self.data, self.origins = self._dataset(layer, self.field, values, remote)
-        self.data.check()
+        self._check()
         self._describe()
         if options.secondary or options.secondary_points is not None:
             self.data = replace(self.data, secondary=self._secondary())
@@ -93,6 +93,13 @@ class Samples:
     def xy(self) -> np.ndarray:
         """The usable samples in their own CRS."""
         return self.layer.coordinates[self.origins.rows, :2]
+
+    def _measured(self, layer: PointLayer) -> tuple[np.ndarray, np.ndarray]:
+        """The values, with NaN for none, and their sides."""
+        return censored_values(layer, self.field, self.options)
+
+    def _check(self) -> None:
+        self.data.check()
 
     def _z_scale(self) -> float:
         """From the elevation unit to the working unit."""
@@ -136,13 +143,17 @@ class Samples:
                 f"{repeats:,} samples repeat the place of another. Their values differ, so all are "
                 "kept, and they inform the nugget."
             )
-        features, suspects = self.layer.features, self.origins.rows[data.gross.rows]
-        data.warn_of_gross(None if features is None else 1 + features[suspects])
+        self._remark_on_values()
         self.covariates.suggest_classes(data.covariates)
-        if not options.censored:
-            warn_of_unused_qualifiers(self.layer, rows[~data.censored[samples]])
         for name, values in zip(self.axes.extra, data.points[:, self.axes.spatial :].T):
             dimensions.warn_of_packed_dates(name, values)
+
+    def _remark_on_values(self) -> None:
+        data, (rows, samples) = self.data, self.origins
+        features, suspects = self.layer.features, self.origins.rows[data.gross.rows]
+        data.warn_of_gross(None if features is None else 1 + features[suspects])
+        if not self.options.censored:
+            warn_of_unused_qualifiers(self.layer, rows[~data.censored[samples]])
 
     def read_other(self, source: Any, wanted: Sequence[str] | None) -> PointLayer:
         """A second layer. A table is read like the samples' own, if that has the same columns."""
@@ -228,9 +239,7 @@ class Samples:
 
     def test_set(self, source: Any) -> tuple[PointLayer, Dataset, Origins]:
         layer = self._other_samples(source, None)
-        data, origins = self._dataset(
-            layer, self.field, censored_values(layer, self.field, self.options)
-        )
+        data, origins = self._dataset(layer, self.field, self._measured(layer))
         if not len(data):
             raise GeoGPError(
                 f"{layer.name} has no usable test samples. Check its field and coordinates."

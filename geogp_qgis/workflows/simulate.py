@@ -136,6 +136,7 @@ def simulate(points: Any, field: str, out: Out, **options: Unpack[SimulateKeywor
             inside, slices, covariates = cells.places(grid.whole)
             if not len(inside):
                 raise cells.nothing_inside()
+            samples.covariates.remark_on_range(samples.data, covariates, "the map")
             zones = None if settings.zones is None else _zone_members(cells, inside)
             with stage(0.0, 0.3):
                 predictor = prepare(

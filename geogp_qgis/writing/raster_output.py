@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import GeoGPError
 from ..files.address import Address
+from ..files.class_styles import ClassColors
 from ..geo.gdal_access import backend
 from .tile_store import TileStore
 
 _LOWEST = float(np.finfo(np.float32).min)
+_NO_CLASS = 255
+_GDAL_TYPES = {"uint8": "Byte", "int32": "Int32", "float32": "Float32", "float64": "Float64"}
 _COG = {
     "COMPRESS": "DEFLATE",
     "LEVEL": "1",
@@ -46,50 +50,82 @@ def check_format(path: Path, bands: int = 1, dtype: type = np.float32) -> None:
         )
 
 
-def _with_nodata_number(raw: Path) -> Path:
-    """A copy for GeoPackage, which cannot have NaN as its nodata value."""
+def _with_nodata_number(raw: Path, dtype: np.dtype, nodata: float) -> Path:
+    """A copy of single-precision values, for formats and types that have no NaN."""
     copy = raw.with_suffix(".filled")
     with raw.open("rb") as source, copy.open("wb") as target:
         while chunk := source.read(1 << 24):
             values = np.frombuffer(chunk, "<f4")
-            target.write(np.where(np.isnan(values), _LOWEST, values).astype("<f4").tobytes())
+            target.write(np.where(np.isnan(values), nodata, values).astype(dtype).tobytes())
     return copy
 
 
+class _Raw(NamedTuple):
+    file: Path
+    dtype: np.dtype
+    nodata: float
+
+
 def _band(
-    store: TileStore, name: str, band: int, description: str, raw: Path, nodata: float
+    store: TileStore, name: str, band: int, description: str, raw: _Raw, classes: ClassColors | None
 ) -> str:
-    statistics = "".join(
-        f'<MDI key="STATISTICS_{key}">{value!r}</MDI>'
-        for key, value in store.statistics(name, band).items()
+    facts = {
+        f"STATISTICS_{key}": repr(value) for key, value in store.statistics(name, band).items()
+    }
+    facts.update({f"CLASS_{code}": own for code, _, own in classes.entries()} if classes else {})
+    items = "".join(
+        f'<MDI key="{key}">{escape(own, quote=False)}</MDI>' for key, own in facts.items()
     )
-    size = store.dtype.itemsize
-    return f"""<VRTRasterBand dataType="Float{8 * size}" band="{band + 1}"
+    size, grid = raw.dtype.itemsize, store.grid
+    return f"""<VRTRasterBand dataType="{_GDAL_TYPES[raw.dtype.name]}" band="{band + 1}"
     subClass="VRTRawRasterBand">
   <Description>{escape(description, quote=False)}</Description>
-  <Metadata>{statistics}</Metadata>
-  <NoDataValue>{nodata!r}</NoDataValue>
-  <SourceFilename relativeToVRT="1">{raw.name}</SourceFilename>
-  <ImageOffset>{store.offset(band)}</ImageOffset>
+  <Metadata>{items}</Metadata>
+  <NoDataValue>{raw.nodata!r}</NoDataValue>{_color_table(classes) if classes and size == 1 else ""}
+  <SourceFilename relativeToVRT="1">{raw.file.name}</SourceFilename>
+  <ImageOffset>{band * grid.cells * size}</ImageOffset>
   <PixelOffset>{size}</PixelOffset>
-  <LineOffset>{store.offset(0, 1)}</LineOffset>
+  <LineOffset>{grid.columns * size}</LineOffset>
   <ByteOrder>LSB</ByteOrder>
 </VRTRasterBand>"""
 
 
-def export(store: TileStore, name: str, descriptions: Sequence[str], path: Path) -> None:
+def _color_table(classes: ClassColors) -> str:
+    colors = {code: bytes.fromhex(color[1:]) for code, color, _ in classes.entries()}
+    entries = (
+        '<Entry c1="{}" c2="{}" c3="{}" c4="255"/>'.format(*colors.get(code, bytes(3)))
+        for code in range(_NO_CLASS + 1)
+    )
+    return f"<ColorInterp>Palette</ColorInterp><ColorTable>{''.join(entries)}</ColorTable>"
+
+
+def export(
+    store: TileStore,
+    name: str,
+    descriptions: Sequence[str],
+    path: Path,
+    classes: ClassColors | None = None,
+) -> None:
     """GDAL reads the raw bands through a VRT, which also carries all the metadata."""
     grid, source = store.grid, store.file(name).with_suffix(".vrt")
-    raw, nodata, driver, options = store.file(name), float("nan"), "COG", _COG
+    raw, driver, options = _Raw(store.file(name), store.dtype, float("nan")), "COG", _COG
     if Address(path).is_geopackage:
-        raw, nodata, driver, options = _with_nodata_number(raw), _LOWEST, "GPKG", {}
+        raw, driver, options = raw._replace(nodata=_LOWEST), "GPKG", {}
+    elif classes:
+        is_byte = all(0 <= code < _NO_CLASS for code in classes.codes)
+        raw = _Raw(
+            raw.file, np.dtype("u1" if is_byte else "<i4"), _NO_CLASS if is_byte else -(2**31)
+        )
+        options = {**_COG, "RESAMPLING": "NEAREST", "PREDICTOR": "NO"}
+    if not np.isnan(raw.nodata):
+        raw = raw._replace(file=_with_nodata_number(*raw))
     placement = ", ".join(repr(float(term)) for term in grid.geotransform)
     source.write_text(
         f'<VRTDataset rasterXSize="{grid.columns}" rasterYSize="{grid.rows}">'
         + (f"<SRS>{escape(grid.crs, quote=False)}</SRS>" if grid.crs else "")
         + f"<GeoTransform>{placement}</GeoTransform>"
         + "".join(
-            _band(store, name, band, text, raw, nodata) for band, text in enumerate(descriptions)
+            _band(store, name, band, text, raw, classes) for band, text in enumerate(descriptions)
         )
         + "</VRTDataset>",
         encoding="utf-8",

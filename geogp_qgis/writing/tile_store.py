@@ -39,7 +39,7 @@ def check_space(folder: Path, needed: float) -> None:
 
 
 class TileStore:
-    """One file of `bands` row-major grids for each name. Only journalled tiles count."""
+    """One file of up to `bands` row-major grids for each name. Only journalled tiles count."""
 
     def __init__(self, folder: Path, grid: Grid, bands: int, dtype: type, durable: bool = False):
         self.folder, self.grid, self.bands, self.durable = folder, grid, bands, durable
@@ -64,11 +64,11 @@ class TileStore:
         summary = {}
         for name, values in layers.items():
             with np.errstate(over="ignore"):
-                stored = values.astype(self.dtype).reshape(self.bands, window.height, window.width)
+                stored = values.astype(self.dtype).reshape(-1, window.height, window.width)
             summary[name] = [_summary(band) for band in stored]
             self.file(name).touch()
             with self.file(name).open("r+b") as stream:
-                for band, row in np.ndindex(self.bands, window.height):
+                for band, row in np.ndindex(len(stored), window.height):
                     stream.seek(self.offset(band, window.row + row, window.column))
                     stream.write(stored[band, row].tobytes())
                 if self.durable:

@@ -1,0 +1,57 @@
+"""How well the chances of classes foretold held-out samples."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_BINS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class ClassScores:
+    """`brier` sums over the classes, from 0 to 2. The baselines know only the classes' shares.
+
+    `confusion` counts the samples of each class (rows) by their likeliest one (columns).
+    `stated_accuracy` is the accuracy that the chances themselves promise.
+    """
+
+    count: int
+    accuracy: float
+    brier: float
+    stated_accuracy: float
+    baseline_accuracy: float
+    baseline_brier: float
+    confusion: np.ndarray
+
+    @classmethod
+    def of(cls, codes: np.ndarray, chances: np.ndarray) -> ClassScores:
+        count, classes = chances.shape
+        pairs = classes * codes + chances.argmax(axis=1)
+        confusion = np.bincount(pairs, minlength=classes**2).reshape(classes, classes)
+        shares, given = confusion.sum(axis=1) / count, chances[np.arange(count), codes]
+        return cls(
+            count,
+            float(np.trace(confusion) / count),
+            float(np.mean(np.square(chances).sum(axis=1) - 2 * given + 1)),
+            float(chances.max(axis=1).mean()),
+            float(shares.max()),
+            float(1 - shares @ shares),
+            confusion,
+        )
+
+    @property
+    def skill(self) -> float:
+        """The share of the baseline's Brier score that is saved."""
+        return 1 - self.brier / self.baseline_brier
+
+
+def reliability(codes: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """(3, bins) of all the chances: their mean, the share that came true, and their number."""
+    came_true = (codes[:, None] == np.arange(chances.shape[1])).ravel()
+    bins = np.minimum(chances.ravel() * _BINS, _BINS - 1).astype(int)
+    counts = np.bincount(bins)
+    used = np.flatnonzero(counts)
+    means = [np.bincount(bins, own)[used] / counts[used] for own in (chances.ravel(), came_true)]
+    return np.array([*means, counts[used]])

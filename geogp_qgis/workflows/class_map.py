@@ -1,0 +1,141 @@
+"""A map of classes: its rasters, their styles and its report."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..analysis.class_scores import ClassScores
+from ..analysis.gaps import warn_if_far
+from ..analysis.influence import Influence
+from ..errors import GeoGPError
+from ..files.class_styles import ClassColors
+from ..files.outputs import Outputs
+from ..files.staging import Staging
+from ..files.styles import CHANCE, SPREAD, ColorScale, Style
+from ..fitting.classes import fit_indicators
+from ..fitting.likelihood import warn_if_few
+from ..fitting.quick_trend import QuickTrend
+from ..geo.grid import Window
+from ..model.dataset import Dataset
+from ..prediction.classifier import Classifier
+from ..report.classification import CovariateFacts, Maps, classification_report
+from ..report.interpolation import MAX_SHOWN_SAMPLES, Picture
+from ..runtime import inform, muted, stage, warn
+from ..writing.raster_output import check_format
+from . import rasters
+from .cells import Cells
+from .class_samples import ClassSamples
+
+FILES = {
+    **{name: f"{name}.tif" for name in ("class", "probability", "uncertainty")},
+    "report": "report.html",
+}
+_LEAST_SKILL = 0.02
+
+
+def _fitted(data: Dataset, targets: int) -> tuple[Classifier, ClassScores]:
+    with stage(0.0, 0.85), muted():  # the fit's remarks are about amounts
+        model = fit_indicators(data)
+    with stage(0.85, 1.0, "Checking"):
+        classifier = Classifier(model, data, targets)
+    return classifier, ClassScores.of(data.values.astype(int), classifier.held_out)
+
+
+def fitted_classifier(
+    samples: ClassSamples, probes: np.ndarray, targets: int | None = None
+) -> tuple[Classifier, ClassScores]:
+    """`probes` are the targets' inputs, or those of some of so many `targets`."""
+    warn_if_few(samples.data)
+    classifier, scores = _fitted(samples.data, targets or len(probes))
+    inform(f"Model: {replace(classifier.model, unit=samples.data.unit).describe()}.")
+    inform(
+        f"Leaving out one place at a time, the accuracy is {scores.accuracy:.1%}, and the Brier "
+        f"score {scores.brier:.3g}."
+    )
+    if scores.skill < _LEAST_SKILL:
+        warn(
+            "Held-out samples are predicted no better than by the classes' shares. Any pattern in "
+            "the map may be chance."
+        )
+    warn_if_far(samples.data, probes)
+    return classifier, scores
+
+
+class ClassMap:
+    def __init__(
+        self, samples: ClassSamples, cells: Cells, files: Outputs, staging: Staging
+    ) -> None:
+        self._samples, self._cells, self._files, self._staging = samples, cells, files, staging
+        if cells.band_count > 1:
+            raise GeoGPError("The bands of this map are its classes. Give one elevation at a time.")
+        name, count = samples.field, len(samples.classes)
+        self.titles = {
+            "class": f"{name} likeliest class",
+            "probability": f"{name} probability of {samples.classes[0]} (a band for each class)",
+            "uncertainty": f"{name} uncertainty",
+        }
+        self._bands = {key: [title] for key, title in self.titles.items()}
+        self._bands["probability"] = list(samples.classes)
+        self._colors = ClassColors(samples.codes, samples.classes)
+        self._doubt = ColorScale(0.0, round(1 - 1 / count, 2), SPREAD)
+        self.styles: dict[str, Style] = {
+            "class": self._colors,
+            "probability": ColorScale(0.0, 1.0, CHANCE),
+            "uncertainty": self._doubt,
+        }
+        for key in self._bands.keys() & files.keys():
+            check_format(files[key], len(self._bands[key]))
+        cells.describe()
+
+    def _tile(self, classifier: Classifier, window: Window) -> rasters.Layers:
+        chances = np.full(
+            (len(self._samples.classes), window.height * window.width), np.nan, np.float32
+        )
+        for inside, (points,), covariates in self._cells.parts(window):
+            chances[:, inside] = classifier.chances(points, covariates).T
+        best = chances.max(axis=0, keepdims=True)
+        codes = np.where(
+            np.isnan(best), np.nan, np.take(self._samples.codes, chances.argmax(axis=0))
+        )
+        return {"class": codes, "uncertainty": 1 - best} | (
+            {"probability": chances} if "probability" in self._files else {}
+        )
+
+    def write(self, command: str) -> ClassScores:
+        cells, files, samples = self._cells, self._files, self._samples
+        with stage(0.0, 0.4):
+            classifier, scores = fitted_classifier(samples, cells.probes(), cells.grid.cells)
+        outside = cells.remark_on_range()
+        first, bands = next(iter(files.destinations.values())), sum(map(len, self._bands.values()))
+        with rasters.tile_store(first, cells.grid, bands, 1, np.float32) as store:
+            with stage(0.4, 0.75, "Predicting"):
+                rasters.fill(store, partial(self._tile, classifier))
+            if not store.statistics("class", 0):
+                raise cells.nothing_inside()
+            with stage(0.75, 0.85, "Writing"):
+                rasters.publish(store, self._bands, files, self._staging, {"class": self._colors})
+            classes, doubt = store.preview("class"), store.preview("uncertainty")
+        rasters.write_styles(self.styles, files, self._staging)
+        if "report" not in files:
+            return scores
+        facts = None
+        if outside:
+            data, known = samples.data, classifier.observations
+            fit = QuickTrend(known).fit(classifier.model.covariance, known)
+            importance = Influence(
+                data, classifier.trend, fit, classifier.model.effects
+            ).importance()
+            with stage(0.85, 1.0, "Checking"):
+                facts = CovariateFacts(
+                    importance, outside, _fitted(data.without_covariates(), 1)[1]
+                )
+        shown = cells.space.convert(samples.xy[: MAX_SHOWN_SAMPLES + 1], None, cells.grid.crs)
+        picture = Picture(self.titles["uncertainty"], doubt, self._doubt)
+        maps = Maps(cells.grid, classes, self._colors, picture, shown)
+        self._staging.write_text(
+            files["report"], classification_report(classifier, scores, maps, facts, command)
+        )
+        return scores
