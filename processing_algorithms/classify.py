@@ -25,8 +25,8 @@ class Classify(Algorithm):
     explanation = (
         "Maps soil, rock or habitat types from a field of names or codes: the likeliest class, the "
         "probability of each, and the chance that the likeliest is wrong.\n"
-        "Covariates, such as terrain or a geological map, may sharpen it. The report says how often "
-        "held-out samples were predicted rightly."
+        "Covariates, such as terrain or a geological map, may sharpen it. The report says how "
+        "often held-out samples were predicted rightly."
     )
     main_options: ClassVar[tuple[str, ...]] = ("covariate", "class_covariate", "mask", "cell_size")
 

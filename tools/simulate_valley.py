@@ -38,7 +38,9 @@ def main() -> None:
     bands = np.array([height, wetness, 0.6 + 0.08 * _field(rng, 3)]).astype(np.float32)
     layout = {"crs": CRS, "transform": rasterio.transform.from_origin(LEFT, TOP, CELL, CELL)}
     stored = {"dtype": "int16", "compress": "deflate", "predictor": 2}
-    with rasterio.open(FOLDER / "valley_terrain.tif", "w", "GTiff", *SHAPE[::-1], 3, **layout, **stored) as raster:
+    with rasterio.open(
+        FOLDER / "valley_terrain.tif", "w", "GTiff", *SHAPE[::-1], 3, **layout, **stored
+    ) as raster:
         raster.write((100 * bands).round().astype(np.int16))
         raster.scales, raster.descriptions = [0.01] * 3, ("elevation", "wetness", "greenness")
     rocks = _geology()
@@ -58,9 +60,14 @@ def main() -> None:
     }
     drawn = (np.array(list(odds.values())) + 0.6 * rng.gumbel(size=(4, len(rock)))).argmax(axis=0)
     table = pd.DataFrame(places.astype(int), columns=["x", "y"])
-    table["clay"], table["soil"] = (clay + rng.normal(0, 1.2, len(rock))).round(1), np.array(list(odds))[drawn]
+    table["clay"], table["soil"] = (
+        (clay + rng.normal(0, 1.2, len(rock))).round(1),
+        np.array(list(odds))[drawn],
+    )
     geometry = geopandas.points_from_xy(table.pop("x"), table.pop("y"))
-    geopandas.GeoDataFrame(table, geometry=geometry, crs=CRS).to_file(FOLDER / "valley_samples.geojson")
+    geopandas.GeoDataFrame(table, geometry=geometry, crs=CRS).to_file(
+        FOLDER / "valley_samples.geojson"
+    )
 
 
 if __name__ == "__main__":

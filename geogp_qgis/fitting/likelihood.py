@@ -72,9 +72,13 @@ def choose(problem: Problem, planner: Planner) -> Choice:
             return Choice(problem.transforms[0], start, (), None)
     chooser = Chooser(data, problem.trend, options, planner, problem.limits)
     choice = chooser.choose(problem.transforms, named, with_rival=problem.adapts)
+    tell_reasons(choice)
+    return choice
+
+
+def tell_reasons(choice: Choice) -> None:
     if choice.reasons:
         inform(f"Why, in log likelihood: {'; '.join(choice.reasons)}.")
-    return choice
 
 
 def _start_from(choice: Choice, problem: Problem) -> Covariance:
@@ -84,7 +88,7 @@ def _start_from(choice: Choice, problem: Problem) -> Covariance:
         warn(NO_STRUCTURE + " Any pattern in the map may be chance.")
         return choice.covariance
     if problem.data.covariate_names:
-        warn(NONE_LEFT)
+        inform(NONE_LEFT)
     else:
         warn(NO_STRUCTURE + " The map is flat. Closer samples may show a pattern.")
     return choice.covariance.flat(choice.covariance.sill)

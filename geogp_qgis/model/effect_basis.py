@@ -6,6 +6,8 @@ samples the columns are exact. With many, they are the directions in which the p
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -32,6 +34,7 @@ EXACT_SAMPLES = 300
 # Beyond that: the most columns, as samples x columns, and at the least.
 _COLUMNS, _ENTRIES, _FEWEST_COLUMNS = 160, 6_400_000, 32
 _PROBES = 2000
+_PROFILE_POINTS, _PROFILE_ROWS = 7, 2000
 _CHUNK = 2048
 _NEGLIGIBLE = 1e-12
 
@@ -79,8 +82,8 @@ class EffectBasis:
         self._anchor_axes = matmul(whiten, axes[len(additive) :])
         self.width = axes.shape[1] + sum(self._classes.values())
         # What the columns miss at the samples is in the nugget already.
-        self._usual = 0.0
-        self._usual = float(self.at(probes)[1].mean())
+        self._usual = float(self._columns(probes.T)[1].mean())
+        self._background = _spread(probes, min(40, 1 + _PROFILE_ROWS // max(len(self._numbers), 1)))
 
     def make_up(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """How the columns are mixed (features, width), and each feature's part and covariate. Those
@@ -129,31 +132,70 @@ class EffectBasis:
         positions, rows = self._positions(values), [values[:0]]
         for column, position, count in zip(self._numbers, positions, self._waves):
             term = self._effects.terms[column]
-            rows.append(np.sqrt(term.line) * term.standardised(values[column]))
+            rows.append(np.sqrt(term.line) * term.standardised(term.within(values[column])))
             if count:
                 rows.append(np.sqrt(term.curve) * waves(position, count))
         return np.vstack(rows), self._to_anchors(self._inputs(values, positions))
 
-    def _beyond_range(self, values: np.ndarray) -> np.ndarray:
-        """Curves are held level there. This is the variance of how far the truth may have gone."""
-        added, squares = np.zeros((2, values.shape[1]))
-        for column in self._numbers:
+    def _columns(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Without the classes', and level outside the sampled range; and the variance they miss."""
+        additive, near = self._features(values)
+        kept = matmul(additive.T, self._additive_axes) + matmul(near.T, self._anchor_axes)
+        whole = np.einsum("ft,ft->t", additive, additive) + self._effects.interaction
+        return kept, whole - np.einsum("tp,tp->t", kept, kept)
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        """(numbers, 3, columns): of each number's effect, averaged over the others, for each sd:
+        in the lowest third of its range, over the whole, and in the highest third.
+        """
+        steps, found = np.linspace(0, 1, _PROFILE_POINTS), []
+        weights = np.zeros((3, _PROFILE_POINTS))
+        for own, part in zip(weights, (slice(3), slice(None), slice(-3, None))):
+            own[part] = np.polyfit(steps[part], np.eye(len(steps[part])), 1)[0]
+        for some in slices(len(self._numbers), 1 + _CHUNK // len(self._background) // len(steps)):
+            columns = self._numbers[some]
+            values = np.tile(self._background, (len(columns), len(steps), 1, 1))
+            widths = np.empty(len(columns))
+            for number, column in enumerate(columns):
+                low, *_, high = (term := self._effects.terms[column]).knots
+                values[number, ..., column] = low + (high - low) * steps[:, None]
+                widths[number] = (high - low) / term.sd
+            kept = self._columns(values.reshape(-1, values.shape[-1]).T)[0]
+            found.append(
+                weights @ kept.reshape(*values.shape[:3], -1).mean(axis=2) / widths[:, None, None]
+            )
+        return np.vstack(found)
+
+    def _extend(self, values: np.ndarray, kept: np.ndarray, rest: np.ndarray) -> None:
+        """Outside the sampled range an effect goes on straight, with the gentler of its average
+        slope and its last. One that levels off or turns back is thus held level.
+        """
+        squares = np.zeros(len(rest))
+        for number, column in enumerate(self._numbers):
             term = self._effects.terms[column]
-            if (excess := term.excess(values[column])).any():
-                added += 2 * term.curve * (1 - correlation(CORNER * np.pi * excess))
-                squares += term.weight * excess**2
-        return added + 2 * self._effects.interaction * (1 - correlation(np.sqrt(squares)))
+            excess = values[column] - term.within(values[column])
+            if not len(rows := np.flatnonzero(excess)):
+                continue
+            sds, slope = excess[rows] / term.sd, self.slopes[number, 1]
+            shares = np.where(sds > 0, term.above, term.below)
+            kept[rows] += np.outer(np.minimum(shares, 1.0) * sds, slope)
+            unused = (1 - shares) ** 2 * (slope @ slope) + max(term.line - slope @ slope, 0.0)
+            ranges = np.abs(excess[rows]) / (term.knots[-1] - term.knots[0])
+            rest[rows] += unused * sds**2 + 2 * term.curve * (
+                1 - correlation(CORNER * np.pi * ranges)
+            )
+            squares[rows] += term.weight * ranges**2
+        rest += 2 * self._effects.interaction * (1 - correlation(np.sqrt(squares)))
 
     def at(self, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The columns (t, width), and the variance (t,) of what they cannot express."""
         basis, rest = np.empty((len(covariates), self.width)), np.empty(len(covariates))
         for rows in slices(len(covariates), _CHUNK):
             values = np.ascontiguousarray(covariates[rows].T)
-            additive, near = self._features(values)
-            kept = matmul(additive.T, self._additive_axes) + matmul(near.T, self._anchor_axes)
-            missed = np.einsum("ft,ft->t", additive, additive) - np.einsum("tp,tp->t", kept, kept)
-            missed += self._effects.interaction - self._usual
-            rest[rows] = np.maximum(missed, 0.0) + self._beyond_range(values)
+            kept, missed = self._columns(values)
+            rest[rows] = np.maximum(missed - self._usual, 0.0)
+            self._extend(values, kept, rest[rows])
             levels = (
                 np.sqrt(self._effects.terms[n].line) * indicators(values[n], count).T
                 for n, count in self._classes.items()

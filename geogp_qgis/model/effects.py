@@ -26,6 +26,7 @@ class Effect(NamedTuple):
 
     `line` and `curve` are the variances of those parts; for classes, `line` is the levels'.
     `weight` is its squared inverse lengthscale in the interaction. `knots` are its quantiles.
+    `below` and `above` are its slopes at their ends, as multiples of its average slope.
     """
 
     kind: str
@@ -34,6 +35,8 @@ class Effect(NamedTuple):
     weight: float = 0.0
     centre: float = 0.0
     sd: float = 1.0
+    below: float = 1.0
+    above: float = 1.0
     knots: tuple[float, ...] = ()
 
     @classmethod
@@ -50,16 +53,14 @@ class Effect(NamedTuple):
         return (values - self.centre) / self.sd
 
     def position(self, values: np.ndarray) -> np.ndarray:
-        """From 0 to 1 over the sampled range, halfway between value and rank, and level beyond.
+        """From 0 to 1 over the sampled range, halfway between value and rank.
 
-        So a long tail does not take up a curve's whole length, and no curve is extrapolated.
+        So a long tail does not take up a curve's whole length.
         """
         return np.interp(values, *_positions(self.knots))
 
-    def excess(self, values: np.ndarray) -> np.ndarray:
-        """How far each lies outside the sampled range, as a share of that."""
-        low, high = self.knots[0], self.knots[-1]
-        return np.abs(values - values.clip(low, high)) / (high - low)
+    def within(self, values: np.ndarray) -> np.ndarray:
+        return values.clip(self.knots[0], self.knots[-1])
 
 
 @lru_cache(maxsize=4096)

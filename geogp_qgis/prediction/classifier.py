@@ -1,7 +1,7 @@
 """The chance of each class, from Gaussian processes of their indicators.
 
-All classes share a covariance, so one solve serves them all. A predicted indicator may leave 0 to 1,
-and be too timid or too bold; a link that is fitted to held-out samples makes chances of them.
+All classes share a covariance, so one solve serves them all. A predicted indicator may leave 0 to
+1, and be too timid or too bold; a link, fitted to held-out samples, makes chances of them.
 """
 
 from __future__ import annotations

@@ -50,8 +50,8 @@ def _add_verdict(page: Page, scores: ClassScores) -> None:
         f"Checked by leaving out one place at a time, the likeliest class was right for "
         f"{scores.accuracy:.0%} of {scores.count:,} samples. Always naming the commonest class "
         f"would be right for {scores.baseline_accuracy:.0%}.",
-        f"The probabilities promised {stated:.0%}. Farther from the samples than they are from each "
-        "other, the map is wrong more often: see the uncertainty.",
+        f"The probabilities promised {stated:.0%}. Farther from the samples than they are from "
+        "each other, the map is wrong more often: see the uncertainty.",
         *(f"Warning: {note.text}" for note in notes() if note.is_warning),
     ]
     headline = f"The predictions are {skill}, and their probabilities are {honesty}."

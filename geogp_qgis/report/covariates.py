@@ -1,4 +1,4 @@
-"""A report's section on the covariates: their ranks and effects, and where they are extrapolated."""
+"""A report's section on the covariates: their ranks, their effects and their sampled range."""
 
 from __future__ import annotations
 
@@ -121,10 +121,11 @@ def _add_gain(page: Page, gain: Gain | None) -> None:
         return
     ratio = gain.with_covariates.rmse / gain.without.rmse
     change = f"{'lower' if ratio < 1 else 'raise'} the held-out error by {abs(1 - ratio):.0%}"
+    if abs(1 - ratio) < _CLEAR_CHANGE:
+        change = "hardly change the held-out error"
     page.text(
-        f"The covariates {change if abs(1 - ratio) >= _CLEAR_CHANGE else 'hardly change the held-out error'}: "
-        f"the RMSE is {number(gain.with_covariates.rmse, 3)} with them and "
-        f"{number(gain.without.rmse, 3)} without them, from {gain.how}."
+        f"The covariates {change}: the RMSE is {number(gain.with_covariates.rmse, 3)} with them "
+        f"and {number(gain.without.rmse, 3)} without them, from {gain.how}."
     )
 
 

@@ -120,9 +120,8 @@ def _covariates_in(model: Model) -> str:
 
 
 def add_parameters(page: Page, model: Model) -> None:
-    page.text(
-        f"{model.describe()[0].upper()}{model.describe()[1:]}. The trend is {model.trend}{_covariates_in(model)}."
-    )
+    line = model.describe()
+    page.text(f"{line[0].upper()}{line[1:]}. The trend is {model.trend}{_covariates_in(model)}.")
     structures = model.kernel.structures
     fitted = {
         f"{n}.{name}" if len(structures) > 1 else name

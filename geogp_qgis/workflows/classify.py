@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 class Classification:
     """`codes` stand for the `classes` in the raster. `scores` are those of held-out samples.
 
-    With `at`, the `columns` have a value for each target, in order; None or NaN where there is none.
+    With `at`, the `columns` have a value for each target, in order, or else None or NaN.
     """
 
     files: Outputs

@@ -164,8 +164,8 @@ class Covariates:
             )
         if far := [f"{name} ({share:.0%})" for name, share in found.far.items() if share > _MUCH]:
             warn(
-                f"Much of {places} is far outside the sampled range of {_some(far)}. Straight effects "
-                "are extrapolated there, and curves are held level."
+                f"Much of {places} is far outside the sampled range of {_some(far)}. The effects "
+                "are extrapolated there, as straight lines or held level."
             )
         for name, own in zip(self.names[first:], self._classes):
             if found.each[name]:

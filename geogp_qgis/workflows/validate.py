@@ -151,9 +151,7 @@ def _rivals(data: Dataset, options: Options, saved: Model | None) -> dict[str, _
         model = None if saved is None or saved.secondary or saved.method else saved
         if not method.manner.has_covariance:
             own, model = own.without("transform"), None
-            alone = replace(
-                alone, covariates=alone.covariates[:, :0], covariate_names=(), levels=()
-            )
+            alone = alone.without_covariates()
         method.check(own, alone, model)
         label = f"{method.name} alone" if data.secondary and method is main else method.name
         rivals.setdefault(label, _Rival(alone, own, method, model))
