@@ -39,6 +39,8 @@ _TURNS = 3
 _AS_WELL, _LEVELS = 1.01, (np.arange(30) + 0.5) / 30
 # Of the field's variance, before any is seen to be the covariates': the surface's and the nugget's.
 _SURFACE_SHARE, _NUGGET_SHARE, _NUGGET_SD = 0.5, 0.2, 1.5
+# A curve, and the interaction, that are less than these shares of the nugget are left out.
+_NEGLIGIBLE = 0.002, 0.01
 _STRAIGHT_GAIN = 1.0
 _BY_CHANCE, _STEEPEST = 2.5, 3.0  # in standard errors, and in average slopes
 
@@ -47,11 +49,11 @@ class State(NamedTuple):
     transform: Transform
     likelihood: EffectLikelihood
     learned: Learned
-    ended: Effects | None = None  # the effects, once it is settled how they go on past the samples
+    final: Effects | None = None  # the effects as `on_all` has settled them
 
     @property
     def effects(self) -> Effects:
-        return self.ended or self.likelihood.effects(self.learned.position, self.learned.variance)
+        return self.final or self.likelihood.effects(self.learned.position, self.learned.variance)
 
     @property
     def covariance(self) -> Covariance:
@@ -104,7 +106,7 @@ def _mildest(likeliest: State, states: list[State], values: np.ndarray) -> State
 
 
 def with_ends(effects: Effects, basis: EffectBasis, fit: TrendFit) -> Effects:
-    """With how steeply each ends, if that is clearly not its average. Classes' chances end level."""
+    """With how steeply each ends, if clearly not as on average. Classes' chances end level."""
     numbers, terms = effects.columns(NUMBER), list(effects.terms)
     free = len(fit.coefficients) - basis.width
     for column, slopes in zip(numbers, basis.slopes if numbers else ()):
@@ -231,7 +233,7 @@ class Learner:
 
     def _resumed(self, state: State, covariance: Covariance) -> tuple[State, Observations]:
         """With this covariance as the start. Stand-ins are settled anew as the effects change."""
-        data, state = self._flat(state.transform), state._replace(ended=None)
+        data, state = self._flat(state.transform), state._replace(final=None)
         start = self._with_priors(covariance, data, state.learned.variance)
         for _ in range(1 if self._whole.is_normal else _TURNS):
             if not self._whole.is_normal:
@@ -252,7 +254,7 @@ class Learner:
 
     def on_all(self, state: State, covariance: Covariance) -> tuple[State, Observations]:
         """The effects as all the samples show them, under this covariance."""
-        whole, state = self._whole, state._replace(ended=None)
+        whole, state = self._whole, state._replace(final=None)
         trend = state.trend(whole)
         data = _settled(whole, state.transform, trend, covariance)
         quick, covariance = QuickTrend(data), covariance.frozen()
@@ -261,6 +263,8 @@ class Learner:
             state = state._replace(
                 learned=reweighed(state.likelihood, state.learned, trend.effects, gram, sets)
             )
+            least = (share * covariance.nugget for share in _NEGLIGIBLE)
+            state = state._replace(final=state.effects.without_less_than(*least))
             trend = state.trend(whole)
             data = data._replace(
                 basis=trend.basis(data.points, whole.data.covariates), shrunk=trend.shrunk
@@ -268,4 +272,4 @@ class Learner:
         if trend.effects is None or state.effects.are_straight:
             return state, data
         ended = with_ends(state.effects, trend.effects, quick.fit(covariance, data))
-        return state._replace(ended=ended), data
+        return state._replace(final=ended), data

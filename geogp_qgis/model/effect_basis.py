@@ -109,7 +109,11 @@ class EffectBasis:
         return np.bincount(largest // MOST_WAVES, minlength=len(curves)).tolist()
 
     def _positions(self, values: np.ndarray) -> list[np.ndarray]:
-        return [self._effects.terms[n].position(values[n]) for n in self._numbers]
+        terms, is_needed = self._effects.terms, self._effects.interaction > 0
+        pairs = zip(self._numbers, self._waves)
+        return [
+            terms[n].position(values[n]) if count or is_needed else values[n] for n, count in pairs
+        ]
 
     def _inputs(self, values: np.ndarray, positions: list[np.ndarray]) -> np.ndarray:
         """(inputs, t): the space of the interaction, in which a lengthscale is 1."""
@@ -135,6 +139,8 @@ class EffectBasis:
             rows.append(np.sqrt(term.line) * term.standardised(term.within(values[column])))
             if count:
                 rows.append(np.sqrt(term.curve) * waves(position, count))
+        if not self._effects.interaction:
+            return np.vstack(rows), values[:0]
         return np.vstack(rows), self._to_anchors(self._inputs(values, positions))
 
     def _columns(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

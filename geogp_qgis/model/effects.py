@@ -90,6 +90,11 @@ class Effects(NamedTuple):
     def are_straight(self) -> bool:
         return not (self.interaction or any(own.curve for own in self.terms))
 
+    def without_less_than(self, curve: float, interaction: float) -> Effects:
+        """Without the curves and the interaction whose variances are below these."""
+        terms = tuple(own._replace(curve=own.curve * (own.curve >= curve)) for own in self.terms)
+        return Effects(terms, self.interaction * (self.interaction >= interaction))
+
     def waves_each(self) -> int:
         """Hundreds of covariates cannot each be given a detailed curve."""
         return int(np.clip(600 // max(len(self.columns(NUMBER)), 1), 2, 12))

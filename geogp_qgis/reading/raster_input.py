@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,13 @@ def _integrals(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndar
     (left, top), (right, bottom) = low.T, high.T
     within = up_to(right, bottom) - up_to(left, bottom) - up_to(right, top) + up_to(left, top)
     return within + level * (high - low).prod(axis=1)
+
+
+class Lookup(NamedTuple):
+    """For each window that must be read: which of the points lie in it, and in which cells."""
+
+    points: int
+    windows: list[tuple[Window, np.ndarray, np.ndarray]]
 
 
 class Raster:
@@ -90,6 +97,7 @@ class Raster:
         return self._read_all(window)[0]
 
     def _read_all(self, window: Window) -> np.ndarray:
+        checkpoint()
         settings = {band: self.layer.no_data_of(band) for band in self.bands}
         try:
             values = backend().read(self.path, window, {n: own[1] for n, own in settings.items()})
@@ -115,31 +123,52 @@ class Raster:
     def _size(self) -> np.ndarray:
         return np.array([self.info.columns, self.info.rows])
 
-    def _in_windows(
-        self, first: np.ndarray, last: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """For boxes of cells: groups of near ones, each with its window's corner and values."""
+    @property
+    def _side(self) -> int:
         side = _BLOCK
         while len(self.bands) * side**2 > _MOST_VALUES:
             side //= 2
-        blocks = (first // side) @ [1, self.info.columns // side + 1]
+        return side
+
+    @property
+    def layout(self) -> tuple:
+        """Equal for rasters that can share a `lookup`."""
+        return (
+            self.crs,
+            tuple(self.info.geotransform),
+            self.info.columns,
+            self.info.rows,
+            self._side,
+        )
+
+    def _windows(self, first: np.ndarray, last: np.ndarray) -> Iterator[tuple[np.ndarray, Window]]:
+        """For boxes of cells: groups of near ones, each with the window that holds them."""
+        blocks = (first // self._side) @ [1, self.info.columns // self._side + 1]
         order = np.argsort(blocks, kind="stable")
         for members in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1):
-            checkpoint()
             if len(members):
-                corner = first[members].min(axis=0)
-                width, height = (last[members].max(axis=0) - corner + 1).tolist()
-                window = Window(int(corner[1]), int(corner[0]), height, width)
-                yield members, corner, self._read_all(window)
+                (left, top), (right, bottom) = (
+                    first[members].min(axis=0).tolist(),
+                    last[members].max(axis=0).tolist(),
+                )
+                yield members, Window(top, left, bottom - top + 1, right - left + 1)
 
-    def sample(self, xy: np.ndarray) -> np.ndarray:
-        """(bands, n): the cell under each point, given in the raster's CRS; NaN outside."""
-        position, values = self._position(xy), np.full((len(self.bands), len(xy)), np.nan)
+    def lookup(self, xy: np.ndarray) -> Lookup:
+        """For points in the raster's CRS."""
+        position, found = self._position(xy), []
         inside = np.flatnonzero(((position >= 0) & (position <= self._size)).all(axis=1))
         cells = np.minimum(position[inside].astype(np.intp), self._size - 1)
-        for members, corner, window in self._in_windows(cells, cells):
-            column, row = (cells[members] - corner).T
-            values[:, inside[members]] = window[:, row, column]
+        for members, window in self._windows(cells, cells):
+            seats = (cells[members] - [window.column, window.row]) @ [1, window.width]
+            found.append((window, inside[members], seats))
+        return Lookup(len(xy), found)
+
+    def sample(self, lookup: Lookup) -> np.ndarray:
+        """(bands, points): the cell under each, and NaN outside."""
+        values = np.full((len(self.bands), lookup.points), np.nan)
+        for window, rows, seats in lookup.windows:
+            for own, cells in zip(values, self._read_all(window)):
+                own[rows] = cells.take(seats)
         return self.screened(values)
 
     def over_boxes(self, xy: np.ndarray, *edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -152,7 +181,8 @@ class Raster:
         inside = np.flatnonzero((high > low).all(axis=1))
         means = np.zeros((2, len(self.bands), len(xy)))
         first, last = low[inside].astype(np.intp), np.ceil(high[inside]).astype(np.intp) - 1
-        for members, corner, window in self._in_windows(first, last):
+        for members, box in self._windows(first, last):
+            corner, window = np.array([box.column, box.row]), self._read_all(box)
             rows, known = inside[members], np.isfinite(self.screened(window))
             for kind, bands in zip(means, (np.where(known, window, 0.0), known * 1.0)):
                 for mean, values in zip(kind, bands):

@@ -18,6 +18,7 @@ from ..geo.masks import Area
 from ..reading.raster_input import Raster
 from ..reading.sources import read_polygons
 from ..runtime import inform, warn
+from .covariate_rasters import Spots
 from .dimensions import check_slice
 from .samples import Samples
 
@@ -49,7 +50,7 @@ class Cells:
         self.samples, self.space, self.options = samples, samples.space, samples.options
         options = self.options
         self._check_slices()
-        samples.covariates.at(np.empty((0, 2)), None)  # refuses covariates that are fields
+        samples.covariates.at(Spots(np.empty((0, 2)), None))  # refuses covariates that are fields
         self.areas = (
             [] if options.mask is None else [Area.of(read_polygons(options.mask), self.space)]
         )
@@ -232,7 +233,7 @@ class Cells:
         xy = xy[inside] if self.areas else xy
         ground, covariates = (
             self.space.project(xy, crs),
-            self.samples.covariates.at(xy, crs, block=options.block),
+            self.samples.covariates.at(Spots(xy, crs, block=options.block)),
         )
         usable = np.isfinite(ground[:, 0]) & np.isfinite(covariates).all(axis=1)
         if self._tree is not None:

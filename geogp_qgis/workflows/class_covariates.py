@@ -10,26 +10,16 @@ import numpy as np
 
 from .. import limits
 from ..errors import GeoGPError
-from ..geo.layers import PointLayer
 from ..geo.masks import Area, valid_parts
 from ..geo.space import Space
 from ..options import Options
 from ..reading.class_polygons import read_class_polygons
 from ..reading.labels import Labels, class_labels, warn_of_lookalikes
 from ..runtime import checkpoint, warn
-from .covariate_rasters import RasterCovariate
+from .covariate_rasters import RasterCovariate, Spots
 from .values import field_cells
 
 _ALWAYS_FEW = 10
-
-
-def at_field(name: str, layer: PointLayer | None) -> PointLayer:
-    if layer is None:
-        raise GeoGPError(
-            f"The covariate '{name}' is a field, but a map needs its value in every cell. Give a "
-            "raster."
-        )
-    return layer
 
 
 def check_class_count(name: str, counts: np.ndarray, most: int, remedy: str) -> None:
@@ -49,22 +39,22 @@ class ClassCovariate(ABC):
         self.unsampled: set[str] = set()  # those that have been met so far
 
     @abstractmethod
-    def _labels(self, xy: np.ndarray, crs: str | None, layer: PointLayer | None) -> Labels: ...
+    def _labels(self, spots: Spots) -> Labels: ...
 
     def identity(self) -> Any:
         return self.name
 
-    def learn_levels(self, samples: PointLayer) -> None:
-        names, codes, _ = self._labels(samples.coordinates[:, :2], samples.crs, samples)
+    def learn_levels(self, samples: Spots) -> None:
+        names, codes, _ = self._labels(samples)
         sampled, counts = np.unique(codes[codes >= 0], return_counts=True)
         remedy = "If it holds amounts, give it as covariate instead."
         check_class_count(f"The class covariate {self.name}", counts, limits.MAX_LEVELS, remedy)
         self.levels = tuple(names[code] for code in sampled)
         warn_of_lookalikes(self.name, self.levels)
 
-    def codes(self, xy: np.ndarray, crs: str | None, layer: PointLayer | None) -> np.ndarray:
+    def codes(self, spots: Spots) -> np.ndarray:
         """As `Dataset` holds them, with NaN where there is no class."""
-        names, codes, _ = self._labels(xy, crs, layer)
+        names, codes, _ = self._labels(spots)
         known = {name: number for number, name in enumerate(self.levels)}
         self.unsampled.update(
             {names[code] for code in np.unique(codes) if code >= 0} - known.keys()
@@ -77,8 +67,8 @@ class FieldClasses(ClassCovariate):
         super().__init__(name)
         self._missing = options.missing
 
-    def _labels(self, xy: np.ndarray, crs: str | None, layer: PointLayer | None) -> Labels:
-        cells = field_cells(at_field(self.name, layer), self.name)
+    def _labels(self, spots: Spots) -> Labels:
+        cells = field_cells(spots.layer_for(self.name), self.name)
         return class_labels(cells, self.name, self._missing)
 
 
@@ -93,8 +83,8 @@ class RasterClasses(ClassCovariate):
     ) -> list[RasterClasses]:
         return [cls(own) for own in RasterCovariate(source, space, missing).apart()]
 
-    def _labels(self, xy: np.ndarray, crs: str | None, layer: PointLayer | None) -> Labels:
-        return class_labels(self._raster.at(xy, crs)[:, 0], self.name, ())
+    def _labels(self, spots: Spots) -> Labels:
+        return class_labels(self._raster.at(spots)[:, 0], self.name, ())
 
     def identity(self) -> Any:
         return self._raster.identity()
@@ -119,8 +109,8 @@ class PolygonClasses(ClassCovariate):
             name: Area(own, layer.crs, space) for name, own in zip(labels.names, members) if own
         }
 
-    def _labels(self, xy: np.ndarray, crs: str | None, layer: PointLayer | None) -> Labels:
-        xy, codes = self._space.convert(xy, crs, self._crs), np.full(len(xy), -1)
+    def _labels(self, spots: Spots) -> Labels:
+        xy, codes = self._space.convert(spots.xy, spots.crs, self._crs), np.full(len(spots.xy), -1)
         is_inside = np.zeros(len(xy), dtype=bool)
         for code, area in enumerate(self._areas.values()):
             checkpoint()

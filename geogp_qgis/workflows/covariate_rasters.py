@@ -3,21 +3,44 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from ..errors import GeoGPError
 from ..files.address import Address
 from ..geo.layers import PointLayer
 from ..geo.space import Space
 from ..reading.numbers import is_code
-from ..reading.raster_input import Raster
+from ..reading.raster_input import Lookup, Raster
 from ..runtime import inform, warn
 from .values import suspect_codes
 
 _BLOCK_TILES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """Where covariates are wanted. Fields come from `layer`, and rasters are averaged over any
+    `block`. Rasters on one grid share their `lookups`.
+    """
+
+    xy: np.ndarray
+    crs: str | None
+    layer: PointLayer | None = None
+    block: float | None = None
+    lookups: dict[tuple, Lookup] = field(default_factory=dict)
+
+    def layer_for(self, name: str) -> PointLayer:
+        if self.layer is None:
+            raise GeoGPError(
+                f"The covariate '{name}' is a field, but a map needs its value in every cell. Give "
+                "a raster."
+            )
+        return self.layer
 
 
 class RasterCovariate(Raster):
@@ -74,17 +97,14 @@ class RasterCovariate(Raster):
             known = values[np.isfinite(values)]
             self._sampled[name] = known[:: 1 + len(known) // 1000]
 
-    def at(
-        self,
-        xy: np.ndarray,
-        crs: str | None,
-        layer: PointLayer | None = None,
-        block: float | None = None,
-    ) -> np.ndarray:
+    def at(self, spots: Spots) -> np.ndarray:
         """(n, bands)"""
-        if block and not self.space.on_sphere:
-            return self._block_means(self.space.convert(xy, crs, self.space.working), block).T
-        return self.sample(self.space.convert(xy, crs, self.crs)).T
+        xy, crs = spots.xy, spots.crs
+        if spots.block and not self.space.on_sphere:
+            return self._block_means(self.space.convert(xy, crs, self.space.working), spots.block).T
+        if self.layout not in spots.lookups:
+            spots.lookups[self.layout] = self.lookup(self.space.convert(xy, crs, self.crs))
+        return self.sample(spots.lookups[self.layout]).T
 
     def _block_means(self, centres: np.ndarray, side: float) -> np.ndarray:
         """The block is cut in tiles, which are nearly upright boxes in the raster's CRS too.

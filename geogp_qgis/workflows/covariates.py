@@ -21,8 +21,8 @@ from ..reading.labels import text_labels
 from ..reading.numbers import is_number
 from ..report.page import percentage
 from ..runtime import inform, warn
-from .class_covariates import ClassCovariate, FieldClasses, PolygonClasses, RasterClasses, at_field
-from .covariate_rasters import RasterCovariate
+from .class_covariates import ClassCovariate, FieldClasses, PolygonClasses, RasterClasses
+from .covariate_rasters import RasterCovariate, Spots
 from .values import field_cells, plain_values
 
 # Whole numbers look like codes if there are this few, each at several samples.
@@ -36,9 +36,7 @@ _AS_CLASSES = "give it as class_covariate instead"
 class Numbers(Protocol):
     names: list[str]
 
-    def at(
-        self, xy: np.ndarray, crs: str | None, layer: PointLayer | None, block: float | None
-    ) -> np.ndarray:
+    def at(self, spots: Spots) -> np.ndarray:
         """(n, names), with NaN where there is no value."""
 
     def identity(self) -> Any:
@@ -49,12 +47,10 @@ class FieldCovariate:
     def __init__(self, name: str, options: Options) -> None:
         self.names, self._options = [name], options
 
-    def at(
-        self, xy: np.ndarray, crs: str | None, layer: PointLayer | None, block: float | None
-    ) -> np.ndarray:
+    def at(self, spots: Spots) -> np.ndarray:
         name = self.names[0]
-        layer = at_field(name, layer)
-        if block:
+        layer = spots.layer_for(name)
+        if spots.block:
             inform(f"The targets' '{name}' is taken as its average over each block.")
         try:
             return plain_values(layer, name, self._options)[:, None]
@@ -128,27 +124,21 @@ class Covariates:
                 f"{limits.MAX_COVARIATES:,}. Give fewer, or their principal components."
             )
         if self._classes:
-            samples = layer.take(rows)
+            samples = Spots(layer.coordinates[rows, :2], layer.crs, layer.take(rows))
             for own in self._classes:
                 own.learn_levels(samples)
         self.levels = tuple(own.levels for own in self._classes)
 
-    def at(
-        self,
-        xy: np.ndarray,
-        crs: str | None,
-        layer: PointLayer | None = None,
-        block: float | None = None,
-    ) -> np.ndarray:
-        """(n, c). Fields come from `layer`, and rasters are averaged over any `block`."""
-        if block and self._classes:
+    def at(self, spots: Spots) -> np.ndarray:
+        """(n, c)"""
+        if spots.block and self._classes:
             raise GeoGPError(
                 "A block may hold several classes, so its average cannot follow class_covariate. "
                 "Omit one of the two, or use simulate with zones."
             )
-        columns = [own.at(xy, crs, layer, block) for own in self._numbers]
-        columns += [own.codes(xy, crs, layer)[:, None] for own in self._classes]
-        return np.hstack([xy[:, :0], *columns])
+        columns = [own.at(spots) for own in self._numbers]
+        columns += [own.codes(spots)[:, None] for own in self._classes]
+        return np.hstack([spots.xy[:, :0], *columns])
 
     def identity(self) -> list[Any]:
         return [own.identity() for own in self._numbers] + [own.identity() for own in self._classes]

@@ -19,6 +19,7 @@ from ..options import Options
 from ..reading.sources import read_second_layer
 from ..runtime import inform, warn
 from . import dimensions
+from .covariate_rasters import Spots
 from .covariates import Covariates
 from .long_tables import warn_if_pooled, warn_of_unused_qualifiers
 from .modelling import follow_saved_axes, has_only_first_bands
@@ -195,7 +196,7 @@ class Samples:
         columns = [self.space.project(xy, layer.crs)]
         columns += [self._elevations(layer) * self.z_scale] if self.z else []
         columns += [plain_values(layer, name, self.options) for name in self.axes.extra]
-        return np.column_stack(columns), self.covariates.at(xy, layer.crs, layer, block)
+        return np.column_stack(columns), self.covariates.at(Spots(xy, layer.crs, layer, block))
 
     def _dataset(
         self,
