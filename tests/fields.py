@@ -14,6 +14,10 @@ from geogp_qgis.fitting.estimation import survey_of
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 MEUSE = ROOT / "resources" / "meuse.gpkg"
+VALLEY = {
+    "covariate": ROOT / "resources" / "valley_terrain.tif",
+    "class_covariate": ROOT / "resources" / "valley_geology.geojson",
+}
 
 
 def exponential(r):

@@ -28,11 +28,12 @@ def values_at(path, layer):
 
 def write_raster(path, values, left, top, cell, crs=UTM, nodata=None):
     transform = rasterio.Affine(cell, 0, left, 0, -cell, top)
-    height, width = values.shape
+    bands = values.reshape(-1, *values.shape[-2:])
+    count, height, width = bands.shape
     with rasterio.open(
-        path, "w", "GTiff", width, height, 1, crs, transform, "float64", nodata
+        path, "w", "GTiff", width, height, count, crs, transform, "float64", nodata
     ) as raster:
-        raster.write(values, 1)
+        raster.write(bands)
     return path
 
 

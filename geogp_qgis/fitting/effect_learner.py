@@ -13,10 +13,9 @@ from ..covariance.covariance import Covariance
 from ..covariance.expression import parse
 from ..covariance.noise import Nugget
 from ..covariance.survey import Prior
-from ..engines.data import Observations, TrendFit
+from ..engines.data import Observations
 from ..engines.ordering import z_order_keys
-from ..model.effect_basis import EffectBasis
-from ..model.effects import NUMBER, Effects
+from ..model.effects import Effects
 from ..model.model import Model
 from ..model.transforms import Transform
 from ..model.trend import Trend
@@ -24,6 +23,7 @@ from ..runtime import parallel_list
 from . import template
 from .amounts import explodes
 from .choice import clear_gain, transform_costs
+from .effect_ends import with_ends
 from .effect_likelihood import EffectLikelihood
 from .effect_search import Learned, climb, with_restarts
 from .effect_sizes import reweighed
@@ -36,13 +36,12 @@ from .stand_ins import Readings, StandIns
 LEARNING_SAMPLES = 500
 _CLUMP = 4
 _TURNS = 3
-_AS_WELL, _LEVELS = 1.01, (np.arange(30) + 0.5) / 30
+_AS_WELL, _LEVELS = 0.02, (np.arange(30) + 0.5) / 30
 # Of the field's variance, before any is seen to be the covariates': the surface's and the nugget's.
 _SURFACE_SHARE, _NUGGET_SHARE, _NUGGET_SD = 0.5, 0.2, 1.5
 # A curve, and the interaction, that are less than these shares of the nugget are left out.
 _NEGLIGIBLE = 0.002, 0.01
 _STRAIGHT_GAIN = 1.0
-_BY_CHANCE, _STEEPEST = 2.5, 3.0  # in standard errors, and in average slopes
 
 
 class State(NamedTuple):
@@ -85,41 +84,29 @@ def _power(transform: Transform) -> float:
     return getattr(transform, "power", {"none": 1.0, "log": 0.0}.get(transform.name, np.nan))
 
 
-def _held_out_crps(state: State, values: np.ndarray) -> float:
+def _held_out_crps(state: State, values: np.ndarray) -> np.ndarray:
     transform, solution = state.transform, state.learned.solution
     precisions = np.maximum(np.diag(solution.precision), 1e-300)[:, None]
     centres = transform.forward(values)[:, None] - solution.pulls / precisions
     with np.errstate(over="ignore"):
         quantiles = transform.inverse(centres + special.ndtri(_LEVELS) / np.sqrt(precisions))
     errors = values[:, None] - quantiles
-    return 2 * float(np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors).mean())
+    return 2 * np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors).mean(axis=1)
 
 
 def _mildest(likeliest: State, states: list[State], values: np.ndarray) -> State:
     """The likelihood heeds small values most. A milder power, under which the effects multiply each
-    other less, is taken if it predicts as well in the field's units.
+    other less, is taken if it is shown to predict as well in the field's units.
     """
-    most = _AS_WELL * _held_out_crps(likeliest, values)
+    usual = _held_out_crps(likeliest, values)
+
+    def is_as_good(state: State) -> bool:
+        losses = _held_out_crps(state, values) - usual
+        return bool(losses.mean() + losses.std() / np.sqrt(len(losses)) <= _AS_WELL * usual.mean())
+
     milder = (own for own in states if _power(own.transform) > _power(likeliest.transform))
     ranked = sorted(milder, key=lambda own: -_power(own.transform))
-    return next((own for own in ranked if _held_out_crps(own, values) <= most), likeliest)
-
-
-def with_ends(effects: Effects, basis: EffectBasis, fit: TrendFit) -> Effects:
-    """With how steeply each ends, if clearly not as on average. Classes' chances end level."""
-    numbers, terms = effects.columns(NUMBER), list(effects.terms)
-    free = len(fit.coefficients) - basis.width
-    for column, slopes in zip(numbers, basis.slopes if numbers else ()):
-        rows = np.pad(slopes, ((0, 0), (free, basis.width - slopes.shape[1])))
-        low, average, high = rows @ fit.coefficients[:, 0]
-        doubts = np.sqrt(fit.variance(rows[[0, 2]] - rows[1]).clip(0))
-        changes = np.array([low, high]) - average
-        changes *= np.abs(changes) > _BY_CHANCE * doubts
-        shares = (1 + changes / (average or 1.0)).clip(0, _STEEPEST) * (
-            fit.coefficients.shape[1] == 1
-        )
-        terms[column] = terms[column]._replace(below=float(shares[0]), above=float(shares[1]))
-    return effects._replace(terms=tuple(terms))
+    return next(filter(is_as_good, ranked), likeliest)
 
 
 def _rescaled(covariance: Covariance, factor: float) -> Covariance:
@@ -269,7 +256,9 @@ class Learner:
             data = data._replace(
                 basis=trend.basis(data.points, whole.data.covariates), shrunk=trend.shrunk
             )
-        if trend.effects is None or state.effects.are_straight:
+        if trend.effects is None:
             return state, data
-        ended = with_ends(state.effects, trend.effects, quick.fit(covariance, data))
+        ended = with_ends(
+            state.effects, trend.effects, quick.fit(covariance, data), covariance.sill
+        )
         return state._replace(final=ended), data

@@ -114,6 +114,8 @@ def posed(
         sound = data.take(np.delete(np.arange(len(data)), data.gross.rows))
         sound.check()
     shrinks = options.covariate_effect == "auto" and not is_textbook
+    if data.number_count and is_textbook and options.covariate_effect == "auto":
+        inform("Kriging, and a fit to the variogram, take each covariate as an external drift.")
     blank, limits = blank_effects(sound, shrinks), natural_limits.given_limits(options)
     trend = Trend(sound, options.trend, options.mean, blank)
     natural_limits.check_within(limits, data, "widen the limits")

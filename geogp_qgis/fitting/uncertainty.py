@@ -60,5 +60,5 @@ def variance_inflation(fit: Fit, data: Observations) -> float:
         (mean_up, variance_up), (mean_down, variance_down) = left_out(step), left_out(-step)
         added += np.mean((mean_up - mean_down) ** 2 / variance) / (2 * _STEP) ** 2
         doubt += np.mean(np.log(variance_up / variance_down) ** 2) / (2 * _STEP) ** 2
-    widening = special.stdtrit(2 / doubt, 0.975) / special.ndtri(0.975)
+    widening = min(special.stdtrit(2 / doubt, 0.975) / special.ndtri(0.975), _MAX_INFLATION)
     return float(min((1 + 2 * added) * widening**2, _MAX_INFLATION))

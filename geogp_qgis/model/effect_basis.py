@@ -19,6 +19,7 @@ from .effects import (
     CLASS,
     CORNER,
     CURVES,
+    FARTHEST,
     INTERACTION,
     LINES,
     MOST_WAVES,
@@ -35,6 +36,8 @@ EXACT_SAMPLES = 300
 _COLUMNS, _ENTRIES, _FEWEST_COLUMNS = 160, 6_400_000, 32
 _PROBES = 2000
 _PROFILE_POINTS, _PROFILE_ROWS = 7, 2000
+# Of the effects' variance. Without a bound, the mean of a logarithm would explode far out.
+_MOST_UNKNOWN = 2.0
 _CHUNK = 2048
 _NEGLIGIBLE = 1e-12
 
@@ -82,7 +85,9 @@ class EffectBasis:
         self._anchor_axes = matmul(whiten, axes[len(additive) :])
         self.width = axes.shape[1] + sum(self._classes.values())
         # What the columns miss at the samples is in the nugget already.
-        self._usual = float(self._columns(probes.T)[1].mean())
+        kept, missed = self._columns(probes.T)
+        self._usual = float(missed.mean())
+        self._most_unknown = max(_MOST_UNKNOWN * float(kept.var(axis=0).sum()), 1e-300)
         self._background = _spread(probes, min(40, 1 + _PROFILE_ROWS // max(len(self._numbers), 1)))
 
     def make_up(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -177,22 +182,27 @@ class EffectBasis:
         """Outside the sampled range an effect goes on straight, with the gentler of its average
         slope and its last. One that levels off or turns back is thus held level.
         """
-        squares = np.zeros(len(rest))
+        unknown, squares = np.zeros((2, len(rest)))
         for number, column in enumerate(self._numbers):
             term = self._effects.terms[column]
             excess = values[column] - term.within(values[column])
             if not len(rows := np.flatnonzero(excess)):
                 continue
-            sds, slope = excess[rows] / term.sd, self.slopes[number, 1]
-            shares = np.where(sds > 0, term.above, term.below)
-            kept[rows] += np.outer(np.minimum(shares, 1.0) * sds, slope)
-            unused = (1 - shares) ** 2 * (slope @ slope) + max(term.line - slope @ slope, 0.0)
-            ranges = np.abs(excess[rows]) / (term.knots[-1] - term.knots[0])
-            rest[rows] += unused * sds**2 + 2 * term.curve * (
-                1 - correlation(CORNER * np.pi * ranges)
+            width = term.knots[-1] - term.knots[0]
+            ranges = (excess[rows] / width).clip(-FARTHEST, FARTHEST)
+            ends, slope = (
+                np.where(ranges > 0, term.above, term.below),
+                self.slopes[number, 1] * width / term.sd,
             )
+            taken = np.minimum(ends, 1.0) * ranges.clip(-term.reach, term.reach)
+            kept[rows] += np.outer(taken, slope)
+            untaken = np.maximum(ends, 1.0) * ranges - taken
+            missed = max(term.line * (width / term.sd) ** 2 - slope @ slope, 0.0)
+            unknown[rows] += untaken**2 * (slope @ slope) + missed * ranges**2
+            unknown[rows] += 2 * term.curve * (1 - correlation(CORNER * np.pi * np.abs(ranges)))
             squares[rows] += term.weight * ranges**2
-        rest += 2 * self._effects.interaction * (1 - correlation(np.sqrt(squares)))
+        unknown += 2 * self._effects.interaction * (1 - correlation(np.sqrt(squares)))
+        rest -= self._most_unknown * np.expm1(-unknown / self._most_unknown)
 
     def at(self, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The columns (t, width), and the variance (t,) of what they cannot express."""

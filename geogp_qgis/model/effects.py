@@ -14,6 +14,7 @@ import numpy as np
 DRIFT, NUMBER, CLASS = "drift", "number", "class"
 LINES, CURVES, INTERACTION = range(3)  # the parts; the levels of classes count as lines
 MOST_WAVES = 32
+FARTHEST = 1000.0
 # Curves have the spectrum of a Matérn 3/2, which falls off from this many half waves.
 CORNER = 2.5
 _KNOTS = 9
@@ -26,7 +27,8 @@ class Effect(NamedTuple):
 
     `line` and `curve` are the variances of those parts; for classes, `line` is the levels'.
     `weight` is its squared inverse lengthscale in the interaction. `knots` are its quantiles.
-    `below` and `above` are its slopes at their ends, as multiples of its average slope.
+    `below` and `above` are its slopes at their ends, as multiples of its average slope. Past
+    them it goes on for at most `reach` times the sampled range.
     """
 
     kind: str
@@ -37,6 +39,7 @@ class Effect(NamedTuple):
     sd: float = 1.0
     below: float = 1.0
     above: float = 1.0
+    reach: float = FARTHEST
     knots: tuple[float, ...] = ()
 
     @classmethod
@@ -48,6 +51,12 @@ class Effect(NamedTuple):
     @property
     def varies(self) -> bool:
         return self.kind == CLASS or (self.kind == NUMBER and self.knots[0] < self.knots[-1])
+
+    @property
+    def has_long_tail(self) -> bool:
+        """Whether its highest or lowest few values take up most of its range."""
+        steps = np.diff(self.knots)
+        return bool(max(steps[0], steps[-1]) > steps.sum() / 2)
 
     def standardised(self, values: np.ndarray) -> np.ndarray:
         return (values - self.centre) / self.sd

@@ -13,7 +13,7 @@ from ..files.address import Address, PathLike, same_file
 from ..files.outputs import PLAIN, POINTS, RASTER, Input, Outputs, plan_outputs, slug
 from ..files.staging import Staging
 from ..options import SPECS, Options
-from ..reading.class_polygons import split_field
+from ..reading.class_polygons import holds_polygons, split_field
 from ..reading.raster_input import Raster
 from ..reading.sources import source_address
 from ..writing.point_output import check_point_format
@@ -41,10 +41,11 @@ def job_inputs(
     """The files and tables behind the options and the other layers. The samples come first."""
     sources = [(source, POINTS) for source in points] + [(source, RASTER) for source in rasters]
     for name, spec in SPECS.items():
-        if spec.kind in _INPUT_KINDS:
+        if spec.kind in _INPUT_KINDS and name != "class_covariate":
             value = getattr(options, name)
             sources += [(item, spec.kind) for item in (value if spec.many else [value])]
-    sources += [(split_field(item)[0], "polygons") for item in options.class_covariate]
+    for item in options.class_covariate:
+        sources.append((split_field(item)[0], "polygons" if holds_polygons(item) else RASTER))
     inputs = [own for source, kind in sources for own in _inputs_behind(source, kind)]
     if options.layer and points and (samples := source_address(points[0])) and not samples.table:
         inputs[0] = Input(Address(samples.file, options.layer), POINTS)

@@ -7,7 +7,7 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
-from fields import rms
+from fields import gaussian_field, matern32, rms
 from scipy.spatial.distance import cdist
 
 from geogp_qgis import kernels
@@ -18,6 +18,7 @@ from geogp_qgis.covariance.survey import Axes
 from geogp_qgis.errors import GeoGPError
 from geogp_qgis.methods import choose_method
 from geogp_qgis.model.dataset import Dataset
+from geogp_qgis.model.effects import CLASS, NUMBER, Effect, Effects
 from geogp_qgis.model.model import Model
 from geogp_qgis.model.transforms import BoxCox, Log, NormalScore, Transform
 from geogp_qgis.model.value_limits import Limits
@@ -28,6 +29,7 @@ SAMPLES, TARGETS, SURVEYS, BLOCK = 70, 25, 20, 0.25
 RANGES, SILL, NUGGET = np.array([0.3, 0.3, 0.1]), 0.4, 0.04
 # For the main field and a secondary one.
 SILLS = np.array([SILL * np.array([[1, 0.8], [0.8, 1]]), NUGGET * np.array([[1, 0.5], [0.5, 1]])])
+EFFECTS = Effects((Effect(NUMBER, 0.04, weight=16.0, knots=(-3.0, 3.0)), Effect(CLASS, 0.04)), 0.04)
 SEARCHES = {
     "exact": {},
     "vecchia": {"method": "vecchia", "neighbors": 30},
@@ -45,7 +47,7 @@ TRANSFORMS = {
 FEATURES = [
     list(SEARCHES)[1:],
     list(TRANSFORMS)[1:],
-    ["trend", "covariate"],
+    ["trend", "covariate", "effects"],
     ["censored", "over-range"],
     ["limits"],
     ["errors"],
@@ -57,6 +59,7 @@ FEATURES = [
 PAIRS = [pair for groups in combinations(FEATURES, 2) for pair in product(*groups)]
 # A model with these cannot be fitted, which the tests of the options show.
 NO_MODEL = [{"cokriging", "limits"}, {"cokriging", "errors"}]
+NO_MODEL += [{"cokriging", "effects"}, {"block", "effects"}]
 CASES = [(), *((one,) for group in FEATURES for one in group), *PAIRS]
 CASES = [features for features in CASES if set(features) not in NO_MODEL]
 # These have no meaning together, or are not offered.
@@ -87,7 +90,8 @@ def true_model(features):
         axes,
         transform := chosen(TRANSFORMS, features),
         "quadratic" if "trend" in features else "constant",
-        covariates=("c",) * ("covariate" in features),
+        covariates=("c", "k") if "effects" in features else ("c",) * ("covariate" in features),
+        effects=EFFECTS if "effects" in features else None,
         secondary=("s",) * bool(joint),
         coregionalisation=joint,
         limits=Limits(*transform.inverse(np.array([2.6, 3.9])))
@@ -111,7 +115,15 @@ def simulated(features, model, rng):
     surfaces = root @ rng.normal(size=(len(places), 2)) @ np.linalg.cholesky(SILLS[0]).T + 3
     noise = rng.normal(size=surfaces.shape) @ np.linalg.cholesky(SILLS[1]).T
     covariates = rng.normal(size=(len(places), len(model.covariates)))
-    surfaces[:, 0] += 0.5 * covariates.sum(axis=1)
+    if "effects" in features:  # the last class is not sampled
+        codes = np.append(rng.integers(3, size=SAMPLES), rng.integers(4, size=TARGETS))
+        covariates = np.column_stack([covariates[:, 0].clip(-3, 3), codes])
+        together = gaussian_field(covariates[:, :1] * 2 / 3, rng, matern32)
+        surfaces[:, 0] += 0.2 * (
+            covariates[:, 0] * rng.normal() + rng.normal(size=4)[codes] + together
+        )
+    else:
+        surfaces[:, 0] += 0.5 * covariates.sum(axis=1)
     if "trend" in features:
         surfaces[:, 0] += places[:, 0] - 3 * (places[:, 1] - 0.5) ** 2
     values, errors = inverse(surfaces + noise)[:SAMPLES], None
@@ -133,6 +145,7 @@ def simulated(features, model, rng):
         secondary=others,
         over_range=above,
         errors=errors,
+        levels=(("a", "b", "c"),) * ("effects" in features),
     )
     data = data.take(np.arange(0, SAMPLES, 2 if others else 1))
 

@@ -72,6 +72,8 @@ TRIALS = {
     "z_unit": ("ft", DEEP),
     "dimension": ("other", {"dimension": "depth", "dimension_value": 1}),
     "covariate": ("raster", {}),
+    "class_covariate": ("classes", {}),
+    "covariate_effect": ("linear", {"covariate": "raster"}),
     "secondary": ("other", {}),
     "secondary_points": ("others", {"secondary": "other"}),
     "censored": ("flag", {}),
@@ -113,6 +115,12 @@ OWN_TRIALS = {
     **{(own, "outliers"): ("downweight", {"field": "coded"}) for own in (*METHODS, "isotropic")},
     ("censored", "outliers"): ("downweight", {"field": "coded", "detection_limit": -8.0}),
     ("tune-smoothness", "alpha"): ("likelihood", {}),
+    ("classify", "encoding"): ("cp1251", {"points": "table", "field": "вид"}),
+    ("classify", "decimal"): (
+        "comma",
+        {"points": "table", "z": "grouped", "elevation": 10, "decimal": "point"},
+    ),
+    ("classify", "missing"): (1, {}),
     ("local", "unscaled"): (True, DEEP),
     ("kriging", "fit_by"): ("likelihood", {}),
     ("kriging", "neighborhood"): ("sectors", {"neighbors": 5}),
@@ -128,6 +136,7 @@ def run(tmp_path_factory):
     values = 10 + gaussian_field(stretched(points, 300, 30, 0.5), rng, matern32, 0.05)
     columns = {"depth": rng.random(50) * 20, "other": values + rng.normal(size=50) / 3}
     columns["half"] = np.arange(50) % 2
+    columns["вид"] = np.digitize(values, [9.5, 10.5])
     layer = frame(points, values, flag=values < 9, coded=np.append(-9, values[1:]), **columns)
     for name, part in (("a", layer[:40]), ("b", layer[:34])):
         part.to_file(folder / "layers.gpkg", layer=name)
@@ -149,6 +158,9 @@ def run(tmp_path_factory):
         "layers": folder / "layers.gpkg",
         "table": folder / "table.csv",
         "raster": rasters[0],
+        "classes": write_raster(
+            folder / "classes.tif", rng.integers(3, size=(20, 20)), *(ORIGIN + [-500, 1500]), 100
+        ),
         "others": layer[40:],
         "stray": frame(np.vstack([[5e4, 6e4], points[1:40]]), values[:40]),
         "area": geopandas.GeoDataFrame(geometry=[shapely.box(*ORIGIN, *(ORIGIN + 600))], crs=UTM),
@@ -159,7 +171,10 @@ def run(tmp_path_factory):
     @cache
     def outcome(command, options):
         given = {key: named.get(value, value) for key, value in options}
-        source, field = given.pop("points", layer[:40]), given.pop("field", "v")
+        source, field = (
+            given.pop("points", layer[:40]),
+            given.pop("field", "вид" if command == "classify" else "v"),
+        )
         given = {key: value for key, value in given.items() if key in COMMANDS[command].options}
         out = tmp_path_factory.mktemp("out")
         if command in ("interpolate", "simulate"):
@@ -167,6 +182,8 @@ def run(tmp_path_factory):
             names += ["exceedance"] * (command == "interpolate" and "threshold" in given)
             is_rare = any(map(given.get, ("reference", "local_rasters", "by")))
             given["out"] = out if is_rare else {name: out / f"{name}.tif" for name in names}
+        if command == "classify":
+            given["out"] = {"probability": out / "probability.tif"}
         arguments = {"compare": rasters, "predict": (source, field, layer[40:])}
         function = getattr(geogp_qgis, command.replace("-", "_"))
         result = function(*arguments.get(command, (source, field)), **given)

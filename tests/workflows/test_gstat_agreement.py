@@ -171,6 +171,7 @@ def test_a_raster_covariate_drives_the_map(method, meuse, tmp_path):
         tmp_path,
         crs=28992,
         covariate=covariate,
+        covariate_effect="linear",
         match=covariate,
         method=method,
         **DRIFT,

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from fields import DATA, MEUSE
+from fields import DATA, MEUSE, ROOT, VALLEY
 from layers import log_of
 
 from geogp_qgis import GeoGPError, Model, fit, predict
@@ -35,6 +35,16 @@ def test_a_version_4_file_opens_whole(tmp_path):
     assert json.loads((tmp_path / "again.json").read_text()) == content
 
 
+def test_a_version_5_file_opens_whole_and_predicts_as_it_did(tmp_path):
+    file, valley = DATA / "model_version_5.json", ROOT / "resources" / "valley_samples.geojson"
+    Model.load(file).save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(file.read_text())
+    found = predict(valley, "clay", valley, model=file, **VALLEY)
+    np.testing.assert_allclose(
+        [found.mean[:2], found.sd[:2]], [[31.505382, 11.257724], [1.332142, 1.363356]], rtol=1e-5
+    )
+
+
 def test_a_model_that_needs_no_more_is_written_in_version_1(samples):
     assert json.loads(fit(samples, "v").model.as_text())["version"] == 1
 
@@ -52,7 +62,7 @@ def test_a_saved_model_predicts_as_the_fitted_one(transform, samples, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 5}, "newer GeoGP"),
+        ({"version": 6}, "newer GeoGP"),
         ({"version": 2, "method": "magic"}, "the method is"),
         ({"version": 4, "limits": {"minimum": 5, "maximum": 1}}, "minimum is not below"),
         ({"version": 4, "limits": {"minimum": 200}}, r"at least 200, but \d+ are not: feature"),
@@ -62,6 +72,9 @@ def test_a_saved_model_predicts_as_the_fitted_one(transform, samples, tmp_path):
         ({"version": 4, "known_errors": True}, "Give the option error"),
         ({"version": 4, "transform": {"name": "probit", "low": 0, "high": 1}}, "a probit needs"),
         ({"version": 4, "transform": {"name": "logit", "low": 0, "high": 1}}, "ends of the logit"),
+        ({"version": 5}, "'effects' is missing"),
+        ({"version": 5, "effects": {"covariates": [{"kind": "drift"}] * 3}}, "do not suit"),
+        ({"version": 5, "effects": {"covariates": [{"kind": "class", "line": -1}]}}, "line is -1"),
         ({"format": "other"}, "not a GeoGP model"),
         ({"nugget": -1}, "nugget is -1"),
         ({"nugget": None}, "nugget is None"),
