@@ -6,6 +6,7 @@ All classes share a covariance, so one solve serves them all. A predicted indica
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ from ..runtime import muted, parallel_list
 
 _CHUNK = 8192
 _LINK_SAMPLES = 20_000
-_USUAL_WIDTH, _USUAL_BOLDNESS = 0.1, 3.0  # the priors' centre and sd
+# The priors: the width's centre, and the sds of its log and of the boldness.
+_USUAL_WIDTH, _SDS = 0.1, np.array([2.0, 3.0])
 _LEAST_DOUBT = 0.3
 
 
@@ -62,50 +64,55 @@ class Link(NamedTuple):
         shares, rows = found.mean(axis=0), slice(None, None, 1 + len(found) // _LINK_SAMPLES)
 
         def at(position: np.ndarray) -> Link:
-            return cls(shares, _USUAL_WIDTH * np.exp(position[0]), _USUAL_BOLDNESS * position[1])
+            return cls(shares, _USUAL_WIDTH * np.exp(_SDS[0] * position[0]), _SDS[1] * position[1])
 
         def penalised(position: np.ndarray) -> tuple[float, np.ndarray]:
             logs, *slopes = at(position).logs(means[rows], doubts[rows])
             logs = special.log_softmax(logs, axis=1)
             gradient = [np.vdot(found[rows] - np.exp(logs), own) for own in slopes]
             value = np.vdot(found[rows], logs) - 0.5 * position @ position
-            return value, np.multiply(gradient, [1.0, _USUAL_BOLDNESS]) - position
+            return value, _SDS * gradient - position
 
-        return at(highest(penalised, np.zeros(2), np.array([[-4.0, 6.0], [0.0, 6.0]])))
+        return at(highest(penalised, np.zeros(2), np.array([[-2.0, 3.0], [0.0, 6.0]])))
+
+
+class IndicatorField:
+    """The predicted indicators of `count` classes, whose numbers are the values of `data`."""
+
+    def __init__(self, model: Model, data: Dataset, count: int, targets: int) -> None:
+        self.model, self.data, self.trend = model, data, Trend.of(model, data)
+        found, options = indicators(data.values, count).T, ModelOptions()
+        basis = self.trend.basis(data.points, data.covariates)
+        self.observations = Observations(data.points, basis, found, None, self.trend.shrunk)
+        method, setting = choose_method(options, data, targets), Setting(data, options)
+        with muted():  # the link makes up for any jitter
+            self.engine = method.engine(model.covariance, self.observations, setting)
+
+    def at(self, points: np.ndarray, covariates: np.ndarray) -> Moments:
+        basis, rest = self.trend.at(points, covariates)
+        with muted():
+            moments = self.engine.prepare(Targets(points, basis))()
+        return replace(moments, variance=moments.variance + rest)
 
 
 class Classifier:
-    """The values of `data` are class numbers, from 0 without a gap.
+    """`held_out` has each sample's chances, from the indicators as they were `left_out`."""
 
-    `held_out` has each sample's chances, from the samples at other places.
-    """
-
-    def __init__(self, model: Model, data: Dataset, targets: int) -> None:
-        self.model, self.data, self.trend = model, data, Trend.of(model, data)
-        found, options = indicators(data.values, int(data.values.max()) + 1).T, ModelOptions()
-        basis = self.trend.basis(data.points, data.covariates)
-        self.observations = Observations(data.points, basis, found, None, self.trend.shrunk)
-        self.method = choose_method(options, data, targets)
-        with muted():  # the link makes up for any jitter
-            self._engine = self.method.engine(
-                model.covariance, self.observations, Setting(data, options)
-            )
-            left_out = self._engine.hold_out(data.places)
+    def __init__(self, field: IndicatorField, left_out: Moments) -> None:
+        self.field = field
         self._usual = max(float(np.median(left_out.variance + left_out.nugget)), 1e-300)
-        self._link = Link.fitted(found, left_out.mean, self._doubts(left_out))
+        self._link = Link.fitted(field.observations.values, left_out.mean, self._doubts(left_out))
         self.held_out = self._link.chances(left_out.mean, self._doubts(left_out))
 
-    def _doubts(self, moments: Moments, more: np.ndarray | float = 0.0) -> np.ndarray:
-        return np.sqrt(np.maximum(moments.variance + moments.nugget + more, 0.0) / self._usual)
+    def _doubts(self, moments: Moments) -> np.ndarray:
+        return np.sqrt(np.maximum(moments.variance + moments.nugget, 0.0) / self._usual)
 
     def chances(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:
         """(t, classes)"""
 
         def predict(rows: np.ndarray) -> np.ndarray:
-            basis, rest = self.trend.at(points[rows], covariates[rows])
-            with muted():
-                moments = self._engine.prepare(Targets(points[rows], basis))()
-            return self._link.chances(moments.mean, self._doubts(moments, rest))
+            moments = self.field.at(points[rows], covariates[rows])
+            return self._link.chances(moments.mean, self._doubts(moments))
 
         chunks, found = (
             compact_chunks(points, _CHUNK),

@@ -83,7 +83,10 @@ def class_labels(column: np.ndarray, name: str, missing: tuple[float, ...]) -> L
     if column.dtype.kind == "f" and column.dtype != np.float32:
         labels = _of_values(column, _text)
     else:
-        labels = text_labels(column)
+        try:
+            labels = text_labels(column)
+        except TypeError:  # cells that are lists
+            labels = text_labels(np.array([_text(cell) for cell in column], dtype=object))
     kept = [n for n, text in enumerate(labels.names) if not _is_no_class(text, missing)]
     names = np.array([labels.names[n] for n in kept], dtype=object)
     is_text = not all(map(is_quantity, names))

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.class_holdout import Checked
 from ..analysis.class_scores import ClassScores, reliability
 from ..analysis.influence import Outside
 from ..files.class_styles import ClassColors
 from ..geo.grid import Grid
-from ..prediction.classifier import Classifier
 from ..runtime import notes
 from . import plots
 from .covariates import add_ranking
@@ -40,14 +40,14 @@ class Maps(NamedTuple):
     samples: np.ndarray
 
 
-def _add_verdict(page: Page, scores: ClassScores) -> None:
+def _add_verdict(page: Page, scores: ClassScores, how: str) -> None:
     stated = scores.stated_accuracy
     error = 2.5 * np.sqrt(stated * (1 - stated) / scores.count) + 0.02
     side = int(scores.accuracy > stated + error) - int(scores.accuracy < stated - error)
     honesty = ("too confident", "realistic", "on the cautious side")[1 + side]
     skill = skill_word(scores.skill, "no better than the classes' shares")
     lines = [
-        f"Checked by leaving out one place at a time, the likeliest class was right for "
+        f"Checked by {how}, the likeliest class was right for "
         f"{scores.accuracy:.0%} of {scores.count:,} samples. Always naming the commonest class "
         f"would be right for {scores.baseline_accuracy:.0%}.",
         f"The probabilities promised {stated:.0%}. Farther from the samples than they are from "
@@ -93,7 +93,8 @@ def _draw_reliability(bins: np.ndarray, axes: Any) -> None:
     plots.label(axes, "Reliability", "Stated probability (%)", "How often it came true (%)")
 
 
-def _add_scores(page: Page, scores: ClassScores, without: ClassScores | None) -> None:
+def _add_scores(page: Page, checked: Checked, without: ClassScores | None) -> None:
+    scores = checked.scores
     columns = {"This map": (scores.accuracy, scores.brier)}
     if without:
         columns["Without the covariates"] = (without.accuracy, without.brier)
@@ -103,10 +104,8 @@ def _add_scores(page: Page, scores: ClassScores, without: ClassScores | None) ->
         ["Brier score (0 is perfect)", *(number(own[1], 3) for own in columns.values())],
     ]
     page.table(["Score", *columns], rows)
-    page.text(
-        "From leaving out one place at a time. The parameters were not refitted, so the scores are "
-        "a little optimistic."
-    )
+    caveat = " The parameters were not refitted, so the scores are a little optimistic."
+    page.text(f"From {checked.how}.{caveat * (not checked.is_refitted)}")
 
 
 def _add_confusion(
@@ -134,15 +133,11 @@ def _add_confusion(
 
 
 def classification_report(
-    classifier: Classifier,
-    scores: ClassScores,
-    maps: Maps,
-    facts: CovariateFacts | None,
-    command: str,
+    checked: Checked, maps: Maps, facts: CovariateFacts | None, command: str
 ) -> str:
-    data = classifier.data
+    classifier, scores, data = checked.classifier, checked.scores, checked.classifier.field.data
     page = Page(f"Classes of {data.name}")
-    _add_verdict(page, scores)
+    _add_verdict(page, scores, checked.how)
     page.heading("Maps")
     panels: list[plots.Panel] = [
         partial(_draw_classes, f"{data.name} likeliest class", maps),
@@ -156,7 +151,7 @@ def classification_report(
             f"averages {percentage(float(np.nanmean(maps.uncertainty.image)))}."
         )
     page.heading("Checks")
-    _add_scores(page, scores, facts.without if facts else None)
+    _add_scores(page, checked, facts.without if facts else None)
     bins = reliability(data.values.astype(int), classifier.held_out)
     page.picture(plots.figure([partial(_draw_reliability, bins)], 2), "Reliability")
     page.text("Honest probabilities follow the diagonal, mostly within the grey bars.")

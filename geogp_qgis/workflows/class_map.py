@@ -7,23 +7,22 @@ from functools import partial
 
 import numpy as np
 
+from ..analysis.class_holdout import Checked, checked_classifier, needs_refits
 from ..analysis.class_scores import ClassScores
 from ..analysis.gaps import warn_if_far
-from ..analysis.influence import Influence
+from ..analysis.influence import Influence, Outside
 from ..errors import GeoGPError
 from ..files.class_styles import ClassColors
 from ..files.outputs import Outputs
 from ..files.staging import Staging
 from ..files.styles import CHANCE, SPREAD, ColorScale, Style
-from ..fitting.classes import fit_indicators
 from ..fitting.likelihood import warn_if_few
 from ..fitting.quick_trend import QuickTrend
 from ..geo.grid import Window
-from ..model.dataset import Dataset
 from ..prediction.classifier import Classifier
 from ..report.classification import CovariateFacts, Maps, classification_report
 from ..report.interpolation import MAX_SHOWN_SAMPLES, Picture
-from ..runtime import inform, muted, stage, warn
+from ..runtime import inform, stage, warn
 from ..writing.raster_output import check_format
 from . import rasters
 from .cells import Cells
@@ -36,32 +35,34 @@ FILES = {
 _LEAST_SKILL = 0.02
 
 
-def _fitted(data: Dataset, targets: int) -> tuple[Classifier, ClassScores]:
-    with stage(0.0, 0.85), muted():  # the fit's remarks are about amounts
-        model = fit_indicators(data)
-    with stage(0.85, 1.0, "Checking"):
-        classifier = Classifier(model, data, targets)
-    return classifier, ClassScores.of(data.values.astype(int), classifier.held_out)
-
-
 def fitted_classifier(
     samples: ClassSamples, probes: np.ndarray, targets: int | None = None
-) -> tuple[Classifier, ClassScores]:
+) -> Checked:
     """`probes` are the targets' inputs, or those of some of so many `targets`."""
-    warn_if_few(samples.data)
-    classifier, scores = _fitted(samples.data, targets or len(probes))
-    inform(f"Model: {replace(classifier.model, unit=samples.data.unit).describe()}.")
+    data = samples.data
+    warn_if_few(data)
+    checked = checked_classifier(data, targets or len(probes), needs_refits(data))
+    scores = checked.scores
+    inform(f"Model: {replace(checked.classifier.field.model, unit=data.unit).describe()}.")
     inform(
-        f"Leaving out one place at a time, the accuracy is {scores.accuracy:.1%}, and the Brier "
-        f"score {scores.brier:.3g}."
+        f"From {checked.how}, the accuracy is {scores.accuracy:.1%}, and the Brier score "
+        f"{scores.brier:.3g}."
     )
     if scores.skill < _LEAST_SKILL:
         warn(
             "Held-out samples are predicted no better than by the classes' shares. Any pattern in "
             "the map may be chance."
         )
-    warn_if_far(samples.data, probes)
-    return classifier, scores
+    warn_if_far(data, probes)
+    return checked
+
+
+def _covariate_facts(checked: Checked, outside: Outside) -> CovariateFacts:
+    field = checked.classifier.field
+    fit = QuickTrend(field.observations).fit(field.model.covariance, field.observations)
+    importance = Influence(field.data, field.trend, fit, field.model.effects).importance()
+    without = checked_classifier(field.data.without_covariates(), 1, checked.is_refitted)
+    return CovariateFacts(importance, outside, without.scores)
 
 
 class ClassMap:
@@ -107,12 +108,12 @@ class ClassMap:
     def write(self, command: str) -> ClassScores:
         cells, files, samples = self._cells, self._files, self._samples
         with stage(0.0, 0.4):
-            classifier, scores = fitted_classifier(samples, cells.probes(), cells.grid.cells)
+            checked = fitted_classifier(samples, cells.probes(), cells.grid.cells)
         outside = cells.remark_on_range()
         first, bands = next(iter(files.destinations.values())), sum(map(len, self._bands.values()))
         with rasters.tile_store(first, cells.grid, bands, 1, np.float32) as store:
             with stage(0.4, 0.75, "Predicting"):
-                rasters.fill(store, partial(self._tile, classifier))
+                rasters.fill(store, partial(self._tile, checked.classifier))
             if not store.statistics("class", 0):
                 raise cells.nothing_inside()
             with stage(0.75, 0.85, "Writing"):
@@ -120,22 +121,13 @@ class ClassMap:
             classes, doubt = store.preview("class"), store.preview("uncertainty")
         rasters.write_styles(self.styles, files, self._staging)
         if "report" not in files:
-            return scores
-        facts = None
-        if outside:
-            data, known = samples.data, classifier.observations
-            fit = QuickTrend(known).fit(classifier.model.covariance, known)
-            importance = Influence(
-                data, classifier.trend, fit, classifier.model.effects
-            ).importance()
-            with stage(0.85, 1.0, "Checking"):
-                facts = CovariateFacts(
-                    importance, outside, _fitted(data.without_covariates(), 1)[1]
-                )
+            return checked.scores
+        with stage(0.85, 1.0, "Checking"):
+            facts = _covariate_facts(checked, outside) if outside else None
         shown = cells.space.convert(samples.xy[: MAX_SHOWN_SAMPLES + 1], None, cells.grid.crs)
         picture = Picture(self.titles["uncertainty"], doubt, self._doubt)
         maps = Maps(cells.grid, classes, self._colors, picture, shown)
         self._staging.write_text(
-            files["report"], classification_report(classifier, scores, maps, facts, command)
+            files["report"], classification_report(checked, maps, facts, command)
         )
-        return scores
+        return checked.scores

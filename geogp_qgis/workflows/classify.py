@@ -69,7 +69,7 @@ def _column_names(classes: tuple[str, ...]) -> list[str]:
 def _at_points(samples: ClassSamples, at: Any, files: Outputs, staging: Staging) -> Classification:
     targets, usable, inputs, covariates = located(samples, at)
     with stage(0.0, 0.7):
-        classifier, scores = fitted_classifier(samples, inputs)
+        classifier, scores, _ = fitted_classifier(samples, inputs)
     chances = np.full((len(targets), len(samples.classes)), np.nan)
     with stage(0.7, 1.0, "Predicting"):
         chances[usable] = classifier.chances(inputs, covariates)

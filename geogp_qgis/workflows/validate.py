@@ -209,6 +209,8 @@ def validate(
         how = f"Scheme: {scheme}. Parameters are " + (
             "those of the saved model." if settings.model is not None else f"fitted on {fitted_on}."
         )
+        if samples.data.covariate_names and not (test or refitted or saved):
+            how += " On few samples that flatters the covariates; the option refit does not."
         if samples.data.secondary:
             kept = "kept" if settings.keep_secondary else "held out too, as a map's cell lacks them"
             how += f" The secondary values at a held-out place are {kept}."

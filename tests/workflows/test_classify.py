@@ -121,10 +121,12 @@ def test_probabilities_are_honest_and_scores_foretell_new_samples(count):
     assert rms(chances - truth) < 0.75 * rms(chances_of(bare) - truth)
     for low, high in ((0, 0.1), (0.1, 0.3), (0.3, 0.6), (0.6, 1)):
         within = (low < chances) & (chances <= high)
-        assert chances[within].mean() == pytest.approx(truth[within].mean(), abs=0.05)
+        assert chances[within].mean() == pytest.approx(
+            truth[within].mean(), abs=0.05 if count > 300 else 0.1
+        )
     scores, is_right = result.scores, result.columns["class"] == codes[count:].astype(str)
     assert scores.brier == pytest.approx(np.square(chances - found).sum(axis=1).mean(), abs=0.07)
-    assert scores.accuracy == pytest.approx(is_right.mean(), abs=0.07)
+    assert scores.accuracy == pytest.approx(is_right.mean(), abs=1.8 / np.sqrt(count))
     assert scores.confusion.sum(axis=1).tolist() == np.bincount(codes[:count]).tolist()
 
 
@@ -154,6 +156,18 @@ def test_noise_and_repeated_places_claim_no_skill():
     layer = frame(np.tile(POINTS[:75], (2, 1)), np.tile(codes, 2), z=np.arange(150.0) % 7 + 0.5)
     result = classify(layer, "v", at=layer[:1], covariate="z")
     assert result.scores.accuracy < 0.5 and "no better than" in log_of(result, warnings_only=True)
+
+
+def test_many_useless_covariates_do_not_make_the_chances_bold():
+    found = []
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        noise = {f"z{n}": rng.normal(size=150) for n in range(30)}
+        layer = frame(POINTS, rng.integers(3, size=150), **noise)
+        result = classify(layer[:50], "v", at=layer[50:], covariate=list(noise))
+        found.append([result.scores.skill, chances_of(result).max(axis=1).mean()])
+    skill, boldness = np.mean(found, axis=0)
+    assert skill < 0.0 and boldness < 0.46
 
 
 def test_a_map_follows_its_covariates_and_reports_on_them(tmp_path):

@@ -136,7 +136,7 @@ def run(tmp_path_factory):
     values = 10 + gaussian_field(stretched(points, 300, 30, 0.5), rng, matern32, 0.05)
     columns = {"depth": rng.random(50) * 20, "other": values + rng.normal(size=50) / 3}
     columns["half"] = np.arange(50) % 2
-    columns["вид"] = np.digitize(values, [9.5, 10.5])
+    columns["kind"] = columns["вид"] = np.digitize(values, [9.5, 10.5])
     layer = frame(points, values, flag=values < 9, coded=np.append(-9, values[1:]), **columns)
     for name, part in (("a", layer[:40]), ("b", layer[:34])):
         part.to_file(folder / "layers.gpkg", layer=name)
@@ -162,7 +162,9 @@ def run(tmp_path_factory):
             folder / "classes.tif", rng.integers(3, size=(20, 20)), *(ORIGIN + [-500, 1500]), 100
         ),
         "others": layer[40:],
-        "stray": frame(np.vstack([[5e4, 6e4], points[1:40]]), values[:40]),
+        "stray": frame(
+            np.vstack([[5e4, 6e4], points[1:40]]), values[:40], kind=columns["kind"][:40]
+        ),
         "area": geopandas.GeoDataFrame(geometry=[shapely.box(*ORIGIN, *(ORIGIN + 600))], crs=UTM),
         "model": geogp_qgis.fit(layer, "v", kernel="gaussian", transform="none").model,
         "shifted": "+proj=tmerc +lon_0=3 +k=0.9996 +x_0=499800 +datum=WGS84",
@@ -173,7 +175,7 @@ def run(tmp_path_factory):
         given = {key: named.get(value, value) for key, value in options}
         source, field = (
             given.pop("points", layer[:40]),
-            given.pop("field", "вид" if command == "classify" else "v"),
+            given.pop("field", "kind" if command == "classify" else "v"),
         )
         given = {key: value for key, value in given.items() if key in COMMANDS[command].options}
         out = tmp_path_factory.mktemp("out")

@@ -39,7 +39,16 @@ def by_brute_force(layer, field, **options):
     ("options", "tolerance"),
     [
         ({"method": "exact", **MODEL, "trend": "linear"}, 1e-8),
-        ({"method": "exact", **MODEL, "covariate": "c", "transform": "log"}, 1e-8),
+        (
+            {
+                "method": "exact",
+                **MODEL,
+                "covariate": "c",
+                "covariate_effect": "linear",
+                "transform": "log",
+            },
+            1e-8,
+        ),
         ({"method": "subset", **MODEL}, 1e-8),
         ({"method": "kriging", **MODEL, "mean": 10}, 1e-8),
         # Where a search cuts through replicates, it is a tie which of them it takes.
@@ -60,6 +69,20 @@ def test_the_closed_form_equals_brute_force(options, tolerance):
     assert rms(closed.residuals["sd"] / sd - 1) < tolerance
     folded = validate(layer, "v", folds=48, **options).residuals
     np.testing.assert_allclose([folded["mean"], folded["sd"]], [mean, sd], rtol=1e-7)
+
+
+def test_so_it_does_with_shrunk_effects_and_a_class_of_one_sample():
+    numbers, classes = np.random.default_rng(0).normal(size=53), np.arange(53) % 3
+    classes[20] = 7
+    layer = with_replicates().assign(
+        c=numbers, k=classes, v=lambda own: own.v + np.sin(2 * numbers)
+    )
+    options = {"covariate": "c", "class_covariate": "k"}
+    options["model"] = fit(layer, "v", transform="none", **options).model
+    closed = validate(layer, "v", **options).residuals
+    np.testing.assert_allclose(
+        [closed["mean"], closed["sd"]], by_brute_force(layer, "v", **options), rtol=1e-4
+    )
 
 
 def test_a_subset_is_not_predicted_from_its_own_places():
