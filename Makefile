@@ -3,6 +3,8 @@ QGIS_PYTHON ?= /usr/bin/python3
 BIN := .venv/bin
 # For test-qgis-newer: trixie has QGIS 3.40, and forky (Debian testing) has 3.44.
 DEBIAN_SUITE ?= trixie
+# These show statistics, which an older NumPy does not change.
+LONG_SIMULATIONS := wholly_censored or stripes or usual_substitutes or twenty_of_noise or too_large
 SHIPPED := geogp_qgis processing_algorithms __init__.py
 
 .PHONY: demo zip test test-library test-qgis test-qgis-newer lint bench bench-quick peers
@@ -47,7 +49,7 @@ test-qgis-newer: .venv/dev
 test-qgis: .venv/dev
 	@if bash tools/ensure_qgis.sh $(QGIS_PYTHON); then \
 		$(QGIS_PYTHON) -m pytest -p no:cacheprovider tests/core \
-			--ignore tests/core/test_calibration.py & core=$$!; \
+			--ignore tests/core/test_calibration.py -k "not ($(LONG_SIMULATIONS))" & core=$$!; \
 		set -e; $(call qgis_tests,$(QGIS_PYTHON)); wait $$core; \
 	else \
 		echo "THE QGIS TESTS DID NOT RUN: QGIS was not found and could not be installed."; \

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -34,7 +35,9 @@ def is_quantity(text: str) -> bool:
 def _text(cell: Any) -> str:
     if cell is None or (isinstance(cell, float) and cell != cell):
         return ""
-    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    return " ".join(unicodedata.normalize("NFC", str(cell)).split())
 
 
 def _of_values(values: np.ndarray, spell: Any) -> Labels:

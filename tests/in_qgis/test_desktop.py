@@ -222,6 +222,23 @@ def a_long_table_is_imported_and_mapped_by_date(folder):
     picture(dialog, "series-log")
 
 
+def the_tutorial_on_classes_is_followed(folder):
+    names = ("valley_samples.geojson", "valley_terrain.tif", "valley_geology.geojson")
+    samples, terrain, geology = (str(shutil.copy(MEUSE.with_name(own), folder)) for own in names)
+    utils.iface.mainWindow().resize(1100, 750)
+    dialog = yield from from_the_toolbox("classify")
+    given = {"INPUT": samples, "FIELD": "soil", "COVARIATE": [terrain], "CLASS_POLYGONS": geology}
+    dialog.setParameters({**given, "CELL_SIZE": 10})
+    dialog.resize(900, 750)
+    picture(dialog, "classify")
+    assert "no samples: basalt" in (yield from press_run(dialog))
+    dialog.close()
+    yield lambda: not utils.iface.mapCanvas().isDrawing()
+    picture(utils.iface.mainWindow(), "classes")
+    (shown,) = utils.iface.mapCanvas().layers()
+    assert [own.label for own in shown.renderer().classes()][:2] == ["cambisol", "gleysol"]
+
+
 @pytest.mark.parametrize(
     "scenario",
     [
@@ -232,6 +249,7 @@ def a_long_table_is_imported_and_mapped_by_date(folder):
         arrows_start_from_zero,
         folds_are_blank_until_typed,
         a_long_table_is_imported_and_mapped_by_date,
+        the_tutorial_on_classes_is_followed,
     ],
 )
 def test_in_the_desktop(scenario, home, tmp_path):

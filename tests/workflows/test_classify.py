@@ -125,7 +125,9 @@ def test_probabilities_are_honest_and_scores_foretell_new_samples(count):
             truth[within].mean(), abs=0.05 if count > 300 else 0.1
         )
     scores, is_right = result.scores, result.columns["class"] == codes[count:].astype(str)
-    assert scores.brier == pytest.approx(np.square(chances - found).sum(axis=1).mean(), abs=0.07)
+    assert scores.brier == pytest.approx(
+        np.square(chances - found).sum(axis=1).mean(), abs=1.3 / np.sqrt(count)
+    )
     assert scores.accuracy == pytest.approx(is_right.mean(), abs=1.8 / np.sqrt(count))
     assert scores.confusion.sum(axis=1).tolist() == np.bincount(codes[:count]).tolist()
 
@@ -184,6 +186,11 @@ def test_a_map_follows_its_covariates_and_reports_on_them(tmp_path):
     assert (read(result.files["class"]) == codes).mean() > 0.95
     page = result.files["report"].read_text(encoding="utf-8")
     assert "Without the covariates" in page and page.index("z band 2") < page.index("z band 1")
+
+
+def test_an_accent_is_one_class_however_it_is_encoded():
+    cells = np.array(["L\u00f6ss", "Lo\u0308ss ", "Ton", "Ton"])[QUARTERS]
+    assert classify(frame(POINTS, cells), "v", at=frame(POINTS[:1])).classes == ("Löss", "Ton")
 
 
 def test_blanks_and_codes_for_no_data_are_counted_and_are_no_class():
