@@ -133,11 +133,11 @@ def test_with_values_that_are_not_plain(kind):
 
 
 def test_draws_have_the_effects_uncertainty():
-    points, z, values = simulated("product", 40, 5, 0)
+    points, z, values = simulated("line", 40, 30, 0)
     gp = GaussianProcess(uncertainty="surface", **UNTRANSFORMED).fit(
         points[:40], values[:40], z[:40]
     )
-    at = points[40:50], 2 * z[40:50]
+    at = points[40:60], z[40:60] * np.repeat([[0.5], [2]], 10, axis=0)
     (mean, sd), drawn = gp.predict(at[0], True, at[1]), gp.sample_y(at[0], 3000, at[1])
     np.testing.assert_allclose(drawn.std(axis=1) / sd, 1, atol=0.06)
     assert np.abs((drawn.mean(axis=1) - mean) / sd).max() < 0.08

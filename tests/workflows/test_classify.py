@@ -11,6 +11,7 @@ from layers import ORIGIN, frame, log_of, read, values_at, write_raster
 from scipy import special
 
 from geogp_qgis import GeoGPError, classify
+from geogp_qgis.analysis.folds import grouped
 
 NAMES = np.array(['"clay" & <silt>', "=loam", "Peat $x$", "none"])
 POINTS = np.random.default_rng(0).random((150, 2)) * 1000
@@ -160,16 +161,19 @@ def test_noise_and_repeated_places_claim_no_skill():
     assert result.scores.accuracy < 0.5 and "no better than" in log_of(result, warnings_only=True)
 
 
-def test_many_useless_covariates_do_not_make_the_chances_bold():
-    found = []
-    for seed in range(3):
-        rng = np.random.default_rng(seed)
-        noise = {f"z{n}": rng.normal(size=150) for n in range(30)}
-        layer = frame(POINTS, rng.integers(3, size=150), **noise)
-        result = classify(layer[:50], "v", at=layer[50:], covariate=list(noise))
-        found.append([result.scores.skill, chances_of(result).max(axis=1).mean()])
-    skill, boldness = np.mean(found, axis=0)
-    assert skill < 0.0 and boldness < 0.46
+def test_on_few_samples_the_scores_are_those_of_refits():
+    """Effects that have seen the held-out samples would flatter themselves."""
+    rng = np.random.default_rng(0)
+    noise = {f"z{n}": rng.normal(size=50) for n in range(30)}
+    layer, right = frame(POINTS[:50], 1 * (noise["z0"] + rng.normal(size=50) > 0), **noise), []
+    result = classify(layer, "v", at=layer, covariate=list(noise))
+    folds = grouped(np.arange(50), 5, 0)
+    for fold in range(5):
+        held = layer[folds == fold]
+        found = classify(layer[folds != fold], "v", at=held, covariate=list(noise))
+        right += list(found.columns["class"] == held.v.astype(str))
+    assert result.scores.accuracy == pytest.approx(np.mean(right), abs=0.05)
+    assert "with a refit each time" in log_of(result)
 
 
 def test_a_map_follows_its_covariates_and_reports_on_them(tmp_path):
@@ -183,7 +187,7 @@ def test_a_map_follows_its_covariates_and_reports_on_them(tmp_path):
     }
     under = codes[((1000 - POINTS[:, 1]) // 50).astype(int), (POINTS[:, 0] // 50).astype(int)]
     result = classify(frame(POINTS, under), "v", tmp_path / "out", **given, **WHOLE)
-    assert (read(result.files["class"]) == codes).mean() > 0.95
+    assert (read(result.files["class"]) == codes).mean() > 0.95 and result.scores.accuracy > 0.9
     page = result.files["report"].read_text(encoding="utf-8")
     assert "Without the covariates" in page and page.index("z band 2") < page.index("z band 1")
 

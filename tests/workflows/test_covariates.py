@@ -15,6 +15,7 @@ from layers import MODEL, ORIGIN, UTM, frame, log_of, rasters_in, read, write_ra
 from rasterio.warp import transform as reproject
 
 from geogp_qgis import GeoGPError, fit, interpolate, predict, simulate, validate
+from geogp_qgis.prediction import conditioned
 from geogp_qgis.reading import raster_input
 from geogp_qgis.workflows import cells
 
@@ -55,6 +56,7 @@ def test_each_band_is_a_covariate_however_it_is_read(stack, curved, tmp_path, mo
         interpolate(curved, "v", rasters_in(tmp_path), covariate=apart, **WHOLE).files["mean"]
     )
     monkeypatch.setattr(raster_input, "_MOST_VALUES", 100)
+    monkeypatch.setattr(conditioned, "_BASIS_ENTRIES", 50)
     monkeypatch.setattr(cells, "_MOST_COVARIATE_VALUES", 200)
     result = interpolate(curved, "v", rasters_in(tmp_path), covariate=stack, **WHOLE)
     assert result.model.covariates == ("stack band 1", "stack band 2", "stack band 3")
@@ -227,6 +229,19 @@ def test_useless_covariates_claim_no_gain(count, stack, tmp_path):
         **WHOLE,
     )
     assert 0.97 < result.covariates.rmse_with / result.covariates.rmse_without < 1.15
+
+
+def test_on_a_larger_survey_the_error_without_is_that_of_a_model_of_its_own(stack, tmp_path):
+    points, values = survey(400)
+    under = BANDS[0][((1000 - points[:, 1]) // 50).astype(int), (points[:, 0] // 50).astype(int)]
+    layer, plain = frame(points, values + 2 * under), {"kernel": "matern32", "transform": "none"}
+    result = interpolate(
+        layer, "v", {"report": tmp_path / "r.html"}, covariate=stack, **plain, **WHOLE
+    )
+    assert result.covariates.rmse_with == result.scores.rmse
+    assert result.covariates.rmse_without == pytest.approx(
+        validate(layer, "v", **plain).scores.rmse, rel=0.01
+    )
 
 
 def test_a_map_far_outside_the_sampled_range_gets_a_warning(tmp_path):
