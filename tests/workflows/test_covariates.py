@@ -56,7 +56,7 @@ def test_each_band_is_a_covariate_however_it_is_read(stack, curved, tmp_path, mo
         interpolate(curved, "v", rasters_in(tmp_path), covariate=apart, **WHOLE).files["mean"]
     )
     monkeypatch.setattr(raster_input, "_MOST_VALUES", 100)
-    monkeypatch.setattr(conditioned, "_BASIS_ENTRIES", 50)
+    monkeypatch.setattr(conditioned, "_BASIS_ENTRIES", 1500)
     monkeypatch.setattr(cells, "_MOST_COVARIATE_VALUES", 200)
     result = interpolate(curved, "v", rasters_in(tmp_path), covariate=stack, **WHOLE)
     assert result.model.covariates == ("stack band 1", "stack band 2", "stack band 3")
