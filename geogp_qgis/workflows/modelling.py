@@ -124,10 +124,10 @@ def follow_saved_axes(space: Space, options: Options) -> None:
 
 def has_only_first_bands(options: Options) -> bool:
     """A saved drift with one covariate for each raster was fitted to their first bands."""
-    model = None if options.model is None else _loaded(options.model)
-    return (
-        model is not None and not model.effects and len(model.covariates) == len(options.covariate)
-    )
+    if options.model is None or not options.covariate:
+        return False
+    model = _loaded(options.model)
+    return not model.effects and len(model.covariates) == len(options.covariate)
 
 
 def saved_model(data: Dataset, options: Options) -> Model | None:
