@@ -15,7 +15,7 @@ from ..runtime import muted, parallel_list, stage
 from . import folds as splitting
 from .class_scores import ClassScores
 
-_FOLDS, _FEWEST_PLACES = 5, 10
+_FEWEST_PLACES = 10
 
 
 class Checked(NamedTuple):
@@ -25,9 +25,7 @@ class Checked(NamedTuple):
 
     @property
     def how(self) -> str:
-        if self.is_refitted:
-            return "holding out a fifth of the places at a time, with a refit each time"
-        return "leaving out one place at a time"
+        return splitting.WITH_REFITS if self.is_refitted else "leaving out one place at a time"
 
 
 def needs_refits(data: Dataset) -> bool:
@@ -38,14 +36,14 @@ def needs_refits(data: Dataset) -> bool:
 
 def _in_folds(whole: IndicatorField) -> Moments:
     data, count = whole.data, whole.observations.values.shape[1]
-    folds = splitting.grouped(data.places, _FOLDS, 0)
+    folds = splitting.grouped(data.places, splitting.REFITS, 0)
 
     def predicted(fold: int) -> Moments:
         train, test = (data.take(np.flatnonzero(own)) for own in (folds != fold, folds == fold))
         model = fit_indicators(train) if np.ptp(train.values) else whole.model
         return IndicatorField(model, train, count, len(test)).at(test.points, test.covariates)
 
-    moments = Moments.joined(parallel_list(predicted, range(_FOLDS)))
+    moments = Moments.joined(parallel_list(predicted, range(splitting.REFITS)))
     return moments.take(np.argsort(np.argsort(folds, kind="stable")))
 
 

@@ -19,7 +19,6 @@ from . import folds as splitting
 from .holdout import Check, Outcome, quick_check
 from .scores import Scores
 
-_FOLDS = 5
 _LARGE = 20_000
 
 
@@ -51,16 +50,12 @@ def _gain(predictor: Predictor, check: Outcome, how: str, is_saved: bool) -> Gai
     plain, bare = options.without("range", "partial_sill", "nugget"), data.without_covariates()
     if len(data) <= EXACT_SAMPLES and not is_saved:
         # With few samples, effects that have seen the held-out ones would flatter themselves.
-        folds, scores = splitting.grouped(data.places, _FOLDS, options.seed), []
+        folds, scores = splitting.grouped(data.places, splitting.REFITS, options.seed), []
         for number, (own, settings) in enumerate(((data, options), (bare, plain))):
             with stage(number / 2, (number + 1) / 2):
                 refitted = Check(own, None, settings, method, confidence, scores_jointly=False)
                 scores.append(refitted.in_folds(folds).scores)
-        return Gain(
-            scores[0],
-            scores[1],
-            "holding out a fifth of the places at a time, with a refit each time",
-        )
+        return Gain(scores[0], scores[1], splitting.WITH_REFITS)
     some = bare
     if len(data) > _LARGE:
         some = bare.take(np.arange(len(data))[Planner(data.points).pilot(_LARGE)[1]])

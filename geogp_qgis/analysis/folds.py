@@ -7,6 +7,8 @@ import numpy as np
 from ..errors import GeoGPError
 
 _BLOCKS_PER_FOLD = 3
+# For the reports' checks of covariates on few samples: the folds, and how a report words that.
+REFITS, WITH_REFITS = 5, "holding out a fifth of the places at a time, with a refit each time"
 
 
 def grouped(labels: np.ndarray, folds: int, seed: int) -> np.ndarray:

@@ -111,17 +111,15 @@ class PolygonClasses(ClassCovariate):
 
     def _labels(self, spots: Spots) -> Labels:
         xy, codes = self._space.convert(spots.xy, spots.crs, self._crs), np.full(len(spots.xy), -1)
-        is_inside = np.zeros(len(xy), dtype=bool)
         for code, area in enumerate(self._areas.values()):
             checkpoint()
             rows = np.flatnonzero(area.contains(xy, self._crs))
-            if is_inside[rows].any():
+            if (codes[rows] >= 0).any():
                 warn(
                     f"Polygons of different classes overlap in {self._layer_name}. There the class "
                     "whose name sorts first is taken."
                 )
-            rows = rows[~is_inside[rows]]
-            codes[rows], is_inside[rows] = code, True
+            codes[rows[codes[rows] < 0]] = code
         for code, area in enumerate(self._areas.values()):
             rows = np.flatnonzero(codes < 0)
             codes[rows[area.contains(xy[rows], self._crs, on_edge=True)]] = code
