@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .workflows.tune_smoothness import tune_smoothness
     from .workflows.validate import validate
     from .workflows.variogram import variogram
+    from .workflows.zones import zones
 
 __all__ = [
     "Cancelled",
@@ -46,6 +47,7 @@ __all__ = [
     "tune_smoothness",
     "validate",
     "variogram",
+    "zones",
 ]
 
 _HOMES = {

@@ -9,8 +9,9 @@ from .options import SPECS
 # These say how to open a file, which in the toolbox QGIS has done.
 FILE_OPTIONS = ("layer", "x", "y", "encoding")
 _SUMMARIES = {
-    "interpolate": "Map a field, with its standard deviation and confidence bounds.",
-    "predict": "Predict a field, with its uncertainty, at the points of another layer.",
+    "interpolate": "Map measured values, with their standard deviation and confidence bounds.",
+    "predict": "Predict values, with their uncertainty, at the points of another layer.",
+    "zones": "Divide an area into management zones, and give each a rate.",
     "classify": "Map classes, such as soil types, with the probability of each.",
     "fit": "Choose and fit a model, and save it for other runs.",
     "validate": "Score predictions of held-out samples, and find outliers.",

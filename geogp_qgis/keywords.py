@@ -82,13 +82,14 @@ class _Threads(TypedDict, total=False):
 
 class _Resume(TypedDict, total=False):
     resume: bool | None
+    mask_unsupported: bool | None
+    contours: float | None
     local_rasters: bool | None
     reference: bool | None
 
 
 class _Scheduler(TypedDict, total=False):
     scheduler: Any
-    confidence: float | None
 
 
 class _Layer(TypedDict, total=False):
@@ -100,6 +101,7 @@ class _Layer(TypedDict, total=False):
     decimal: Literal["auto", "point", "comma"] | None
     missing: float | Sequence[float] | None
     where: str | Sequence[str] | None
+    leave_out: int | Sequence[int] | None
     keep_remote: bool | None
 
 
@@ -152,8 +154,20 @@ class _Mask(TypedDict, total=False):
     mask: Any
 
 
+class _Confidence(TypedDict, total=False):
+    confidence: float | None
+
+
 class _Threshold(TypedDict, total=False):
     threshold: float | None
+
+
+class _Below(TypedDict, total=False):
+    below: bool | None
+
+
+class _Median(TypedDict, total=False):
+    median: bool | None
 
 
 class _Progress(TypedDict, total=False):
@@ -161,6 +175,16 @@ class _Progress(TypedDict, total=False):
     cancel: Callable[[], bool] | None
     log: Callable[[Note], None] | None
     repeat_with: str | None
+
+
+class _Count(TypedDict, total=False):
+    count: int | None
+
+
+class _Breaks(TypedDict, total=False):
+    breaks: float | Sequence[float] | None
+    min_area: float | None
+    rates: float | Sequence[float] | None
 
 
 class _Scheme(TypedDict, total=False):
@@ -186,16 +210,19 @@ class _Realizations(TypedDict, total=False):
     zones: Any
 
 
-class _Count(TypedDict, total=False):
-    count: int | None
+class _Candidates(TypedDict, total=False):
     candidates: Any
 
 
-class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Resume, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Threshold, _Progress):
+class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Resume, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Median, _Progress):
     pass
 
 
-class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Threshold, _Progress):
+class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Confidence, _Threshold, _Below, _Median, _Progress):
+    pass
+
+
+class ZonesKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Threads, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Progress, _Count, _Breaks):
     pass
 
 
@@ -207,7 +234,7 @@ class FitKeywords(_Method, _Kernel, _Dip, _CovariateEffect, _Threads, _Layer, _Z
     pass
 
 
-class ValidateKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Progress, _Scheme):
+class ValidateKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Confidence, _Progress, _Scheme):
     pass
 
 
@@ -215,11 +242,11 @@ class VariogramKeywords(_Kernel, _Dip, _Threads, _Layer, _Z, _NegativeNonDetects
     pass
 
 
-class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Threshold, _Progress, _Realizations):
+class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Progress, _Realizations):
     pass
 
 
-class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Threads, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _Extent, _Mask, _Threshold, _Progress, _Count):
+class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Threads, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _Extent, _Mask, _Threshold, _Progress, _Count, _Candidates):
     pass
 
 

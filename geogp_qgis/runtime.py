@@ -56,6 +56,7 @@ class _Scope:
     label: str = ""
     muted: bool = False
     subject: str = ""
+    held: list[Note] | None = None
     stops: tuple[threading.Event, ...] = ()
 
     @property
@@ -118,6 +119,9 @@ def record(note: Note) -> None:
     with scope.job.lock:
         if scope.muted or note in scope.job.notes:
             return
+        if scope.held is not None:
+            scope.held.append(note)
+            return
         scope.job.notes.append(note)
     if scope.subject:
         note = note._replace(text=f"{scope.subject}: {note.text}")
@@ -140,6 +144,18 @@ def muted() -> Iterator[None]:
     """Drop the notes of trial work, such as a candidate model that may not be kept."""
     with _entered(replace(_current(), muted=True)):
         yield
+
+
+@contextmanager
+def details_last() -> Iterator[list[Note]]:
+    """The notes within wait, so that the lines put in the list come first."""
+    first, held = list[Note](), list[Note]()
+    try:
+        with _entered(replace(_current(), held=held)):
+            yield first
+    finally:
+        for note in (*first, *held):
+            record(note)
 
 
 def checkpoint() -> None:

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from typing import Any, Callable, TypeVar
 
 from .commands import COMMANDS
-from .options import DEFAULTS, SPECS
+from .options import SPECS, explained
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,17 +49,13 @@ def annotation(name: str) -> str:
     return own if own == "Any" else f"{own} | None"
 
 
-def _entry(name: str) -> str:
-    if name in FROM_CALLER:
-        text = FROM_CALLER[name][1]
-    else:
-        default = DEFAULTS[name]
-        text = f"{SPECS[name].label}. {SPECS[name].help}" + f" Default: {default}." * bool(default)
+def _entry(name: str, command: str) -> str:
+    text = FROM_CALLER[name][1] if name in FROM_CALLER else explained(name, command)
     return f"{name} : {annotation(name)}\n{textwrap.indent(textwrap.fill(text, 88), '    ')}"
 
 
-def listed(docstring: str | None, names: Iterable[str]) -> str:
-    entries = "\n".join(map(_entry, names))
+def listed(docstring: str | None, names: Iterable[str], command: str = "") -> str:
+    entries = "\n".join(_entry(name, command) for name in names)
     return f"{inspect.cleandoc(docstring or '')}\n\nOther Parameters\n----------------\n{entries}\n"
 
 
@@ -75,7 +71,7 @@ def with_keywords(function: Function, names: Iterable[str]) -> Function:
 def command(name: str) -> Callable[[Function], Function]:
     def describe(function: Function) -> Function:
         names = [*COMMANDS[name].options, *FROM_CALLER]
-        function.__doc__ = listed(function.__doc__, names)
+        function.__doc__ = listed(function.__doc__, names, name)
         return with_keywords(function, names)
 
     return describe

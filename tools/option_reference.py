@@ -5,7 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from geogp_qgis.commands import COMMANDS
-from geogp_qgis.options import DEFAULTS, MODEL_OPTIONS, SPECS
+from geogp_qgis.options import DEFAULTS, SPECS
+from geogp_qgis.options.topics import TOPICS
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "options.md"
 _INTRODUCTION = """# Options
@@ -29,20 +30,17 @@ def _row(name: str) -> str:
     used_by = f"all but {', '.join(others)}" if len(others) < len(users) else ", ".join(users)
     values = ", ".join(spec.choices) or spec.kind
     default = DEFAULTS[name] if DEFAULTS[name] not in (None, ()) and spec.kind != "flag" else ""
+    meanings = [f"{spec.label}. {spec.help}"]
+    meanings += [f"For {command}: {'. '.join(own)}" for command, own in spec.wording.items()]
     return (
-        f"| `{name}`{'*' * spec.many} | {values} | {default} | {spec.label}. {spec.help} | "
-        f"{used_by} |\n"
+        f"| `{name}`{'*' * spec.many} | {values} | {default} | {' '.join(meanings)} | {used_by} |\n"
     )
 
 
 def text() -> str:
-    sections = {
-        "Model and method": list(MODEL_OPTIONS),
-        "Input and output": [name for name in SPECS if name not in MODEL_OPTIONS],
-    }
     head = "| Option | Values | Default | Meaning | Commands |\n|---|---|---|---|---|\n"
     return _INTRODUCTION + "".join(
-        f"\n## {title}\n\n{head}{''.join(map(_row, names))}" for title, names in sections.items()
+        f"\n## {title}\n\n{head}{''.join(map(_row, names))}" for title, names in TOPICS.items()
     )
 
 

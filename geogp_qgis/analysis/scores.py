@@ -15,7 +15,8 @@ class Scores:
     """In the field's units. Lower is better, except for `r2`, `coverage` and the log scores.
 
     `count` is of the measured values, and `censored_count` of the non-detects and over-range ones;
-    both are scored. `log_loss` is of the latter alone. A score that does not exist is None.
+    both are scored. `log_loss` is of the latter alone, and `standardised_rmse`, which is of the
+    errors over their sds and should be near 1, of the former. A score that does not exist is None.
     """
 
     count: int
@@ -30,6 +31,7 @@ class Scores:
     joint_log_score: float | None
     censored_count: int
     log_loss: float | None
+    standardised_rmse: float | None = None
 
     def as_dict(self) -> dict[str, float | None]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -164,6 +166,8 @@ class Residuals:
         beyond = self.log_below.copy()
         beyond[self.sides > 0] = self.log_above[self.sides > 0]
         inside[hidden], logs[hidden] = self._inside(self.confidence)[hidden], beyond[hidden]
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            standardised = average(squares / self.sd**2, self.scored)
         return Scores(
             count=int(self.scored.sum()),
             rmse=None if squared is None else squared**0.5,
@@ -177,4 +181,5 @@ class Residuals:
             joint_log_score=None if joint_log_score is None else float(joint_log_score),
             censored_count=int(hidden.sum()),
             log_loss=average(-beyond, hidden),
+            standardised_rmse=None if standardised is None else standardised**0.5,
         )

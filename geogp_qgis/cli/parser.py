@@ -8,7 +8,8 @@ from typing import Any
 
 from .. import __version__
 from ..commands import COMMANDS
-from ..options import DEFAULTS, MODEL_OPTIONS, SPECS
+from ..options import SPECS, explained
+from ..options.topics import COMMON, TOPICS
 
 _TYPES = {"number": float, "integer": int, "extent": float}
 _FOLDER = "the folder for the outputs, or a .gpkg file to add them to"
@@ -17,6 +18,7 @@ _POINTS = "the .csv file to write, or the .gpkg file to add to (FILE|layername=N
 _OUTPUTS = {
     "interpolate": (_FOLDER, True),
     "predict": (_POINTS, True),
+    "zones": ("the .gpkg file to write or add to, or a .shp file in WGS 84", True),
     "classify": ("the folder for the outputs; with --at, the .csv or .gpkg file", True),
     "fit": ("the model file to write", True),
     "validate": ("a folder for residuals and a report", False),
@@ -26,11 +28,16 @@ _OUTPUTS = {
     "compare": ("a folder for the SSIM and NRMSE maps", False),
     "tune-smoothness": ("a folder for the model and a report", False),
 }
+_VALUES = "the column of measured values, or geometry for the points' Z"
+_FIELDS = {
+    "classify": "the column of classes",
+    "interpolate": f"{_VALUES}; repeat it for several, each in its own folder",
+    "zones": f"{_VALUES}; repeat it for zones that are alike in several",
+}
 
 
-def _add_option(group: Any, name: str) -> None:
-    spec, default = SPECS[name], DEFAULTS[name]
-    text = f"{spec.label}. {spec.help}" + (f" Default: {default}." if default else "")
+def _add_option(group: Any, name: str, command: str) -> None:
+    spec, text = SPECS[name], explained(name, command)
     details: dict[str, Any] = {"action": "store_true"}
     if spec.kind != "flag":
         details = {"type": _TYPES.get(spec.kind, str), "choices": spec.choices or None}
@@ -42,6 +49,15 @@ def _add_option(group: Any, name: str) -> None:
     group.add_argument(
         "--" + name.replace("_", "-"), help=text.replace("%", "%%"), default=None, **details
     )
+
+
+def _add_options(parser: argparse.ArgumentParser, command: str) -> None:
+    left = list(COMMANDS[command].options)
+    for title, names in {"common options": COMMON, **TOPICS}.items():
+        group = parser.add_argument_group(title.lower())
+        for name in (name for name in names if name in left):
+            left.remove(name)
+            _add_option(group, name, command)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -56,22 +72,17 @@ def build_parser() -> argparse.ArgumentParser:
             name, help=command.summary, description=command.summary, allow_abbrev=False
         )
         own._negative_number_matcher = re.compile(r"-\.?\d")  # older Pythons take -1e5 for a flag
+        main = own.add_argument_group("what goes in and out")
         if name == "compare":
-            own.add_argument("raster", metavar="RASTER", help="the raster to judge")
-            own.add_argument("reference", metavar="REFERENCE", help="the raster to judge it by")
+            main.add_argument("raster", metavar="RASTER", help="the raster to judge")
+            main.add_argument("reference", metavar="REFERENCE", help="the raster to judge it by")
             own.usage = "geogp compare RASTER REFERENCE [options]"
         else:
-            own.add_argument(
+            main.add_argument(
                 "points", metavar="POINTS", help="a point layer, a text table, a workbook or a zip"
             )
-            several = "; repeat it for several, each in its own folder" * (name == "interpolate")
-            own.add_argument(
-                "--field",
-                required=True,
-                action="append",
-                help="the field of classes"
-                if name == "classify"
-                else f"the field of values, or geometry for the points' Z{several}",
+            main.add_argument(
+                "--field", required=True, action="append", help=_FIELDS.get(name, _VALUES)
             )
             own.usage = (
                 f"geogp {name} POINTS --field "
@@ -79,18 +90,13 @@ def build_parser() -> argparse.ArgumentParser:
                 "[options]"
             )
         if name in ("predict", "classify"):
-            own.add_argument(
+            main.add_argument(
                 "--at",
                 required=name == "predict",
                 metavar="TARGETS",
                 help="the points at which to predict",
             )
-        own.add_argument("--out", help=_OUTPUTS[name][0], required=_OUTPUTS[name][1])
-        own.add_argument("--quiet", action="store_true", help="print only warnings and errors")
-        data, model = (
-            own.add_argument_group("input and output"),
-            own.add_argument_group("model and method"),
-        )
-        for option in command.options:
-            _add_option(model if option in MODEL_OPTIONS else data, option)
+        main.add_argument("--out", help=_OUTPUTS[name][0], required=_OUTPUTS[name][1])
+        main.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+        _add_options(own, name)
     return parser

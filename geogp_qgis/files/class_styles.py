@@ -22,21 +22,16 @@ def class_color(number: int) -> str:
     return "#" + "".join(f"{round(255 * own):02x}" for own in shares)
 
 
-class ClassColors(NamedTuple):
-    codes: tuple[int, ...]
-    names: tuple[str, ...]
+def xml_safe(text: str) -> str:
+    return _CONTROL.sub(" ", text)
 
-    def entries(self) -> list[tuple[int, str, str]]:
-        """Code, colour and name."""
-        pairs = enumerate(zip(self.codes, self.names))
-        return [(code, class_color(n), _CONTROL.sub(" ", name)) for n, (code, name) in pairs]
 
-    def qml(self) -> str:
-        items = "\n".join(
-            f'    <paletteEntry value="{code}" color="{color}" alpha="255" label="{escape(name)}"/>'
-            for code, color, name in self.entries()
-        )
-        return f"""<!DOCTYPE qgis>
+def paletted_qml(entries: list[tuple[int, str, str]], alpha: int = 255) -> str:
+    items = "\n".join(
+        f'    <paletteEntry value="{code}" color="{color}" alpha="{alpha}" label="{escape(name)}"/>'
+        for code, color, name in entries
+    )
+    return f"""<!DOCTYPE qgis>
 <qgis version="3.22" styleCategories="Symbology">
  <pipe>
   <rasterrenderer type="paletted" band="1" opacity="1" alphaBand="-1">
@@ -47,6 +42,19 @@ class ClassColors(NamedTuple):
  </pipe>
 </qgis>
 """
+
+
+class ClassColors(NamedTuple):
+    codes: tuple[int, ...]
+    names: tuple[str, ...]
+
+    def entries(self) -> list[tuple[int, str, str]]:
+        """Code, colour and name."""
+        pairs = enumerate(zip(self.codes, self.names))
+        return [(code, class_color(n), xml_safe(name)) for n, (code, name) in pairs]
+
+    def qml(self) -> str:
+        return paletted_qml(self.entries())
 
     @classmethod
     def in_qml(cls, text: str) -> ClassColors:

@@ -16,12 +16,13 @@ from typing import NamedTuple
 from ..errors import GeoGPError
 
 MARK = "GeoGP "
+STYLES = "layer_styles"  # where QGIS keeps the styles of a file's layers
 _PATIENCE_SECONDS = 10.0
 _RASTER_TYPES = ("tiles", "2d-gridded-coverage")
 
 
 class Table(NamedTuple):
-    """`kind` is raster, points, polygons or other. `columns` are in order."""
+    """`kind` is raster, points, lines, polygons or other. `columns` are in order."""
 
     name: str
     kind: str
@@ -54,7 +55,8 @@ def columns_of(database: sqlite3.Connection, table: str) -> list[str]:
 def _kind(data_type: str, geometry: str) -> str:
     if data_type in _RASTER_TYPES:
         return "raster"
-    return next((f"{word}s" for word in ("point", "polygon") if word in geometry.lower()), "other")
+    words = ("point", "line", "polygon")
+    return next((f"{word}s" for word in words if word in geometry.lower()), "other")
 
 
 def _tables(database: sqlite3.Connection) -> Iterator[Table]:
@@ -66,6 +68,8 @@ def _tables(database: sqlite3.Connection) -> Iterator[Table]:
     registered = set()
     for name, key, data_type, description in database.execute(query).fetchall():
         registered.add(key)
+        if key == STYLES:
+            continue
         kind, text = _kind(data_type, geometries.get(key, "")), description or ""
         yield Table(name, kind, text, tuple(columns_of(database, name)) if kind == "points" else ())
     # GDAL also shows tables that were never registered, and their names are just as taken.
@@ -76,7 +80,7 @@ def _tables(database: sqlite3.Connection) -> Iterator[Table]:
 
 
 def is_reserved(name: str) -> bool:
-    return name.lower().startswith(("gpkg", "rtree_", "sqlite_"))
+    return name.lower().startswith(("gpkg", "rtree_", "sqlite_")) or name.lower() == STYLES
 
 
 def _unusable(file: Path, error: sqlite3.Error) -> GeoGPError:

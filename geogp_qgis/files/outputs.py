@@ -15,7 +15,7 @@ from .address import Address, PathLike, same_file
 from .geopackage import MARK, Table
 from .styles import is_own_style
 
-RASTER, POINTS, PLAIN = "raster", "points", "plain"
+RASTER, POINTS, LINES, POLYGONS, PLAIN = "raster", "points", "lines", "polygons", "plain"
 _LONGEST_NAME = 100
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)
 # Version 0.1 did not mark its tables. Those of points are known by their last columns.

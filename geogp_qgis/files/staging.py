@@ -55,6 +55,7 @@ class Staging:
         self._scratch: dict[Path, Path] = {}
         self._created: list[Path] = []
         self._withdrawn: list[Path] = []
+        self._styles: dict[Address, str] = {}
 
     def __enter__(self) -> Staging:
         try:
@@ -111,6 +112,10 @@ class Staging:
 
     def write_text(self, output: PathLike, text: str) -> None:
         self.path(output).write_text(text, encoding="utf-8")
+
+    def write_style(self, destination: Destination, qml: str) -> None:
+        """For a table of features. It goes into the GeoPackage with it."""
+        self._styles[self.address(destination)] = qml
 
     def withdraw(self, file: Path) -> None:
         """Remove a side file of GeoGP's when the outputs appear."""
@@ -176,13 +181,15 @@ class Staging:
         """An existing GeoPackage changes when `transactions` end. A new one is staged whole."""
         with ExitStack() as at_once:
             if geopackage.exists(file):
-                database = transactions.enter_context(geopackage.transaction(file))
+                database, others = transactions.enter_context(geopackage.transaction(file)), tables
             else:
-                first, *tables = tables
+                first, *others = tables
                 whole = first.file.replace(self.path(file))
                 database = at_once.enter_context(geopackage.transaction(whole))
-            for staged, table in tables:
+            for staged, table in others:
                 table_transfer.transfer(staged, str(table), database)
+            for own in (own for own in tables if own in self._styles):
+                table_transfer.store_style(database, str(own.table), self._styles[own])
 
     def _set_aside(self, file: Path, refuge: Path | None, moves: list[tuple[Path, Path]]) -> None:
         if file.is_file():

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..runtime import checkpoint
-from .geopackage import MARK, columns_of, connect, quoted
+from .geopackage import MARK, STYLES, columns_of, connect, quoted
 
 Database = sqlite3.Connection
 Row = dict[str, Any]
@@ -24,6 +24,13 @@ _COPIED_APART = ("gpkg_extensions", "gpkg_metadata_reference")
 _FIRST_CUSTOM_SYSTEM = 100_000
 _HEIGHT_SYSTEM = 4979  # the extension for gridded data requires it in the file
 _BATCH_ROWS = 256
+_STYLE_MARK = f"{MARK}style, renewed with its layer"
+_STYLE_TABLE = """CREATE TABLE layer_styles (
+    id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT(256),
+    f_table_schema TEXT(256), f_table_name TEXT(256), f_geometry_column TEXT(256),
+    styleName TEXT(30), styleQML TEXT, styleSLD TEXT, useAsDefault BOOLEAN, description TEXT,
+    owner TEXT(30), ui TEXT(30), update_time DATETIME DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ','now'))
+)"""
 
 
 def _sql(template: str, *names: str) -> str:
@@ -208,6 +215,21 @@ def describe(file: Path, description: str) -> None:
                 "quantity_definition = :text",
                 {"text": description.removeprefix(MARK)},
             )
+
+
+def store_style(database: Database, table: str, qml: str) -> None:
+    """As the style that QGIS gives the table when it opens it, unless the user has stored one."""
+    if not columns_of(database, STYLES):
+        database.execute(_STYLE_TABLE)
+        registration = {"table_name": STYLES, "data_type": "attributes", "identifier": STYLES}
+        _insert(database, "gpkg_contents", {**registration, "srs_id": 0})
+    of_table = "FROM layer_styles WHERE lower(f_table_name) = lower(?)"
+    database.execute(" ".join(["DELETE", of_table, "AND description = ?"]), [table, _STYLE_MARK])
+    others = database.execute(" ".join(["SELECT 1", of_table, "AND useAsDefault"]), [table])
+    row = {"f_table_catalog": "", "f_table_schema": "", "f_table_name": table}
+    row |= {"styleName": "GeoGP", "styleQML": qml, "description": _STYLE_MARK}
+    facts = {"f_geometry_column": _geometry_column(database, table)}
+    _insert(database, STYLES, {**row, **facts, "useAsDefault": not others.fetchall()})
 
 
 def transfer(file: Path, table: str, target: Database) -> None:

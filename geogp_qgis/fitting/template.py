@@ -108,7 +108,7 @@ def transform_option(options: ModelOptions, kernel: Kernel | None, is_classical:
     sills = [s.values.get("partial_sill") for s in kernel.structures] if kernel else []
     if any([options.partial_sill, options.nugget, options.mean is not None, *sills]):
         inform(
-            "No transform is tried, because a sill, nugget or mean is given in the field's units."
+            "No transform is tried, because a sill, nugget or mean is given in the values' units."
         )
         return "none"
     return "none" if is_classical or options.block is not None else "auto"

@@ -9,6 +9,8 @@ import pyproj
 
 from ..errors import GeoGPError
 
+# This placeholder is how a GeoPackage says that it has no CRS.
+NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]'
 _UNITS = {
     "degree": "degrees",
     "metre": "m",

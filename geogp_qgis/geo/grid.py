@@ -125,6 +125,19 @@ class Grid:
     def whole(self) -> Window:
         return Window(0, 0, self.rows, self.columns)
 
+    def thinned(self, step: int) -> Grid:
+        """The grid whose centres are those of every so many cells, from the middle of the first."""
+        row, column = (min(step, count) // 2 for count in (self.rows, self.columns))
+        return Grid(
+            self.left + (column + (1 - step) / 2) * self.cell_width,
+            self.top - (row + (1 - step) / 2) * self.cell_height,
+            step * self.cell_width,
+            step * self.cell_height,
+            len(range(column, self.columns, step)),
+            len(range(row, self.rows, step)),
+            self.crs,
+        )
+
     def check_size(self, bands: int = 1, most: int = limits.MAX_CELLS) -> None:
         if self.cells * bands > most:
             advice = automatic_cell_size(self.bounds, min(most / bands / 2, 4e6))
@@ -152,3 +165,11 @@ class Grid:
             self.top - (window.row + 0.5 + np.arange(window.height)) * self.cell_height
         )[:, None]
         return centres.reshape(-1, 2)
+
+
+class Frame(NamedTuple):
+    """For a picture: at the grid's centre, a unit of x is `scale` of the `unit` on the ground."""
+
+    grid: Grid
+    scale: float
+    unit: str

@@ -11,28 +11,17 @@ from ..errors import GeoGPError
 from ..runtime import warn
 from .crs import is_geographic
 from .layers import PolygonLayer, wrong_geometry
+from .shapes import moved, parts_of, repaired
 from .space import Space, wrapped
-
-
-def _polygons_in(geometry: Any) -> list[Any]:
-    if hasattr(geometry, "geoms"):
-        return [polygon for part in geometry.geoms for polygon in _polygons_in(part)]
-    return [geometry] if geometry.geom_type == "Polygon" and not geometry.is_empty else []
 
 
 def valid_parts(layer: PolygonLayer) -> list[list[Any]]:
     """For each feature its polygons, repaired where need be."""
-    from shapely import validation
-
-    repair = getattr(validation, "make_valid", lambda geometry: geometry.buffer(0))
     shapes = [shape for shape in layer.geometries if shape is not None]
     broken = sum(not shape.is_valid for shape in shapes)
     if broken:
         warn(f"{broken} invalid polygons of {layer.name} were repaired.")
-    parts = [
-        [] if shape is None else _polygons_in(shape if shape.is_valid else repair(shape))
-        for shape in layer.geometries
-    ]
+    parts = [[] if shape is None else parts_of(repaired(shape)) for shape in layer.geometries]
     if not any(parts):
         raise wrong_geometry(layer.name, [shape.geom_type for shape in shapes], "polygons")
     if not all(parts):
@@ -73,9 +62,12 @@ class Area:
             ) from error
         return cls([Polygon(space.in_working_crs(corners))], space.working, space)
 
+    def shape_in(self, crs: str | None) -> Any:
+        return moved(self.shape, self.space, self.crs, crs, bends=True)
+
     def outline(self, crs: str | None) -> np.ndarray:
         """The outer rings in another CRS, with enough points to follow how they bend there."""
-        rings = [np.array(polygon.exterior.coords)[:, :2] for polygon in _polygons_in(self.shape)]
+        rings = [np.array(polygon.exterior.coords)[:, :2] for polygon in parts_of(self.shape)]
         dense = [
             np.linspace(ring[:-1], ring[1:], 1 + 400 // len(ring), endpoint=False) for ring in rings
         ]

@@ -46,6 +46,7 @@ class Dataset:
     numbers: np.ndarray | None = None
     noun: str = "index"
     levels: tuple[tuple[str, ...], ...] = ()
+    value_unit: str = ""
 
     def __len__(self) -> int:
         return len(self.values)

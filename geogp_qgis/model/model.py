@@ -82,6 +82,15 @@ class Model:
             if isinstance(structure, Radial) and "range" in structure.values
         ]
 
+    def practical_ranges(self) -> dict[str, float]:
+        """By the name that each range has among the `parameters`."""
+        structures = self.kernel.structures
+        return {
+            f"{number}.range" if len(structures) > 1 else "range": structure.practical_range()
+            for number, structure in enumerate(structures, 1)
+            if isinstance(structure, Radial) and "range" in structure.values
+        }
+
     def describe(self) -> str:
         """One plain line."""
         scale = "untransformed" if self.transform.name == "none" else self.transform
@@ -95,6 +104,9 @@ class Model:
             if "range" in values:
                 is_length = structure.name != "periodic" and not structure.on
                 facts.insert(0, f"range {values['range']:.4g}{unit * is_length}")
+                if isinstance(structure, Radial):
+                    reach = float(f"{structure.practical_range():.4g}")
+                    facts.insert(1, f"practical range {reach:.7g}{unit * is_length}")
             if values.get("ratio", 1) < 1:
                 facts.append(
                     f"longest along {values['azimuth'] % 180:.0f}°, ratio {values['ratio']:.2f}"

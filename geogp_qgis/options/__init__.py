@@ -82,6 +82,14 @@ GRID_OPTIONS = _names(GridGroup)
 MODEL_OPTIONS = (*SEARCH_OPTIONS, *FIT_OPTIONS, "seed", "threads")
 
 
+def explained(name: str, command: str = "") -> str:
+    """Its label, help and any default, in a line."""
+    spec, default = SPECS[name], DEFAULTS[name]
+    if command in spec.wording:
+        return ". ".join(spec.wording[command])
+    return f"{spec.label}. {spec.help}" + f" Default: {default}." * bool(default)
+
+
 def is_default(name: str, value: Any) -> bool:
     default = DEFAULTS[name]
     return value is default or (isinstance(value, (str, int, float, tuple)) and value == default)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .spec import MAPPING, option, positive
+from .spec import GRIDDING, MAPPING, option, positive
 
 
 @dataclass(frozen=True)
@@ -16,12 +16,12 @@ class GridGroup:
         "Output CRS",
         "If omitted: the samples' CRS if it is projected, else the "
         "local projection in which distances are measured.",
-        on=("interpolate", "simulate", "classify"),
+        on=(*GRIDDING, "classify"),
     )
     cell_size: float | None = positive(
         "Cell size (output CRS units)",
         "If omitted: a round size that suits the samples.",
-        on=("interpolate", "simulate", "classify"),
+        on=(*GRIDDING, "classify"),
     )
     extent: tuple[float, ...] = option(
         (),
@@ -44,7 +44,7 @@ class GridGroup:
         "raster",
         "Match the grid of",
         "A raster whose CRS, extent and cells the outputs copy.",
-        on=("interpolate", "simulate", "classify"),
+        on=(*GRIDDING, "classify"),
     )
     mask: Any = option(
         None,
@@ -64,6 +64,13 @@ class GridGroup:
         "Mask beyond distance (ground units)",
         "Leave cells empty that are farther from any sample.",
         on=(*MAPPING, "classify"),
+    )
+    mask_unsupported: bool = option(
+        False,
+        "flag",
+        "Mask unsupported cells",
+        "Leave cells empty that the samples say little about. Otherwise they are veiled.",
+        on=("interpolate",),
     )
     elevation: tuple[float, ...] = option(
         (),

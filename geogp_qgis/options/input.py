@@ -53,6 +53,14 @@ class InputGroup:
         "Conditions that must all hold, such as analyte=nitrate or date>=2021-06-01.",
         on=READING,
     )
+    leave_out: tuple[int, ...] = option(
+        (),
+        "integer",
+        "Leave out samples",
+        "The numbers of features or rows not to use, as the log and the report give them.",
+        low=1,
+        on=READING,
+    )
     by: str | None = option(
         None,
         "field",
@@ -95,7 +103,7 @@ class InputGroup:
         (),
         "raster",
         "Covariates",
-        "Rasters that may explain the field, such as elevation. Each band is one. "
+        "Rasters that may explain the values, such as elevation. Each band is one. "
         "Where no raster is written, fields may serve instead.",
         on=(*FITTING, "variogram", "classify"),
     )
@@ -147,7 +155,7 @@ class InputGroup:
     error: float | str | None = option(
         None,
         "text",
-        "Measurement error (field units)",
+        "Measurement error (units of the values)",
         "The known standard deviation of each measurement: a number, or a field.",
         on=FITTING,
     )

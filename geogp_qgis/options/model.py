@@ -22,18 +22,20 @@ class ModelGroup:
     range: float | None = positive(
         "Range (ground units)",
         "gstat's range parameter along the major axis, in metres or in the "
-        "unit of a projected CRS. Fitted if omitted.",
+        "unit of a projected CRS. The practical range, where the correlation ends, is as long for "
+        "spherical, and so many times longer: gaussian 1.7, exponential 3, matern32 4.7, matern52 "
+        "5.9. Fitted if omitted.",
         on=WITH_SAMPLES,
     )
     partial_sill: float | None = positive(
-        "Partial sill (field units squared)",
+        "Partial sill (units of the values, squared)",
         "Variance of the spatial structure, after any transform. Fitted if omitted.",
         on=WITH_SAMPLES,
     )
     nugget: float | None = option(
         None,
         "number",
-        "Nugget (field units squared)",
+        "Nugget (units of the values, squared)",
         "Variance of measurement error and of "
         "detail too fine to map, after any transform. Fitted if omitted.",
         low=0,
@@ -116,7 +118,7 @@ class ModelGroup:
     )
     transform: str = choice(
         "Transform",
-        "Applied before fitting; outputs return to the field's units. auto chooses "
+        "Applied before fitting; outputs return to the values' units. auto chooses "
         "among none, log and box-cox, and logit between two limits.",
         "auto",
         "none",
@@ -128,7 +130,7 @@ class ModelGroup:
     minimum: float | str = option(
         "auto",
         "text",
-        "Minimum (field units)",
+        "Minimum (units of the values)",
         "The least that a value can be: a number, or none. auto takes 0 if the samples show that "
         "it is a floor.",
         on=FITTING,
@@ -136,7 +138,7 @@ class ModelGroup:
     maximum: float | str = option(
         "auto",
         "text",
-        "Maximum (field units)",
+        "Maximum (units of the values)",
         "The most that a value can be: a number, or none. auto takes 1 or 100 if the samples pile "
         "up there.",
         on=FITTING,

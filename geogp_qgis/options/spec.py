@@ -11,7 +11,8 @@ from typing import Any
 METHODS = ("auto", "exact", "vecchia", "local", "kriging", "subset", "idw")
 ALPHA_RULES = ("likelihood", "ssim", "spectral")
 
-MAPPING = ("interpolate", "simulate", "suggest")
+GRIDDING = ("interpolate", "simulate", "zones")
+MAPPING = (*GRIDDING, "suggest")
 PREDICTING = (*MAPPING, "predict", "validate")
 FITTING = (*PREDICTING, "fit")
 WITH_SAMPLES = (*FITTING, "variogram", "tune-smoothness")
@@ -24,6 +25,7 @@ class Spec:
 
     `on` names the commands that take it. It means nothing without one of the options in `needs`.
     If it `starts_blank`, giving it at all changes the result, so no dialog may fill in its default.
+    `wording` has another label and help for a command in which it has a default of its own.
     """
 
     kind: str
@@ -37,6 +39,7 @@ class Spec:
     open_ended: bool = False
     many: bool = False
     starts_blank: bool = False
+    wording: dict[str, tuple[str, str]] = field(default_factory=dict)
 
 
 def option(default: Any, kind: str, label: str, text: str, **details: Any) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import limits
-from .spec import MAPPING, METHODS, choice, option, positive
+from .spec import METHODS, choice, option, positive
 
 
 @dataclass(frozen=True)
@@ -19,14 +19,34 @@ class TaskGroup:
         low=0,
         high=1,
         open_ended=True,
-        on=("interpolate", "predict", "validate", "simulate"),
+        on=("interpolate", "predict", "validate", "simulate", "zones"),
     )
     threshold: float | None = option(
         None,
         "number",
-        "Threshold (field units)",
-        "A level of concern: the chance of exceeding it is computed.",
-        on=(*MAPPING, "predict"),
+        "Threshold (units of the values)",
+        "A level of concern: the chance of passing it is computed.",
+        on=("interpolate", "simulate", "suggest", "predict"),
+    )
+    below: bool = option(
+        False,
+        "flag",
+        "The concern is below the threshold",
+        "For too little of something, as with a low pH.",
+        on=("interpolate", "simulate", "predict"),
+        needs=("threshold",),
+    )
+    median: bool = option(
+        False,
+        "flag",
+        "Median",
+        "Also give the value that is as likely to be too high as too low.",
+        on=("interpolate", "predict"),
+    )
+    contours: float | None = positive(
+        "Contour interval (units of the values)",
+        "Also draw the mean as labelled lines and filled bands.",
+        on=("interpolate",),
     )
     local_rasters: bool = option(
         False,
@@ -139,7 +159,7 @@ class TaskGroup:
         None,
         "polygons",
         "Zones",
-        "Polygons for which to report the mean, and the share above the threshold.",
+        "Polygons for which to report the mean, the total, and the area beyond the threshold.",
         on=("simulate",),
     )
     count: int = option(
@@ -149,7 +169,33 @@ class TaskGroup:
         "The number of locations to propose.",
         low=1,
         high=limits.MAX_SUGGESTIONS,
-        on=("suggest",),
+        on=("suggest", "zones"),
+        wording={
+            "zones": ("Number of zones", "If omitted: as the breaks or rates imply, or else 3.")
+        },
+    )
+    breaks: tuple[float, ...] = option(
+        (),
+        "number",
+        "Breaks (units of the values)",
+        "The values at which one zone ends and the next begins, rising.",
+        on=("zones",),
+    )
+    min_area: float | None = option(
+        None,
+        "number",
+        "Minimum area (hectares)",
+        "A smaller patch joins its neighbour. If omitted: a 200th of the whole.",
+        low=0,
+        on=("zones",),
+    )
+    rates: tuple[float, ...] = option(
+        (),
+        "number",
+        "Rates",
+        "What to apply in each zone, from that with the lowest values to that with the highest.",
+        low=0,
+        on=("zones",),
     )
     candidates: Any = option(
         None,

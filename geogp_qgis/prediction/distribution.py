@@ -108,6 +108,11 @@ class Distribution:
     def exceedance(self, threshold: np.ndarray | float) -> np.ndarray:
         return self._average(special.ndtr(-self._scores(threshold)))
 
+    def shortfall(self, threshold: float) -> np.ndarray:
+        """P(Y < threshold). Mass on the threshold itself is neither below nor above it."""
+        latent = self.transform.forward_from_below(np.asarray(threshold, dtype=float))
+        return self._average(special.ndtr(self._standardised(latent)))
+
     def log_below(self, limits: np.ndarray) -> np.ndarray:
         """log P(Y <= limit), accurate far into the tail."""
         return self._log_average(special.log_ndtr(self._scores(limits)))

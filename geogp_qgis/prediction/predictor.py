@@ -23,10 +23,10 @@ from .simulation import DENSE_POINTS
 
 
 class Prediction(NamedTuple):
-    """`local` holds the local method's range, partial sill and nugget at each target."""
+    """`normals` are on the model's scale, and hold the local method's parameters."""
 
     distribution: Distribution
-    local: dict[str, np.ndarray]
+    normals: Normals
 
 
 class Predictor:
@@ -98,13 +98,17 @@ class Predictor:
     def predict_tile(self, points: np.ndarray, covariates: np.ndarray) -> Prediction:
         """One compact set of targets, on the calling thread or on one worker."""
         normals = self._posterior.predict(Places(points, covariates))
-        return Prediction(self._distribution(normals, self._maps_surface), normals.local)
+        return Prediction(self._distribution(normals, self._maps_surface), normals)
+
+    def chunks(self, points: np.ndarray) -> list[np.ndarray]:
+        """Sets of rows, each of which suits `predict_tile`."""
+        return compact_chunks(points, self.method.chunk(len(points)))
 
     def _normals(self, places: Places) -> Normals:
         count = len(places.points)
         if not count:
             return Normals(*np.empty((3, 1, 0)), np.ones(1), np.empty(0))  # type: ignore[call-arg]
-        chunks = compact_chunks(places.points, self.method.chunk(count))
+        chunks = self.chunks(places.points)
         parts = parallel_list(lambda rows: self._posterior.predict(places.take(rows)), chunks)
         return Normals.scattered(list(zip(chunks, parts)), count)
 

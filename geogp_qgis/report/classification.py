@@ -12,7 +12,7 @@ from ..analysis.class_holdout import Checked
 from ..analysis.class_scores import ClassScores, reliability
 from ..analysis.influence import Outside
 from ..files.class_styles import ClassColors
-from ..geo.grid import Grid
+from ..geo.grid import Frame
 from ..runtime import notes
 from . import plots
 from .covariates import add_ranking
@@ -33,7 +33,7 @@ class CovariateFacts(NamedTuple):
 class Maps(NamedTuple):
     """`classes` is an image of their codes, and `samples` are in the grid's CRS."""
 
-    grid: Grid
+    frame: Frame
     classes: np.ndarray
     colors: ClassColors
     uncertainty: Picture
@@ -67,9 +67,10 @@ def _draw_classes(title: str, maps: Maps, axes: Any) -> None:
         image[maps.classes == code] = to_rgba(color)
         if (maps.classes == code).any():
             handles.append(Patch(color=color, label=" " + plots.literal(plots.shortened(name, 14))))
-    left, bottom, right, top = maps.grid.bounds
+    left, bottom, right, top = maps.frame.grid.bounds
     axes.imshow(image, extent=(left, right, bottom, top), interpolation="nearest")
     plots.leave_room_for_legend(axes)
+    plots.draw_scale_bar(axes, maps.frame)
     style = {
         "frameon": False,
         "fontsize": 7,
@@ -141,10 +142,10 @@ def classification_report(
     page.heading("Maps")
     panels: list[plots.Panel] = [
         partial(_draw_classes, f"{data.name} likeliest class", maps),
-        partial(draw, maps.uncertainty, maps.grid, maps.samples),
+        partial(draw, maps.uncertainty, maps.frame, maps.samples),
     ]
     page.picture(plots.figure(panels, 2, plots.map_height(maps.classes, 2)), "The maps")
-    describe_grid(page, maps.grid)
+    describe_grid(page, maps.frame.grid)
     if np.isfinite(maps.uncertainty.image).any():
         page.text(
             "The uncertainty is the chance that the likeliest class is wrong. Over the map it "

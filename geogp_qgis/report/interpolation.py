@@ -15,7 +15,7 @@ from ..analysis.influence import Outside
 from ..files.styles import ColorScale
 from ..fitting.variogram import Lags, Pairs, vertical_variogram
 from ..geo.crs import crs_name, is_north_up, length_unit
-from ..geo.grid import Grid
+from ..geo.grid import Frame, Grid
 from ..model.dataset import Dataset
 from ..model.model import Model
 from ..model.two_valued import Probit
@@ -23,8 +23,9 @@ from ..prediction.predictor import Predictor
 from . import plots, sections
 from .covariates import CovariateSummary, add_covariates
 from .page import Page
-from .variogram import draw_variogram
-from .verdict import add_verdict
+from .samples import add_samples
+from .variogram import WHY_APART, draw_variogram
+from .verdict import Verdict, add_verdict
 
 MAX_SHOWN_SAMPLES = 2000
 _VARIOGRAM_PAIRS = 500_000
@@ -34,11 +35,15 @@ class Picture(NamedTuple):
     title: str
     image: np.ndarray
     scale: ColorScale
+    veil: np.ndarray | None = None
 
 
-def draw(picture: Picture, grid: Grid, samples: np.ndarray | None, axes: Any) -> None:
-    left, bottom, right, top = grid.bounds
-    plots.draw_map(axes, *picture, extent=(left, right, bottom, top))
+def draw(picture: Picture, frame: Frame, samples: np.ndarray | None, axes: Any) -> None:
+    (left, bottom, right, top), (title, image, scale, veil) = frame.grid.bounds, picture
+    plots.draw_map(axes, title, image, scale, (left, right, bottom, top))
+    if veil is not None and (veil == 1).any():
+        plots.draw_veil(axes, veil, (left, right, bottom, top))
+    plots.draw_scale_bar(axes, frame)
     if samples is not None and len(samples) <= MAX_SHOWN_SAMPLES:
         style = {"markerfacecolor": "white", "markeredgecolor": "black", "markeredgewidth": 0.4}
         axes.plot(*samples.T, "o", markersize=2.5, scalex=False, scaley=False, **style)
@@ -77,10 +82,17 @@ class InterpolationReport:
     """All but its maps is made at once. Those wait for their colours, which a series shares."""
 
     def __init__(
-        self, subject: str, predictor: Predictor, check: Outcome, how: str, gaps: GapCheck | None
+        self,
+        subject: str,
+        predictor: Predictor,
+        check: Outcome,
+        verdict: Verdict,
+        how: str,
+        gaps: GapCheck | None,
     ) -> None:
-        self._page = Page(f"Map of {subject}")
-        add_verdict(self._page, check, predictor.data, how, gaps)
+        self._page, self._verdict = Page(f"Map of {subject}"), verdict
+        self._samples = Page("")
+        add_samples(self._samples, predictor.data)
         self._checks = _checks(predictor, check, how, gaps)
         self._covariates = Page("")
 
@@ -89,15 +101,26 @@ class InterpolationReport:
     ) -> CovariateSummary:
         return add_covariates(self._covariates, predictor, gain, outside)
 
-    def finish(self, pictures: list[Picture], grid: Grid, samples: np.ndarray, command: str) -> str:
+    def finish(
+        self,
+        pictures: list[Picture],
+        frame: Frame,
+        samples: np.ndarray,
+        findings: list[str],
+        command: str,
+    ) -> str:
         page = self._page
+        add_verdict(page, self._verdict, findings)
         page.heading("Maps")
         maps = [
-            partial(draw, picture, grid, None if index else samples)
+            partial(draw, picture, frame, None if index else samples)
             for index, picture in enumerate(pictures)
         ]
         page.picture(plots.figure(maps, 2, plots.map_height(pictures[0].image, 2)), "The maps")
-        describe_grid(page, grid)
+        describe_grid(page, frame.grid)
+        if any(any(picture.scale.clipped) for picture in pictures):
+            page.text("Where a legend ends in an arrow, values beyond it have its last colour.")
+        page.append(self._samples)
         page.append(self._covariates)
         page.append(self._checks)
         return page.finish(command)
@@ -116,6 +139,8 @@ def _checks(predictor: Predictor, check: Outcome, how: str, gaps: GapCheck | Non
         ]
     picture = plots.figure(panels, 2 if len(panels) == 4 else 3)
     page.picture(picture, "Variogram, observed against predicted, and calibration")
+    if len(panels) > 2 and model.log_likelihood is not None:
+        page.text(WHY_APART)
     page.text(
         f"From {how}. The parameters were not refitted, so the scores are a little optimistic."
     )

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import io
+import math
 import threading
 from collections.abc import Sequence
 from typing import Any, Callable
 
 import numpy as np
 
-from ..files.styles import ColorScale
+from ..files.styles import VEIL, ColorScale
+from ..geo.grid import Frame, round_size
 from ..runtime import checkpoint
 
 NO_MATPLOTLIB = "There are no plots, because matplotlib is not installed, or fails to load."
@@ -84,14 +86,42 @@ def draw_map(
         image, cmap=colors, vmin=scale.low, vmax=scale.high, extent=extent, interpolation="nearest"
     )
     left, bottom, width, height = leave_room_for_legend(axes)
+    under, over = scale.clipped
     bar = axes.figure.colorbar(
         shown,
+        extend=("neither", "min", "max", "both")[bool(under) + 2 * bool(over)],
         cax=axes.figure.add_axes(
             [left + width - 0.058, bottom + 0.1 * height, 0.012, 0.7 * height]
         ),
     )
     bar.ax.tick_params(labelsize=8)
+    for remark, y, side in ((under, -0.07, "top"), (over, 1.07, "bottom")):
+        reach = remark.partition(", ")[2].replace(" to ", " to\n")
+        bar.ax.text(0, y, reach, fontsize=7, va=side, transform=bar.ax.transAxes)
     label(axes, title)
+
+
+def draw_veil(axes: Any, veil: np.ndarray, extent: Any) -> None:
+    color = np.array([*bytes.fromhex(VEIL.color[1:]), VEIL.alpha], dtype=np.uint8)
+    axes.imshow((veil == 1)[..., None] * color, extent=extent, interpolation="nearest")
+
+
+def draw_scale_bar(axes: Any, frame: Frame) -> None:
+    """Under the map, at its left."""
+    from matplotlib.transforms import offset_copy
+
+    width = frame.grid.bounds.sides[0] * frame.scale
+    if not 0 < width < math.inf:
+        return
+    length = round_size(width / 4)
+    is_far = frame.unit == "m" and length >= 1000
+    text = f" {length / 1000:,g} km" if is_far else f" {length:,.12g} {frame.unit}"
+    under = offset_copy(axes.transAxes, axes.figure, y=-7, units="points")
+    style = {"color": "black", "transform": under, "clip_on": False}
+    axes.plot(
+        [0, length / width], [0, 0], solid_capstyle="butt", scalex=False, scaley=False, **style
+    )
+    axes.text(length / width, 0, text, fontsize=8, va="center", **style)
 
 
 def map_height(image: np.ndarray, columns: int) -> float:

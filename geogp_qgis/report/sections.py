@@ -20,6 +20,7 @@ _MAX_DOTS = 3000
 _LISTED_OUTLIERS = 20
 _SCORES = {
     "rmse": "RMSE",
+    "standardised_rmse": "Standardised RMSE (1 is ideal)",
     "mae": "Mean absolute error",
     "bias": "Bias (predicted less observed)",
     "r2": "R²",
@@ -138,8 +139,18 @@ def add_parameters(page: Page, model: Model) -> None:
         ]
         for name, value in model.parameters.items()
     ]
+    for name, reach in reversed(model.practical_ranges().items()):
+        after = 1 + list(model.parameters).index(name)
+        rows.insert(
+            after, [name.replace("range", "practical range"), reach, None, _unit(name, model)]
+        )
     page.table(["Parameter", "Value", "Standard error", "Unit"], rows)
     if model.scales():
+        page.text(
+            "The practical range is the distance at which samples cease to tell of each other. The "
+            "nugget is what differs between two samples side by side, and the partial sill what "
+            "distance adds to that."
+        )
         header = ["Range", "Practical range", "GP lengthscale", "Scale of fluctuation"]
         page.table(header, [list(scales.values()) for scales in model.scales()])
     if model.relevance:

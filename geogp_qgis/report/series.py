@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ..analysis.scores import Scores
-from ..geo.grid import Grid
+from ..geo.grid import Frame
 from . import plots
 from .interpolation import Picture, describe_grid, draw
 from .page import Link, Page
@@ -29,15 +29,15 @@ def _row(entry: Entry) -> list[object]:
     return [Link(entry.mean.title, entry.report), entry.samples, *scores, entry.warnings]
 
 
-def series_report(field: str, by: str, entries: list[Entry], grid: Grid, command: str) -> str:
+def series_report(field: str, by: str, entries: list[Entry], frame: Frame, command: str) -> str:
     page = Page(f"Maps of {field}, by {by}")
     page.heading("Means")
     height = plots.map_height(entries[0].mean.image, _COLUMNS)
     for start in range(0, len(entries), _MAPS_IN_A_PICTURE):
         some = entries[start : start + _MAPS_IN_A_PICTURE]
-        panels = [partial(draw, entry.mean, grid, None) for entry in some]
+        panels = [partial(draw, entry.mean, frame, None) for entry in some]
         page.picture(plots.figure(panels, _COLUMNS, height), "The means")
-    describe_grid(page, grid)
+    describe_grid(page, frame.grid)
     page.heading("Checks")
     page.text("Each map has its own model. Its report says how far to trust it.")
     page.table(

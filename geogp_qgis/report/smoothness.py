@@ -87,7 +87,7 @@ def smoothness_report(study: Study, chosen: str, verdict: str, command: str) -> 
         {f"{way}, alpha {study.trials[way].alpha:.2f}": image for way, image in study.maps.items()}
     )
     maps = [
-        partial(plots.draw_map, title=title, image=image, scale=scale)
+        partial(plots.draw_map, title=title, image=image, scale=scale.for_image(image))
         for title, image in titled.items()
     ]
     page.picture(

@@ -13,7 +13,7 @@ from ..analysis.scores import Residuals, Scores
 from ..model.dataset import Dataset
 from . import plots, sections
 from .page import Page
-from .verdict import add_verdict
+from .verdict import Verdict, add_verdict
 
 
 def _residual_map(residuals: Residuals, xy: np.ndarray, axes: Any) -> None:
@@ -29,6 +29,7 @@ def _residual_map(residuals: Residuals, xy: np.ndarray, axes: Any) -> None:
 def validation_report(
     data: Dataset,
     main: Outcome,
+    verdict: Verdict,
     scores: Mapping[str, Scores],
     seconds: Mapping[str, float],
     how: str,
@@ -36,7 +37,7 @@ def validation_report(
     command: str,
 ) -> str:
     page, residuals = Page(f"Validation of {data.name}"), main.residuals
-    add_verdict(page, main, data, "holding samples out")
+    add_verdict(page, verdict)
     page.heading("Scores")
     page.text(how)
     sections.add_scores(page, scores, seconds)

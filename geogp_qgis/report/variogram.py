@@ -15,6 +15,13 @@ from ..model.model import Model
 from . import plots, sections
 from .page import Page
 
+WHY_APART = (
+    "A curve that is fitted by likelihood may leave the variogram's points, and that is no fault. "
+    "It is fitted to the samples themselves, and follows mostly the short distances, which decide "
+    "the predictions. The points at long distances share their samples, so they wander together by "
+    "chance. The held-out scores are the better judge."
+)
+
 
 def draw_variogram(
     lags: Lags, fits: Mapping[str, Model], origin: np.ndarray, top: float | None, axes: Any
@@ -71,6 +78,7 @@ def variogram_report(
 ) -> str:
     page = Page(f"Variogram of {field}")
     page.picture(picture, "Experimental variograms with the fitted models")
+    page.text(WHY_APART)
     for name, model in fits.items():
         page.heading(f"Fit by {name}")
         sections.add_parameters(page, model)

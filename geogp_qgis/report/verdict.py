@@ -1,6 +1,9 @@
-"""What a report says first: how good the predictions are, and how honest their uncertainty."""
+"""What is said first: how good the predictions are, and how honest their uncertainty."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +15,22 @@ from ..runtime import notes
 from .page import Page, number
 
 
+class Verdict(NamedTuple):
+    """The first of the `lines` has the typical error."""
+
+    headline: str
+    lines: list[str]
+    is_sound: bool
+
+    @property
+    def in_brief(self) -> str:
+        return " ".join([self.headline, *self.lines[:1]])
+
+
+def with_unit(value: float | None, data: Dataset) -> str:
+    return f"{number(value, 3)} {data.value_unit}".strip()
+
+
 def skill_word(r2: float, lowest: str = "no better than the average") -> str:
     grades = ((0.6, "good"), (0.25, "fair"), (0.05, "weak"))
     return next((word for least, word in grades if r2 >= least), lowest)
@@ -21,7 +40,7 @@ def _honesty(residuals: Residuals, count: int) -> str:
     return ("understated", "realistic", "on the cautious side")[1 + residuals.coverage_side(count)]
 
 
-def _gap_verdict(gaps: GapCheck) -> tuple[str, str, bool]:
+def _gap_verdict(gaps: GapCheck, data: Dataset) -> tuple[str, str, bool]:
     """What the headline adds, the line that explains it, and whether all is well."""
     if gaps.outcome is None:
         return (
@@ -35,7 +54,8 @@ def _gap_verdict(gaps: GapCheck) -> tuple[str, str, bool]:
         f"Most of the map is far from the samples: there they are {skill_word(r2)}, and their "
         f"uncertainty is {honesty}.",
         "Those figures hold only close to the samples. At the distances of the map's cells, the "
-        f"predictions explain {max(r2, 0):.0%}, with a typical error of {number(scores.rmse, 3)}."
+        f"predictions explain {max(r2, 0):.0%}, with a typical error of "
+        f"{with_unit(scores.rmse, data)}."
         + f" The farthest {rest:.0%} of the map cannot be checked."
         * (rest > 0),
         r2 >= 0.25 and honesty != "understated",
@@ -53,31 +73,29 @@ def _without_suspects(residuals: Residuals, data: Dataset) -> list[str]:
     return [
         "Without the suspect values, the predictions explain "
         f"{max(1 - squared / max(values.var(), 1e-300), 0):.0%}, with a typical error of "
-        f"{number(squared**0.5, 3)}."
+        f"{with_unit(squared**0.5, data)}."
     ]
 
 
-def add_verdict(
-    page: Page, outcome: Outcome, data: Dataset, how: str, gaps: GapCheck | None = None
-) -> None:
+def judged(outcome: Outcome, data: Dataset, how: str, gaps: GapCheck | None = None) -> Verdict:
     """`data` are the samples of the `outcome`."""
     scores, level = outcome.scores, outcome.residuals.confidence
-    warnings = [f"Warning: {note.text}" for note in notes() if note.is_warning]
     if scores.r2 is None or scores.coverage is None:
-        page.verdict("Too few samples could be checked to judge the predictions.", warnings, False)
-        return
+        return Verdict("Too few samples could be checked to judge the predictions.", [], False)
     count = scores.count + scores.censored_count
     honesty = _honesty(outcome.residuals, count)
     headline = f"predictions are {skill_word(scores.r2)}, and their uncertainty is {honesty}."
     is_well = scores.r2 >= 0.25 and honesty != "understated"
+    unit = "" if data.value_unit else f", in the units of '{data.name}'"
     lines = [
-        f"Checked by {how}, the predictions explain {max(scores.r2, 0):.0%} of the variation, "
-        f"with a typical error (RMSE) of {number(scores.rmse, 3)}.",
+        f"The typical error is {with_unit(scores.rmse, data)}{unit}.",
+        f"Checked by {how}, the predictions explain {max(scores.r2, 0):.0%} of the variation.",
         f"The {100 * level:g}% intervals held {scores.coverage:.0%} of {count:,} held-out values.",
     ]
     if gaps:
-        more, line, is_well_there = _gap_verdict(gaps)
+        more, line, is_well_there = _gap_verdict(gaps, data)
         headline, is_well = f"Near the samples the {headline} {more}", is_well and is_well_there
+        lines[0] = lines[0].replace("error is", "error near the samples is")
         lines.append(line)
     else:
         headline = f"The {headline}"
@@ -97,4 +115,9 @@ def add_verdict(
             f"Samples that disagree strongly with their neighbours: {outliers:,}. The strongest "
             "are listed below."
         )
-    page.verdict(headline, lines + warnings, is_well)
+    return Verdict(headline, lines, is_well)
+
+
+def add_verdict(page: Page, verdict: Verdict, findings: Sequence[str] = ()) -> None:
+    warnings = [f"Warning: {note.text}" for note in notes() if note.is_warning]
+    page.verdict(verdict.headline, [*verdict.lines, *findings, *warnings], verdict.is_sound)

@@ -13,7 +13,7 @@ from ..analysis.influence import Outside
 from ..engines.ordering import build_tree
 from ..errors import GeoGPError
 from ..geo.crs import crs_name, is_geographic, same_crs, to_wkt
-from ..geo.grid import Bounds, Grid, Window, automatic_cell_size, bounds_of
+from ..geo.grid import Bounds, Frame, Grid, Window, automatic_cell_size, bounds_of
 from ..geo.masks import Area
 from ..reading.raster_input import Raster
 from ..reading.sources import read_polygons
@@ -214,11 +214,29 @@ class Cells:
         shares = np.arange(1, _PROBES + 1)[:, None] * _EVEN_STEPS % 1
         return self._places_at([left, bottom] + shares * sides)
 
+    def _probe_rows(self) -> slice:
+        few = int((self._probed.inside < _PROBES // 20).sum())
+        return slice(few if few >= _PROBES // 100 else None)  # a mask may leave too few of them
+
     def probes(self) -> np.ndarray:
         """The inputs of some places that are spread evenly over the map, in all its bands."""
-        inside, bands, _ = self._probed
-        few = int((inside < _PROBES // 20).sum())  # a mask may leave too few of the first
-        return np.vstack([own[: few if few >= _PROBES // 100 else None] for own in bands])
+        return np.vstack([own[self._probe_rows()] for own in self._probed.bands])
+
+    def filled_share(self) -> float:
+        """Of the grid's cells, roughly how many count."""
+        return len(self._probed.inside) / _PROBES
+
+    def probed_covariates(self) -> np.ndarray:
+        return np.tile(self._probed.covariates[self._probe_rows()], (self.band_count, 1))
+
+    def frame(self) -> Frame:
+        """With the ground length of a step east, at the map's centre."""
+        grid, (left, bottom, right, top) = self.grid, self.grid.bounds
+        steps = np.array(
+            [[(left + right) / 2 + n * grid.cell_width, (bottom + top) / 2] for n in (0, 1)]
+        )
+        length = float(np.linalg.norm(np.diff(self.space.project(steps, grid.crs), axis=0)))
+        return Frame(grid, length / grid.cell_width, self.space.unit or "units")
 
     def remark_on_range(self) -> Outside | None:
         """How much of the map is outside the sampled covariates, if there are any."""

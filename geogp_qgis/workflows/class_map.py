@@ -126,7 +126,7 @@ class ClassMap:
             facts = _covariate_facts(checked, outside) if outside else None
         shown = cells.space.convert(samples.xy[: MAX_SHOWN_SAMPLES + 1], None, cells.grid.crs)
         picture = Picture(self.titles["uncertainty"], doubt, self._doubt)
-        maps = Maps(cells.grid, classes, self._colors, picture, shown)
+        maps = Maps(cells.frame(), classes, self._colors, picture, shown)
         self._staging.write_text(
             files["report"], classification_report(checked, maps, facts, command)
         )

@@ -132,7 +132,7 @@ def compare(
             for name in ("ssim", "nrmse")
         }
         scales = {
-            "ssim": ColorScale(0.0, 1.0, styles.VALUES),
+            "ssim": ColorScale(0.0, 1.0, styles.VALUES, least=float(likeness.ssim[valid].min())),
             "nrmse": ColorScale(0.0, 1.0, styles.SPREAD),
         }
         if maps:

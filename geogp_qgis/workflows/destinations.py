@@ -10,18 +10,33 @@ from typing import Any, Union
 
 from ..errors import GeoGPError
 from ..files.address import Address, PathLike, same_file
-from ..files.outputs import PLAIN, POINTS, RASTER, Input, Outputs, plan_outputs, slug
+from ..files.outputs import (
+    LINES,
+    PLAIN,
+    POINTS,
+    POLYGONS,
+    RASTER,
+    Input,
+    Outputs,
+    plan_outputs,
+    slug,
+)
 from ..files.staging import Staging
 from ..options import SPECS, Options
 from ..reading.class_polygons import holds_polygons, split_field
 from ..reading.raster_input import Raster
 from ..reading.sources import source_address
 from ..writing.point_output import check_point_format
+from ..writing.shape_output import check_shape_format
 
 Out = Union[PathLike, Mapping[str, PathLike]]
 
 _KINDS = {".tif": RASTER, ".gpkg": POINTS}
-_INPUT_KINDS = (POINTS, "polygons", RASTER, "file")
+_SHAPES = {
+    "contours": LINES,
+    **dict.fromkeys(("bands", "threshold_classes", "zones", "zone_polygons"), POLYGONS),
+}
+_INPUT_KINDS = (POINTS, POLYGONS, RASTER, "file")
 
 
 def _inputs_behind(source: Any, kind: str) -> Iterator[Input]:
@@ -45,7 +60,7 @@ def job_inputs(
             value = getattr(options, name)
             sources += [(item, spec.kind) for item in (value if spec.many else [value])]
     for item in options.class_covariate:
-        sources.append((split_field(item)[0], "polygons" if holds_polygons(item) else RASTER))
+        sources.append((split_field(item)[0], POLYGONS if holds_polygons(item) else RASTER))
     inputs = [own for source, kind in sources for own in _inputs_behind(source, kind)]
     if options.layer and points and (samples := source_address(points[0])) and not samples.table:
         inputs[0] = Input(Address(samples.file, options.layer), POINTS)
@@ -57,13 +72,18 @@ def is_package(out: Out) -> bool:
     return not isinstance(out, Mapping) and Address.of(out).is_geopackage and not os.path.isdir(out)
 
 
+def _kind(name: str, file_name: str) -> str:
+    kind = _KINDS.get(Address.of(file_name).file.suffix, PLAIN)
+    return _SHAPES.get(name, kind) if kind == POINTS else kind
+
+
 def _in_package(out: PathLike, prefix: str, names: Mapping[str, str]) -> dict[str, PathLike]:
     """Layers go into it, and the other files beside it."""
     file, table = Address.of(out)
     if table:
         raise GeoGPError(f"This job writes several outputs, and names their tables. Give {file}.")
     return {
-        name: file if Path(own).suffix in _KINDS else file.with_name(f"{file.stem}_{prefix}_{own}")
+        name: file.with_name(f"{file.stem}_{prefix}_{own}") if _kind(name, own) == PLAIN else file
         for name, own in names.items()
     }
 
@@ -95,9 +115,11 @@ def output_files(
     saved = [own.address.file for own in inputs if own.kind == "file"]
     if "model" in paths and any(same_file(Path(paths["model"]), file) for file in saved):
         del paths["model"]  # it is there already, and an input is never overwritten
-    kinds = {name: _KINDS.get(Path(names[name]).suffix, PLAIN) for name in paths}
+    kinds = {name: _kind(name, names[name]) for name in paths}
     for name in (name for name in paths if kinds[name] == POINTS):
         check_point_format(Address.of(paths[name]).file)
+    for name in (name for name in paths if kinds[name] in (LINES, POLYGONS)):
+        check_shape_format(name, Address.of(paths[name]))
     return plan_outputs(paths, kinds, field, inputs, prefix)
 
 

@@ -12,8 +12,7 @@ from ..writing.tile_store import TileStore
 
 def _extreme(store: TileStore, name: str, side: int) -> float:
     """A raster's greatest value, or on the `side` -1 its least."""
-    bands = filter(None, (store.statistics(name, band) for band in range(store.bands)))
-    return side * max(side * own["MAXIMUM" if side > 0 else "MINIMUM"] for own in bands)
+    return store.extremes(name)[side > 0]
 
 
 def _suggest_limits(store: TileStore, names: list[str], predictor: Predictor) -> None:

@@ -13,12 +13,13 @@ from ..geo.layers import PointLayer, wanted_among
 from ..reading.date_columns import holds_dates
 from ..reading.lab_notation import flagged_side, is_unit, unit_name
 from ..reading.labels import Labels, text_labels
-from ..reading.numbers import quoted
+from ..reading.numbers import quoted, units_in
 from ..runtime import warn
 
 _EXAMINED_ROWS = 3000
 _MOST_NAMED = 4
 _REPLICATE = re.compile(r".*(\b|_)(rep|replicate|dup|duplicate)s?(\b|_|\d).*", re.I)
+_NAMED_UNIT = re.compile(r"[(\[]([^()\[\]]+)[)\]]\s*$|[_ ](pp[mbt])$", re.I)
 _UNIT_FIELDS = (
     "unit",
     "units",
@@ -74,6 +75,17 @@ def stated_units(layer: PointLayer, rows: np.ndarray) -> dict[str, set[str]]:
     """By the field that states them. A `unit` may also be one of rock."""
     held = _held(layer, _UNIT_FIELDS, rows)
     return {name: set(map(unit_name, own)) for name, own in held.items() if any(map(is_unit, own))}
+
+
+def value_unit(layer: PointLayer, field: str, rows: np.ndarray) -> str:
+    """As a field of units, the cells or the field's name state it. Empty if none or several do."""
+    held = _held(layer, _UNIT_FIELDS, rows[:_EXAMINED_ROWS]).values()
+    stated = [text for own in held for text in own if is_unit(text)]
+    if layer.has(field):
+        stated += units_in(layer.column(field)[rows[:_EXAMINED_ROWS]])
+    if (ending := _NAMED_UNIT.search(field)) and is_unit(ending[1] or ending[2]):
+        stated.insert(0, ending[1] or ending[2])
+    return stated[0].strip() if len(set(map(unit_name, stated))) == 1 else ""
 
 
 def _is_key(column: np.ndarray, labels: Labels, places: np.ndarray) -> bool:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,31 +15,37 @@ from ..analysis.covariate_gain import covariate_gain
 from ..analysis.gaps import gap_check, tell_of_gaps
 from ..analysis.holdout import Check, name_outliers, quick_check
 from ..analysis.scores import Scores
+from ..analysis.support import Support
 from ..engines.inverse_distance import InverseDistanceEngine
 from ..errors import GeoGPError
-from ..files import styles
 from ..files.address import PathLike
 from ..files.geopackage import tables
 from ..files.outputs import Input, Outputs, description
 from ..files.staging import Staging
-from ..files.styles import ColorScale
+from ..files.styles import VEIL, ColorScale, Style
+from ..files.vector_styles import VectorStyle
 from ..geo.grid import Window
 from ..model.model import Model
 from ..options import Options, model_options
-from ..prediction.distribution import Distribution
 from ..prediction.predictor import Predictor
 from ..report.covariates import CovariateSummary
 from ..report.interpolation import MAX_SHOWN_SAMPLES, InterpolationReport, Picture
-from ..runtime import Note, notes, stage, warn
+from ..report.page import percentage
+from ..report.verdict import judged
+from ..runtime import Note, details_last, inform, muted, notes, stage, warn
 from ..writing.raster_output import check_format, storage_type
 from ..writing.tile_store import TileStore
-from . import rasters
+from . import rasters, summaries
 from .cells import Cells
+from .deliverables import CLASSES, Deliverables, contour_steps, shape_files
 from .destinations import Out, is_package, output_files
 from .extremes import remark_on_extremes
+from .map_colors import color_scales
 from .modelling import prepare
 
 _LOCAL = {f"local_{name}": name for name in ("range", "partial_sill", "nugget")}
+_VEIL = "unsupported"
+_TRACED = ("contours", "bands", CLASSES)
 
 
 @dataclass(frozen=True)
@@ -46,7 +53,8 @@ class Interpolation:
     """`files` maps `mean`, `sd`, `report` and so on to paths. `scores` come with the report.
 
     So do `gap_scores`, where most cells are far from the samples: they are for such distances.
-    And so do the `covariates`, if there are any.
+    And so do the `covariates`, if there are any. `unsupported` is the share of the cells that the
+    samples do not support, and `areas` has the hectares of a threshold's classes.
     """
 
     files: Outputs
@@ -58,43 +66,26 @@ class Interpolation:
     color_scales: dict[str, ColorScale]
     gap_scores: Scores | None = None
     covariates: CovariateSummary | None = None
+    unsupported: float = 0.0
+    areas: dict[str, float] | None = None
+    other_styles: dict[str, Style | VectorStyle] = dataclasses.field(default_factory=dict)
 
 
-def summaries(
-    predicted: Distribution,
-    options: Options,
-    wanted: Container[str] = ("lower", "upper", "exceedance"),
-) -> dict[str, np.ndarray]:
-    """The mean and sd, and of the dearer figures those that are `wanted`."""
-    columns, tail = {"mean": predicted.mean, "sd": predicted.sd}, (1 - options.confidence) / 2
-    for name, level in (("lower", tail), ("upper", 1 - tail)):
-        if name in wanted:
-            columns[name] = predicted.quantile(level)
-    if options.threshold is not None and "exceedance" in wanted:
-        columns["exceedance"] = predicted.exceedance(options.threshold)
-    return columns
-
-
-def _titles(field: str, options: Options) -> dict[str, str]:
-    level = f"{100 * options.confidence:g}%"
-    titles = {
-        "mean": "mean",
-        "sd": "standard deviation",
-        "lower": f"lower {level} bound",
-        "upper": f"upper {level} bound",
-    }
-    if options.threshold is not None:
-        titles["exceedance"] = f"probability above {options.threshold:g}"
+def _titles(subject: str, options: Options) -> dict[str, str]:
+    titles = summaries.titles(options)
     if options.reference:
         titles["reference"] = "inverse-distance reference"
     if options.local_rasters:
         titles.update({name: name.replace("_", " ") for name in _LOCAL})
-    return {name: f"{field} {title}" for name, title in titles.items()}
+    if not options.mask_unsupported:
+        titles[_VEIL] = "unsupported cells"
+    return {name: f"{subject} {title}" for name, title in titles.items()}
 
 
 def _tile(
     cells: Cells,
     predictor: Predictor,
+    support: Support,
     reference: InverseDistanceEngine | None,
     names: list[str],
     window: Window,
@@ -104,13 +95,17 @@ def _tile(
     }
     for inside, bands, covariates in cells.parts(window):
         for band, points in enumerate(bands):
-            predicted, local = predictor.predict_tile(points, covariates)
-            values = summaries(predicted, cells.options, names)
-            values.update({name: local[key] for name, key in _LOCAL.items() if name in layers})
+            predicted, normals = predictor.predict_tile(points, covariates)
+            values = summaries.summaries(predicted, cells.options, names)
+            values.update({n: normals.local[key] for n, key in _LOCAL.items() if n in layers})
             if reference:
                 values["reference"] = reference.surface(points)
+            is_held = support.holds(points, normals)
+            values[_VEIL] = np.where(np.isnan(values["mean"]), np.nan, ~is_held)
             for name, layer in layers.items():
                 layer[band, inside] = values[name]
+                if cells.options.mask_unsupported and name != _VEIL:
+                    layer[band, inside[~is_held]] = np.nan
     return layers
 
 
@@ -125,6 +120,8 @@ def _fingerprint(cells: Cells, predictor: Predictor, names: list[str]) -> str:
     ]
     settings += [options.confidence, options.threshold, options.elevation, options.dimension_value]
     settings += [
+        options.below,
+        options.mask_unsupported,
         options.missing,
         options.mask_distance,
         cells.space.operations,
@@ -138,35 +135,37 @@ def _fingerprint(cells: Cells, predictor: Predictor, names: list[str]) -> str:
     return digest.hexdigest()
 
 
-def _color_scales(previews: Mapping[str, np.ndarray]) -> dict[str, ColorScale]:
-    """One scale serves the mean and its bounds, so that they can be compared by eye."""
-    shared = ColorScale.covering([previews["mean"]], styles.VALUES)
-    # Wide enough for most of each bound, but not so wide that the mean loses its contrast.
-    bounds = [
-        previews[name][np.isfinite(previews[name])] for name in previews.keys() & {"lower", "upper"}
-    ]
-    ends = [
-        shared.low,
-        shared.high,
-        *(q for b in bounds if b.size for q in np.percentile(b.astype(float), [20, 80])),
-    ]
-    shared = shared._replace(low=float(min(ends)), high=float(max(ends)))
-    special = {"exceedance": ColorScale(0.0, 1.0, styles.CHANCE)}
-    for name in previews.keys() & {"sd", *_LOCAL}:
-        special[name] = ColorScale.covering([previews[name]], styles.SPREAD)
-    return {name: special.get(name, shared) for name in previews}
-
-
-def _predict_grid(store: TileStore, cells: Cells, predictor: Predictor, names: list[str]) -> None:
+def _predict_grid(
+    store: TileStore, cells: Cells, predictor: Predictor, support: Support, names: list[str]
+) -> float:
+    """Gives the share of the cells that are not supported."""
     reference = (
         InverseDistanceEngine.of(predictor.data.points, predictor.data.values)
         if "reference" in names
         else None
     )
-    rasters.fill(store, partial(_tile, cells, predictor, reference, names))
-    if not any(store.statistics("mean", band) for band in range(store.bands)):
+    rasters.fill(store, partial(_tile, cells, predictor, support, reference, names))
+    veils = list(filter(None, (store.statistics(_VEIL, band) for band in range(store.bands))))
+    if not veils:
         raise cells.nothing_inside()
+    if store.extremes("mean")[0] == np.inf:
+        raise GeoGPError(
+            "The samples support no cell of this map. Check its extent, or omit mask_unsupported."
+        )
     remark_on_extremes(store, names, predictor)
+    weights = [own["VALID_PERCENT"] for own in veils]
+    return float(np.average([own["MEAN"] for own in veils], weights=weights))
+
+
+def _support_in_words(share: float, options: Options) -> list[str]:
+    if not share:
+        return []
+    fate = (
+        "It is left empty."
+        if options.mask_unsupported
+        else "It is veiled, and does not set the colours. The option mask_unsupported empties it."
+    )
+    return [f"{percentage(share)} of the map is not supported by the samples. {fate}"]
 
 
 class Draft:
@@ -179,16 +178,29 @@ class Draft:
         self.cells, self.subject, self.files, self.staging = cells, subject, files, staging
         data, options = cells.samples.data, cells.options
         self.titles, dtype = _titles(subject, options), storage_type(data.values)
-        names = [name for name in self.titles if name in files or name in ("mean", "sd")]
+        needed = {"mean", "sd", *files, *["exceedance"] * (CLASSES in files)}
+        shown = [name for name in self.titles if name in needed and name != _VEIL]
+        names = [*shown, _VEIL]
         cells.describe()
         for name in self.titles.keys() & files.keys():
             check_format(files[name], cells.band_count, dtype)
+        if options.contours:  # to refuse too many before any work
+            low, high = np.quantile(data.values, [0.05, 0.95])
+            contour_steps(low, high, options.contours)
         # Progress is shared out by rough costs: a sample takes as long as thirty cells.
         work = 30 * len(data) * (options.model is None) + 20_000
         targets = cells.grid.cells * cells.band_count
-        fitted = 0.8 * work / (work + targets)
-        with stage(0.0, fitted):
-            predictor = prepare(data, options, targets, for_raster=True)
+        fitted = 0.1 + 0.75 * work / (work + targets)
+        self.scores: Scores | None = None
+        self.gap_scores: Scores | None = None
+        self.covariates: CovariateSummary | None = None
+        self._report: InterpolationReport | None = None
+        with details_last() as verdict:
+            with stage(0.0, fitted - 0.1):
+                predictor = prepare(data, options, targets, for_raster=True)
+            support = Support(predictor)
+            with stage(fitted - 0.1, fitted, "Checking"):
+                verdict += self._check(predictor, support, "report" in files)
         self.model, self.method = predictor.model, predictor.method.name
         with rasters.tile_store(
             next(iter(files.destinations.values())),
@@ -199,55 +211,73 @@ class Draft:
             _fingerprint(cells, predictor, names),
             options.resume,
         ) as store:
-            with stage(fitted, 0.8, "Predicting"):
-                _predict_grid(store, cells, predictor, names)
-            self.previews = {name: store.preview(name, store.bands // 2) for name in names}
-            self.scales = _color_scales(self.previews)
-            with stage(0.8, 0.9, "Writing"):
-                bands = {name: cells.band_names(self.titles[name]) for name in names}
+            with stage(fitted, 0.85, "Predicting"):
+                self.unsupported = _predict_grid(store, cells, predictor, support, names)
+            self.previews = {name: store.preview(name, store.bands // 2) for name in shown}
+            self.veil = store.preview(_VEIL, store.bands // 2)
+            self.scales = color_scales(store, self.previews, self.veil, data.values)
+            with stage(0.85, 1.0, "Writing"):
+                self._shapes = Deliverables(store, cells, subject, files)
+                bands = {name: cells.band_names(title) for name, title in self.titles.items()}
                 rasters.publish(store, bands, files, staging)
-            self.scores: Scores | None = None
-            self.gap_scores: Scores | None = None
-            self.covariates: CovariateSummary | None = None
-            self._report: InterpolationReport | None = None
-            with stage(0.9, 1.0, "Checking"):
-                self._check(predictor, "report" in files)
+        self._findings = _support_in_words(self.unsupported, options)
+        self._findings += self._shapes.areas_in_words()
+        for line in self._findings:
+            inform(line)
 
-    def _check(self, predictor: Predictor, has_report: bool) -> None:
-        """Gaps are checked even with no report, since the bounds there may need a warning."""
+    def _probes(self, predictor: Predictor, support: Support) -> np.ndarray:
+        """Some of the places that the map will show."""
+        points = self.cells.probes()
+        if not (self.cells.options.mask_unsupported and len(points)):
+            return points
+        with muted():
+            normals = predictor.predict_tile(points, self.cells.probed_covariates()).normals
+        return points[support.holds(points, normals)]
+
+    def _check(self, predictor: Predictor, support: Support, has_report: bool) -> list[Note]:
+        """Gives the verdict. Gaps are checked even with no report: they may need a warning."""
         confidence = self.cells.options.confidence
         outside = self.cells.remark_on_range()
         with stage(0.0, 0.3):
-            gaps = gap_check(predictor, self.cells.probes(), confidence)
+            gaps = gap_check(predictor, self._probes(predictor, support), confidence)
         if not (gaps or has_report):
-            return
+            return []
         with stage(0.3, 0.6):
             check, how = quick_check(Check.of(predictor, confidence), predictor)
         name_outliers(check, predictor.data)
         if gaps:
             tell_of_gaps(gaps, check.scores, predictor.data.unit)
+        verdict = judged(check, predictor.data, how, gaps)
         if has_report:
             self.scores = check.scores
             self.gap_scores = gaps.outcome.scores if gaps and gaps.outcome else None
-            self._report = InterpolationReport(self.subject, predictor, check, how, gaps)
+            self._report = InterpolationReport(self.subject, predictor, check, verdict, how, gaps)
             if outside:
                 with stage(0.6, 1.0):
                     gain = covariate_gain(
                         predictor, check, how, self.cells.options.model is not None
                     )
                 self.covariates = self._report.add_covariates(predictor, gain, outside)
+        return [Note(verdict.in_brief)]
+
+    def picture(self, name: str, title: str, scales: Mapping[str, ColorScale]) -> Picture:
+        """The sd is not veiled, since it says the same."""
+        veil = None if name == "sd" or self.cells.options.mask_unsupported else self.veil
+        return Picture(title, self.previews[name], scales[name], veil)
 
     def finish(self, scales: dict[str, ColorScale], command: str) -> Interpolation:
         cells, files = self.cells, self.files
-        rasters.write_styles(scales, files, self.staging)
+        rasters.write_styles({**scales, _VEIL: VEIL}, files, self.staging)
+        styles = self._shapes.write(scales["mean"], self.staging)
         if self._report:
             pictures = [
-                Picture(cells.band_names(self.titles[n])[cells.band_count // 2], image, scales[n])
-                for n, image in self.previews.items()
+                self.picture(n, cells.band_names(self.titles[n])[cells.band_count // 2], scales)
+                for n in self.previews
             ]
             some = cells.samples.xy[: MAX_SHOWN_SAMPLES + 1]
             shown = cells.space.convert(some, None, cells.grid.crs)
-            page = self._report.finish(pictures, cells.grid, shown, command)
+            frame = cells.frame()
+            page = self._report.finish(pictures, frame, shown, self._findings, command)
             self.staging.write_text(files["report"], page)
         if "model" in files:
             self.staging.write_text(files["model"], self.model.as_text())
@@ -257,10 +287,13 @@ class Draft:
             self.method,
             self.scores,
             notes(),
-            self.titles,
+            {**self.titles, **self._shapes.titles},
             scales,
             self.gap_scores,
             self.covariates,
+            self.unsupported,
+            self._shapes.areas,
+            {_VEIL: VEIL, **styles},
         )
 
 
@@ -269,7 +302,8 @@ def _warn_of_leftovers(out: PathLike, field: str, unmade: set[str]) -> None:
         made_as = {table.description: table.name for table in tables(Path(out))}
         found = [made_as.get(description(name, field)) for name in sorted(unmade)]
     else:
-        found = [f"{name}.tif" for name in sorted(unmade) if (Path(out) / f"{name}.tif").exists()]
+        files = (name + (".gpkg" if name in _TRACED else ".tif") for name in sorted(unmade))
+        found = [name for name in files if (Path(out) / name).exists()]
     for name in filter(None, found):
         warn(f"{name} in {out} is from an earlier run, and is not updated by this one.")
 
@@ -278,10 +312,12 @@ def map_files(
     out: Out, field: str, options: Options, inputs: list[Input], prefix: str | None = None
 ) -> Outputs:
     names = {name: f"{name}.tif" for name in _titles("", options)}
+    names.update(shape_files(options, isinstance(out, Mapping) and CLASSES in out))
     names.update(model="model.json", report="report.html")
     files = output_files(out, names, field, inputs, prefix)
     if not isinstance(out, Mapping):
-        _warn_of_leftovers(out, field, {"exceedance", "reference", *_LOCAL} - names.keys())
+        optional = ("exceedance", "reference", "median", _VEIL)
+        _warn_of_leftovers(out, field, {*optional, *_LOCAL, *_TRACED} - names.keys())
     if not files:
         raise GeoGPError(
             "No output is asked for. Give a folder, or a path for at least one output."

@@ -17,9 +17,9 @@ from ..signatures import command
 from ..writing.point_output import write_points
 from .destinations import job_inputs, only, staged
 from .job import started
-from .mapping import summaries
 from .modelling import prepare
 from .samples import Samples
+from .summaries import summaries
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -42,10 +42,11 @@ class Predictions:
     lower: np.ndarray
     upper: np.ndarray
     exceedance: np.ndarray | None = None
+    median: np.ndarray | None = None
 
     @property
     def columns(self) -> dict[str, np.ndarray]:
-        names = ("mean", "sd", "lower", "upper", "exceedance")
+        names = ("mean", "sd", "lower", "upper", "exceedance", "median")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
 

@@ -21,7 +21,7 @@ from ..runtime import inform, warn
 from . import dimensions
 from .covariate_rasters import Spots
 from .covariates import Covariates
-from .long_tables import warn_if_pooled, warn_of_unused_qualifiers
+from .long_tables import value_unit, warn_if_pooled, warn_of_unused_qualifiers
 from .modelling import follow_saved_axes, has_only_first_bands
 from .selection import filtered, selected, shared_conditions, strays, wanted_fields
 from .values import GEOMETRY, censored_values, field_name, is_height, known_errors, plain_values
@@ -85,6 +85,9 @@ class Samples:
             has_only_first_bands(options),
         )
         self.data, self.origins = self._dataset(layer, self.field, values, remote)
+        self.data = replace(
+            self.data, value_unit=value_unit(layer, self.field, self.origins.features)
+        )
         self._check()
         self._describe()
         if options.secondary or options.secondary_points is not None:

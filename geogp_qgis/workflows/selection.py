@@ -1,4 +1,4 @@
-"""Which rows of a layer a job uses: those that pass `where`, and are no strays."""
+"""Which rows of a layer a job uses: those that pass `where`, and are not left out or strays."""
 
 from __future__ import annotations
 
@@ -71,6 +71,21 @@ def shared_conditions(layer: PointLayer, options: Options) -> list[str]:
     return own
 
 
+def _without_left_out(layer: PointLayer, numbers: Sequence[int]) -> PointLayer:
+    own, noun = layer.number(np.arange(len(layer))), layer.noun
+    if absent := sorted(set(numbers) - set(own[np.isin(own, numbers)].tolist())):
+        raise GeoGPError(
+            f"{layer.name} has no {noun} {absent[0]} to leave out, or where leaves it out already. "
+            "Give the numbers as the log names them."
+        )
+    named = sorted(set(numbers))
+    listed = ", ".join(map(str, named[:_MOST_NAMED])) + ", ..." * (len(named) > _MOST_NAMED)
+    inform(f"Left out, as asked: {len(named):,} of the {noun}s of {layer.name} ({listed}).")
+    is_kept, passed = ~np.isin(own, numbers), np.array(layer.passed)
+    passed[passed] = is_kept
+    return replace(layer.take(np.flatnonzero(is_kept)), passed=passed)
+
+
 def selected(source: Any, fields: Sequence[str], options: Options) -> PointLayer:
     layer = read_points(source, wanted_fields(fields, options), options)
     check_one_table(layer, fields)
@@ -79,6 +94,8 @@ def selected(source: Any, fields: Sequence[str], options: Options) -> PointLayer
             f"{layer.name} has no features. Clear any selection or filter, or choose another layer."
         )
     layer = filtered(layer, options.where, options)
+    if options.leave_out:
+        layer = _without_left_out(layer, options.leave_out)
     if not layer.is_placed.any():
         raise GeoGPError(
             f"No feature of {layer.name} has coordinates. Check its geometry or its x and y "

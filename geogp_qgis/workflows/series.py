@@ -22,7 +22,6 @@ from ..geo.layers import PointLayer
 from ..options import Options
 from ..reading.labels import Labels, labels_of, text_labels
 from ..reading.numbers import units_in
-from ..report.interpolation import Picture
 from ..report.series import Entry, series_report
 from ..runtime import Note, inform, notes, own_notes, stage, warn
 from .cells import Cells, suitable_cell_count
@@ -199,7 +198,7 @@ class SeriesPlan:
                 result = series[part.label] = draft.finish(scales, command)
             entries.append(
                 Entry(
-                    Picture(part.label, draft.previews["mean"], scales["mean"]),
+                    draft.picture("mean", part.label, scales),
                     Path(os.path.relpath(result.files["report"], page.parent)).as_posix(),
                     len(part.samples.data),
                     result.scores,
@@ -207,7 +206,7 @@ class SeriesPlan:
                 )
             )
         with own_notes(earlier=self.notes), stage(0.97, 1.0, "Writing"):
-            text = series_report(self.field, self.by, entries, cells.grid, command)
+            text = series_report(self.field, self.by, entries, cells.frame(), command)
         staging.write_text(page, text)
         series.files, series.notes = self.overview, self.notes
         return series

@@ -21,7 +21,8 @@ from ..model.dataset import Dataset
 from ..model.model import Model
 from ..options import Options
 from ..report.validation import validation_report
-from ..runtime import Note, inform, notes, stage, warn
+from ..report.verdict import judged
+from ..runtime import Note, details_last, inform, notes, stage, warn
 from ..signatures import command
 from ..writing.point_output import write_points
 from .destinations import Out, job_inputs, staged
@@ -214,15 +215,17 @@ def validate(
         if samples.data.secondary:
             kept = "kept" if settings.keep_secondary else "held out too, as a map's cell lacks them"
             how += f" The secondary values at a held-out place are {kept}."
-        inform(how)
-
-        rivals, outcomes, seconds = _rivals(samples.data, settings, saved), {}, {}
-        for number, (method, rival) in enumerate(rivals.items()):
-            begun = time.perf_counter()
-            with stage(number / len(rivals), (number + 1) / len(rivals)):
-                outcomes[method] = rival.evaluate(test, folds)
-            seconds[method] = round(time.perf_counter() - begun, 3)
-        method, main = next(iter(outcomes.items()))
+        with details_last() as first:
+            inform(how)
+            rivals, outcomes, seconds = _rivals(samples.data, settings, saved), {}, {}
+            for number, (method, rival) in enumerate(rivals.items()):
+                begun = time.perf_counter()
+                with stage(number / len(rivals), (number + 1) / len(rivals)):
+                    outcomes[method] = rival.evaluate(test, folds)
+                seconds[method] = round(time.perf_counter() - begun, 3)
+            method, main = next(iter(outcomes.items()))
+            verdict = judged(main, test or samples.data, "holding samples out")
+            first.append(Note(verdict.in_brief))
         name_outliers(main, test or samples.data)
         unscored = np.isnan(main.residuals.mean).sum()
         if unscored:
@@ -247,6 +250,8 @@ def validate(
         if "report" in files:
             repeat = repetition("validate", points, field, out, settings)
             xy = layer.coordinates[origins.rows, :2]
-            page = validation_report(test or samples.data, main, scores, seconds, how, xy, repeat)
+            page = validation_report(
+                test or samples.data, main, verdict, scores, seconds, how, xy, repeat
+            )
             staging.write_text(files["report"], page)
         return result

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import GeoGPError
 from ..files.address import Address
+from ..geo.crs import NO_CRS
 from ..geo.field_types import Field, as_cells, from_table, typed
 from ..geo.layers import PointLayer
 from ..runtime import warn
@@ -20,8 +21,6 @@ from ..runtime import warn
 Column = TypeVar("Column")
 
 _PLAIN_NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
-# This placeholder is how a GeoPackage says that it has no CRS.
-_NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]'
 _UTC_FLAG = 100  # GDAL's
 
 
@@ -105,7 +104,7 @@ def _write_layer(
             layer=to.table,
             driver="GPKG",
             geometry_type="Point Z" if axes == 3 else "Point",
-            crs=layer.crs or _NO_CRS,
+            crs=layer.crs or NO_CRS,
             dataset_options={"VERSION": "1.2"},
             layer_options={
                 "GEOMETRY_NAME": free_name("geom", taken),

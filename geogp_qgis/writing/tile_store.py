@@ -94,8 +94,11 @@ class TileStore:
         }
 
     def preview(self, name: str, band: int = 0) -> np.ndarray:
-        """Every so many rows and columns, for pictures and colour scales."""
-        step = -(-max(self.grid.rows, self.grid.columns) // _PREVIEW_SIDE)
+        """For pictures and colour scales."""
+        return self.thinned(name, band, -(-max(self.grid.rows, self.grid.columns) // _PREVIEW_SIDE))
+
+    def thinned(self, name: str, band: int, step: int) -> np.ndarray:
+        """Every so many rows and columns."""
         rows = []
         with self.file(name).open("rb") as stream:
             for row in range(min(step, self.grid.rows) // 2, self.grid.rows, step):
@@ -103,3 +106,11 @@ class TileStore:
                 line = np.frombuffer(stream.read(self.offset(0, 1)), self.dtype)
                 rows.append(line[min(step, len(line)) // 2 :: step].copy())
         return np.array(rows)
+
+    def extremes(self, name: str) -> tuple[float, float]:
+        """Over all bands."""
+        bands = list(filter(None, (self.statistics(name, band) for band in range(self.bands))))
+        return (
+            min((own["MINIMUM"] for own in bands), default=np.inf),
+            max((own["MAXIMUM"] for own in bands), default=-np.inf),
+        )

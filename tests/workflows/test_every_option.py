@@ -91,6 +91,14 @@ TRIALS = {
     "dimension_value": (9, {"dimension": "depth", "dimension_value": 1}),
     "confidence": (0.5, {"zones": "area"}),
     "threshold": (10.5, {"zones": "area"}),
+    "below": (True, {"threshold": 10.5, "zones": "area"}),
+    "median": (True, {}),
+    "contours": (0.5, {}),
+    "mask_unsupported": (True, {"extent": [*ORIGIN, *(ORIGIN + 2000)]}),
+    "leave_out": (4, {}),
+    "breaks": (10, {"count": None}),
+    "min_area": (30, {}),
+    "rates": ([1, 2, 3], {}),
     "local_rasters": (True, {"method": "local"}),
     "reference": (True, {}),
     "scheme": ("blocks", {}),
@@ -120,6 +128,7 @@ OWN_TRIALS = {
         "comma",
         {"points": "table", "z": "grouped", "elevation": 10, "decimal": "point"},
     ),
+    ("zones", "cell_size"): (150, {}),
     ("classify", "missing"): (1, {}),
     ("local", "unscaled"): (True, DEEP),
     ("kriging", "fit_by"): ("likelihood", {}),
@@ -182,7 +191,9 @@ def run(tmp_path_factory):
         if command in ("interpolate", "simulate"):
             names = ["realizations"] if command == "simulate" else ["mean", "sd", "upper"]
             names += ["exceedance"] * (command == "interpolate" and "threshold" in given)
-            is_rare = any(map(given.get, ("reference", "local_rasters", "by")))
+            is_rare = any(
+                map(given.get, ("reference", "local_rasters", "by", "median", "contours"))
+            )
             given["out"] = out if is_rare else {name: out / f"{name}.tif" for name in names}
         if command == "classify":
             given["out"] = {"probability": out / "probability.tif"}
@@ -190,6 +201,7 @@ def run(tmp_path_factory):
         function = getattr(geogp_qgis, command.replace("-", "_"))
         result = function(*arguments.get(command, (source, field)), **given)
         facts = {**vars(result), "files": None, "notes": None, "seconds": None}
+        facts["geometries"] = [shape.wkb for shape in facts.get("geometries", ())]
         facts["rasters"] = [read(path).tobytes() for path in sorted(out.rglob("*.tif"))]
         return repr(SimpleNamespace(**facts))
 

@@ -1,0 +1,54 @@
+"""Which places of a map the samples support."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..engines.ordering import build_tree
+from ..engines.places import first_rows
+from ..model.two_valued import Probit
+from ..prediction.posterior import Normals
+from ..prediction.predictor import Predictor
+
+_LEFT_UNEXPLAINED = 0.5
+_LEAST_PATTERN = 0.1  # of the values' variance; less may be chance
+_PROBES = 5000
+
+
+def _mappable_variance(predictor: Predictor) -> float:
+    """That of the values on the model's scale, less the noise that no map could explain."""
+    model, data = predictor.model, predictor.data
+    if isinstance(model.transform, Probit):
+        return model.kernel.sill
+    latent = model.transform.forward(np.delete(data.values, data.gross.rows))
+    variance = float(np.var(latent[np.isfinite(latent)]))
+    return variance - model.nugget if model.nugget < (1 - _LEAST_PATTERN) * variance else 0.0
+
+
+class Support:
+    """A place is supported if its prediction removes half of the variance that could be mapped.
+
+    So is one that is no farther from the samples than they are from each other, by Tukey's fence,
+    since the held-out scores speak for it (after Meyer and Pebesma 2021).
+    """
+
+    def __init__(self, predictor: Predictor) -> None:
+        data = predictor.data
+        self._most_variance = _LEFT_UNEXPLAINED * _mappable_variance(predictor)
+        is_ground = not data.axes.extra and (data.axes.spatial < 3 or data.axes.on_sphere)
+        self._scaling = None if is_ground else predictor.model.kernel.scaling()
+        places = self._scaled(data.points[first_rows(data.places)])
+        self._tree = build_tree(places)
+        spacings = self._tree.query(places[:: 1 + len(places) // _PROBES], [2])[0]
+        low, high = np.quantile(spacings, [0.25, 0.75])
+        self._reach = high + 1.5 * (high - low)
+
+    def _scaled(self, points: np.ndarray) -> np.ndarray:
+        """Depth and time compare with distance only by the model's ranges."""
+        return points if self._scaling is None else points @ self._scaling
+
+    def holds(self, points: np.ndarray, normals: Normals) -> np.ndarray:
+        is_held = normals.variance(with_noise=False) < self._most_variance
+        others = self._scaled(points[~is_held])
+        is_held[~is_held] = self._tree.query(others, distance_upper_bound=self._reach)[0] < np.inf
+        return is_held

@@ -1,0 +1,116 @@
+"""QGIS styles for lines, polygons and points, as the text of a QML file."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from html import escape
+from typing import NamedTuple
+
+from .class_styles import xml_safe
+
+INK = "#26323a"
+_ON_LINE, _OVER_POINT, _HORIZONTAL = 3, 0, 4  # QGIS's placements of labels
+
+
+class VectorStyle(NamedTuple):
+    text: str
+
+    def qml(self) -> str:
+        return self.text
+
+
+class Rule(NamedTuple):
+    """The features that pass the expression `condition` get the `symbol`."""
+
+    condition: str
+    label: str
+    symbol: str
+
+
+def _tag(tag: str, content: str = "", **attributes: object) -> str:
+    listed = "".join(f' {key}="{escape(xml_safe(str(own)))}"' for key, own in attributes.items())
+    return f"<{tag}{listed}>{content}</{tag}>"
+
+
+def _rgba(color: str, alpha: int = 255) -> str:
+    return ",".join(map(str, (*bytes.fromhex(color[1:]), alpha)))
+
+
+def _layer(kind: str, **properties: object) -> str:
+    options = (_tag("Option", type="QString", name=k, value=v) for k, v in properties.items())
+    return _tag("layer", _tag("Option", "".join(options), type="Map"), **{"class": kind})
+
+
+def fill(color: str, alpha: int = 255, outline: float = 0.0) -> str:
+    """Without an `outline`, a hairline of its own colour hides the seams between polygons."""
+    edge = _rgba(INK) if outline else _rgba(color, alpha)
+    return _layer(
+        "SimpleFill", color=_rgba(color, alpha), outline_color=edge, outline_width=outline
+    )
+
+
+def line(width: float) -> str:
+    return _layer("SimpleLine", line_color=_rgba(INK), line_width=width, joinstyle="round")
+
+
+def marker(color: str, size: float, shape: str = "circle") -> str:
+    edge = {"outline_color": _rgba(INK), "outline_width": 0.2}
+    return _layer("SimpleMarker", name=shape, color=_rgba(color), size=size, **edge)
+
+
+def _labels(expression: str, kind: str) -> str:
+    halo = _tag("text-buffer", bufferDraw=1, bufferSize=0.7, bufferColor=_rgba("#ffffff"))
+    text = _tag(
+        "text-style", halo, fieldName=expression, isExpression=1, fontSize=9, textColor=_rgba(INK)
+    )
+    placement = {"line": _ON_LINE, "marker": _OVER_POINT, "fill": _HORIZONTAL}[kind]
+    place = _tag(
+        "placement",
+        placement=placement,
+        placementFlags=1,
+        dist=1.2 * (kind == "marker"),
+        repeatDistance=90 * (kind == "line"),
+        repeatDistanceUnits="MM",
+        maxCurvedCharAngleIn=25,
+        maxCurvedCharAngleOut=-25,
+    )
+    rendering = _tag("rendering", drawLabels=1, labelPerPart=int(kind == "fill"), minFeatureSize=8)
+    return _tag("labeling", _tag("settings", text + place + rendering), type="simple")
+
+
+def by_rules(kind: str, rules: Sequence[Rule], labels: str = "") -> VectorStyle:
+    """`kind` is fill, line or marker, and `labels` an expression."""
+    listed = "".join(
+        _tag("rule", key=f"rule{n}", filter=rule.condition, label=rule.label, symbol=n)
+        for n, rule in enumerate(rules)
+    )
+    symbols = "".join(
+        _tag("symbol", rule.symbol, type=kind, name=n, alpha=1, clip_to_extent=1)
+        for n, rule in enumerate(rules)
+    )
+    renderer = _tag("rules", listed, key="rules") + _tag("symbols", symbols)
+    content = _tag("renderer-v2", renderer, type="RuleRenderer")
+    style = _tag(
+        "qgis",
+        content + (_labels(labels, kind) if labels else ""),
+        version="3.22",
+        styleCategories="Symbology|Labeling",
+        labelsEnabled=int(bool(labels)),
+    )
+    return VectorStyle(f"<!DOCTYPE qgis>\n{style}\n")
+
+
+RESIDUALS = by_rules(
+    "marker",
+    [
+        Rule("outlier AND z_score > 0", "Outlier, too high", marker("#b2182b", 4.6, "triangle")),
+        Rule("NOT outlier AND z_score > 1", "Above its prediction", marker("#ef8a62", 2.8)),
+        Rule("abs(z_score) <= 1", "Within one sd of it", marker("#f7f7f7", 2)),
+        Rule("NOT outlier AND z_score < -1", "Below its prediction", marker("#67a9cf", 2.8)),
+        Rule("outlier AND z_score < 0", "Outlier, too low", marker("#2166ac", 4.6, "diamond")),
+        Rule("z_score IS NULL", "Beyond a limit, or not used", marker("#8a949b", 1.6, "square")),
+    ],
+)
+SUGGESTIONS = by_rules(
+    "marker", [Rule("", "Sample here, in this order", marker("#ff5fa2", 5, "star"))], '"rank"'
+)

@@ -1,0 +1,106 @@
+"""From the cells of a grid to smooth lines and polygons."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from ..errors import GeoGPError
+from ..runtime import checkpoint
+from .grid import Grid
+from .shapes import parts_of, repaired
+
+_SMOOTH_NODES, _MOST_SUBDIVISIONS = 500_000, 8
+_MARGIN = 2  # cells, so that what is traced reaches past the grid's edge
+NO_TRACER = (
+    "Lines and polygons are traced with the Python package contourpy, which comes with matplotlib "
+    "3.6 and later. Install it."
+)
+
+
+def can_trace() -> bool:
+    return find_spec("contourpy") is not None
+
+
+def check_tracer() -> None:
+    if not can_trace():
+        raise GeoGPError(NO_TRACER)
+
+
+def spread_out(image: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+    """Each other cell takes the value of the nearest known one."""
+    from scipy.ndimage import distance_transform_edt
+
+    if is_known.all():
+        return image
+    return image[tuple(distance_transform_edt(~is_known, None, False, True))]
+
+
+def _subdivided(image: np.ndarray, factor: int) -> np.ndarray:
+    """A cubic spline through the cells' values, which nowhere passes those around it."""
+    from scipy import ndimage
+
+    at = np.meshgrid(
+        *(np.arange((n - 1) * factor + 1) / factor for n in image.shape), indexing="ij"
+    )
+    smooth = ndimage.map_coordinates(image, at, order=3, mode="nearest")
+    corners = [
+        image[down(at[0]).astype(int), across(at[1]).astype(int)]
+        for down in (np.floor, np.ceil)
+        for across in (np.floor, np.ceil)
+    ]
+    return smooth.clip(np.min(corners, axis=0), np.max(corners, axis=0))
+
+
+class Tracer:
+    """For an `image` of the grid. What it gives reaches into the empty cells and past the edge."""
+
+    def __init__(self, grid: Grid, image: np.ndarray, is_smoothed: bool = False) -> None:
+        from contourpy import contour_generator
+
+        nodes = np.pad(spread_out(image.astype(float), np.isfinite(image)), _MARGIN, mode="edge")
+        factor = int(np.clip(np.sqrt(_SMOOTH_NODES / nodes.size), 1, _MOST_SUBDIVISIONS))
+        if is_smoothed and factor > 1:
+            nodes = _subdivided(nodes, factor)
+        rows, columns = (
+            np.linspace(0.5 - _MARGIN, cells - 0.5 + _MARGIN, count)
+            for cells, count in zip(image.shape, nodes.shape)
+        )
+        self._generator = contour_generator(
+            grid.left + columns * grid.cell_width,
+            grid.top - rows * grid.cell_height,
+            nodes,
+            line_type="Separate",
+            fill_type="OuterOffset",
+        )
+        self._span = nodes.min(), nodes.max()
+
+    def _level(self, level: float) -> float:
+        """Just below, so that a value on a level belongs above it, and no line meets a node."""
+        low, high = self._span
+        return float(np.clip(level, low - 1 - abs(low), high + 1 + abs(high))) - 1e-9 * (
+            high - low + 1e-3 * abs(high) or 1.0
+        )
+
+    def lines(self, level: float) -> list[Any]:
+        from shapely.geometry import LineString
+
+        checkpoint()
+        found: Any = self._generator.lines(self._level(level))
+        return [LineString(own) for own in found if len(own) > 1]
+
+    def between(self, low: float, high: float) -> list[Any]:
+        """Valid polygons of the values from `low` to just under `high`."""
+        from shapely.geometry import Polygon
+
+        checkpoint()
+        ends = self._level(low), self._level(high)
+        filled: Any = self._generator.filled(*ends) if ends[0] < ends[1] else ((), ())
+        polygons = []
+        for points, offsets in zip(*filled):
+            outer, *holes = np.split(points, offsets[1:-1])
+            if len(outer) > 3:
+                polygons += parts_of(repaired(Polygon(outer, [h for h in holes if len(h) > 3])))
+        return polygons

@@ -1,0 +1,28 @@
+"""The order in which the help, the dialogs and the manual present the options."""
+
+from __future__ import annotations
+
+_TOPICS = {
+    "Results": "threshold below confidence contours median uncertainty block reference "
+    "local_rasters realizations zones count breaks min_area rates candidates",
+    "Area": "mask cell_size extent extent_crs target_crs match mask_hull mask_distance "
+    "mask_unsupported",
+    "Samples": "layer x y crs encoding decimal missing where by leave_out keep_remote",
+    "Values": "minimum maximum error outliers censored detection_limit negative_non_detects "
+    "imputations",
+    "Covariates": "covariate class_covariate covariate_effect secondary secondary_points",
+    "Model": "model method kernel transform anisotropy trend mean fit_by",
+    "Variogram": "range partial_sill nugget azimuth ratio smoothness alpha cutoff lag_width "
+    "direction tolerance estimator",
+    "Search": "neighbors min_neighbors search_radius neighborhood subset_size subset_rule unscaled",
+    "Depth and time": "z z_unit elevation dip roll vertical_ratio dimension dimension_value",
+    "Validation": "scheme folds group test refit keep_secondary compare",
+    "Running": "seed threads resume scheduler",
+}
+TOPICS = {title: tuple(names.split()) for title, names in _TOPICS.items()}
+TOPIC_OF = {name: title for title, names in TOPICS.items() for name in names}
+# The command line's help lists these first.
+COMMON = (
+    *("count", "breaks", "min_area", "rates", "realizations", "zones", "scheme", "folds"),
+    *("mask", "cell_size", "threshold", "below", "contours", "crs", "where", "covariate", "model"),
+)

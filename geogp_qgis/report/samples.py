@@ -1,0 +1,46 @@
+"""What was measured: a histogram, and summary statistics."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..model.dataset import Dataset
+from . import plots
+from .page import Page
+
+
+def summary_statistics(values: np.ndarray) -> dict[str, float]:
+    names = ("Least", "Lower quartile", "Median", "Upper quartile", "Greatest")
+    sd = float(values.std(ddof=1))
+    return {
+        "Samples": len(values),
+        "Mean": float(values.mean()),
+        "Standard deviation": sd,
+        **dict(zip(names, np.quantile(values, np.linspace(0, 1, 5)).tolist())),
+        "Skewness": float(np.mean(((values - values.mean()) / values.std()) ** 3)),
+    }
+
+
+def histogram(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Counts and edges. NumPy's own rule could make millions of bins for one gross value."""
+    return np.histogram(values, int(np.clip(2 * len(values) ** (1 / 3), 6, 50)))
+
+
+def _draw_histogram(data: Dataset, axes: Any) -> None:
+    counts, edges = histogram(data.values)
+    axes.fill_between(edges, np.append(counts, 0), step="post", color=plots.INK, linewidth=0)
+    axes.set_ylim(bottom=0)
+    unit = f" ({data.value_unit})" * (data.value_unit not in data.name)
+    plots.label(axes, "Histogram", plots.shortened(data.name, 60) + unit, "Samples")
+
+
+def add_samples(page: Page, data: Dataset) -> None:
+    page.heading("Samples")
+    page.picture(plots.figure([partial(_draw_histogram, data)], 2, 2.4), "Histogram of the values")
+    statistics = summary_statistics(data.values)
+    page.table(list(statistics), [list(statistics.values())])
+    if data.censored.any():
+        page.text("Here each non-detect or over-range value stands at its limit.")

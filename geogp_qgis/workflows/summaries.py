@@ -1,0 +1,45 @@
+"""What is reported of a predictive distribution, and under which titles."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+
+import numpy as np
+
+from ..options import Options
+from ..prediction.distribution import Distribution
+
+
+def concern(options: Options) -> str:
+    """The side of the threshold that matters, such as "above 500"."""
+    return f"{'below' if options.below else 'above'} {options.threshold:.10g}"
+
+
+def titles(options: Options) -> dict[str, str]:
+    level = f"{100 * options.confidence:g}%"
+    found = {
+        "mean": "mean",
+        "sd": "standard deviation",
+        "lower": f"lower {level} bound",
+        "upper": f"upper {level} bound",
+    }
+    if options.threshold is not None:
+        found["exceedance"] = f"probability {concern(options)}"
+    if options.median:
+        found["median"] = "median"
+    return found
+
+
+def summaries(
+    predicted: Distribution, options: Options, wanted: Container[str] | None = None
+) -> dict[str, np.ndarray]:
+    """The mean and sd, and of the dearer figures those that are `wanted`, or all."""
+    columns, tail = {"mean": predicted.mean, "sd": predicted.sd}, (1 - options.confidence) / 2
+    wanted = titles(options) if wanted is None else wanted
+    for name, level in (("lower", tail), ("upper", 1 - tail), ("median", 0.5)):
+        if name in wanted:
+            columns[name] = predicted.quantile(level)
+    if options.threshold is not None and "exceedance" in wanted:
+        chance = predicted.shortfall if options.below else predicted.exceedance
+        columns["exceedance"] = chance(options.threshold)
+    return columns

@@ -1,0 +1,330 @@
+"""Management zones, and with rates a prescription."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import limits
+from ..analysis.holdout import Check, quick_check
+from ..analysis.support import Support
+from ..analysis.zoning import interval_of, margins, zone_centres
+from ..errors import GeoGPError
+from ..files.outputs import Outputs, folder_names
+from ..files.staging import Staging
+from ..files.vector_styles import VectorStyle
+from ..geo.ground_area import GroundArea
+from ..geo.masks import Area
+from ..geo.partition import partition
+from ..geo.shapes import parts_of
+from ..geo.tracing import Tracer, check_tracer
+from ..model.model import Model
+from ..options import Options
+from ..reading.sources import read_points
+from ..report.page import number, percentage
+from ..report.verdict import judged
+from ..runtime import Note, details_last, inform, muted, notes, parallel_list, stage, warn
+from ..signatures import command
+from ..writing.shape_output import Shapes
+from .cells import Cells
+from .destinations import Out, job_inputs
+from .job import started
+from .modelling import prepare
+from .outline import mapped_outline
+from .samples import Samples
+from .selection import wanted_fields
+from .zone_files import write_zones, zone_files, zone_style
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ..keywords import ZonesKeywords
+
+_USUAL_COUNT, _USUAL_LEAST_SHARE = 3, 1 / 200
+_CELLS, _MOST_REFINEMENT = 40_000, 50
+_DRAWN_CELLS, _FEWEST_DRAWN_CELLS = 2000, 150  # in all, and for a zone
+_DRAWS, _FEWER_DRAWS, _MANY_SAMPLES = 400, 100, 20_000
+_WORTH_A_WARNING = 0.1  # as a share of unsupported cells
+
+
+@dataclass(frozen=True, eq=False)
+class Zones:
+    """`geometries` has a Shapely multipolygon for each row of `table`, in `crs`.
+
+    `breaks` are the values between the zones of a single field. `models` are by field.
+    """
+
+    files: Outputs
+    table: dict[str, list[Any]]
+    geometries: list[Any]
+    crs: str | None
+    breaks: tuple[float, ...]
+    models: dict[str, Model]
+    notes: tuple[Note, ...]
+    titles: dict[str, str]
+    other_styles: dict[str, VectorStyle]
+
+    def as_dict(self) -> dict[str, Any]:
+        rows = [dict(zip(self.table, row)) for row in zip(*self.table.values())]
+        return {"breaks": self.breaks, "zones": rows}
+
+
+def _zone_count(options: Options, fields: Sequence[str]) -> int:
+    breaks, rates = options.breaks, options.rates
+    if breaks and options.is_given("count"):
+        raise GeoGPError("Zones are made by count or by breaks. Omit one of the two.")
+    if breaks and len(fields) > 1:
+        raise GeoGPError("Breaks are values of one field. For several fields, give a count.")
+    if (np.diff(breaks) <= 0).any():
+        raise GeoGPError("Each break must be above the one before it. Give them in rising order.")
+    count = options.count if options.is_given("count") else len(rates) or _USUAL_COUNT
+    count = len(breaks) + 1 if breaks else count
+    if not 2 <= count <= limits.MAX_ZONES:
+        raise GeoGPError(f"That makes {count} zones. Ask for 2 to {limits.MAX_ZONES}.")
+    if rates and len(rates) != count:
+        raise GeoGPError(
+            f"There are {count} zones and {len(rates)} rates. Give one for each zone, from that "
+            "with the lowest values to that with the highest."
+        )
+    return count
+
+
+def _cells(each: list[Samples]) -> list[Cells]:
+    """On one grid, which is fine enough even if the boundary fills little of its box."""
+    around = np.vstack([samples.xy for samples in each])
+    first = Cells(each[0], _CELLS, around)
+    if (filled := first.filled_share()) < 0.25:
+        first = Cells(each[0], int(_CELLS / max(2 * filled, 1 / _MOST_REFINEMENT)), around)
+    if first.band_count > 1:
+        raise GeoGPError("Zones lie in one plane. Give one elevation at a time.")
+    first.grid.check_size(most=limits.MAX_TRACED_CELLS)
+    first.describe()
+    others = [Cells(samples, _CELLS, around) for samples in each[1:]]
+    for cells in others:
+        cells.grid = first.grid
+    return [first, *others]
+
+
+class _Map:
+    """One field's `mean`, for each cell of the grid."""
+
+    def __init__(self, cells: Cells, has_others: bool) -> None:
+        data, grid = cells.samples.data, cells.grid
+        options = replace(cells.options, uncertainty="surface")
+        self._confidence = options.confidence
+        self.name, self.spread = data.name, float(data.values.std())
+        self._inside, (self._points,), self._covariates = cells.places(grid.whole)
+        if not len(self._inside):
+            raise cells.nothing_inside()
+        with details_last() as first, stage(0.0, 0.6):
+            self.predictor = prepare(data, options, grid.cells, True, "The interval of a zone")
+            check, how = quick_check(Check.of(self.predictor, options.confidence))
+            verdict = judged(check, self.predictor.data, how)
+            said = f"{self.name}: " * has_others + verdict.in_brief
+            first.append(Note(said, is_warning=not verdict.is_sound))
+        cells.remark_on_range()
+        self.mean = np.full(grid.cells, np.nan)
+        with stage(0.6, 1.0, "Predicting"):
+            self._predict()
+
+    def _predict(self) -> None:
+        support = Support(self.predictor)
+
+        def part(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            points = self._points[rows]
+            predicted, normals = self.predictor.predict_tile(points, self._covariates[rows])
+            return predicted.mean, support.holds(points, normals)
+
+        chunks = self.predictor.chunks(self._points)
+        means, held = map(np.concatenate, zip(*parallel_list(part, chunks)))
+        self.mean[self._inside[np.concatenate(chunks)]] = means
+        if share := 1 - held.mean():
+            (warn if share > _WORTH_A_WARNING else inform)(
+                f"{percentage(share)} of the area is not supported by the samples of "
+                f"'{self.name}', so the zones are a guess there."
+            )
+
+    def summary(self, members: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
+        """(3, zones): each zone's average and its bounds. `members` are numbers of cells.
+
+        The bounds come from joint draws at some of the cells, as departures from their mean.
+        """
+        most = max(_DRAWN_CELLS // len(members), _FEWEST_DRAWN_CELLS)
+        rng = np.random.default_rng(self.predictor.options.seed)
+        some = [
+            own
+            if len(own) <= most
+            else own[((np.arange(most) + rng.random(most)) * len(own) / most).astype(int)]
+            for own in members
+        ]
+        rows = np.searchsorted(self._inside, np.concatenate(some))
+        count = _DRAWS if len(self.predictor.data) <= _MANY_SAMPLES else _FEWER_DRAWS
+        with muted():
+            drawn = self.predictor.draw(self._points[rows], self._covariates[rows], count)
+        parts = np.split(drawn, np.cumsum([len(own) for own in some])[:-1], axis=1)
+        figures, confidence = [], self._confidence
+        for cells, chosen, draws in zip(members, some, parts):
+            mean = np.average(self.mean[cells], weights=weights[cells])
+            errors = np.average(draws - self.mean[chosen], axis=1, weights=weights[chosen])
+            bounds = (mean + interval_of(errors, confidence)).clip(*self.predictor.model.limits)
+            figures.append([mean, *bounds])
+        return np.transpose(figures)
+
+
+def _regions(
+    maps: list[_Map], cells: Cells, count: int, is_known: np.ndarray
+) -> tuple[list[list[Any]], tuple[float, ...]]:
+    """As `partition` takes them; and the breaks, if there is one field."""
+    grid, breaks = cells.grid, cells.options.breaks
+    means = np.stack([own.mean.reshape(is_known.shape) for own in maps], axis=-1)
+    means[~is_known] = np.nan
+    if not breaks:
+        # By the samples' spread and not the map's, so that a field with no pattern counts little.
+        scaled = means / [own.spread for own in maps]
+        if np.ptp(scaled[is_known], axis=0).max() < 1e-6:
+            raise GeoGPError(
+                "The samples show no pattern, so the map is flat and has no zones. Treat the area "
+                "as one, or take more samples."
+            )
+        centres = zone_centres(scaled[is_known], count, cells.options.seed)
+        if len(maps) > 1:
+            return [Tracer(grid, own).between(0, np.inf) for own in margins(scaled, centres)], ()
+        breaks = tuple(((centres[1:, 0] + centres[:-1, 0]) / 2 * maps[0].spread).tolist())
+        inform(f"The zones meet at {', '.join(map(number, breaks))}.")
+    tracer = Tracer(grid, means[..., 0])
+    return [tracer.between(level, np.inf) for level in breaks], breaks
+
+
+def _divided(outline: Any, regions: list[list[Any]], ground: GroundArea, cells: Cells) -> list[Any]:
+    whole, least = ground.hectares(outline), cells.options.min_area
+    least = _USUAL_LEAST_SHARE * whole if least is None else least
+    if least > whole:
+        raise GeoGPError(
+            f"The minimum area is {least:g} ha, and the whole area only {number(whole, 3)} ha. "
+            "Give a smaller one, in hectares."
+        )
+    # Where three zones meet there are slivers, which go even without a minimum.
+    sliver = 0.5 * whole * cells.grid.cell_width * cells.grid.cell_height / outline.area
+    found = partition(outline, regions, max(least, sliver), ground.hectares)
+    if found.reassigned > sliver:
+        inform(
+            f"Patches under {number(max(least, sliver), 3)} ha, {number(found.reassigned, 3)} ha "
+            "in all, have joined a neighbouring zone."
+        )
+    if found.stranded:
+        warn(
+            f"{found.stranded:,} separate parts of the area are under the minimum, and have no "
+            "neighbour to join. A part that is smaller than a cell has the zone of the nearest one."
+        )
+    return found.zones
+
+
+def _members(shapes: list[Any], cells: Cells, is_known: np.ndarray) -> list[np.ndarray]:
+    """The cells of each zone. One that slips between their centres gets the nearest."""
+    grid, known, members = cells.grid, np.flatnonzero(is_known), []
+    centres = grid.centres(grid.whole)[known]
+    for shape in shapes:
+        own = known[Area(parts_of(shape), grid.crs, cells.space).contains(centres, grid.crs)]
+        if not len(own):
+            point = shape.representative_point().coords[0]
+            own = known[[np.square(centres - point).sum(axis=1).argmin()]]
+        members.append(own)
+    return members
+
+
+def _table(
+    maps: list[_Map], shapes: dict[int, Any], cells: Cells, ground: GroundArea, is_known: np.ndarray
+) -> dict[str, list[Any]]:
+    members = _members(list(shapes.values()), cells, is_known)
+    weights = ground.scale_at(cells.grid.centres(cells.grid.whole))
+    table: dict[str, list[Any]] = {
+        "zone": list(shapes),
+        "area_ha": [ground.hectares(own) for own in shapes.values()],
+    }
+    endings = ["", *(f"_{name}" for name in folder_names(own.name for own in maps[1:]))]
+    for index, (own, ending) in enumerate(zip(maps, endings)):
+        with stage(index / len(maps), (index + 1) / len(maps)):
+            for name, column in zip(("mean", "lower", "upper"), own.summary(members, weights)):
+                table[name + ending] = column.tolist()
+    if rates := cells.options.rates:
+        table["rate"] = [rates[zone - 1] for zone in shapes]
+        total = float(np.dot(table["rate"], table["area_ha"]))
+        inform(f"Rates times hectares add up to {number(total)}.")
+    return table
+
+
+@command("zones")
+def zones(
+    points: Any,
+    field: str | Sequence[str],
+    out: Out | None = None,
+    **options: Unpack[ZonesKeywords],
+) -> Zones:
+    """Zones of one field or several, numbered from the lowest values of the first.
+
+    `out` is a GeoPackage or a shapefile. With `rates`, a GeoPackage gets a shapefile beside it.
+    """
+    fields = [field] if isinstance(field, str) else list(dict.fromkeys(field))
+    with started("zones", options) as settings:
+        if not fields:
+            raise GeoGPError("No field is given. Name the measured values to zone by.")
+        count, subject = _zone_count(settings, fields), ", ".join(fields)
+        check_tracer()
+        files = zone_files(out, subject, job_inputs(settings, [points]), bool(settings.rates))
+        with Staging(files.destinations.values()) as staging:
+            with stage(0.0, 0.05, "Reading"):
+                layer = read_points(points, wanted_fields(fields, settings), settings)
+                grids = _cells([Samples(layer, name, settings) for name in fields])
+            cells, maps = grids[0], []
+            if "prescription" in files and cells.space.source is None:
+                raise GeoGPError(
+                    "The shapefile is in WGS 84, but the samples have no CRS. Give it."
+                )
+            for index, own in enumerate(grids):
+                with stage(0.05 + 0.6 * index / len(grids), 0.05 + 0.6 * (index + 1) / len(grids)):
+                    maps.append(_Map(own, len(grids) > 1))
+            is_known = np.isfinite([own.mean for own in maps]).all(0).reshape(cells.grid.rows, -1)
+            if not is_known.any():
+                raise cells.nothing_inside()
+            ground = GroundArea(cells.space, cells.grid)
+            with stage(0.65, 0.75, "Drawing zones"):
+                regions, breaks = _regions(maps, cells, count, is_known)
+                outline = mapped_outline(cells, cells.grid, is_known)
+                _warn_of_bare_ground(outline, cells, ground)
+                found = enumerate(_divided(outline, regions, ground, cells), 1)
+            shapes = {zone: shape for zone, shape in found if not shape.is_empty}
+            if absent := [str(zone) for zone in range(1, count + 1) if zone not in shapes]:
+                warn(
+                    f"There is no ground for zone {', '.join(absent)} of {count}: the map has no "
+                    "such values, or only in small patches. The others keep their numbers."
+                )
+            with stage(0.75, 0.98, "Simulating"):
+                table = _table(maps, shapes, cells, ground, is_known)
+            made = Shapes(list(shapes.values()), table, cells.grid.crs)
+            style = zone_style(table, count)
+            write_zones(made, style, cells.space, files, staging)
+            return Zones(
+                files,
+                table,
+                list(made.geometries),
+                made.crs,
+                breaks,
+                {own.name: own.predictor.model for own in maps},
+                notes(),
+                {"zones": f"{subject} {'prescription' if settings.rates else 'zones'}"},
+                {"zones": style},
+            )
+
+
+def _warn_of_bare_ground(outline: Any, cells: Cells, ground: GroundArea) -> None:
+    if cells.options.mask is None:
+        return
+    boundary = ground.hectares(cells.areas[0].shape_in(cells.grid.crs))
+    if (bare := boundary - ground.hectares(outline)) > 1e-3 * boundary:
+        warn(
+            f"{number(bare, 3)} ha of the boundary are in no zone: they lie outside the extent, "
+            "another mask, the search radius or a covariate."
+        )
