@@ -5,7 +5,7 @@ BIN := .venv/bin
 DEBIAN_SUITE ?= trixie
 # These show statistics, which an older NumPy does not change.
 LONG_SIMULATIONS := wholly_censored or stripes or usual_substitutes or twenty_of_noise or too_large
-SHIPPED := geogp_qgis processing_algorithms __init__.py
+SHIPPED := geogp_qgis processing_algorithms widgets __init__.py
 
 .PHONY: demo zip test test-library test-qgis test-qgis-newer lint bench bench-quick peers
 
@@ -62,6 +62,9 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy geogp_qgis processing_algorithms tools benchmarks
 	$(BIN)/mypy --cache-dir=/dev/null --command "$$(cat __init__.py)"
+	@# The widgets import from the plugin's root, which in QGIS is the package geogp.
+	mkdir -p build/plugin/geogp && ln -sfn ../../../widgets ../../../processing_algorithms build/plugin/geogp
+	MYPYPATH=build/plugin $(BIN)/mypy --package geogp.widgets
 	$(BIN)/bandit --quiet --recursive $(SHIPPED)
 
 peers: .venv/bench

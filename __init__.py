@@ -32,6 +32,6 @@ def _forget_library() -> None:
 
 def classFactory(iface: Any) -> Any:
     _load_library()
-    from .processing_algorithms.plugin import GeoGPPlugin
+    from .widgets.plugin import GeoGPPlugin
 
     return GeoGPPlugin(iface, after_unload=_forget_library)

@@ -10,41 +10,15 @@ from geogp_qgis.commands import COMMANDS, FILE_OPTIONS
 from geogp_qgis.errors import Cancelled, GeoGPError
 
 from . import parameters as make
-from .compat import ROOT, for_batch_dialog, icon, make_findable, tr
+from .compat import HELP_SCHEME, ROOT, for_batch_dialog, icon, make_findable, tr
 from .inputs import Inputs
+from .layout import arranged, is_hidden
 from .packages import missing_packages
 from .repetition import repetition
 from .run import Run
 
-_FIRST_ADVANCED = (
-    "covariate",
-    "class_covariate",
-    "covariate_effect",
-    "method",
-    "kernel",
-    "transform",
-    "minimum",
-    "maximum",
-    "error",
-    "outliers",
-    "trend",
-    "model",
-    "confidence",
-    "target_crs",
-    "extent",
-    "match",
-    "mask_hull",
-    "mask_distance",
-    "missing",
-    "where",
-    "keep_remote",
-    "negative_non_detects",
-)
 _GROUPS = {"maps": "Maps and predictions", "models": "Models", "checks": "Validation and sampling"}
-
-
-def _prominence(name: str) -> int:
-    return _FIRST_ADVANCED.index(name) if name in _FIRST_ADVANCED else len(_FIRST_ADVANCED)
+_RARER = "Rarer options are under Raster > GeoGP > Expert dialog."
 
 
 class Algorithm(core.QgsProcessingAlgorithm):
@@ -54,10 +28,15 @@ class Algorithm(core.QgsProcessingAlgorithm):
     command: ClassVar[str]
     section: ClassVar[str] = "maps"
     keywords: ClassVar[str] = ""
-    # The command's options that stand on top, and those that this algorithm does not offer.
+    help_page: ClassVar[str] = ""
+    # The command's options: those on top, those sure of a place under Advanced, and those that
+    # this algorithm does not offer.
     main_options: ClassVar[tuple[str, ...]] = ()
+    favoured_options: ClassVar[tuple[str, ...]] = ()
     omitted_options: ClassVar[tuple[str, ...]] = ()
     takes_covariate_fields: ClassVar[bool] = False
+    takes_heights: ClassVar[bool] = True
+    shows_all: ClassVar[bool] = False
 
     # Outlives the plugin, unlike the registered provider. See `Provider.load`.
     lasting_provider: ClassVar[Any] = None
@@ -91,7 +70,13 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return tr(COMMANDS[self.command].summary)
 
     def shortHelpString(self) -> str:
-        return tr(self.explanation)
+        return "\n".join([tr(self.explanation), *[tr(_RARER)] * self.has_hidden()])
+
+    def has_hidden(self) -> bool:
+        return any(map(is_hidden, self.parameterDefinitions()))
+
+    def helpUrl(self) -> str:
+        return f"{HELP_SCHEME}:{self.help_page or f'commands.md#{self.command}'}"
 
     def icon(self) -> Any:
         return icon()
@@ -107,16 +92,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return [name for name in COMMANDS[self.command].options if name not in left_out]
 
     def leading_parameters(self) -> list[Any]:
-        return [
-            make.samples(),
-            make.field(
-                "FIELD",
-                "Field",
-                "The measured values. Numbers stored as text will do.",
-                optional=True,
-            ),
-            make.field_from_geometry(),
-        ]
+        text = "The column to map. Numbers stored as text will do."
+        return [make.samples(), make.values_field(make.VALUES, text)]
 
     def destinations(self) -> list[Any]:
         return []
@@ -125,18 +102,23 @@ class Algorithm(core.QgsProcessingAlgorithm):
         """Outputs that are not parameters, such as numbers."""
         return []
 
-    def inputs(self) -> list[Any]:
-        others = [name for name in self.option_names() if name not in self.main_options]
-        parameters = self.leading_parameters()
-        for name in (*self.main_options, *sorted(others, key=_prominence)):
-            parameters.append(make.option(name, name in others))
-            if name == "z":
-                parameters.append(make.z_from_geometry())
-            if name == "class_covariate":
-                parameters += make.class_polygons(name in others)
-            if name in ("covariate", "class_covariate") and self.takes_covariate_fields:
-                parameters.append(make.covariate_fields(name))
+    def parameters_of(self, option: str) -> list[Any]:
+        parameters = [make.option(option)]
+        if option == "z":
+            parameters.append(make.z_from_geometry())
+        if option == "class_covariate":
+            parameters += make.class_polygons()
+        if option in ("covariate", "class_covariate") and self.takes_covariate_fields:
+            parameters.append(make.covariate_fields(option))
         return parameters
+
+    def inputs(self) -> list[Any]:
+        main = self.leading_parameters()
+        others = {name: self.parameters_of(name) for name in self.option_names()}
+        if self.takes_heights and any(own.name() == "FIELD" for own in main):
+            others["field"] = [make.field_from_geometry()]
+        main += [own for name in self.main_options for own in others.pop(name)]
+        return main + arranged(others, self.favoured_options, self.shows_all)
 
     def initAlgorithm(self, config: Any = None) -> None:
         if self.lasting_provider is not None:
@@ -193,6 +175,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
         inputs.context = context  # on another thread, QGIS gives a context of that thread's own
         if self._fault:
             raise core.QgsProcessingException(self._fault)
+        if unseen := inputs.set_but_hidden():
+            feedback.pushInfo(tr("Also set, from outside the usual dialog: {}.").format(unseen))
         try:
             return for_batch_dialog(self.execute(Run(inputs, arguments, feedback)), feedback)
         except (GeoGPError, Cancelled) as error:

@@ -28,10 +28,12 @@ class Classify(Algorithm):
         "Covariates, such as terrain or a geological map, may sharpen it. The report says how "
         "often held-out samples were predicted rightly."
     )
+    help_page = "classes.md"
+    takes_heights = False
     main_options: ClassVar[tuple[str, ...]] = ("covariate", "class_covariate", "mask", "cell_size")
 
     def leading_parameters(self) -> list[Any]:
-        return [make.samples(), make.field("FIELD", "Field of classes", "Names or whole numbers.")]
+        return [make.samples(), make.values_field("Classes (column)", "Names or whole numbers.")]
 
     def destinations(self) -> list[Any]:
         return [

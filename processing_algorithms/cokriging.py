@@ -17,11 +17,12 @@ class Cokriging(Kriging):
     title = "Cokriging"
     keywords = "multivariate,secondary,coregionalization,map,raster"
     explanation = (
-        "Maps a field with the help of correlated ones that were measured more densely. These may "
+        "Maps values with the help of correlated ones that were measured more densely. These may "
         "be fields of the same layer, with gaps in the main field, or of a second layer.\n"
         "A linear model of coregionalization is fitted by likelihood, and is always valid."
     )
     main_options = ("mask", "cell_size")
+    favoured_options = ("kernel", "range", "neighbors", *Kriging.favoured_options)
     omitted_options = (
         *Kriging.omitted_options,
         "covariate",
@@ -43,8 +44,8 @@ class Cokriging(Kriging):
     def leading_parameters(self) -> list[Any]:
         return [
             *super().leading_parameters(),
-            make.option("secondary", advanced=False),
-            make.option("secondary_points", advanced=False),
+            make.option("secondary"),
+            make.option("secondary_points"),
             make.field(
                 "SECONDARY_POINTS_FIELDS",
                 "Fields of the secondary samples",

@@ -30,6 +30,7 @@ class Compare(Algorithm):
         "Maps where two rasters on the same grid have the same local structure (SSIM: 1 is "
         "identical; NRMSE: 0 is), and measures how much fine detail each holds."
     )
+    help_page = "sharpness.md"
     main_options = ("mask",)
 
     def leading_parameters(self) -> list[Any]:

@@ -14,12 +14,14 @@ from qgis.PyQt.QtGui import QIcon
 from geogp_qgis.files.address import Address
 
 ROOT = Path(__file__).parent.parent
+HELP_SCHEME = "geogp-help"
 _IS_RECENT = Qgis.QGIS_VERSION_INT >= 33800
 
 if _IS_RECENT:
     _SOURCE, _NUMBER = Qgis.ProcessingSourceType, Qgis.ProcessingNumberParameterType
+    LINES, HIDDEN = _SOURCE.VectorLine, Qgis.ProcessingParameterFlag.Hidden
     POINTS, POLYGONS, RASTERS = _SOURCE.VectorPoint, _SOURCE.VectorPolygon, _SOURCE.Raster
-    WKB = Qgis.WkbType
+    WKB, LAYER_FILTERS = Qgis.WkbType, Qgis.LayerFilter
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
     SKIP_VALIDITY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     _WKT = Qgis.CrsWktVariant.Preferred
@@ -35,7 +37,8 @@ else:
         _SOURCE.TypeVectorPolygon,
         _SOURCE.TypeRaster,
     )
-    WKB = core.QgsWkbTypes.Type
+    LINES, HIDDEN = _SOURCE.TypeVectorLine, core.QgsProcessingParameterDefinition.Flag.FlagHidden
+    WKB, LAYER_FILTERS = core.QgsWkbTypes.Type, core.QgsMapLayerProxyModel.Filter
     ADVANCED = core.QgsProcessingParameterDefinition.Flag.FlagAdvanced
     SKIP_VALIDITY = core.QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     _WKT = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
@@ -66,11 +69,16 @@ def new_field(name: str, kind: str) -> QgsField:
     return QgsField(name, _FIELD_TYPES[kind])
 
 
+def wrapped_by(name: str, parameter: Any) -> Any:
+    """A class of `wrappers`. It is named, to be imported only if a dialog is shown."""
+    parameter.setMetadata({"widget_wrapper": {"class": f"{__package__}.wrappers.{name}"}})
+    return parameter
+
+
 def mend_arrows(parameter: Any) -> None:
-    """For an optional number with no minimum. The class is named, to be imported only if shown."""
+    """For an optional number with no minimum."""
     if not _IS_RECENT:
-        wrapper = f"{__package__}.number_boxes.StartingFromZero"
-        parameter.setMetadata({"widget_wrapper": {"class": wrapper}})
+        wrapped_by("StartingFromZero", parameter)
 
 
 def plain(value: Any) -> Any:

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 from qgis import core
 
+from geogp_qgis.errors import GeoGPError
 from geogp_qgis.files.address import Address
 
 from .inputs import Inputs
+from .loaded_layers import is_at
 
 _PROVIDER = re.compile(r"(\w{3,}):(.*)", re.S)
 
@@ -41,12 +43,32 @@ def with_path(inputs: Inputs, request: Request) -> Request:
     though a GeoPackage's path does not tell its tables apart.
     """
     algorithm, key = inputs.algorithm, request.key
-    is_raster = algorithm.parameterDefinition(key).type() == "rasterDestination"
+    kind = algorithm.parameterDefinition(key).type()
+    if kind == "vectorDestination":  # QGIS would take the user's default format
+        if request.text == core.QgsProcessing.TEMPORARY_OUTPUT:
+            return request._replace(
+                text=core.QgsProcessingUtils.generateTempFilename(f"{key}.gpkg")
+            )
+        address = sink_address(inputs, request, "gpkg")
+        if address is None:
+            raise GeoGPError(f"{key} is written as a GeoPackage. Choose a file ending in .gpkg.")
+        check_not_edited(inputs, address)
+        return request._replace(text=address.spelled(is_raster=False))
+    is_raster = kind == "rasterDestination"
     resolve = algorithm.parameterAsOutputLayer if is_raster else algorithm.parameterAsFileOutput
     return request._replace(text=resolve({key: request.text}, key, inputs.context))
 
 
-def sink_address(inputs: Inputs, request: Request) -> Address | None:
+def check_not_edited(inputs: Inputs, address: Address) -> None:
+    for layer, edited in inputs.edited:
+        if is_at(address, edited):
+            raise GeoGPError(
+                f"The output would replace the layer '{layer}', which is being edited. End that "
+                "edit, or choose another output."
+            )
+
+
+def sink_address(inputs: Inputs, request: Request, extension: str = "") -> Address | None:
     """None for a sink that is no file: a temporary layer, or a table on a server."""
     text = request.text
     if text == core.QgsProcessing.TEMPORARY_OUTPUT:
@@ -60,7 +82,9 @@ def sink_address(inputs: Inputs, request: Request) -> Address | None:
     address = Address.of(text)
     if address.file.suffix:
         return address
-    extension = inputs.algorithm.parameterDefinition(request.key).defaultFileExtension()
+    extension = (
+        extension or inputs.algorithm.parameterDefinition(request.key).defaultFileExtension()
+    )
     return address._replace(file=Path(f"{address.file}.{extension}"))
 
 

@@ -18,7 +18,17 @@ class Fit(Algorithm):
         "Chooses and fits a model, and saves it as a readable file. Give that file to the other "
         "algorithms as their saved model, and they skip the fitting."
     )
+    help_page = "commands.md#fit-and-predict"
     main_options = ("kernel", "transform")
+    favoured_options = (
+        "range",
+        "partial_sill",
+        "nugget",
+        "azimuth",
+        "ratio",
+        "anisotropy",
+        "trend",
+    )
     takes_covariate_fields = True
 
     def destinations(self) -> list[Any]:

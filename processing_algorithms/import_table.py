@@ -27,6 +27,7 @@ def _import(arguments: dict[str, Any], **callbacks: Any) -> Any:
 class ImportTable(Algorithm):
     identifier, command = "importtable", "fit"
     title = "Import a table of samples"
+    help_page = "input.md"
     section = "checks"
     keywords = "csv,xyz,gslib,geoeas,geosoft,wkt,excel,zip,dms,load,open"
     explanation = (
@@ -53,7 +54,7 @@ class ImportTable(Algorithm):
         )
         return [
             make.described(file, "A table with a row for each sample."),
-            make.option("crs", advanced=False),
+            make.option("crs"),
             *typed,
             *(make.option(name, advanced=True) for name in ("encoding", "decimal")),
         ]

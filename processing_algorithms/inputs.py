@@ -16,6 +16,7 @@ from geogp_qgis.options.spec import Spec
 from geogp_qgis.reading.raster_layer import RasterLayer, ValueRange
 
 from .compat import plain, wkt
+from .layout import is_hidden
 from .loaded_layers import being_edited, vector_address
 
 
@@ -66,7 +67,7 @@ def _numbers(text: str, label: str) -> tuple[float, ...]:
 
 
 def _listed(text: str, spec: Spec) -> Any:
-    if spec.kind == "number":
+    if spec.kind in ("number", "integer"):
         return _numbers(text, spec.label)
     # A date's time follows it after a space, and a quoted text may hold a semicolon.
     items = (
@@ -79,11 +80,18 @@ def _listed(text: str, spec: Spec) -> Any:
 
 class Inputs:
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
-        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.algorithm, self.context = algorithm, context
+        # QGIS would read a number of NumPy's as 0.
+        self.parameters = {
+            key: own.item() if getattr(own, "shape", None) == () else own
+            for key, own in parameters.items()
+        }
         self.crss: list[Any] = []
         self.edited = being_edited(context.project())
         self.operations: tuple[tuple[str, str, str], ...] = ()
         self.repetition: str | None = None
+        self.samples_id: str | None = None
+        self._given: list[str] = []
 
     def get(self, kind: str, key: str, *extra: Any) -> Any:
         return getattr(self.algorithm, f"parameterAs{kind}")(
@@ -108,7 +116,9 @@ class Inputs:
         return self.is_set(key) and self.get("Boolean", key)
 
     def field(self) -> str:
-        if self.is_set("FIELD") == self.is_ticked("FIELD_FROM_GEOMETRY"):
+        if not (self.is_set("FIELD") or self.is_ticked("FIELD_FROM_GEOMETRY")):
+            raise GeoGPError("Choose a field: the column of the samples that is to be mapped.")
+        if self.is_set("FIELD") and self.is_ticked("FIELD_FROM_GEOMETRY"):
             raise GeoGPError(
                 "Choose a field of values, or under Advanced take them from the points' Z, but "
                 "not both."
@@ -132,6 +142,8 @@ class Inputs:
             raise GeoGPError(self.algorithm.invalidSourceError(self.parameters, key))
         self.crs(features.sourceCrs())
         layer = self.whole_layer(key)
+        if key == "INPUT" and layer is not None:
+            self.samples_id = layer.id()
         address = None if layer is None else vector_address(layer)
         file = address.spelled(is_raster=False) if address else None
         return Source(features, features.sourceName(), is_polygons, file)
@@ -190,6 +202,7 @@ class Inputs:
             for name, value in options.items()
             if SPECS[name].starts_blank or not is_default(name, value)
         }
+        self._given += [name.upper() for name in options]
         if options.get("extent"):
             options["extent_crs"] = self._extent_crs()
         if self.is_ticked("Z_FROM_GEOMETRY"):
@@ -202,6 +215,11 @@ class Inputs:
         if polygons := self._class_polygons():
             options["class_covariate"] = [*options.get("class_covariate", []), polygons]
         return options
+
+    def set_but_hidden(self) -> str:
+        """A dialog that is opened from the history keeps such values without showing them."""
+        definition = self.algorithm.parameterDefinition
+        return ", ".join(key for key in self._given if is_hidden(definition(key)))
 
     def _class_polygons(self) -> Source | None:
         field = next(iter(self.fields("CLASS_POLYGONS_FIELD")), None)

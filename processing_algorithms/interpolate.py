@@ -14,12 +14,13 @@ from geogp_qgis.files.geopackage import tables
 
 from . import parameters as make
 from .algorithm import Algorithm
-from .compat import tr
+from .compat import LINES, tr
 from .destinations import Request
 from .inputs import Inputs
 from .run import Run
 
 _LOCAL = ("local_range", "local_partial_sill", "local_nugget")
+_WITH_INTERVAL = "Made only if a contour interval is set."
 
 
 def _is_free_for(file: Path, name: str) -> bool:
@@ -51,14 +52,21 @@ class Interpolate(Algorithm):
     title = "Interpolate with uncertainty"
     keywords = "map,surface,raster,grid,automatic,soil,yield,vecchia,idw"
     explanation = (
-        "Choose the samples and a field, and press Run. GeoGP picks and fits a model, and maps the "
-        "best estimate, its standard deviation, and the bounds within which a new measurement "
-        "should fall.\n"
+        "Choose the samples and their measured values, and press Run. GeoGP picks and fits a "
+        "model, and maps the best estimate, its standard deviation, and the bounds within which a "
+        "new measurement should fall. Ground that the samples say little about is veiled.\n"
         "Then open the report from the Results Viewer: it says how far to trust the map.\n"
-        "A boundary limits the map to your site. A threshold adds a map of the chance of exceeding "
-        "it. Everything under Advanced is chosen for you unless you set it."
+        "A boundary limits the map to your site. A threshold adds the chance of passing it, and "
+        "the ground that is surely beyond it. Everything under Advanced is chosen for you unless "
+        "you set it."
     )
-    main_options: ClassVar[tuple[str, ...]] = ("mask", "cell_size", "threshold")
+    main_options: ClassVar[tuple[str, ...]] = (
+        "mask",
+        "cell_size",
+        "threshold",
+        "below",
+        "contours",
+    )
     omitted_options: ClassVar[tuple[str, ...]] = (
         "by",
         "secondary",
@@ -70,7 +78,10 @@ class Interpolate(Algorithm):
     def destinations(self) -> list[Any]:
         return [
             make.raster_output(
-                "OUTPUT_MEAN", "Mean", "The best estimate, in the field's units.", optional=False
+                "OUTPUT_MEAN", "Mean", "The best estimate, in the values' units.", optional=False
+            ),
+            make.raster_output(
+                "OUTPUT_MEDIAN", "Median", "As likely to be too high as too low.", by_default=False
             ),
             make.raster_output(
                 "OUTPUT_SD", "Standard deviation", "The typical error of the estimate."
@@ -83,8 +94,18 @@ class Interpolate(Algorithm):
             ),
             make.raster_output(
                 "OUTPUT_EXCEEDANCE",
-                "Probability above the threshold",
+                "Probability of passing the threshold",
                 "Made only if a threshold is set.",
+            ),
+            make.shape_output(
+                "OUTPUT_THRESHOLD_CLASSES",
+                "Beyond the threshold, within it, or uncertain",
+                "Polygons with their areas. Made only if a threshold is set.",
+            ),
+            make.shape_output("OUTPUT_CONTOURS", "Contour lines", _WITH_INTERVAL, LINES),
+            make.shape_output("OUTPUT_BANDS", "Contour bands", _WITH_INTERVAL),
+            make.raster_output(
+                "OUTPUT_UNSUPPORTED", "Veil", "1 where the samples do not support the map."
             ),
             make.report_output(),
             make.model_output(),
@@ -105,12 +126,39 @@ class Interpolate(Algorithm):
         return super().gather(inputs)
 
     def execute(self, run: Run) -> dict[str, Any]:
-        exceedance = ["exceedance"] * ("threshold" in run.arguments)
-        files = run.files("mean", "sd", "lower", "upper", *exceedance, "report", "model")
+        given = run.arguments
+        names = ["mean", "sd", "lower", "upper", "median", "report", "model"]
+        names += ["exceedance", "threshold_classes"] * ("threshold" in given)
+        names += ["contours", "bands"] * ("contours" in given)
+        files = run.files(*names, *["unsupported"] * ("mask_unsupported" not in given))
+        if "contours" in given and not files.keys() & {"contours", "bands"}:
+            raise GeoGPError(
+                "A contour interval is set, but both its outputs are skipped. Name one."
+            )
         # The rarer rasters go beside the mean, to keep the dialog short.
-        mean = run.requests["mean"]
-        for flag, names in (("reference", ("reference",)), ("local_rasters", _LOCAL)):
+        mean, rare = (
+            run.requests["mean"],
+            {"reference": ["reference"], "local_rasters": list(_LOCAL)},
+        )
+        if "median" in files:
+            given["median"] = True
+        else:
+            rare["median"] = ["median"]
+        for flag, names in rare.items():
             for name in names if run.arguments.get(flag) else ():
                 files[name] = _beside(files, name)
                 run.requests[name] = Request(f"OUTPUT_{name.upper()}", files[name], mean.project)
         return run.outputs(run.call("interpolate", out=files), visible="mean")
+
+
+class InterpolateExpert(Interpolate):
+    identifier = "interpolateexpert"
+    title = "Interpolate with every option"
+    keywords = "expert,advanced,all options,3d,drillholes,map,raster"
+    explanation = (
+        "Interpolate with uncertainty, with all its options under Advanced, by topic. Those that "
+        "you leave alone are chosen for you, and one that cannot apply is refused."
+    )
+    help_page = "options.md"
+    omitted_options = ("by",)
+    shows_all = True

@@ -25,13 +25,14 @@ class InterpolateFields(Interpolate):
         "each'. The maps then share a grid and, where their units agree, their colours."
     )
     main_options = ("by", *Interpolate.main_options)
+    favoured_options = ("median",)
     omitted_options = tuple(name for name in Interpolate.omitted_options if name != "by")
 
     def leading_parameters(self) -> list[Any]:
         load = core.QgsProcessingParameterBoolean("LOAD_MEANS", tr("Load the mean rasters"), True)
         return [
             make.samples(),
-            make.field("FIELDS", "Fields", "The measured values to map.", many=True),
+            make.field("FIELDS", make.VALUES, "The columns to map.", many=True),
             make.described(load, "Add each field's mean to the project when the run ends."),
         ]
 
@@ -55,7 +56,8 @@ class InterpolateFields(Interpolate):
     def execute(self, run: Run) -> dict[str, Any]:
         folder = run.inputs.get("FileOutput", "OUTPUT_FOLDER")
         if run.inputs.get("Boolean", "LOAD_MEANS"):
-            run.requests["mean"] = Request("OUTPUT_MEANS", folder, run.context.project())
+            for name in ("mean", "unsupported", "contours"):
+                run.requests[name] = Request("OUTPUT_MEANS", folder, run.context.project())
         results = list(run.call("interpolate_fields", out=folder).values())
         outputs: dict[str, Any] = {"OUTPUT_FOLDER": folder}
         if "by" in run.arguments:

@@ -55,6 +55,16 @@ def show(note: Any, feedback: Any) -> None:
     (feedback.pushWarning if note.is_warning else feedback.pushInfo)(note.text)
 
 
+def failure_text(error: BaseException) -> str:
+    """Call it while the error is being handled."""
+    if isinstance(error, (GeoGPError, Cancelled)):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return tr("The memory ran out. Choose the method vecchia, or a smaller job.")
+    fault = tr("This is a fault in GeoGP. Please report it:") + "\n" + traceback.format_exc()
+    return broken_package(error) or fault
+
+
 def run_job(workflow: Callable[..., Any], feedback: Any) -> Any:
     """Call `workflow(progress=, cancel=, log=)`. Only this thread speaks to the feedback."""
     messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
@@ -71,18 +81,8 @@ def run_job(workflow: Callable[..., Any], feedback: Any) -> Any:
                     log=lambda note: messages.put(("note", note)),
                 ),
             )
-        except (GeoGPError, Cancelled) as error:
-            outcome = "failed", str(error)
-        except MemoryError:
-            outcome = (
-                "failed",
-                tr("The memory ran out. Choose the method vecchia, or a smaller job."),
-            )
         except BaseException as error:
-            fault = (
-                tr("This is a fault in GeoGP. Please report it:") + "\n" + traceback.format_exc()
-            )
-            outcome = "failed", broken_package(error) or fault
+            outcome = "failed", failure_text(error)
         gc.collect()
         messages.put(outcome)
         _running.pop(threading.current_thread())

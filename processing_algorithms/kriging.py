@@ -28,6 +28,12 @@ class Kriging(Interpolate):
         "nugget",
         "neighbors",
     )
+    help_page = "models.md#kriging"
+    favoured_options: ClassVar[tuple[str, ...]] = (
+        *("threshold", "below", "contours", "azimuth", "ratio", "trend", "mean", "block"),
+        *("search_radius", "fit_by", "covariate", "transform", "model", "where", "missing"),
+        *("confidence", "extent", "target_crs", "mask_unsupported", "field"),
+    )
     omitted_options: ClassVar[tuple[str, ...]] = (
         "method",
         "by",

@@ -18,7 +18,7 @@ from .styling import renew_look
 
 
 class Change(NamedTuple):
-    """A table or file with new content. A raster has a `scale`."""
+    """A table or file with new content. `scale` is its style, if it has one."""
 
     address: Address
     title: str = ""

@@ -8,11 +8,12 @@ from qgis import core
 
 from geogp_qgis.options import DEFAULTS, SPECS
 
-from .compat import ADVANCED, NUMBER_TYPES, POINTS, POLYGONS, RASTERS, mend_arrows, tr
+from .compat import ADVANCED, NUMBER_TYPES, POINTS, POLYGONS, RASTERS, mend_arrows, tr, wrapped_by
 
+VALUES = "Measured values (column)"
 GEOMETRIES = {"points": POINTS, "polygons": POLYGONS}
 _LIST_HELP = {
-    **dict.fromkeys(("number", "value"), "Separate several with spaces or semicolons."),
+    **dict.fromkeys(("number", "integer", "value"), "Separate several with spaces or semicolons."),
     "text": "Separate several with semicolons.",
 }
 
@@ -49,13 +50,26 @@ def field(
 
 
 def samples() -> Any:
-    return layer("INPUT", "Samples", "A layer of points at which something was measured.")
+    points = layer("INPUT", "Samples", "A layer of points at which something was measured.")
+    return wrapped_by("KeepingHiddenValues", points)
 
 
-def raster_output(name: str, label: str, text: str, optional: bool = True) -> Any:
-    return described(
-        core.QgsProcessingParameterRasterDestination(name, tr(label), optional=optional), text
-    )
+def values_field(label: str, text: str) -> Any:
+    return wrapped_by("NotCalledOptional", field("FIELD", label, text, optional=True))
+
+
+def raster_output(
+    name: str, label: str, text: str, optional: bool = True, by_default: bool = True
+) -> Any:
+    kind = core.QgsProcessingParameterRasterDestination
+    return described(kind(name, tr(label), optional=optional, createByDefault=by_default), text)
+
+
+def shape_output(
+    name: str, label: str, text: str, geometry: Any = POLYGONS, optional: bool = True
+) -> Any:
+    kind = core.QgsProcessingParameterVectorDestination
+    return described(kind(name, tr(label), geometry, optional=optional), text)
 
 
 def point_output(label: str, text: str, optional: bool = False) -> Any:
@@ -147,9 +161,11 @@ def _for_kind(name: str) -> Any:
     )
 
 
-def option(name: str, advanced: bool) -> Any:
+def option(name: str, advanced: bool = False) -> Any:
     spec = SPECS[name]
     parameter = described(_for_kind(name), _HELP.get(name, spec.help), advanced)
+    if name == "kernel":
+        wrapped_by("KernelList", parameter)
     if spec.starts_blank:
         parameter.setHelp(f"{parameter.help()} {tr('If omitted:')} {DEFAULTS[name]}.")
     if spec.many and spec.kind in _LIST_HELP:
@@ -161,16 +177,14 @@ def field_from_geometry() -> Any:
     parameter = core.QgsProcessingParameterBoolean(
         "FIELD_FROM_GEOMETRY", tr("The values are the points' Z"), False
     )
-    return described(parameter, "For spot heights or soundings. Leave the field empty.", True)
+    return described(parameter, "For spot heights or soundings. Choose no column then.")
 
 
 def z_from_geometry() -> Any:
     parameter = core.QgsProcessingParameterBoolean(
         "Z_FROM_GEOMETRY", tr("Use the points' Z (3-D)"), False
     )
-    return described(
-        parameter, "Take elevations from the geometry instead of a field.", advanced=True
-    )
+    return described(parameter, "Take elevations from the geometry instead of a field.")
 
 
 def covariate_fields(name: str) -> Any:
@@ -178,38 +192,23 @@ def covariate_fields(name: str) -> Any:
     label, kind = (
         ("Covariate", "numbers") if name == "covariate" else ("Class covariate", "classes")
     )
-    text = f"Fields of {kind} that may explain the field. Targets and test samples need them too."
-    return described(
-        field(f"{name.upper()}_FIELD", f"{label} fields", text, many=True, optional=True),
-        text,
-        advanced=True,
-    )
+    text = f"Fields of {kind} that may explain the values. Targets and test samples need them too."
+    return field(f"{name.upper()}_FIELD", f"{label} fields", text, many=True, optional=True)
 
 
-def class_polygons(advanced: bool) -> list[Any]:
+def class_polygons() -> list[Any]:
     text = "A map of classes, such as geology or land use, as a further covariate."
     which = "The field with the polygons' classes. If omitted: the only one that can be meant."
+    label = "Field of the class polygons"
     return [
-        described(
-            layer("CLASS_POLYGONS", "Class polygons", text, "polygons", True), text, advanced
-        ),
-        described(
-            field(
-                "CLASS_POLYGONS_FIELD",
-                "Field of the class polygons",
-                which,
-                "CLASS_POLYGONS",
-                optional=True,
-            ),
-            which,
-            advanced,
-        ),
+        layer("CLASS_POLYGONS", "Class polygons", text, "polygons", True),
+        field("CLASS_POLYGONS_FIELD", label, which, "CLASS_POLYGONS", optional=True),
     ]
 
 
 # Where the widget takes something other than the command line does.
 _HELP = {
-    "covariate": "Rasters that may explain the field, such as elevation. Each band is one.",
+    "covariate": "Rasters that may explain the values, such as elevation. Each band is one.",
     "class_covariate": "Rasters whose values are codes of classes, such as land use.",
     "z": "A field of elevations, positive up.",
     "extent": "The area to cover. If omitted: that of the mask, or else of the samples.",

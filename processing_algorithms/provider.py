@@ -17,7 +17,7 @@ from .compare import Compare
 from .compat import ROOT, icon, raster_format
 from .fit import Fit
 from .import_table import ImportTable
-from .interpolate import Interpolate
+from .interpolate import Interpolate, InterpolateExpert
 from .interpolate_fields import InterpolateFields
 from .kriging import Kriging
 from .predict import Predict
@@ -26,10 +26,13 @@ from .suggest import Suggest
 from .tune_smoothness import TuneSmoothness
 from .validate import Validate
 from .variogram import Variogram
+from .zones import Zones
 
 ALGORITHMS = (
     Interpolate,
     InterpolateFields,
+    InterpolateExpert,
+    Zones,
     Kriging,
     Cokriging,
     Predict,

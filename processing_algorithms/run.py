@@ -10,7 +10,8 @@ from qgis import core
 
 import geogp_qgis
 from geogp_qgis.files.address import Address
-from geogp_qgis.files.outputs import Input
+from geogp_qgis.files.outputs import RASTER, Input
+from geogp_qgis.files.vector_styles import RESIDUALS, SUGGESTIONS
 from geogp_qgis.reading.raster_layer import RasterLayer
 from geogp_qgis.runtime import Job, running
 
@@ -19,10 +20,13 @@ from .compat import make_findable
 from .destinations import Request, load_on_completion, requested, with_path
 from .inputs import Inputs, Source
 from .job_thread import run_job, show
+from .layer_tree import ResultGroup, rank_of
 from .loaded_layers import Change
-from .styling import style_on_load
+from .styling import Look, style_on_load
 
 _HINT = core.QgsProcessingUtils.LayerHint
+_POINT_STYLES = {"residuals": RESIDUALS, "suggestions": SUGGESTIONS}
+_OVERLAYS = ("unsupported", "contours")
 
 
 def _import_packages(**_: Any) -> None:
@@ -40,6 +44,10 @@ class Run:
         self.layers: dict[str, Any] = {}
         self.requests: dict[str, Request] = {}
         self._formerly_alone: list[Address] = []
+        subject = arguments.get("field") or arguments.get("fields") or []
+        names = [subject] if isinstance(subject, str) else subject
+        title = f"{', '.join(names) or 'GeoGP'}: {inputs.algorithm.displayName()}"
+        self._group, self._parts = ResultGroup(title, inputs.samples_id), 0
         run_job(_import_packages, feedback)
 
     def files(self, *names: str) -> dict[str, str]:
@@ -84,25 +92,26 @@ class Run:
         )
 
     def outputs(self, result: Any, visible: str | None = None) -> dict[str, Any]:
-        """The result's files by parameter name. Its rasters load styled, where that was asked."""
-        changes, scales = [], getattr(result, "color_scales", {})
+        """The result's files by parameter name. Its layers load styled, where that was asked."""
+        styles = {**getattr(result, "color_scales", {}), **getattr(result, "other_styles", {})}
+        changes, self._parts = [], self._parts + 1
         for name in result.files:
             destination = result.files.destinations[name]
             change = Change(Address(destination.file, destination.table))
-            if name in scales:
-                change = change._replace(title=result.titles[name], scale=scales[name])
+            if name in styles:
+                change = change._replace(title=result.titles[name], scale=styles[name])
             changes.append(change)
             make_findable(destination.source, self.context)
-            if name in scales and name in self.requests:
-                details = load_on_completion(
-                    self.context,
-                    self.requests[name],
-                    destination.source,
-                    change.title,
-                    _HINT.Raster,
-                )
-                if details:
-                    style_on_load(details, change.title, change.scale, visible in (None, name))
+            is_blank = name == "unsupported" and not result.unsupported
+            if name in styles and name in self.requests and not is_blank:
+                hint = _HINT.Raster if destination.kind == RASTER else _HINT.Vector
+                if details := load_on_completion(
+                    self.context, self.requests[name], destination.source, change.title, hint
+                ):
+                    is_visible = visible in (None, name) or name in _OVERLAYS
+                    look = Look(change.title, change.scale, is_visible, rank_of(name, self._parts))
+                    self._group.sources.add(destination.source)
+                    style_on_load(details, look, self._group)
         loaded_layers.refresh(self.context.project(), changes, self._formerly_alone)
         return {f"OUTPUT_{name.upper()}": result.files.source(name) for name in result.files}
 
@@ -149,7 +158,8 @@ class Run:
         if details := load_on_completion(
             self.context, request, sink.source, made.title, _HINT.Vector
         ):
-            style_on_load(details, made.title)
+            look = Look(made.title, _POINT_STYLES.get(name), True, rank_of(name))
+            style_on_load(details, look, self._group if "points" in self.layers else None)
         if sink.address:
             loaded_layers.refresh(self.context.project(), [Change(sink.address, made.title)], [])
         return result, {"OUTPUT": sink.source}

@@ -15,10 +15,12 @@ class Simulate(Algorithm):
     keywords = "conditional simulation,realizations,monte carlo,zones,risk"
     explanation = (
         "Draws maps that all honor the samples and have the roughness of the real ground, one to "
-        "a band. With zones, a table gives each zone's mean and its share above the threshold, "
-        "with intervals; use 100 realizations or more for those."
+        "a band. With zones, a layer and a table give each zone's mean, its total (a volume, from "
+        "thicknesses) and its area beyond the threshold, with intervals; use 100 realizations or "
+        "more for those."
     )
-    main_options = ("realizations", "mask", "cell_size", "zones", "threshold")
+    main_options = ("realizations", "mask", "cell_size", "zones", "threshold", "below")
+    favoured_options = ("uncertainty", "seed")
 
     def destinations(self) -> list[Any]:
         return [
@@ -28,11 +30,13 @@ class Simulate(Algorithm):
             make.file_output(
                 "OUTPUT_ZONES", "Zone statistics", "Made only if zones are given.", "csv"
             ),
+            make.shape_output(
+                "OUTPUT_ZONE_POLYGONS",
+                "Zones with their statistics",
+                "Made only if zones are given.",
+            ),
         ]
 
     def execute(self, run: Run) -> dict[str, Any]:
-        return run.outputs(
-            run.call(
-                "simulate", out=run.files("realizations", *["zones"] * ("zones" in run.arguments))
-            )
-        )
+        for_zones = ["zones", "zone_polygons"] * ("zones" in run.arguments)
+        return run.outputs(run.call("simulate", out=run.files("realizations", *for_zones)))

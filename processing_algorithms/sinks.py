@@ -17,7 +17,7 @@ from geogp_qgis.geo.layers import PointLayer
 from geogp_qgis.writing.point_output import csv_cell, free_name
 
 from .compat import WKB, new_field
-from .destinations import Request, sink_address
+from .destinations import Request, check_not_edited, sink_address
 from .inputs import Inputs, Source
 from .loaded_layers import is_at
 from .sources import features_of
@@ -119,12 +119,8 @@ class Sink:
             )
             if not address.is_geopackage:
                 _check_other_layers(address)
-        for layer, edited in self.inputs.edited:
-            if self.address and is_at(self.address, edited):
-                raise GeoGPError(
-                    f"The output would replace the layer '{layer}', which is being edited. End "
-                    "that edit, or choose another output."
-                )
+        if self.address:
+            check_not_edited(self.inputs, self.address)
         with Staging(destinations) as staging:
             if destinations and destinations[0].table:
                 self._staged = staging.address(destinations[0])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import partial
@@ -43,7 +44,7 @@ def _column(cells: list[Any]) -> np.ndarray:
     return column
 
 
-def _whole_features(source: Source, feedback: Any, numbers: np.ndarray) -> dict[str, np.ndarray]:
+def whole_features(source: Source, feedback: Any, numbers: np.ndarray) -> dict[str, np.ndarray]:
     wanted, features = set(numbers.tolist()), enumerate(features_of(source, None, feedback), 1)
     rows = [own.attributes() for n, own in islice(features, int(numbers[-1])) if n in wanted]
     names = source.features.fields().names()
@@ -54,8 +55,7 @@ def read_points(source: Source, wanted: Sequence[str] | None, feedback: Any) -> 
     names = source.features.fields().names()
     kept = wanted_among(names, wanted)
     indices = [names.index(name) for name in kept]
-    places: list[tuple[float, float, float]] = []
-    numbers: list[int] = []
+    places, numbers = array("d"), array("q")  # a list of a million would hold up the window
     cells: list[list[Any]] = [[] for _ in kept]
     pairs = list(zip(indices, cells))
     for number, feature in enumerate(features_of(source, indices, feedback)):
@@ -70,7 +70,7 @@ def read_points(source: Source, wanted: Sequence[str] | None, feedback: Any) -> 
         else:
             raise wrong_geometry(source.name, [shape.geometryType()], "points")
         for place in parts:
-            places.append(place)
+            places.extend(place)
             numbers.append(number)
             for index, column in pairs:
                 column.append(feature[index])
@@ -82,7 +82,7 @@ def read_points(source: Source, wanted: Sequence[str] | None, feedback: Any) -> 
         wkt(source.features.sourceCrs()),
         features=np.array(numbers, dtype=int),
         file=source.file,
-        fetch=lambda own: on_algorithms_thread(partial(_whole_features, source, feedback, own)),
+        fetch=lambda own: on_algorithms_thread(partial(whole_features, source, feedback, own)),
     )
 
 

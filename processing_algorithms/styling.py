@@ -2,18 +2,38 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis import core
 from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtXml import QDomDocument
 
 from geogp_qgis.files.class_styles import ClassColors, class_color
-from geogp_qgis.files.styles import PALETTES
+from geogp_qgis.files.styles import PALETTES, Veil
+from geogp_qgis.files.vector_styles import VectorStyle
 
 from .compat import tr
+from .layer_tree import ResultGroup
 
 # The name that GeoGP gave a layer. If it has another, that is the user's.
 _TITLE = "geogp/title"
+# Likewise the symbols that it gave a layer of features.
+_SYMBOLS = "geogp/symbols"
+
+
+def _symbols(layer: Any) -> str:
+    items = layer.renderer().legendSymbolItems() if layer.renderer() else []
+    return repr([(own.label(), own.symbol() and own.symbol().color().name()) for own in items])
+
+
+def _apply_qml(layer: Any, style: Any) -> None:
+    document = QDomDocument()
+    document.setContent(style.qml())
+    kinds = core.QgsMapLayer.StyleCategory
+    layer.importNamedStyle(document, kinds.Symbology | kinds.Labeling)
+    if isinstance(style, VectorStyle):
+        layer.setCustomProperty(_SYMBOLS, _symbols(layer))
+    layer.triggerRepaint()
 
 
 def _apply_classes(layer: Any, classes: ClassColors) -> None:
@@ -26,6 +46,9 @@ def _apply_classes(layer: Any, classes: ClassColors) -> None:
 def apply_scale(layer: Any, scale: Any) -> None:
     if isinstance(scale, ClassColors):
         _apply_classes(layer, scale)
+        return
+    if isinstance(scale, (Veil, VectorStyle)):
+        _apply_qml(layer, scale)
         return
     stops = scale.stops()
     between = [
@@ -54,6 +77,8 @@ def apply_scale(layer: Any, scale: Any) -> None:
 
 
 def _has_own_colors(layer: Any) -> bool:
+    if isinstance(layer, core.QgsVectorLayer):
+        return layer.customProperty(_SYMBOLS) == _symbols(layer)
     renderer = layer.renderer()
     if isinstance(renderer, core.QgsPalettedRasterRenderer):
         return all(own.color.name() == class_color(n) for n, own in enumerate(renderer.classes()))
@@ -72,15 +97,25 @@ def renew_look(layer: Any, title: str, scale: Any) -> None:
         apply_scale(layer, scale)
 
 
+class Look(NamedTuple):
+    """Layers that are not visible at first leave the main map in view."""
+
+    title: str
+    scale: Any
+    is_visible: bool
+    rank: int
+
+
 # QGIS drops a post-processor silently unless Python holds on to it.
 _waiting: list[_Styler] = []
 _MOST_WAITING = 2000
 
 
 class _Styler(core.QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, title: str, scale: Any, is_visible: bool) -> None:
+    def __init__(self, look: Look, group: ResultGroup | None) -> None:
         super().__init__()
-        self.title, self.scale, self.is_visible = title, scale, is_visible
+        self.title, self.scale, self.is_visible, self.rank = look
+        self.group = group
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         try:
@@ -90,17 +125,18 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
                 apply_scale(layer, self.scale)
             project = context.project()
             node = project.layerTreeRoot().findLayer(layer.id()) if project else None
+            if node is not None and is_new and self.group:
+                node = self.group.take(project.layerTreeRoot(), node, self.rank)
             if node is not None and self.is_visible:
                 node.setItemVisibilityChecked(True)
             elif node is not None and is_new:
                 node.setItemVisibilityChecked(False)
                 node.setExpanded(False)
-        except Exception as error:  # the raster itself is sound
+        except Exception as error:  # the layer itself is sound
             feedback.pushWarning(tr("The layer could not be styled: {}").format(error))
 
 
-def style_on_load(details: Any, title: str, scale: Any = None, is_visible: bool = True) -> None:
-    """Layers that are not visible at first leave the main map in view."""
-    _waiting.append(_Styler(title, scale, is_visible))
+def style_on_load(details: Any, look: Look, group: ResultGroup | None) -> None:
+    _waiting.append(_Styler(look, group))
     details.setPostProcessor(_waiting[-1])
     del _waiting[:-_MOST_WAITING]

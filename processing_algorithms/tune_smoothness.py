@@ -20,6 +20,8 @@ class TuneSmoothness(Algorithm):
         "by similarity to the inverse-distance map, and from that map's spectrum, and shows the "
         "maps side by side. Use the saved model in Interpolate with uncertainty."
     )
+    help_page = "sharpness.md"
+    favoured_options = ("alpha",)
     main_options = ("kernel",)
 
     def destinations(self) -> list[Any]:

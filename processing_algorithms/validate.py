@@ -10,6 +10,7 @@ from .run import Run
 
 _SCORES = {
     "rmse": "RMSE",
+    "standardised_rmse": "Standardised RMSE",
     "mae": "Mean absolute error",
     "bias": "Bias",
     "r2": "R²",
@@ -33,6 +34,7 @@ class Validate(Algorithm):
         "Use blocks or groups when the map must reach across gaps, as between drillholes."
     )
     main_options = ("scheme", "folds", "group", "test", "compare")
+    favoured_options = ("refit", "z")
     takes_covariate_fields = True
 
     def destinations(self) -> list[Any]:

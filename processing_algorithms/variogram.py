@@ -27,6 +27,7 @@ class Variogram(Algorithm):
         "fit."
     )
     main_options = ("transform", "cutoff", "lag_width", "estimator")
+    favoured_options = ("direction", "tolerance", "range", "partial_sill", "nugget")
     takes_covariate_fields = True
 
     def destinations(self) -> list[Any]:

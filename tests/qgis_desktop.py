@@ -3,6 +3,7 @@
 A scenario is a generator. It yields a condition to wait for, and the event loop runs meanwhile.
 """
 
+import faulthandler
 import json
 import os
 import shutil
@@ -13,7 +14,7 @@ import traceback
 from importlib import import_module
 from pathlib import Path
 
-PATIENCE_SECONDS = 120
+PATIENCE_SECONDS = int(os.environ.get("PATIENCE_SECONDS", 120))
 
 
 def play(home, scenario, folder, *more_paths):
@@ -70,6 +71,8 @@ def _perform():
         os._exit(0)
 
     def step(condition, deadline):
+        # A step that blocks, as a message box does, would say nothing of where.
+        faulthandler.dump_traceback_later(PATIENCE_SECONDS, file=sys.__stderr__, exit=True)
         try:
             if condition():
                 condition, deadline = next(steps), time.monotonic() + PATIENCE_SECONDS

@@ -15,6 +15,7 @@ CONTENTS = (
     "README.md",
     "geogp_qgis/**/*.py",
     "processing_algorithms/*.py",
+    "widgets/**/*.py",
     "resources/*.*",
     "resources/i18n/*.qm",
     "docs/**/*.*",

@@ -9,6 +9,7 @@ from ..engines.places import first_rows
 from ..model.two_valued import Probit
 from ..prediction.posterior import Normals
 from ..prediction.predictor import Predictor
+from ..runtime import parallel_list
 
 _LEFT_UNEXPLAINED = 0.5
 _LEAST_PATTERN = 0.1  # of the values' variance; less may be chance
@@ -33,7 +34,7 @@ class Support:
     """
 
     def __init__(self, predictor: Predictor) -> None:
-        data = predictor.data
+        self._predictor, data = predictor, predictor.data
         self._most_variance = _LEFT_UNEXPLAINED * _mappable_variance(predictor)
         is_ground = not data.axes.extra and (data.axes.spatial < 3 or data.axes.on_sphere)
         self._scaling = None if is_ground else predictor.model.kernel.scaling()
@@ -52,3 +53,15 @@ class Support:
         others = self._scaled(points[~is_held])
         is_held[~is_held] = self._tree.query(others, distance_upper_bound=self._reach)[0] < np.inf
         return is_held
+
+    def means(self, points: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The predicted mean at each place, and whether it is supported."""
+
+        def part(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            predicted, normals = self._predictor.predict_tile(points[rows], covariates[rows])
+            return predicted.mean, self.holds(points[rows], normals)
+
+        chunks = self._predictor.chunks(points)
+        means, is_held = map(np.concatenate, zip(*parallel_list(part, chunks)))
+        order = np.argsort(np.concatenate(chunks))
+        return means[order], is_held[order]

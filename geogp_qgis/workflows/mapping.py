@@ -231,8 +231,7 @@ class Draft:
         if not (self.cells.options.mask_unsupported and len(points)):
             return points
         with muted():
-            normals = predictor.predict_tile(points, self.cells.probed_covariates()).normals
-        return points[support.holds(points, normals)]
+            return points[support.means(points, self.cells.probed_covariates())[1]]
 
     def _check(self, predictor: Predictor, support: Support, has_report: bool) -> list[Note]:
         """Gives the verdict. Gaps are checked even with no report: they may need a warning."""

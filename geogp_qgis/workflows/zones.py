@@ -26,7 +26,7 @@ from ..options import Options
 from ..reading.sources import read_points
 from ..report.page import number, percentage
 from ..report.verdict import judged
-from ..runtime import Note, details_last, inform, muted, notes, parallel_list, stage, warn
+from ..runtime import Note, details_last, inform, muted, notes, stage, warn
 from ..signatures import command
 from ..writing.shape_output import Shapes
 from .cells import Cells
@@ -131,16 +131,9 @@ class _Map:
             self._predict()
 
     def _predict(self) -> None:
-        support = Support(self.predictor)
-
-        def part(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            points = self._points[rows]
-            predicted, normals = self.predictor.predict_tile(points, self._covariates[rows])
-            return predicted.mean, support.holds(points, normals)
-
-        chunks = self.predictor.chunks(self._points)
-        means, held = map(np.concatenate, zip(*parallel_list(part, chunks)))
-        self.mean[self._inside[np.concatenate(chunks)]] = means
+        self.mean[self._inside], held = Support(self.predictor).means(
+            self._points, self._covariates
+        )
         if share := 1 - held.mean():
             (warn if share > _WORTH_A_WARNING else inform)(
                 f"{percentage(share)} of the area is not supported by the samples of "

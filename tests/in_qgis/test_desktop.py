@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from desktop_steps import dialogs, from_the_menu, from_the_toolbox, log_of, picture, press_run
 from fields import DATA
 from packages import is_sound, snapshot, tables
 from qgis import core, gui, utils
@@ -24,58 +25,10 @@ def zinc_in(folder):
     return {"INPUT": f"{file}|layername=samples", "FIELD": "zinc", "KERNEL": "exponential"}
 
 
-RASTERS = ("MEAN", "SD", "LOWER", "UPPER")
+RASTERS = ("MEAN", "SD", "LOWER", "UPPER", "UNSUPPORTED")
 
 
-def dialogs():
-    windows = QtWidgets.QApplication.topLevelWidgets()
-    kind = gui.QgsProcessingAlgorithmDialogBase
-    return [window for window in windows if isinstance(window, kind) and window.isVisible()]
-
-
-def from_the_menu():
-    before = dialogs()
-    later(utils.plugins["geogp"].action.trigger)
-    yield lambda: len(dialogs()) > len(before)
-    gc.collect()
-    return next(dialog for dialog in dialogs() if dialog not in before)
-
-
-def from_the_toolbox(name="interpolate", as_batch=False):
-    before, toolbox = dialogs(), utils.plugins["processing"].toolbox
-    tree, wanted = toolbox.algorithmTree, f"geogp:{name}"
-    tree.setFilterString("geogp")
-    pending = [tree.rootIndex()]
-    while (found := tree.algorithmForIndex(pending[0])) is None or found.id() != wanted:
-        parent, model = pending.pop(0), tree.model()
-        pending += [model.index(row, 0, parent) for row in range(model.rowCount(parent))]
-    tree.setCurrentIndex(pending[0])
-    later(toolbox.executeAlgorithmAsBatchProcess if as_batch else toolbox.executeAlgorithm)
-    yield lambda: len(dialogs()) > len(before)
-    return next(dialog for dialog in dialogs() if dialog not in before)
-
-
-def log_of(dialog):
-    return dialog.findChild(QtWidgets.QTextEdit, "txtLog").toPlainText()
-
-
-def press_run(dialog):
-    """Gives what the run adds to the log."""
-    dialog.clearLog()
-    later(dialog.runButton().click)
-    yield lambda: "xecution completed" in log_of(dialog) or "xecution failed" in log_of(dialog)
-    yield lambda: not dialog.cancelButton().isEnabled()
-    yield a_moment()
-    return log_of(dialog)
-
-
-def picture(widget, name):
-    """For a person to look at, if the variable names a folder."""
-    if "PICTURES" in os.environ:
-        widget.grab().save(f"{os.environ['PICTURES']}/{name}-{core.Qgis.versionInt()}.png")
-
-
-def four_rasters_go_into_the_samples_geopackage_twice(folder):
+def rasters_go_into_the_samples_geopackage_twice(folder):
     file, project = shutil.copy(MEUSE, folder / "meuse.gpkg"), core.QgsProject.instance()
     own, canvas = {"samples", "boundary"}, utils.iface.mapCanvas()
     before = snapshot(file, own)
@@ -94,8 +47,8 @@ def four_rasters_go_into_the_samples_geopackage_twice(folder):
         picture(utils.iface.mainWindow(), f"run{len(screens)}")
     assert tables(file) == own | {f"zinc_{name.lower()}" for name in RASTERS}
     assert snapshot(file, own) == before and is_sound(file)
-    assert len(list(samples.getFeatures())) == 155 and len(project.mapLayers()) == 5
-    (mean,) = (layer for layer in canvas.layers() if layer is not samples)
+    assert len(list(samples.getFeatures())) == 155 and len(project.mapLayers()) == 6
+    _, _, mean = canvas.layers()
     assert (mean.name(), mean.rasterUnitsPerPixelX()) == ("zinc mean", 20)
     # Outside the boundary, the first map is to be seen, and then the bare canvas.
     outside = canvas.getCoordinateTransform().transform(core.QgsPointXY(179_000, 333_000))
@@ -175,14 +128,14 @@ def batch_mode_skips_blank_outputs_and_can_be_cancelled(folder):
 def arrows_start_from_zero(folder):
     from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
 
-    single = yield from from_the_menu()
+    single = yield from from_the_menu("Expert dialog", "Interpolate with every option…")
     picture(single, "dialog")
     for group in single.findChildren(QtWidgets.QGroupBox):
         group.setProperty("collapsed", False)
     single.resize(800, 1000)
     yield a_moment()
     picture(single, "advanced")
-    batch = yield from from_the_toolbox(as_batch=True)
+    batch = yield from from_the_toolbox("interpolateexpert", as_batch=True)
     model = core.QgsProcessingModelAlgorithm()
     step = ModelerParametersDialog(single.algorithm().create(), model)
     for dialog in (single, batch, step):
@@ -242,7 +195,7 @@ def the_tutorial_on_classes_is_followed(folder):
 @pytest.mark.parametrize(
     "scenario",
     [
-        four_rasters_go_into_the_samples_geopackage_twice,
+        rasters_go_into_the_samples_geopackage_twice,
         dialogs_close_in_any_order,
         a_dialog_outlasts_a_reload,
         batch_mode_skips_blank_outputs_and_can_be_cancelled,

@@ -1,0 +1,287 @@
+"""The Explorer in the QGIS desktop, worked with the mouse and the keyboard."""
+
+import json
+import threading
+
+import numpy as np
+import pytest
+from desktop_steps import dialogs, drawn, log_of, menu_entry, picture, tree
+from fields import survey
+from qgis import core, utils
+from qgis.PyQt import QtWidgets
+from qgis.PyQt.QtCore import QEvent, QLocale, QPointF, Qt
+from qgis.PyQt.QtGui import QMouseEvent
+from qgis.PyQt.QtTest import QTest
+from qgis_desktop import a_moment, play
+from qgis_layers import memory_layer, read, run
+
+LEFT, NO_KEYS = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+
+
+def settled(explorer):
+    yield lambda: not explorer.is_busy
+
+
+def opened(field=None):
+    """From the toolbar."""
+    (button,) = (
+        own
+        for own in utils.iface.mainWindow().findChildren(QtWidgets.QToolButton)
+        if own.toolTip() == "GeoGP Explorer"
+    )
+    button.click()
+    explorer = utils.plugins["geogp"].menu.explorer
+    if field:
+        explorer.fields.setField(field)
+    yield from settled(explorer)
+    return explorer
+
+
+def example():
+    utils.iface.mainWindow().resize(1400, 860)
+    menu_entry("Load the example").trigger()
+    return utils.iface.activeLayer()
+
+
+def drag(widget, start, end):
+    kinds = QEvent.Type
+    for kind, point in (
+        (kinds.MouseButtonPress, start),
+        (kinds.MouseMove, (start + end) / 2),
+        (kinds.MouseMove, end),
+        (kinds.MouseButtonRelease, end),
+    ):
+        QtWidgets.QApplication.sendEvent(widget, QMouseEvent(kind, point, LEFT, LEFT, NO_KEYS))
+
+
+def type_in(box, text):
+    box.setFocus()
+    box.selectAll()
+    QTest.keyClicks(box, text)
+    QTest.keyClick(box, Qt.Key.Key_Return)
+
+
+def choose(explorer, name, text):
+    box = explorer.panel.lists[name]
+    box.setCurrentIndex(box.findData(text))
+
+
+def history():
+    from qgis.gui import QgsGui
+
+    if hasattr(QgsGui, "historyProviderRegistry"):
+        entries = QgsGui.historyProviderRegistry().queryEntries()
+        return "\n".join(own.entry.get("python_command", "") for own in entries)
+    from processing.core.ProcessingLog import ProcessingLog
+
+    return "\n".join(own.text for own in ProcessingLog.getLogEntries())
+
+
+def models_are_tried_and_mapped(folder):
+    samples = example()
+    zinc = {"INPUT": samples, "FIELD": "zinc"}
+    explorer = yield from opened()
+    assert explorer.fields.currentField() == "cadmium"
+    explorer.fields.setField("zinc")
+    yield from settled(explorer)
+    automatic = explorer.trial
+    assert automatic.scores.rmse == pytest.approx(run("validate", **zinc)["RMSE"], rel=1e-9)
+    assert "predictions are good" in explorer.verdict.toPlainText()
+    assert tree() == ["Meuse boundary", "Meuse samples", "zinc preview"]
+    first_preview = read(explorer.preview.layer.source())
+    picture(explorer, "explorer")
+
+    choose(explorer, "kernel", "spherical")
+    choose(explorer, "anisotropy", "isotropic")
+    assert not explorer.buttons["map"].isEnabled(), "the scores are not yet this model's"
+    yield from settled(explorer)
+    same = run("validate", **zinc, KERNEL="spherical", ANISOTROPY=1)
+    assert explorer.trial.scores.rmse == pytest.approx(same["RMSE"], rel=1e-3)
+    assert f"{same['RMSE']:.0f}" in explorer.scores.text() and "220" in explorer.scores.text()
+
+    choose(explorer, "kernel", "exponential")
+    yield from settled(explorer)
+    type_in(explorer.panel.boxes["practical_range"], "900")
+    type_in(explorer.panel.boxes["partial_sill"], "0.6")
+    type_in(explorer.panel.boxes["nugget"], "5e-2")
+    yield from settled(explorer)
+    typed = {"RANGE": 900 / np.log(20), "PARTIAL_SILL": 0.6, "NUGGET": 0.05}
+    assert explorer.panel.boxes["range"].value() == pytest.approx(typed["RANGE"], rel=1e-4)
+    same = run("validate", **zinc, **typed, KERNEL="exponential", TRANSFORM=2)
+    assert explorer.trial.scores.crps == pytest.approx(same["CRPS"], rel=1e-4)
+    assert not np.array_equal(read(explorer.preview.layer.source()), first_preview, equal_nan=True)
+
+    plot = explorer.variogram
+    drag(plot, plot.at(900, 0.65), plot.at(1200, 0.5))
+    drag(plot, plot.at(0, 0.05), plot.at(0, 0.1))
+    yield from settled(explorer)
+    model = explorer.trial.model
+    dragged = model.scales()[0]["practical_range"], model.kernel.sill, model.nugget
+    assert dragged == pytest.approx((1200, 0.45, 0.1), rel=1e-3)
+    type_in(explorer.panel.boxes["ratio"], "0.5")
+    north_east = explorer.variogram_map.at(500, 500)
+    drag(explorer.variogram_map, north_east, north_east)
+    yield from settled(explorer)
+    assert explorer.trial.model.parameters["azimuth"] == 45
+    picture(explorer, "explorer-dragged")
+
+    type_in(explorer.panel.boxes["range"], "0")
+    assert "must be above 0" in explorer.verdict.toPlainText()
+    assert explorer.panel.boxes["range"].value() > 300
+
+    # The worst outlier is picked in the plot, and left out.
+    scatter, worst = explorer.scatter, 66
+    place = scatter.at(explorer.trial.predicted[worst], 1060)
+    drag(scatter, place, place + QPointF(1, 0))
+    assert [own["zinc"] for own in samples.selectedFeatures()] == [1060]
+    explorer.buttons["leave_out"].click()
+    yield from settled(explorer)
+    assert explorer.trial.scores.count == 154 and 1060 not in explorer.survey.values
+    assert explorer.trial.model.parameters["azimuth"] == 45
+    assert samples.featureCount() == 155 and not (samples.isModified() or samples.subsetString())
+
+    explorer.buttons["save"].click()
+    chooser = explorer.findChild(QtWidgets.QFileDialog)
+    yield chooser.isVisible
+    chooser.findChild(QtWidgets.QLineEdit).setText(str(folder / "saved"))
+    chooser.accept()
+    assert (folder / "saved.json").read_text() == explorer.trial.model.as_text()
+
+    explorer.buttons["map"].click()
+    (dialog,) = dialogs()
+    yield lambda: "xecution completed" in log_of(dialog) or "xecution failed" in log_of(dialog)
+    yield from drawn()
+    assert "154 samples" in log_of(dialog) and "longest along 45°" in log_of(dialog), log_of(dialog)
+    assert f"is {explorer.trial.scores.rmse:.0f}," in log_of(dialog)
+    assert "geogp:interpolate" in history() and "LEAVE_OUT" in history()
+    (mean,) = core.QgsProject.instance().mapLayersByName("zinc mean")
+    alone = run(
+        "interpolate",
+        **zinc,
+        MODEL=str(folder / "saved.json"),
+        LEAVE_OUT="67",
+        OUTPUT_MEAN=str(folder / "m.tif"),
+    )
+    np.testing.assert_array_equal(read(mean.source()), read(alone["OUTPUT_MEAN"]))
+    assert "zinc preview" not in tree()
+    dialog.close()
+
+    explorer.buttons["put_back"].click()
+    explorer.buttons["reset"].click()
+    yield from settled(explorer)
+    assert explorer.trial.scores == automatic.scores
+
+
+def the_selection_goes_both_ways_and_the_layer_is_followed(folder):
+    points, values = survey(150)
+    # The ids have gaps, one feature has no value, and one is a copy.
+    layer = memory_layer([*points, points[0], points[1]], [*values, values[0], None])
+    layer.dataProvider().deleteFeatures([3, 4, 5])
+    core.QgsProject.instance().addMapLayer(layer)
+    explorer = yield from opened()
+    assert explorer.trial.scores.count == 147 and "exact copies" in explorer.verdict.toPlainText()
+
+    layer.selectByIds([20, 152])
+    assert explorer.survey.values[explorer.scatter.selected].tolist() == [values[19]]
+    place = explorer.scatter.at(explorer.trial.predicted[0], values[0])
+    drag(explorer.scatter, place, place)
+    assert sorted(layer.selectedFeatureIds()) == [1, 151]
+    histogram = explorer.histogram
+    counts, edges = explorer.survey.histogram
+    last_bar = histogram.at(edges[-2:].mean(), 0.5)
+    drag(histogram, last_bar, last_bar)
+    high = {own["v"] for own in layer.selectedFeatures()}
+    assert (
+        high == {own for own in explorer.survey.values if own >= edges[-2]}
+        and len(high) == counts[-1]
+    )
+    picture(explorer, "explorer-selection")
+    explorer.buttons["leave_out"].click()
+    yield from settled(explorer)
+    assert explorer.survey.values.max() < edges[-2]
+
+    # What is left out stays so, though its number changes.
+    layer.startEditing()
+    layer.deleteFeature(2)
+    layer.changeAttributeValue(30, 0, -40.0)
+    yield lambda: explorer.trial is not None and explorer.survey.values.min() == -40
+    assert explorer.survey.values.max() < edges[-2]
+    assert "Suspect values" in explorer.verdict.toPlainText()
+    layer.rollBack()
+    yield a_moment(0.6)
+    yield from settled(explorer)
+
+    explorer.panel.setLocale(QLocale("de_DE"))
+    type_in(explorer.panel.boxes["nugget"], "0,25")
+    yield from settled(explorer)
+    assert explorer.trial.model.nugget == 0.25
+    explorer.panel.setLocale(QLocale("en_US"))
+    type_in(explorer.panel.boxes["nugget"], "1,5")
+    yield from settled(explorer)
+    assert explorer.trial.model.nugget == 0.25
+
+    choose(explorer, "transform", "normal-score")
+    yield from settled(explorer)
+    assert json.loads(explorer.trial.model.as_text())["transform"]["name"] == "normal-score"
+    core.QgsProject.instance().removeMapLayer(layer.id())
+    yield a_moment()
+    assert explorer.trial is None and tree() == [] and not explorer.buttons["map"].isEnabled()
+
+    texts = memory_layer(points[:9], ["<b>clay</b>"] * 9)
+    core.QgsProject.instance().addMapLayer(texts)
+    yield a_moment()
+    assert "Choose a layer" in explorer.verdict.toPlainText()
+    explorer.fields.setField("v")
+    yield from settled(explorer)
+    assert "<b>clay</b>" in explorer.verdict.toPlainText()
+    assert not explorer.buttons["map"].isEnabled()
+
+
+def the_window_works_while_the_worker_does(folder):
+    """The worker is held up in the library, as it would be by a million points."""
+    from geogp_qgis.runtime import checkpoint
+    from geogp_qgis.workflows.exploring import Exploration
+
+    example()
+    held, trial = threading.Event(), Exploration.trial
+
+    def slow(self, choices):
+        while self.survey.name == "zinc":
+            held.set()
+            checkpoint()
+            threading.Event().wait(0.01)
+        return trial(self, choices)
+
+    explorer = yield from opened()
+    Exploration.trial = slow
+    explorer.fields.setField("zinc")
+    yield lambda: held.is_set() and explorer.survey is not None
+    assert explorer.is_busy and explorer.histogram.limits and not explorer.scatter.limits
+    picture(explorer, "explorer-busy")
+    explorer.fields.setField("lead")
+    yield from settled(explorer)
+    assert explorer.trial.model.field == "lead"
+    explorer.close()
+    assert "lead preview" not in tree()
+
+    held.clear()
+    explorer = yield from opened()
+    assert explorer.trial.model.field == "lead"
+    explorer.fields.setField("zinc")
+    yield held.is_set
+    utils.unloadPlugin("geogp")
+    yield a_moment()
+    assert "geogp-explorer" not in [own.name for own in threading.enumerate()]
+    assert "GeoGP" not in [own.text() for own in utils.iface.rasterMenu().actions()]
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        models_are_tried_and_mapped,
+        the_selection_goes_both_ways_and_the_layer_is_followed,
+        the_window_works_while_the_worker_does,
+    ],
+)
+def test_in_the_desktop(scenario, home, tmp_path):
+    play(home, f"test_explorer.{scenario.__name__}", tmp_path)

@@ -1,0 +1,203 @@
+"""The tutorials, the menu and the dialogs in the QGIS desktop."""
+
+import shutil
+
+import pytest
+from desktop_steps import drawn, from_the_menu, menu_entry, picture, press_run, tree
+from fields import ROOT
+from qgis import core, utils
+from qgis.PyQt import QtWidgets
+from qgis.PyQt.QtCore import QUrl
+from qgis_desktop import a_moment, play
+
+
+def added(folder, name, title):
+    file = shutil.copy(ROOT / "resources" / name, folder)
+    if name.endswith(".csv"):
+        source = f"file://{file}?xField=longitude&yField=latitude&crs=EPSG:4326"
+        layer = core.QgsVectorLayer(source, title, "delimitedtext")
+    else:
+        layer = core.QgsVectorLayer(file, title)
+    return core.QgsProject.instance().addMapLayer(layer)
+
+
+def named(name):
+    (layer,) = core.QgsProject.instance().mapLayersByName(name)
+    return layer
+
+
+def legend(layer):
+    return [own.label() for own in layer.renderer().legendSymbolItems()]
+
+
+def ran(entry, name, **parameters):
+    dialog = yield from from_the_menu(entry)
+    dialog.setParameters(parameters)
+    dialog.resize(900, 800)
+    yield a_moment(0.1)
+    picture(dialog, f"{name}-dialog")
+    log = yield from press_run(dialog)
+    assert "Execution completed" in log and "could not be styled" not in log, log
+    picture(dialog, f"{name}-log")
+    dialog.close()
+    yield from drawn()
+    picture(utils.iface.mainWindow(), name)
+    return log
+
+
+def shown_alone(name, *beside):
+    for node in core.QgsProject.instance().layerTreeRoot().findLayers():
+        node.setItemVisibilityChecked(node.name() in (name, *beside))
+        node.setExpanded(node.name() == name)
+    yield from drawn()
+    picture(utils.iface.mainWindow(), name.replace(" ", "-"))
+
+
+def the_farm_gets_a_lime_prescription(folder):
+    utils.iface.mainWindow().resize(1200, 800)
+    boundary = added(folder, "farm_boundary.geojson", "boundary")
+    samples = added(folder, "farm_samples.csv", "samples")
+    yield from drawn()
+    farm = {"INPUT": samples, "MASK": boundary}
+    lime = {"FIELD": "pH", "THRESHOLD": 6.5, "BELOW": True}
+    yield from ran("Interpolate with uncertainty…", "farm", **farm, **lime, CONTOURS=0.2)
+    results = ["pH contours", "pH mean", "(pH contour bands)", "(pH below 6.5 or not)"]
+    results += ["(pH probability below 6.5)", "(pH standard deviation)"]
+    results += ["(pH lower 95% bound)", "(pH upper 95% bound)"]
+    assert tree() == ["samples", {"pH: Interpolate with uncertainty": results}, "boundary"]
+    assert named("pH contours").labelsEnabled() and "6 to 6.2" in legend(named("pH contour bands"))
+    yield from shown_alone("pH contour bands", "pH contours")
+    yield from shown_alone("pH below 6.5 or not", "samples")
+
+    rates = {"BREAKS": "6 6.5", "RATES": "4 2 0", "MIN_AREA": 0.5}
+    files = {
+        "OUTPUT_ZONES": str(folder / "lime.gpkg"),
+        "OUTPUT_PRESCRIPTION": str(folder / "lime.shp"),
+    }
+    yield from ran(
+        "Management zones and prescription…", "lime", **farm, **rates, **files, FIELDS=["pH"]
+    )
+    assert tree()[1] == {"pH: Management zones and prescription": ["pH prescription"]}
+    assert legend(named("pH prescription"))[0].startswith("Zone 1: rate 4, mean 5.")
+    for_controller = core.QgsVectorLayer(str(folder / "lime.shp"))
+    assert for_controller.crs().authid() == "EPSG:4326"
+    assert [own["rate"] for own in for_controller.getFeatures()] == [4, 2, 0]
+    assert for_controller.extent().toString(5) == boundary.extent().toString(5)
+
+    yield from ran("Suggest new samples…", "suggest", **farm, FIELD="pH", COUNT=5)
+    assert named("pH suggested samples").labelsEnabled()
+    yield from ran("Validate…", "residuals", INPUT=samples, FIELD="pH")
+    assert "Above its prediction" in legend(named("pH residuals"))
+    yield from shown_alone("pH residuals")
+
+
+def the_site_gets_an_area_to_remove(folder):
+    utils.iface.mainWindow().resize(1200, 800)
+    plots = added(folder, "site_plots.geojson", "plots")
+    samples = added(folder, "site_samples.geojson", "samples")
+    yield from drawn()
+    site = {"INPUT": samples, "FIELD": "lead", "MASK": plots, "THRESHOLD": 400}
+    log = yield from ran("Interpolate with uncertainty…", "site", **site)
+    assert " mg/kg." in log and "too uncertain to say" in log
+    assert [own.partition(" (")[0] for own in legend(named("lead above 400 or not"))] == [
+        "Above 400",
+        "Too uncertain to say",
+        "Not above 400",
+    ]
+    yield from shown_alone("lead above 400 or not", "samples")
+    yield from ran("Simulate…", "totals", **site, ZONES=plots, REALIZATIONS=100, CELL_SIZE=5)
+    areas = {own["zone"]: own["beyond_ha"] for own in named("lead by zone").getFeatures()}
+    assert areas["foundry"] > 5 * areas["car park"]
+
+
+def the_menu_leads_to_every_tool_and_to_the_manual(folder):
+    provider = core.QgsApplication.processingRegistry().providerById("geogp")
+    menus = menu_entry().menu(), menu_entry("Expert dialog").menu()
+    texts = {own.text() for menu in menus for own in menu.actions()}
+    assert {f"{own.displayName()}…" for own in provider.algorithms()} < texts
+    picture(menus[0], "menu")
+    utils.iface.mainWindow().resize(1200, 800)
+    menu_entry("Load the example").trigger()
+    yield from ran(
+        "Interpolate with uncertainty…", "first", INPUT=named("Meuse samples"), FIELD="zinc"
+    )
+    assert tree()[2]["zinc: Interpolate with uncertainty"][:2] == [
+        "zinc unsupported cells",
+        "zinc mean",
+    ]
+
+    dialog = yield from from_the_menu("Kriging…")
+    wrappers = dialog.mainWidget().wrappers
+    yield a_moment()
+    assert not wrappers["FIELD"].parameterValue(), "it does not start as an ID"
+    assert "optional" not in wrappers["FIELD"].wrappedLabel().text()
+    kernels = wrappers["KERNEL"].wrappedWidget()
+    kernels.setCurrentIndex(kernels.findText("exponential"))
+    wrappers["RANGE"].wrappedWidget().setValue(100)
+    assert wrappers["RANGE"].wrappedLabel().text().endswith("the practical range is 299.6")
+    dialog.setParameters({"FIELD": "zinc", "KERNEL": "spherical(range=50) + exponential"})
+    assert dialog.createProcessingParameters()["KERNEL"] == "spherical(range=50) + exponential"
+    kernels.setCurrentText("matern32")
+    for group in dialog.findChildren(QtWidgets.QGroupBox):
+        group.setProperty("collapsed", False)
+    dialog.resize(900, 1700)
+    yield a_moment()
+    picture(dialog, "kriging")
+
+    dialog.buttonBox().button(QtWidgets.QDialogButtonBox.StandardButton.Help).click()
+    manual = utils.plugins["geogp"].menu.manual
+    assert manual.isVisible() and manual.text.textCursor().block().text() == "Kriging"
+    yield a_moment()
+    picture(manual, "help-page")
+    dialog.close()
+    for algorithm in provider.algorithms():
+        link = QUrl(algorithm.helpUrl())
+        utils.plugins["geogp"].menu.show_help(link)
+        assert manual.visited[-1][0].name == link.path(), link
+        assert not link.fragment() or manual.text.textCursor().position(), link
+    menu_entry("Help").trigger()
+    yield a_moment()
+    picture(manual, "help")
+    manual.text.anchorClicked.emit(QUrl("docs/tutorial.md"))
+    assert "lime" in manual.text.toPlainText()
+
+    expert = yield from from_the_menu("Expert dialog", "Validate…")
+    expert.setParameters({"INPUT": named("Meuse samples"), "FIELD": "zinc"})
+    expert.mainWidget().wrappers["AZIMUTH"].wrappedWidget().setValue(77)
+    assert "longest along 77°" in (yield from press_run(expert))
+
+
+def editing_a_step_keeps_its_rare_parameters(folder):
+    from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
+
+    model, static = core.QgsProcessingModelAlgorithm(), core.QgsProcessingModelChildParameterSource
+    step = core.QgsProcessingModelChildAlgorithm("geogp:interpolate")
+    step.setChildId("map")
+    for key, value in {"NUGGET": 0.25, "SEED": 0, "KERNEL": "gaussian + linear"}.items():
+        step.addParameterSources(key, [static.fromStaticValue(value)])
+    model.addChildAlgorithm(step)
+    dialog = ModelerParametersDialog(step.algorithm(), model, "map")
+    dialog.show()
+    yield a_moment()
+    for button in dialog.findChildren(QtWidgets.QPushButton):
+        if "advanced" in button.text():
+            button.click()
+    picture(dialog, "model-step")
+    kept = {
+        key: own[0].staticValue()
+        for key, own in dialog.createAlgorithm().parameterSources().items()
+    }
+    assert (kept["NUGGET"], kept["KERNEL"]) == (0.25, "gaussian + linear") and "SEED" not in kept
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        the_farm_gets_a_lime_prescription,
+        the_site_gets_an_area_to_remove,
+        the_menu_leads_to_every_tool_and_to_the_manual,
+        editing_a_step_keeps_its_rare_parameters,
+    ],
+)
+def test_in_the_desktop(scenario, home, tmp_path):
+    play(home, f"test_tutorials.{scenario.__name__}", tmp_path)

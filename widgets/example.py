@@ -1,0 +1,35 @@
+"""Loads the sample data."""
+
+from __future__ import annotations
+
+import shutil
+from typing import Any
+
+from qgis import core
+
+from ..processing_algorithms.compat import ROOT, tr
+
+
+def load_example(iface: Any) -> None:
+    """From a copy, so that edits and results leave the plugin's own file alone."""
+    project, file = (
+        core.QgsProject.instance(),
+        core.QgsProcessingUtils.generateTempFilename("meuse.gpkg"),
+    )
+    shutil.copyfile(ROOT / "resources" / "meuse.gpkg", file)
+    boundary = core.QgsVectorLayer(f"{file}|layername=boundary", tr("Meuse boundary"), "ogr")
+    samples = core.QgsVectorLayer(f"{file}|layername=samples", tr("Meuse samples"), "ogr")
+    ink = {"outline_color": "#26323a"}
+    boundary.renderer().setSymbol(core.QgsFillSymbol.createSimple({"style": "no", **ink}))
+    dots = core.QgsMarkerSymbol.createSimple({"color": "white", "size": "1.8", **ink})
+    samples.renderer().setSymbol(dots)
+    if not project.crs().isValid() or not project.mapLayers():
+        project.setCrs(samples.crs())
+    for layer in (samples, boundary):  # results load between the samples and what is under them
+        project.addMapLayer(layer, False)
+        project.layerTreeRoot().insertLayer(0, layer)
+    iface.setActiveLayer(boundary)
+    iface.zoomToActiveLayer()
+    iface.setActiveLayer(samples)
+    hint = tr("Open the Explorer, or Interpolate with uncertainty, and choose zinc.")
+    iface.messageBar().pushInfo("GeoGP", hint)

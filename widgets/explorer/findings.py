@@ -1,0 +1,53 @@
+"""What the Explorer says in words: the verdict, the scores, and the samples' statistics."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any
+
+from ...processing_algorithms.compat import tr
+
+
+def _number(value: float | None) -> str:
+    from geogp_qgis.report.page import number
+
+    return number(value, 3)
+
+
+def _share(value: float | None) -> str:
+    return _number(None) if value is None else f"{value:.0%}"
+
+
+def scores_table(trial: Any, automatic: Any, unit: str) -> str:
+    rows = (
+        (tr("Typical error") + f" ({escape(unit)})" * bool(unit), "rmse", _number),
+        (tr("Variation explained"), "r2", _share),
+        (tr("95% intervals held"), "coverage", _share),
+        (tr("Standardised RMSE"), "standardised_rmse", _number),
+        (tr("CRPS"), "crps", _number),
+    )
+    cells = [("", f"<b>{tr('This')}</b>", f"<b>{tr('Auto')}</b>")]
+    cells += [
+        (label, written(getattr(trial.scores, name)), written(getattr(automatic.scores, name)))
+        for label, name, written in rows
+    ]
+    row = '<tr><td>{}</td><td align="right">{}</td><td align="right">{}</td></tr>'
+    return (
+        f'<table width="100%" cellspacing="2">{"".join(row.format(*own) for own in cells)}</table>'
+    )
+
+
+def warning(text: str) -> str:
+    return f'<div style="color: #b25f00; white-space: pre-wrap">{escape(text)}</div>'
+
+
+def statistics_line(survey: Any) -> str:
+    listed = (f"{tr(name).lower()} {_number(own)}" for name, own in survey.statistics.items())
+    return f"<div>{escape(survey.name)}: {', '.join(listed)}.</div>"
+
+
+def verdict_text(survey: Any, trial: Any) -> str:
+    headline, lines, _ = trial.verdict
+    parts = [f"<div><b>{escape(headline)}</b> {escape(' '.join(lines[:2]))}</div>"]
+    parts += [warning(note.text) for note in trial.notes if note.is_warning]
+    return "".join([*parts, statistics_line(survey)])

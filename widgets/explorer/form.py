@@ -1,0 +1,101 @@
+"""The Explorer's widgets, and where they stand."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis import gui
+from qgis.PyQt import QtWidgets
+from qgis.PyQt.QtCore import Qt
+
+from ...processing_algorithms.compat import LAYER_FILTERS, tr
+from .model_panel import ModelPanel
+from .sample_plots import Histogram, Scatter
+from .variogram_plots import Variogram, VariogramMap
+
+
+def _row(*items: Any) -> Any:
+    """Texts become labels, and None a gap that stretches."""
+    row = QtWidgets.QHBoxLayout()
+    for item in items:
+        if item is None:
+            row.addStretch()
+        else:
+            is_list = isinstance(item, QtWidgets.QComboBox)
+            row.addWidget(QtWidgets.QLabel(item) if isinstance(item, str) else item, int(is_list))
+    return row
+
+
+class Form(QtWidgets.QWidget):
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent, Qt.WindowType.Window)
+        self.setWindowTitle(tr("GeoGP Explorer"))
+        self._make_widgets()
+        self._lay_out()
+
+    def _make_widgets(self) -> None:
+        self.layers, self.boundaries = gui.QgsMapLayerComboBox(), gui.QgsMapLayerComboBox()
+        self.layers.setFilters(LAYER_FILTERS.PointLayer)
+        self.boundaries.setFilters(LAYER_FILTERS.PolygonLayer)
+        self.boundaries.setAllowEmptyLayer(True)
+        self.boundaries.setLayer(None)
+        self.fields = gui.QgsFieldComboBox()
+        self.fields.setAllowEmptyFieldName(True)
+        self.histogram, self.scatter = Histogram(), Scatter()
+        self.variogram, self.variogram_map = Variogram(), VariogramMap()
+        self.panel, self.scores, self.verdict = (
+            ModelPanel(),
+            QtWidgets.QLabel(),
+            QtWidgets.QTextBrowser(),
+        )
+        self.scores.setTextFormat(Qt.TextFormat.RichText)
+        self.verdict.setFixedHeight(round(5.2 * self.fontMetrics().height()))
+        self.progress, self.shows_preview = (
+            QtWidgets.QProgressBar(),
+            QtWidgets.QCheckBox(tr("Preview")),
+        )
+        self.shows_preview.setChecked(True)
+        self.shows_preview.setToolTip(tr("A coarse map of the ground that the samples support."))
+        self.buttons = {}
+        for name, text, tip in (
+            ("refit", tr("Fit again"), tr("Drop the typed and dragged values.")),
+            ("reset", tr("Automatic"), tr("Return to the automatic model.")),
+            ("leave_out", tr("Leave out selected"), tr("The layer is not changed.")),
+            ("put_back", tr("Put back"), tr("Use all the samples again.")),
+            ("save", tr("Save the model…"), tr("As a file that the other tools take.")),
+            ("map", tr("Make the map"), tr("Run Interpolate with uncertainty with this model.")),
+        ):
+            button = self.buttons[name] = QtWidgets.QPushButton(text)
+            button.setToolTip(tip)
+
+    def _lay_out(self) -> None:
+        buttons, scroll = self.buttons, QtWidgets.QScrollArea()
+        scroll.setWidget(self.panel)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroll.setFixedWidth(16 * self.fontMetrics().height())
+        side, plots = QtWidgets.QVBoxLayout(), QtWidgets.QGridLayout()
+        side.addWidget(scroll, 1)
+        side.addLayout(_row(buttons["refit"], buttons["reset"]))
+        side.addWidget(self.scores)
+        self.plots = self.histogram, self.scatter, self.variogram, self.variogram_map
+        for number, plot in enumerate(self.plots):
+            plots.addWidget(plot, *divmod(number, 2))
+        middle, layout = QtWidgets.QHBoxLayout(), QtWidgets.QVBoxLayout(self)
+        middle.addLayout(side)
+        middle.addLayout(plots, 1)
+        pickers = (
+            tr("Samples"),
+            self.layers,
+            tr("Values"),
+            self.fields,
+            tr("Boundary"),
+            self.boundaries,
+        )
+        layout.addLayout(_row(*pickers))
+        layout.addLayout(middle, 1)
+        layout.addWidget(self.verdict)
+        left = buttons["leave_out"], buttons["put_back"], self.shows_preview
+        layout.addLayout(_row(*left, self.progress, None, buttons["save"], buttons["map"]))
+        self.resize(940, 700)

@@ -1,0 +1,164 @@
+"""The boxes in which a model is chosen, and its parameters are typed."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+from qgis.PyQt.QtCore import QLocale, pyqtSignal
+from qgis.PyQt.QtGui import QValidator
+from qgis.PyQt.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QVBoxLayout, QWidget
+
+from geogp_qgis.options import SPECS
+
+from ...processing_algorithms.compat import tr
+
+_KERNELS = (
+    *("exponential", "spherical", "matern32", "matern52", "gaussian", "matern", "circular"),
+    *("power-exponential", "wendland", "exponential + exponential", "exponential + matern32"),
+)
+_ORDER = ("range", "practical_range", "partial_sill", "azimuth", "ratio")
+_BOUNDS = {"azimuth": (-360.0, 360.0), "ratio": (1e-6, 1.0)}
+
+
+class NumberBox(QDoubleSpinBox):
+    """Four digits, of a number of any size. `typed` is sent only if the user changes them."""
+
+    typed = pyqtSignal(float, arguments=["value"])
+
+    def __init__(self, low: float, high: float) -> None:
+        super().__init__()
+        self._shown = ""
+        self.setDecimals(40)
+        self.setRange(low, high)
+        self.setKeyboardTracking(False)
+        self.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
+        self.valueChanged.connect(self._changed)
+
+    def textFromValue(self, value: float) -> str:
+        locale = QLocale(self.locale())
+        locale.setNumberOptions(QLocale.NumberOption.OmitGroupSeparator)
+        whole_digits = 1 + int(math.log10(abs(value))) if 1 <= abs(value) < 1e9 else 0
+        return locale.toString(value, "g", max(4, whole_digits))
+
+    def valueFromText(self, text: str | None) -> float:
+        """A comma is taken as the decimal mark only where it is one."""
+        try:
+            return float(str(text).replace(self.locale().decimalPoint(), "."))
+        except ValueError:
+            return math.nan
+
+    def validate(self, text: str | None, cursor: int) -> tuple[QValidator.State, str, int]:
+        is_fit = self.minimum() <= self.valueFromText(text) <= self.maximum()
+        state = QValidator.State.Acceptable if is_fit else QValidator.State.Intermediate
+        return state, text or "", cursor
+
+    def fixup(self, text: str | None) -> str:
+        """Qt would drop what it takes for a thousands mark, and make 15 of 1,5."""
+        return text or ""
+
+    def show_value(self, value: float) -> None:
+        is_being_typed = self.hasFocus() and self.text() != self._shown
+        if not is_being_typed:
+            self._shown = self.textFromValue(value)
+            self.setValue(value)
+
+    def _changed(self, value: float) -> None:
+        if self.textFromValue(value) != self._shown:
+            self._shown = self.textFromValue(value)
+            self.typed.emit(value)
+
+
+def _label(name: str, unit: str | None) -> str:
+    number, _, plain = name.rpartition(".")
+    known = {
+        "range": tr("Range"),
+        "practical_range": tr("Practical range"),
+        "partial_sill": tr("Partial sill"),
+        "nugget": tr("Nugget"),
+        "azimuth": tr("Azimuth (°)"),
+        "ratio": tr("Anisotropy ratio"),
+    }
+    text = known.get(plain, plain.replace("_", " ").capitalize())
+    return f"{number}: " * bool(number) + text + f" ({unit})" * (bool(unit) and "range" in plain)
+
+
+def _rank(name: str) -> tuple[bool, str, int]:
+    number, _, plain = name.rpartition(".")
+    return name == "nugget", number, (*_ORDER, plain).index(plain)
+
+
+class ModelPanel(QWidget):
+    """`chosen` is sent for a new kind of model, and `typed` with new values of its parameters."""
+
+    chosen = pyqtSignal(arguments=[])
+    typed = pyqtSignal(dict, arguments=["values"])
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lists: dict[str, QComboBox] = {}
+        self.boxes: dict[str, NumberBox] = {}
+        self._practical: dict[str, float] = {}  # each over its range
+        kinds, self._form, layout = QFormLayout(), QFormLayout(), QVBoxLayout(self)
+        for name, label, choices in (
+            ("transform", tr("Transform"), SPECS["transform"].choices),
+            ("kernel", tr("Kernel"), ("auto", *_KERNELS)),
+            ("anisotropy", tr("Anisotropy"), SPECS["anisotropy"].choices),
+        ):
+            box = self.lists[name] = QComboBox()
+            box.setSizeAdjustPolicy(
+                QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+            )
+            box.setMinimumContentsLength(14)
+            for choice in choices:
+                box.addItem(choice, choice)
+            box.currentIndexChanged.connect(lambda _: self.chosen.emit())
+            kinds.addRow(label, box)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addLayout(kinds)
+        layout.addLayout(self._form)
+        layout.addStretch()
+
+    def kinds(self) -> tuple[str, ...]:
+        return tuple(box.currentData() for box in self.lists.values())
+
+    def reset(self) -> None:
+        self.blockSignals(True)
+        for box in self.lists.values():
+            box.setCurrentIndex(0)
+        self.blockSignals(False)
+
+    def name_automatic(self, kinds: tuple[str, ...]) -> None:
+        for box, kind in zip(self.lists.values(), kinds):
+            box.setItemText(0, tr("auto: {}").format(kind))
+
+    def show_model(self, model: Any) -> None:
+        """With None, the boxes wait for one."""
+        for box in self.boxes.values():
+            box.setEnabled(model is not None)
+        if model is None:
+            return
+        values, self._practical = dict(model.parameters), {}
+        for name, reach in model.practical_ranges().items():
+            own = name.replace("range", "practical_range")
+            values[own], self._practical[own] = reach, reach / values[name]
+        if (values.keys(), model.unit) != (self.boxes.keys(), getattr(self, "_unit", None)):
+            self._make_boxes(sorted(values, key=_rank), model.unit)
+        for name, box in self.boxes.items():
+            box.show_value(values[name])
+
+    def _make_boxes(self, names: list[str], unit: str | None) -> None:
+        while self._form.rowCount():
+            self._form.removeRow(0)
+        self.boxes, self._unit = {}, unit
+        for name in names:
+            plain = name.rpartition(".")[2]
+            box = self.boxes[name] = NumberBox(*_BOUNDS.get(plain, (0.0, 1e100)))
+            box.typed.connect(partial(self._send, name))
+            if plain == "practical_range":
+                box.setToolTip(tr("The distance at which samples cease to tell of each other."))
+            self._form.addRow(_label(name, unit), box)
+
+    def _send(self, name: str, value: float) -> None:
+        self.typed.emit({name.replace("practical_", ""): value / self._practical.get(name, 1.0)})

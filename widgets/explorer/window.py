@@ -1,0 +1,330 @@
+"""The Explorer's window. It sends what the user chooses to the worker, and shows the answers."""
+
+from __future__ import annotations
+
+import queue
+from typing import Any
+
+import numpy as np
+from qgis import core
+from qgis.PyQt import QtWidgets
+from qgis.PyQt.QtCore import Qt, QTimer
+
+from geogp_qgis.errors import GeoGPError
+
+from ...processing_algorithms.compat import tr
+from . import findings
+from .features import Features, likely_field
+from .form import Form
+from .mapping import lasting_file, start_map
+from .preview import Preview
+from .worker import Request, Subject, Worker
+
+_POLL_MS, _AFTER_EDITS_MS = 20, 400
+
+
+class Explorer(Form):
+    """`trial` is the latest that was scored, and `automatic` that of the automatic model."""
+
+    def __init__(self, iface: Any) -> None:
+        super().__init__(iface.mainWindow())
+        self._iface, self.preview = iface, Preview()
+        self._workers: list[Worker] = []
+        self._layer: Any = None
+        self._request: Request | None = None
+        self._subject: Subject | None = None
+        self._typed: dict[str, float] = {}
+        self.is_busy = False
+        self._connect()
+        self._forget()
+
+    def _connect(self) -> None:
+        self._poll, self._after_edits = QTimer(self), QTimer(self)
+        self._poll.timeout.connect(self._take_answers)
+        self._after_edits.setSingleShot(True)
+        self._after_edits.timeout.connect(self._read_again)
+        self.layers.layerChanged.connect(self._change_layer)
+        self.fields.fieldChanged.connect(self._change_field)
+        self.boundaries.layerChanged.connect(self._read_again)
+        self.shows_preview.toggled.connect(self._toggle_preview)
+        self.panel.chosen.connect(self._refit)
+        self.panel.typed.connect(self._set_values)
+        self.variogram.dragged.connect(self._set_values)
+        self.variogram_map.turned.connect(self._turn)
+        for plot in (self.histogram, self.scatter):
+            plot.picked.connect(self._select_features)
+        for name, work in {
+            "refit": self._refit,
+            "reset": self._reset,
+            "leave_out": self._leave_out,
+            "put_back": self._put_back,
+            "save": self._save,
+            "map": self._map,
+        }.items():
+            self.buttons[name].clicked.connect(lambda _=False, work=work: work())
+
+    def showEvent(self, event: Any) -> None:
+        if not self._poll.isActive():
+            self._workers.append(Worker())
+            active = self._iface.activeLayer()
+            if active in map(self.layers.layer, range(self.layers.count())):
+                self.layers.setLayer(active)
+            self._poll.start(_POLL_MS)
+            self._change_layer(self.layers.currentLayer())
+
+    def closeEvent(self, event: Any) -> None:
+        if self._poll.isActive():
+            self._poll.stop()
+            self._workers[-1].ask(None)
+            self._watch(None)
+            self._subject = self._request = None
+            self._forget()
+
+    def shut_down(self) -> None:
+        """Before the library is unloaded from under the workers."""
+        self.close()
+        for worker in self._workers:
+            worker.join()
+
+    # What is explored
+
+    def _watch(self, layer: Any) -> None:
+        old, self._layer = self._layer, layer
+        for own, method in ((old, "disconnect"), (layer, "connect")):
+            if own is not None:
+                getattr(own.selectionChanged, method)(self._show_selection)
+                getattr(own.willBeDeleted, method)(self._lose_layer)
+                for signal in (
+                    own.dataChanged,
+                    own.layerModified,
+                    own.subsetStringChanged,
+                    own.crsChanged,
+                ):
+                    getattr(signal, method)(self._note_edit)
+
+    def _lose_layer(self) -> None:
+        self._layer = None
+
+    def _note_edit(self) -> None:
+        self.buttons["map"].setEnabled(False)
+        self._after_edits.start(_AFTER_EDITS_MS)
+
+    def _change_layer(self, layer: Any) -> None:
+        if not self._poll.isActive():
+            return
+        is_same = layer is not None and layer is self.fields.layer()
+        field = self.fields.currentField() if is_same else layer and likely_field(layer)
+        self._watch(layer)
+        self.fields.blockSignals(True)
+        self.fields.setLayer(layer)
+        self.fields.setField(field or "")
+        self.fields.blockSignals(False)
+        self._subject = None
+        self._change_field()
+
+    def _change_field(self) -> None:
+        self.panel.reset()
+        self._typed = {}
+        self._read(frozenset())
+
+    def _read_again(self) -> None:
+        self._read(self._subject.left_out if self._subject else frozenset())
+
+    def _read(self, left_out: frozenset[int]) -> None:
+        if not self._poll.isActive():
+            return
+        field, boundary = self.fields.currentField(), self.boundaries.currentLayer()
+        self._subject = None
+        if self._layer is not None and field:
+            outline = None if boundary is None else Features(boundary)
+            self._subject = Subject(Features(self._layer), field, outline, left_out)
+        self._forget()
+        self._ask()
+
+    def _forget(self) -> None:
+        self.survey: Any = None
+        self.trial: Any = None
+        self.automatic: Any = None
+        self._selected_ids: list[int] = []
+        for plot in self.plots:
+            plot.clear()
+        self.panel.show_model(None)
+        self.scores.clear()
+        self.preview.remove()
+        hint = tr("Choose a layer of points, and the column of its measured values.")
+        self.verdict.setPlainText("" if self._subject else hint)
+        self._set_busy(False)
+
+    def _leave_out(self) -> None:
+        if self._subject:
+            self._change_left_out(self._subject.left_out | set(self._selected_ids))
+
+    def _put_back(self) -> None:
+        self._change_left_out(frozenset())
+
+    def _change_left_out(self, ids: frozenset[int]) -> None:
+        self._subject = self._subject and self._subject._replace(left_out=ids)
+        self._forget()
+        self._ask()
+
+    # Which model is tried
+
+    def _refit(self) -> None:
+        self._typed = {}
+        self.panel.show_model(None)
+        self._ask()
+
+    def _reset(self) -> None:
+        self.panel.reset()
+        self._refit()
+
+    def _set_values(self, values: dict[str, float]) -> None:
+        from geogp_qgis.workflows.exploring import with_values
+
+        if self.trial is None or self.trial.choices[:-1] != self.panel.kinds():
+            return  # they are parameters of a model that is being replaced
+        typed = {**self.trial.model.parameters, **self._typed, **values}
+        try:
+            model = with_values(self.trial.model, typed)
+        except GeoGPError as error:
+            self.panel.show_model(with_values(self.trial.model, self._typed))
+            self.verdict.setHtml(findings.warning(str(error)))
+            return
+        self._typed = typed
+        for view in (self.panel, self.variogram, self.variogram_map):
+            view.show_model(model)
+        self._ask()
+
+    def _turn(self, azimuth: float) -> None:
+        self._set_values({name: azimuth for name in self.panel.boxes if name.endswith("azimuth")})
+
+    def _toggle_preview(self) -> None:
+        self.preview.remove()
+        self._ask()
+
+    # Asking, and the answers
+
+    def _ask(self) -> None:
+        self._request = None
+        if self._subject:
+            file = self.shows_preview.isChecked() and self.preview.new_file()
+            choices = (*self.panel.kinds(), tuple(self._typed.items()))
+            self._request = Request(self._subject, choices, file or None)
+            self._workers[-1].ask(self._request)
+        self._set_busy(self._request is not None)
+
+    def _set_busy(self, is_busy: bool) -> None:
+        self.is_busy = is_busy
+        self.progress.setVisible(is_busy)
+        self._enable_buttons()
+
+    def _enable_buttons(self) -> None:
+        request, left_out = self._request, self._subject.left_out if self._subject else ()
+        is_scored = bool(request and self.trial and self.trial.choices == request.choices)
+        self.scores.setEnabled(is_scored)
+        for name, is_enabled in {
+            "refit": self._typed,
+            "reset": self._typed or set(self.panel.kinds()) != {"auto"},
+            "leave_out": self._selected_ids,
+            "put_back": left_out,
+            "save": is_scored,
+            "map": is_scored and not self._after_edits.isActive(),
+        }.items():
+            self.buttons[name].setEnabled(bool(is_enabled))
+        self.buttons["put_back"].setText(tr("Put back") + f" {len(left_out):,}" * bool(left_out))
+
+    def _take_answers(self) -> None:
+        while True:
+            try:
+                request, kind, content = self._workers[-1].answers.get_nowait()
+            except queue.Empty:
+                return
+            is_latest = request is self._request
+            if request.subject != self._subject or self._layer is None:
+                continue
+            if kind == "survey":
+                self._show_survey(*content)
+            elif kind == "trial" and content[0].choices[:-1] == self.panel.kinds():
+                self._show_trial(content[0], content[1], is_latest)
+            elif kind == "preview" and is_latest:
+                file, scale = content
+                self.preview.show(
+                    file, scale, tr("{} preview").format(self.survey.name), self._layer
+                )
+            elif kind == "progress":
+                self.progress.setValue(round(100 * content[0]))
+                self.progress.setFormat(f"{tr(content[1])} %p%")
+            elif kind == "done" and is_latest:
+                self._set_busy(False)
+            elif kind in ("failed", "no preview") and is_latest:
+                self.preview.remove()
+                self.verdict.setHtml(findings.warning(content[0]))
+
+    def _show_survey(self, survey: Any, ids: np.ndarray, left_out: tuple[int, ...]) -> None:
+        self.survey, self._ids, self._left_out_numbers = survey, ids[survey.features], left_out
+        self.histogram.show_survey(survey)
+        self.verdict.setHtml(findings.statistics_line(survey))
+        self._show_selection()
+
+    def _show_trial(self, trial: Any, automatic: Any, is_latest: bool) -> None:
+        """During a drag the scores may be a step behind, but the curve is not set back."""
+        from geogp_qgis.workflows.exploring import as_chosen
+
+        self.trial, self.automatic = trial, automatic
+        self.scores.setText(findings.scores_table(trial, automatic, self.survey.unit))
+        self.verdict.setHtml(findings.verdict_text(self.survey, trial))
+        self.scatter.show_trial(self.survey, trial)
+        if is_latest:
+            self.panel.name_automatic(as_chosen(automatic.model)[:-1])
+            self.panel.show_model(trial.model)
+            self.variogram.show_trial(trial, automatic)
+            self.variogram_map.show_trial(trial)
+        self._enable_buttons()
+
+    # The selection, both ways
+
+    def _select_features(self, rows: np.ndarray, adds: bool) -> None:
+        if self._layer is not None:
+            ids = self._ids[np.isin(self.survey.samples, rows)].tolist()
+            self._layer.selectByIds(ids + self._layer.selectedFeatureIds() if adds else ids)
+
+    def _show_selection(self) -> None:
+        if self.survey is not None and self._layer is not None:
+            is_selected = np.isin(self._ids, self._layer.selectedFeatureIds())
+            self._selected_ids = self._ids[is_selected].tolist()
+            for plot in (self.histogram, self.scatter):
+                plot.select(np.unique(self.survey.samples[is_selected]))
+            self._enable_buttons()
+
+    # What leaves the window
+
+    def _map(self) -> None:
+        parameters = {"INPUT": self._layer, "FIELD": self.fields.currentField()}
+        parameters["MASK"] = self.boundaries.currentLayer()
+        parameters["LEAVE_OUT"] = " ".join(map(str, self._left_out_numbers))
+        try:
+            if self.trial is not self.automatic:
+                parameters["MODEL"] = lasting_file(self.trial.model)
+        except GeoGPError as error:
+            self.verdict.setHtml(findings.warning(str(error)))
+            return
+        self.shows_preview.setChecked(False)
+        self.dialog = start_map(parameters)
+
+    def _save(self) -> None:
+        model, home = self.trial.model, core.QgsProject.instance().homePath()
+        chooser = QtWidgets.QFileDialog(self, tr("Save the model"), home, "JSON (*.json)")
+        chooser.setAcceptMode(QtWidgets.QFileDialog.AcceptMode.AcceptSave)
+        chooser.setDefaultSuffix("json")
+        chooser.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        chooser.selectFile("model.json")
+        chooser.fileSelected.connect(lambda file: self._write(model, file))
+        chooser.open()
+
+    def _write(self, model: Any, file: str) -> None:
+        try:
+            model.save(file)
+        except GeoGPError as error:
+            self.verdict.setHtml(findings.warning(str(error)))
+        else:
+            self._iface.messageBar().pushSuccess("GeoGP", tr("The model is saved."))

@@ -1,0 +1,149 @@
+"""The Explorer's thread. It does all the reading and computing, so that the window never waits.
+
+It is a Python thread and keeps pyproj's objects to itself, as `job_thread` explains.
+"""
+
+from __future__ import annotations
+
+import gc
+import queue
+import threading
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from geogp_qgis.errors import Cancelled
+from geogp_qgis.options import Options
+from geogp_qgis.runtime import Job, advance, running, stage
+
+from ...processing_algorithms.inputs import Source
+from ...processing_algorithms.job_thread import failure_text
+from .features import Features
+
+
+class Subject(NamedTuple):
+    """What is explored. `left_out` holds ids of features."""
+
+    features: Features
+    field: str
+    boundary: Features | None
+    left_out: frozenset[int]
+
+
+class Request(NamedTuple):
+    """`choices` are those of the library's `Choices`. `preview` is a new file, if one is wanted."""
+
+    subject: Subject
+    choices: tuple
+    preview: str | None
+
+
+class Worker:
+    """Only the latest request counts. `answers` gets the request, a kind, and the content."""
+
+    def __init__(self) -> None:
+        self.answers: queue.SimpleQueue[tuple[Request, str, Any]] = queue.SimpleQueue()
+        self._requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
+        self._latest: Request | None = None
+        self._is_previewing = False
+        self._read: tuple[Any, Any] = (None, None)
+        self._explored: tuple[Any, Any, Any] = (None, None, None)
+        self._thread = threading.Thread(target=self._serve, name="geogp-explorer", daemon=True)
+        self._thread.start()
+
+    def ask(self, request: Request | None) -> None:
+        """None ends the thread."""
+        self._latest = request
+        self._requests.put(request)
+
+    def join(self) -> None:
+        self._thread.join()
+
+    def isCanceled(self) -> bool:
+        """Work that the next request needs too is finished, and so are the scores during a drag."""
+        latest, own = self._latest, self._serving
+        if latest is None or latest.subject != own.subject:
+            return True
+        is_automatic = self._explored[0] != own.subject or self._explored[2] is None
+        is_other_fit = latest.choices[:-1] != own.choices[:-1]
+        return latest is not own and not is_automatic and (is_other_fit or self._is_previewing)
+
+    def _serve(self) -> None:
+        while (request := self._requests.get()) is not None:
+            if request is self._latest:
+                self._serving, self._is_previewing = request, False
+                self._attempt(request)
+        self._read, self._explored = (None, None), (None, None, None)
+        gc.collect()
+
+    def _attempt(self, request: Request) -> None:
+        def tell(kind: str, *content: Any) -> None:
+            self.answers.put((request, kind, content))
+
+        job = Job(progress=partial(tell, "progress"), cancel=self.isCanceled, log=lambda _: None)
+        try:
+            with running(job):
+                self._answer(request, tell)
+        except Cancelled:
+            return
+        except BaseException as error:
+            tell("no preview" if self._is_previewing else "failed", failure_text(error))
+        tell("done")
+
+    def _points(self, subject: Subject) -> Any:
+        from geogp_qgis.workflows.long_tables import TELLING_FIELDS
+
+        from ...processing_algorithms import sources
+
+        if self._read[0] != subject[:2]:
+            source = Source(subject.features, subject.features.name, False, None)
+            layer = sources.read_points(source, [subject.field, *TELLING_FIELDS], self)
+            fetch = partial(sources.whole_features, source, self)
+            self._read = subject[:2], replace(layer, fetch=fetch)
+        return self._read[1]
+
+    def _explore(self, subject: Subject) -> tuple[Any, Any, tuple[int, ...]]:
+        """Also the features' ids, and the numbers of those that are left out."""
+        import numpy as np
+
+        from geogp_qgis.workflows.exploring import Exploration
+
+        from ...processing_algorithms import sources
+
+        points, ids = self._points(subject), np.array(subject.features.ids)
+        numbers = tuple((1 + np.flatnonzero(np.isin(ids, list(subject.left_out)))).tolist())
+        mask = subject.boundary and sources.read_polygons(
+            Source(subject.boundary, subject.boundary.name, True, None), self
+        )
+        advance(0.7)
+        options = Options(mask=mask, leave_out=numbers)
+        return Exploration(points, subject.field, options), ids, numbers
+
+    def _answer(self, request: Request, tell: Any) -> None:
+        from geogp_qgis.workflows.exploring import Choices
+
+        subject, choices = request.subject, Choices(*request.choices)
+        if self._explored[0] != subject:
+            self._explored = None, None, None  # to free its memory first
+            with stage(0.0, 0.3, "Reading"):
+                exploration, ids, numbers = self._explore(subject)
+            self._explored = subject, exploration, None
+            tell("survey", exploration.survey, ids, numbers)
+        _, exploration, automatic = self._explored
+        if automatic is None:
+            with stage(0.3, 0.8):
+                automatic = exploration.trial(Choices())
+            self._explored = subject, exploration, automatic
+        with stage(0.0, 0.9):
+            tell(
+                "trial",
+                automatic if choices == Choices() else exploration.trial(choices),
+                automatic,
+            )
+        self._is_previewing = True
+        if request.preview:
+            with stage(0.9, 1.0, "Previewing"):
+                tell(
+                    "preview", request.preview, exploration.preview(choices, Path(request.preview))
+                )
