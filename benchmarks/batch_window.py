@@ -6,9 +6,6 @@ Run it with the Python of QGIS: `python3 -m benchmarks.batch_window`.
 from __future__ import annotations
 
 import json
-import os
-import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from importlib import import_module
@@ -17,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from .common import ROOT, print_table, simulated
+from .common import print_table
+from .desktop import in_the_desktop
 
 POINTS = 100_000
 CANCEL_AFTER = (0.5, 2.0, 4.0, 6.0)
@@ -25,10 +23,12 @@ CANCEL_AFTER = (0.5, 2.0, 4.0, 6.0)
 
 def scenario(folder: Path) -> Iterator[Any]:
     """Within the desktop. Its steps run whenever the window takes events."""
-    steps, desktop = import_module("test_desktop"), import_module("qgis_desktop")
+    steps, desktop = import_module("desktop_steps"), import_module("qgis_desktop")
     dialog = yield from steps.from_the_toolbox(as_batch=True)
-    layer = {"INPUT": str(folder / "points.gpkg"), "FIELD": "v", "CELL_SIZE": 5}
-    steps.fill_row(dialog, {**layer, "OUTPUT_MEAN": str(folder / "mean.tif")})
+    layer = {"INPUT": str(folder / f"{POINTS}.gpkg"), "FIELD": "v", "CELL_SIZE": 5}
+    import_module("test_desktop").fill_row(
+        dialog, {**layer, "OUTPUT_MEAN": str(folder / "mean.tif")}
+    )
     ticks: list[float] = []
 
     def is_over() -> bool:
@@ -38,6 +38,8 @@ def scenario(folder: Path) -> Iterator[Any]:
 
     desktop.later(dialog.runButton().click)
     yield is_over
+    if not (folder / "mean.tif").exists():
+        raise RuntimeError(steps.log_of(dialog))
     stillest, delays = float(np.diff(ticks).max()), []
     for seconds in CANCEL_AFTER:
         yield desktop.a_moment()
@@ -52,20 +54,9 @@ def scenario(folder: Path) -> Iterator[Any]:
 
 
 def main() -> None:
-    from osgeo import gdal
     from qgis.core import Qgis
 
-    sys.path.insert(0, str(ROOT / "tests"))
-    with tempfile.TemporaryDirectory() as name:
-        folder, table = Path(name), f"{name}/points.csv"
-        np.savetxt(table, simulated(POINTS), delimiter=",", header="x,y,v", comments="")
-        reading = ["X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y", "AUTODETECT_TYPE=YES"]
-        gdal.VectorTranslate(
-            f"{name}/points.gpkg", gdal.OpenEx(table, gdal.OF_VECTOR, open_options=reading)
-        )
-        os.environ.update(import_module("qgis_host").install(folder))
-        import_module("qgis_desktop").play(folder, f"{__spec__.name}.scenario", folder, ROOT)
-        figures = json.loads((folder / "figures.json").read_text())
+    figures = in_the_desktop(f"{__spec__.name}.scenario", [POINTS])
     print_table(["QGIS", "Longest standstill (s)", "Cancel (s)"], [[Qgis.version(), *figures]])
 
 

@@ -61,7 +61,9 @@ def icon() -> QIcon:
 
 
 def wkt(crs: QgsCoordinateReferenceSystem) -> str | None:
-    return crs.toWkt(_WKT) if crs.isValid() else None
+    """None also for the placeholders that a GeoPackage stores when there is no CRS."""
+    text = crs.toWkt(_WKT) if crs.isValid() else None
+    return None if text and "undefined" in text[:40].lower() else text
 
 
 def new_field(name: str, kind: str) -> QgsField:

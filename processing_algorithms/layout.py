@@ -35,7 +35,8 @@ def arranged(
     topics, options, parameters = list(dict.fromkeys(TOPIC_OF.values())), list(_TOPIC_OF), []
     for name in sorted(by_option, key=lambda n: (topics.index(_TOPIC_OF[n]), options.index(n))):
         for parameter in by_option[name]:
-            parameter.setDescription(f"{tr(_TOPIC_OF[name])}: {parameter.description()}")
+            words = dict.fromkeys((tr(_TOPIC_OF[name]), parameter.description()))
+            parameter.setDescription(": ".join(words))
             # QGIS's model designer fails on a parameter that is both.
             parameter.setFlags(parameter.flags() | (ADVANCED if name in shown else HIDDEN))
             parameters.append(parameter)

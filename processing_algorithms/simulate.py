@@ -39,4 +39,6 @@ class Simulate(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         for_zones = ["zones", "zone_polygons"] * ("zones" in run.arguments)
-        return run.outputs(run.call("simulate", out=run.files("realizations", *for_zones)))
+        files = run.files("realizations", *for_zones)
+        visible = "zone_polygons" if "zone_polygons" in files else None
+        return run.outputs(run.call("simulate", out=files), visible)

@@ -107,22 +107,22 @@ class _KernelList(gui.QgsAbstractProcessingParameterWidgetWrapper):
     """Names to pick from, or an expression to type. It keeps the range's label up to date."""
 
     def createWidget(self) -> QComboBox:
-        self._box = QComboBox()
-        self._box.setEditable(True)
-        self._box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
-        self._box.addItems(["auto", *KERNELS])
-        self._box.setToolTip(self.parameterDefinition().toolTip())
-        self._box.currentTextChanged.connect(lambda _: self.widgetValueHasChanged.emit(self))
-        return self._box
+        box = QComboBox()  # not to be kept: QGIS wraps it anew, which voids this object
+        box.setEditable(True)
+        box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        box.addItems(["auto", *KERNELS])
+        box.setToolTip(self.parameterDefinition().toolTip())
+        box.currentTextChanged.connect(lambda _: self.widgetValueHasChanged.emit(self))
+        return box
 
     def setWidgetValue(self, value: Any, context: Any) -> None:
         text = core.QgsProcessingParameters.parameterAsString(
             self.parameterDefinition(), value, context
         )
-        self._box.setCurrentText(text)
+        self.wrappedWidget().setCurrentText(text)
 
     def widgetValue(self) -> str:
-        return self._box.currentText()
+        return self.wrappedWidget().currentText()
 
     def postInitialize(self, wrappers: list[Any]) -> None:
         named = {own.parameterDefinition().name().lower(): own for own in wrappers}

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from shapely.affinity import translate
 from shapely.geometry import Point, Polygon, box, mapping
 
 FOLDER = Path(__file__).resolve().parent.parent / "resources"
@@ -19,12 +20,10 @@ PLOTS = {
     "offices": box(0, 0, 120, 70),
     "car park": box(120, 0, 240, 70),
 }
-DETECTION_LIMIT = 25
+DETECTION_LIMIT = 40
 
 
 def _write(name: str, features: list[tuple[Any, dict[str, Any]]]) -> None:
-    from shapely.affinity import translate
-
     lines = [
         json.dumps(
             {"type": "Feature", "properties": facts, "geometry": mapping(translate(shape, *ORIGIN))}

@@ -31,5 +31,5 @@ def load_example(iface: Any) -> None:
     iface.setActiveLayer(boundary)
     iface.zoomToActiveLayer()
     iface.setActiveLayer(samples)
-    hint = tr("Open the Explorer, or Interpolate with uncertainty, and choose zinc.")
+    hint = tr("Open the Explorer, and choose zinc.")
     iface.messageBar().pushInfo("GeoGP", hint)

@@ -50,7 +50,11 @@ def fill(color: str, alpha: int = 255, outline: float = 0.0) -> str:
 
 
 def line(width: float) -> str:
-    return _layer("SimpleLine", line_color=_rgba(INK), line_width=width, joinstyle="round")
+    """A pale casing keeps it visible on dark ground."""
+    strokes = (_rgba("#ffffff", 70), width + 0.4), (_rgba(INK), width)
+    return "".join(
+        _layer("SimpleLine", line_color=a, line_width=b, joinstyle="round") for a, b in strokes
+    )
 
 
 def marker(color: str, size: float, shape: str = "circle") -> str:

@@ -84,7 +84,7 @@ def tell_reasons(choice: Choice) -> None:
 def _start_from(choice: Choice, problem: Problem) -> Covariance:
     if choice.has_structure is not False:
         return choice.covariance
-    if len(problem.data) < FEW_POINTS:
+    if len(problem.data) < FEW_POINTS or problem.options.keeps_weak_structure:
         warn(NO_STRUCTURE + " Any pattern in the map may be chance.")
         return choice.covariance
     if problem.data.covariate_names:

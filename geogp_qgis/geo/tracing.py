@@ -29,13 +29,30 @@ def check_tracer() -> None:
         raise GeoGPError(NO_TRACER)
 
 
-def spread_out(image: np.ndarray, is_known: np.ndarray) -> np.ndarray:
-    """Each other cell takes the value of the nearest known one."""
+def _nearest(is_known: np.ndarray) -> np.ndarray:
+    """(2, rows, columns): the row and column of the nearest known cell."""
     from scipy.ndimage import distance_transform_edt
 
-    if is_known.all():
-        return image
-    return image[tuple(distance_transform_edt(~is_known, None, False, True))]
+    return distance_transform_edt(~is_known, return_distances=False, return_indices=True)
+
+
+def spread_out(image: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+    """Each other cell takes the value of the nearest known one."""
+    return image[tuple(_nearest(is_known))]
+
+
+def _continued(image: np.ndarray) -> np.ndarray:
+    """With a margin. Next to the known cells the slopes go on, so that no line bends at an edge."""
+    image = np.pad(image.astype(float), _MARGIN, constant_values=np.nan)
+    is_empty = ~np.isfinite(image)
+    nearest = _nearest(~is_empty)[:, is_empty]
+    steps = nearest - np.array(np.nonzero(is_empty))
+    opposite = (nearest + steps).clip(0, np.array(image.shape)[:, None] - 1)
+    edge, inner = image[tuple(nearest)], image[tuple(opposite)]
+    has_slope = np.isfinite(inner) & (np.abs(steps).max(axis=0) <= 2 * _MARGIN)
+    ends = image[~is_empty].min(), image[~is_empty].max()
+    image[is_empty] = np.where(has_slope, 2 * edge - inner, edge).clip(*ends)
+    return image
 
 
 def _subdivided(image: np.ndarray, factor: int) -> np.ndarray:
@@ -60,7 +77,7 @@ class Tracer:
     def __init__(self, grid: Grid, image: np.ndarray, is_smoothed: bool = False) -> None:
         from contourpy import contour_generator
 
-        nodes = np.pad(spread_out(image.astype(float), np.isfinite(image)), _MARGIN, mode="edge")
+        nodes = _continued(image)
         factor = int(np.clip(np.sqrt(_SMOOTH_NODES / nodes.size), 1, _MOST_SUBDIVISIONS))
         if is_smoothed and factor > 1:
             nodes = _subdivided(nodes, factor)

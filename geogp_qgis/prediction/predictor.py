@@ -123,8 +123,9 @@ class Predictor:
         """A measurement like each of these samples, at its place."""
         return self._measured(self._normals(Places(samples.points, samples.covariates)), samples)
 
-    def draw(self, points: np.ndarray, covariates: np.ndarray, count: int) -> np.ndarray:
-        """(count, targets) conditional realisations."""
+    def draw(self, points: np.ndarray, covariates: np.ndarray, count: int, of_surface: bool = False) -> np.ndarray:
+        """(count, targets) conditional realisations; `of_surface` whatever the options say."""
+        is_surface = of_surface or self._is_surface
         if not self.method.is_joint or self.model.secondary:
             raise GeoGPError(
                 "Simulation needs one joint model of one field: choose the method auto, without "
@@ -137,19 +138,19 @@ class Predictor:
         )
         inform(f"The realizations are drawn {how}.")
         places, rng = Places(points, covariates), np.random.default_rng(self.options.seed)
-        drawn = self._posterior.draw(places, count, not self._is_surface, rng)
+        drawn = self._posterior.draw(places, count, not is_surface, rng)
         link, tail, factor = self.model.link, self.model.tail, self.model.variance_inflation
-        if isinstance(self.model.transform, Probit) and self._is_surface:
+        if isinstance(self.model.transform, Probit) and is_surface:
             return Chance(*self.model.limits).inverse(drawn)
-        if tail or (link.name != "none" and (self._is_surface or factor != 1)):
+        if tail or (link.name != "none" and (is_surface or factor != 1)):
             # Less or more variance would move the mean of an amount, which people sum.
             with stage(1.0, 1.0):
                 own = self._normals(places)
             centre, whole = own.centre, own.variance(with_noise=True)
-            more = self._from_tail(centre, whole) if self._is_surface else 0.0
-            variance = factor * own.variance(not self._is_surface)
+            more = self._from_tail(centre, whole) if is_surface else 0.0
+            variance = factor * own.variance(not is_surface)
             drawn += link.recentred(centre, whole, variance, more) - centre
-            if tail and not self._is_surface:
+            if tail and not is_surface:
                 for one in drawn:
                     one += (tail.centres(centre) - centre) * (rng.random(len(one)) < tail.share)
         return link.inverse(drawn)

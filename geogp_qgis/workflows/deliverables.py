@@ -29,7 +29,7 @@ from .outline import mapped_outline
 from .summaries import concern
 
 CLASSES = "threshold_classes"
-_CLASS_COLORS = {"beyond": "#cf3b2f", "uncertain": "#f3d77b", "within": "#8fc7a4"}
+_CLASS_COLORS = {"beyond": "#cf3b2f", "uncertain": "#f3d77b", "within": "#9ec9e2"}
 _INDEX_EVERY = 5
 
 Row = tuple[Any, dict[str, Any]]

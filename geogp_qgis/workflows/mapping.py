@@ -280,13 +280,14 @@ class Draft:
             self.staging.write_text(files["report"], page)
         if "model" in files:
             self.staging.write_text(files["model"], self.model.as_text())
+        veil = f"{self.subject} unsupported ({percentage(self.unsupported).lower()})"
         return Interpolation(
             files,
             self.model,
             self.method,
             self.scores,
             notes(),
-            {**self.titles, **self._shapes.titles},
+            {**self.titles, **self._shapes.titles, _VEIL: veil},
             scales,
             self.gap_scores,
             self.covariates,

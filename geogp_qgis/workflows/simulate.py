@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -94,6 +94,8 @@ def simulate(points: Any, field: str, out: Out, **options: Unpack[SimulateKeywor
                 raise cells.nothing_inside()
             samples.covariates.remark_on_range(samples.data, covariates, "the map")
             zones = polygons and ZoneTotals(polygons, cells, inside)
+            # Noise alone would average out, and make every sum look surer than it is.
+            settings = replace(settings, keeps_weak_structure=True)
             with stage(0.0, 0.3):
                 predictor = prepare(
                     samples.data, settings, grid.cells * cells.band_count, joint_for="Simulation"

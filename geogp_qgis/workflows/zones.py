@@ -113,7 +113,7 @@ class _Map:
 
     def __init__(self, cells: Cells, has_others: bool) -> None:
         data, grid = cells.samples.data, cells.grid
-        options = replace(cells.options, uncertainty="surface")
+        options = cells.options
         self._confidence = options.confidence
         self.name, self.spread = data.name, float(data.values.std())
         self._inside, (self._points,), self._covariates = cells.places(grid.whole)
@@ -121,7 +121,7 @@ class _Map:
             raise cells.nothing_inside()
         with details_last() as first, stage(0.0, 0.6):
             self.predictor = prepare(data, options, grid.cells, True, "The interval of a zone")
-            check, how = quick_check(Check.of(self.predictor, options.confidence))
+            check, how = quick_check(Check.of(self.predictor, options.confidence), self.predictor)
             verdict = judged(check, self.predictor.data, how)
             said = f"{self.name}: " * has_others + verdict.in_brief
             first.append(Note(said, is_warning=not verdict.is_sound))
@@ -156,7 +156,7 @@ class _Map:
         rows = np.searchsorted(self._inside, np.concatenate(some))
         count = _DRAWS if len(self.predictor.data) <= _MANY_SAMPLES else _FEWER_DRAWS
         with muted():
-            drawn = self.predictor.draw(self._points[rows], self._covariates[rows], count)
+            drawn = self.predictor.draw(self._points[rows], self._covariates[rows], count, of_surface=True)
         parts = np.split(drawn, np.cumsum([len(own) for own in some])[:-1], axis=1)
         figures, confidence = [], self._confidence
         for cells, chosen, draws in zip(members, some, parts):

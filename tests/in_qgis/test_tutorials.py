@@ -82,7 +82,8 @@ def the_farm_gets_a_lime_prescription(folder):
     for_controller = core.QgsVectorLayer(str(folder / "lime.shp"))
     assert for_controller.crs().authid() == "EPSG:4326"
     assert [own["rate"] for own in for_controller.getFeatures()] == [4, 2, 0]
-    assert for_controller.extent().toString(5) == boundary.extent().toString(5)
+    corners = [own.extent().toRectF().getCoords() for own in (for_controller, boundary)]
+    assert corners[0] == pytest.approx(corners[1], abs=1e-7)
 
     yield from ran("Suggest new samples…", "suggest", **farm, FIELD="pH", COUNT=5)
     assert named("pH suggested samples").labelsEnabled()
@@ -122,7 +123,7 @@ def the_menu_leads_to_every_tool_and_to_the_manual(folder):
         "Interpolate with uncertainty…", "first", INPUT=named("Meuse samples"), FIELD="zinc"
     )
     assert tree()[2]["zinc: Interpolate with uncertainty"][:2] == [
-        "zinc unsupported cells",
+        "zinc unsupported (49%)",
         "zinc mean",
     ]
 
@@ -135,7 +136,8 @@ def the_menu_leads_to_every_tool_and_to_the_manual(folder):
     kernels.setCurrentIndex(kernels.findText("exponential"))
     wrappers["RANGE"].wrappedWidget().setValue(100)
     assert wrappers["RANGE"].wrappedLabel().text().endswith("the practical range is 299.6")
-    dialog.setParameters({"FIELD": "zinc", "KERNEL": "spherical(range=50) + exponential"})
+    zinc = {"INPUT": named("Meuse samples"), "FIELD": "zinc"}
+    dialog.setParameters({**zinc, "KERNEL": "spherical(range=50) + exponential"})
     assert dialog.createProcessingParameters()["KERNEL"] == "spherical(range=50) + exponential"
     kernels.setCurrentText("matern32")
     for group in dialog.findChildren(QtWidgets.QGroupBox):
@@ -162,9 +164,9 @@ def the_menu_leads_to_every_tool_and_to_the_manual(folder):
     assert "lime" in manual.text.toPlainText()
 
     expert = yield from from_the_menu("Expert dialog", "Validate…")
-    expert.setParameters({"INPUT": named("Meuse samples"), "FIELD": "zinc"})
-    expert.mainWidget().wrappers["AZIMUTH"].wrappedWidget().setValue(77)
-    assert "longest along 77°" in (yield from press_run(expert))
+    expert.setParameters(zinc)
+    expert.mainWidget().wrappers["RANGE"].wrappedWidget().setValue(77)
+    assert "range 77 m" in (yield from press_run(expert))
 
 
 def editing_a_step_keeps_its_rare_parameters(folder):

@@ -20,7 +20,7 @@ from geogp_qgis.files.address import Address
 
 QUICK = {"kernel": "exponential", "transform": "log"}
 COARSE = {**QUICK, "cell_size": 100}
-RASTERS = ("mean", "sd", "lower", "upper")
+RASTERS = ("mean", "sd", "lower", "upper", "unsupported")
 OWN = {"samples", "boundary", "dem"}
 
 
@@ -201,7 +201,7 @@ def test_a_failure_at_the_last_table_changes_nothing(stop, project, monkeypatch)
         interpolate(project, "zinc", project, cell_size=150, kernel="spherical")
     assert snapshot(project, tables(project)) == before
     assert project.with_name("project_zinc_model.json").read_text() == model
-    assert len(list(project.parent.glob("*unsaved/*/zinc_*.gpkg"))) == 4 * is_fault
+    assert len(list(project.parent.glob("*unsaved/*/zinc_*.gpkg"))) == len(RASTERS) * is_fault
 
 
 def test_a_database_that_is_being_changed_is_found_first(project, monkeypatch):

@@ -21,9 +21,10 @@ def test_meuse_gives_four_correct_rasters(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {
         *(
             f"{name}.{kind}"
-            for name in ("mean", "sd", "lower", "upper", "exceedance")
+            for name in ("mean", "sd", "lower", "upper", "exceedance", "unsupported")
             for kind in ("tif", "qml")
         ),
+        "threshold_classes.gpkg",
         "model.json",
         "report.html",
     }
@@ -217,7 +218,7 @@ def test_the_reports_command_repeats_the_run(tmp_path, geogp):
         "target_crs": 32631,
     }
     page = interpolate(MEUSE, "zinc", tmp_path, **options).files["report"].read_text()
-    assert page.count("data:image/png") == 2 and "http" not in page
+    assert page.count("data:image/png") == 3 and "http" not in page
     first = read(tmp_path / "mean.tif")
     (tmp_path / "mean.tif").unlink()
     assert geogp(*shlex.split(html.unescape(page.split("<pre>")[1].split("</pre>")[0]))[1:])[0] == 0

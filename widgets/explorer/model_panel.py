@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis.PyQt.QtCore import QLocale, pyqtSignal
 from qgis.PyQt.QtGui import QValidator
-from qgis.PyQt.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QLabel, QVBoxLayout, QWidget
 
 from geogp_qgis.options import SPECS
 
@@ -100,6 +100,8 @@ class ModelPanel(QWidget):
         self.lists: dict[str, QComboBox] = {}
         self.boxes: dict[str, NumberBox] = {}
         self._practical: dict[str, float] = {}  # each over its range
+        self._unit: str | None = None
+        self._overruled = QLabel(tr("The typed ratio overrules that."))
         kinds, self._form, layout = QFormLayout(), QFormLayout(), QVBoxLayout(self)
         for name, label, choices in (
             ("transform", tr("Transform"), SPECS["transform"].choices),
@@ -117,6 +119,8 @@ class ModelPanel(QWidget):
             kinds.addRow(label, box)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addLayout(kinds)
+        layout.addWidget(self._overruled)
+        self._overruled.hide()
         layout.addLayout(self._form)
         layout.addStretch()
 
@@ -130,8 +134,15 @@ class ModelPanel(QWidget):
         self.blockSignals(False)
 
     def name_automatic(self, kinds: tuple[str, ...]) -> None:
-        for box, kind in zip(self.lists.values(), kinds):
-            box.setItemText(0, tr("auto: {}").format(kind))
+        """With no `kinds`, they are not known yet."""
+        for number, box in enumerate(self.lists.values()):
+            box.setItemText(0, tr("auto: {}").format(kinds[number]) if kinds else tr("auto"))
+
+    def _note_typed_shape(self, model: Any) -> None:
+        """A typed ratio may contradict the list."""
+        box = self.lists["anisotropy"]
+        is_rotated = any(own.values.get("ratio", 1) < 1 for own in model.kernel.structures)
+        self._overruled.setVisible(is_rotated and "isotropic" in box.currentText())
 
     def show_model(self, model: Any) -> None:
         """With None, the boxes wait for one."""
@@ -139,11 +150,12 @@ class ModelPanel(QWidget):
             box.setEnabled(model is not None)
         if model is None:
             return
+        self._note_typed_shape(model)
         values, self._practical = dict(model.parameters), {}
         for name, reach in model.practical_ranges().items():
             own = name.replace("range", "practical_range")
             values[own], self._practical[own] = reach, reach / values[name]
-        if (values.keys(), model.unit) != (self.boxes.keys(), getattr(self, "_unit", None)):
+        if (values.keys(), model.unit) != (self.boxes.keys(), self._unit):
             self._make_boxes(sorted(values, key=_rank), model.unit)
         for name, box in self.boxes.items():
             box.show_value(values[name])

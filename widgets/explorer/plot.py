@@ -107,7 +107,7 @@ class Plot(QWidget):
 
     def _draw_axes(self, painter: QPainter) -> None:
         box, line, written = self.frame, self.fontMetrics().height(), self.locale().toString
-        for value in ticks(self.limits[0], self.limits[1], int(box.width() / (3.2 * line))):
+        for value in ticks(self.limits[0], self.limits[1], int(box.width() / (2.4 * line))):
             x = self.at(value, 0).x()
             self.draw_line(painter, [QPointF(x, box.top()), QPointF(x, box.bottom())], pen(GRID))
             painter.setPen(pen(TEXT))

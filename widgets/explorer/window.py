@@ -149,6 +149,7 @@ class Explorer(Form):
         for plot in self.plots:
             plot.clear()
         self.panel.show_model(None)
+        self.panel.name_automatic(())
         self.scores.clear()
         self.preview.remove()
         hint = tr("Choose a layer of points, and the column of its measured values.")
