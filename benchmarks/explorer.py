@@ -24,11 +24,13 @@ CHOICES = (
     ("anisotropy", "rotated"),
     ("transform", "normal-score"),
 )
+PAUSE = 0.3  # seconds between changes, so that each interrupts a preview
 NUGGETS = ("0.05", "0.2", "0.3")
 
 
 def _timed(explorer: Any, act: Callable[[], Any], gaps: list[float]) -> Generator[Any, None, float]:
-    """Until the scores are those of the change. The preview may still be under way."""
+    """Until the scores are those of the change."""
+    yield import_module("qgis_desktop").a_moment(PAUSE)
     ticks = [time.perf_counter()]
 
     def is_scored() -> bool:
@@ -59,7 +61,6 @@ def scenario(folder: Path) -> Iterator[Any]:
             chosen.append(
                 (yield from _timed(explorer, partial(steps.choose, explorer, *choice), gaps))
             )
-        print(chosen, typed, gaps, file=open("/tmp/d/ex.log", "a"))
         rows.append(
             [f"{size:,}", first, max(typed), float(np.median(chosen)), max(chosen), max(gaps)]
         )

@@ -123,7 +123,9 @@ class Predictor:
         """A measurement like each of these samples, at its place."""
         return self._measured(self._normals(Places(samples.points, samples.covariates)), samples)
 
-    def draw(self, points: np.ndarray, covariates: np.ndarray, count: int, of_surface: bool = False) -> np.ndarray:
+    def draw(
+        self, points: np.ndarray, covariates: np.ndarray, count: int, of_surface: bool = False
+    ) -> np.ndarray:
         """(count, targets) conditional realisations; `of_surface` whatever the options say."""
         is_surface = of_surface or self._is_surface
         if not self.method.is_joint or self.model.secondary:

@@ -195,7 +195,8 @@ class Exploration:
             predictor = Predictor(
                 model, self._data, self._options, self._method, True, is_automatic
             )
-            outcome, how = quick_check(Check.of(predictor, self._options.confidence), predictor)
+            check = replace(Check.of(predictor, self._options.confidence), scores_jointly=False)
+            outcome, how = quick_check(check, predictor)
             trial = Trial(
                 choices,
                 model,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -156,7 +156,9 @@ class _Map:
         rows = np.searchsorted(self._inside, np.concatenate(some))
         count = _DRAWS if len(self.predictor.data) <= _MANY_SAMPLES else _FEWER_DRAWS
         with muted():
-            drawn = self.predictor.draw(self._points[rows], self._covariates[rows], count, of_surface=True)
+            drawn = self.predictor.draw(
+                self._points[rows], self._covariates[rows], count, of_surface=True
+            )
         parts = np.split(drawn, np.cumsum([len(own) for own in some])[:-1], axis=1)
         figures, confidence = [], self._confidence
         for cells, chosen, draws in zip(members, some, parts):

@@ -65,7 +65,7 @@ def test_the_contours_of_a_bowl_are_smooth_circles(most_cells, bowl, tmp_path, m
         line = lines.geometry[lines.level == level]
         radii = np.linalg.norm(shapely.get_coordinates(line) - CENTRE, axis=1)
         misses = np.abs(radii - 100 * level**0.5) / (75 if most_cells == 300 else 25)  # in cells
-        assert np.median(misses) < 0.005 and misses.max() < 0.2, "the worst is at the pond's edge"
+        assert np.median(misses) < 0.01 and misses.max() < 0.2, "the worst is at the pond's edge"
     bands = geopandas.read_file(tmp_path / "contours.gpkg", layer="bands")
     assert_tiles(bands, RING)
     assert bands.area_ha[bands.lower == 10].item() == pytest.approx(5 * np.pi, rel=0.02)

@@ -54,6 +54,9 @@ class Form(QtWidgets.QWidget):
             QtWidgets.QProgressBar(),
             QtWidgets.QCheckBox(tr("Preview")),
         )
+        policy = self.progress.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)  # or each change would lay the window out anew
+        self.progress.setSizePolicy(policy)
         self.shows_preview.setChecked(True)
         self.shows_preview.setToolTip(tr("A coarse map of the ground that the samples support."))
         self.buttons = {}

@@ -20,7 +20,7 @@ from .mapping import lasting_file, start_map
 from .preview import Preview
 from .worker import Request, Subject, Worker
 
-_POLL_MS, _AFTER_EDITS_MS = 20, 400
+_POLL_MS, _AFTER_EDITS_MS = 10, 400
 
 
 class Explorer(Form):
@@ -235,6 +235,10 @@ class Explorer(Form):
         self.buttons["put_back"].setText(tr("Put back") + f" {len(left_out):,}" * bool(left_out))
 
     def _take_answers(self) -> None:
+        fraction, label = self._workers[-1].progress
+        if self.is_busy and self.progress.value() != (percent := 5 * round(20 * fraction)):
+            self.progress.setFormat(f"{tr(label)} %p%")
+            self.progress.setValue(percent)
         while True:
             try:
                 request, kind, content = self._workers[-1].answers.get_nowait()
@@ -252,9 +256,6 @@ class Explorer(Form):
                 self.preview.show(
                     file, scale, tr("{} preview").format(self.survey.name), self._layer
                 )
-            elif kind == "progress":
-                self.progress.setValue(round(100 * content[0]))
-                self.progress.setFormat(f"{tr(content[1])} %p%")
             elif kind == "done" and is_latest:
                 self._set_busy(False)
             elif kind in ("failed", "no preview") and is_latest:

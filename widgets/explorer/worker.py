@@ -21,6 +21,8 @@ from ...processing_algorithms.inputs import Source
 from ...processing_algorithms.job_thread import failure_text
 from .features import Features
 
+_PAUSE_SECONDS = 0.15  # before a preview, in case another change follows
+
 
 class Subject(NamedTuple):
     """What is explored. `left_out` holds ids of features."""
@@ -45,8 +47,9 @@ class Worker:
     def __init__(self) -> None:
         self.answers: queue.SimpleQueue[tuple[Request, str, Any]] = queue.SimpleQueue()
         self._requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
+        self.progress = 0.0, ""
         self._latest: Request | None = None
-        self._is_previewing = False
+        self._is_previewing, self._asked = False, threading.Event()
         self._read: tuple[Any, Any] = (None, None)
         self._explored: tuple[Any, Any, Any] = (None, None, None)
         self._thread = threading.Thread(target=self._serve, name="geogp-explorer", daemon=True)
@@ -55,6 +58,7 @@ class Worker:
     def ask(self, request: Request | None) -> None:
         """None ends the thread."""
         self._latest = request
+        self._asked.set()
         self._requests.put(request)
 
     def join(self) -> None:
@@ -71,17 +75,21 @@ class Worker:
 
     def _serve(self) -> None:
         while (request := self._requests.get()) is not None:
+            self._asked.clear()
             if request is self._latest:
                 self._serving, self._is_previewing = request, False
                 self._attempt(request)
         self._read, self._explored = (None, None), (None, None, None)
         gc.collect()
 
+    def _note_progress(self, fraction: float, label: str) -> None:
+        self.progress = fraction, label
+
     def _attempt(self, request: Request) -> None:
         def tell(kind: str, *content: Any) -> None:
             self.answers.put((request, kind, content))
 
-        job = Job(progress=partial(tell, "progress"), cancel=self.isCanceled, log=lambda _: None)
+        job = Job(progress=self._note_progress, cancel=self.isCanceled, log=lambda _: None)
         try:
             with running(job):
                 self._answer(request, tell)
@@ -142,7 +150,7 @@ class Worker:
                 automatic,
             )
         self._is_previewing = True
-        if request.preview:
+        if request.preview and not self._asked.wait(_PAUSE_SECONDS):
             with stage(0.9, 1.0, "Previewing"):
                 tell(
                     "preview", request.preview, exploration.preview(choices, Path(request.preview))
