@@ -32,6 +32,6 @@ def _forget_library() -> None:
 
 def classFactory(iface: Any) -> Any:
     _load_library()
-    from .widgets.plugin import GeoGPPlugin
+    from .widgets import plugin  # in this form QGIS notes both modules, and unloads them
 
-    return GeoGPPlugin(iface, after_unload=_forget_library)
+    return plugin.GeoGPPlugin(iface, after_unload=_forget_library)

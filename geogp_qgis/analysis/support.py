@@ -30,7 +30,7 @@ class Support:
     """A place is supported if its prediction removes half of the variance that could be mapped.
 
     So is one that is no farther from the samples than they are from each other, by Tukey's fence,
-    since the held-out scores speak for it (after Meyer and Pebesma 2021).
+    since the held-out scores speak for it.
     """
 
     def __init__(self, predictor: Predictor) -> None:

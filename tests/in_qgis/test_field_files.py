@@ -195,9 +195,11 @@ def test_a_series_loads_on_one_colour_scale(results, project, tmp_path):
     outputs = run_and_load(
         "interpolatefields", **job, FIELDS=["result"], OUTPUT_FOLDER=str(tmp_path)
     )
-    layers = [own for own in project.mapLayers().values() if isinstance(own, core.QgsRasterLayer)]
+    (group,) = project.layerTreeRoot().findGroups()
+    veils, layers = ([node.layer() for node in group.children()[own::2]] for own in (0, 1))
+    assert all("unsupported" in veil.name() for veil in veils)
     names = [f"result (2021-{month}-01) mean" for month in ("03", "06", "09")]
-    assert sorted(layer.name() for layer in layers) == names
+    assert [layer.name() for layer in layers] == names
     ends = {
         (own.renderer().classificationMin(), own.renderer().classificationMax()) for own in layers
     }

@@ -116,15 +116,14 @@ def test_zones_of_several_fields_tile_the_boundary():
     assert "mean_elev" in layer.fields().names() and "OUTPUT_PRESCRIPTION" not in made
 
 
-def test_a_geopackages_placeholder_is_no_crs(tmp_path):
+def test_a_geopackages_placeholder_is_no_crs():
     points, values = survey(side=50)
     layer = memory_layer(points, values)
-    name = 'GEOGCS["Undefined geographic SRS",DATUM["unknown",SPHEROID["unknown",6378137,298.257223563]],'
-    layer.setCrs(
-        core.QgsCoordinateReferenceSystem.fromWkt(
-            f'{name}PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433]]'
-        )
+    placeholder = (
+        'GEOGCS["Undefined geographic SRS",DATUM["unknown",SPHEROID["unknown",6378137,298.257]],'
+        'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433]]'
     )
+    layer.setCrs(core.QgsCoordinateReferenceSystem.fromWkt(placeholder))
     run("fit", log := Log(), INPUT=layer, FIELD="v", OUTPUT_MODEL=TEMPORARY)
     assert layer.crs().isValid() and "have no CRS" in log.text
 
