@@ -11,6 +11,7 @@ from geogp_qgis.errors import Cancelled, GeoGPError
 
 from . import parameters as make
 from .compat import HELP_SCHEME, ROOT, for_batch_dialog, icon, make_findable, tr
+from .destinations import is_named
 from .inputs import Inputs
 from .layout import arranged, is_hidden
 from .packages import missing_packages
@@ -178,6 +179,10 @@ class Algorithm(core.QgsProcessingAlgorithm):
         if unseen := inputs.set_but_hidden():
             feedback.pushInfo(tr("Also set, from outside the usual dialog: {}.").format(unseen))
         try:
-            return for_batch_dialog(self.execute(Run(inputs, arguments, feedback)), feedback)
+            results = self.execute(Run(inputs, arguments, feedback))
         except (GeoGPError, Cancelled) as error:
             raise core.QgsProcessingException(str(error)) from None
+        for output in self.destinationParameterDefinitions():
+            if output.name() not in results and is_named(inputs, output.name()):
+                feedback.pushWarning(tr("{} is not made. {}").format(output.name(), output.help()))
+        return for_batch_dialog(results, feedback)

@@ -36,6 +36,12 @@ def requested(inputs: Inputs, key: str) -> Request | None:
     return Request(key, str(text), project, name) if text and is_defined else None
 
 
+def is_named(inputs: Inputs, key: str) -> bool:
+    """Whether the user has given this output a place, unlike the dialog's temporary one."""
+    request = requested(inputs, key)
+    return request is not None and request.text != core.QgsProcessing.TEMPORARY_OUTPUT
+
+
 def with_path(inputs: Inputs, request: Request) -> Request:
     """A temporary output gets its file, and a bare name its extension.
 

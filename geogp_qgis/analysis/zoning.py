@@ -22,7 +22,7 @@ def zone_centres(values: np.ndarray, count: int, seed: int) -> np.ndarray:
     fits = []
     for rows in (evenly, *rng.integers(len(some), size=(_STARTS, count))):
         checkpoint()
-        fits.append(kmeans(some, np.unique(some[rows], axis=0), thresh=1e-6)[0])
+        fits.append(kmeans(some, some[rows], thresh=1e-6)[0])
     best = min(fits, key=lambda centres: np.square(vq(some, centres)[1]).sum())
     return best[np.argsort(best[:, 0])] * spread + middle
 

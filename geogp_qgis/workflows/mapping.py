@@ -202,6 +202,9 @@ class Draft:
             with stage(fitted - 0.1, fitted, "Checking"):
                 verdict += self._check(predictor, support, "report" in files)
         self.model, self.method = predictor.model, predictor.method.name
+        for scales in self.model.scales()[: "local_range" in files]:
+            factor = scales["practical_range"] / scales["range"]
+            inform(f"The practical range is {factor:.2g} times the local range.")
         with rasters.tile_store(
             next(iter(files.destinations.values())),
             cells.grid,

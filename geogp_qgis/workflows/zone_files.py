@@ -17,6 +17,7 @@ from ..geo.crs import to_wkt
 from ..geo.shapes import moved
 from ..geo.space import Space
 from ..report.page import number
+from ..runtime import warn
 from ..writing.shape_output import Shapes, write_shapes
 from .destinations import Out, output_files
 
@@ -36,7 +37,7 @@ def _is_free(shapefile: Path) -> bool:
     return names == _SHORT_COLUMNS and end.startswith(b"\r")
 
 
-def shapefile_beside(zones: Destination) -> Path:
+def _shapefile_beside(zones: Destination) -> Path:
     """Nobody has named it, so it must hold nothing of the user's."""
     stem = zones.file.stem
     stem += f"_{zones.table}".replace("/", "_").replace("\\", "_") * (zones.table != stem)
@@ -49,10 +50,14 @@ def zone_files(out: Out | None, subject: str, inputs: Sequence[Input], has_rates
         if Address.of(out).file.suffix.lower() not in (".gpkg", ".shp"):
             raise GeoGPError(f"{out}: zones are written to a file. End its name in .gpkg or .shp.")
         out = {"zones" if Address.of(out).is_geopackage else "prescription": out}
-        if has_rates and "zones" in out:
-            own = output_files(out, _FILES, subject, inputs).destinations["zones"]
-            out = {"zones": Address(own.file, own.table).spelled(False)}
-            out["prescription"] = str(shapefile_beside(own))
+        if "zones" in out:
+            beside = _shapefile_beside(
+                output_files(out, _FILES, subject, inputs).destinations["zones"]
+            )
+            if has_rates:
+                out = {**out, "prescription": beside}
+            elif beside.exists():
+                warn(f"{beside.name} is an earlier prescription, and is not updated without rates.")
     files = output_files(out, _FILES, subject, inputs)
     if "prescription" in files and files["prescription"].suffix != ".shp":
         raise GeoGPError(f"{files['prescription'].name} is to be a shapefile. End it in .shp.")

@@ -64,7 +64,9 @@ def test_dialogs_are_short_and_every_parameter_has_help():
     for algorithm in algorithms():
         definitions = algorithm.parameterDefinitions()
         on_top = [
-            d for d in definitions if not d.isDestination() and not d.flags() & (d.FlagAdvanced | d.FlagHidden)
+            d
+            for d in definitions
+            if not d.isDestination() and not d.flags() & (d.FlagAdvanced | d.FlagHidden)
         ]
         assert len(on_top) <= 9 and all(d.help() for d in definitions)
         assert (

@@ -100,6 +100,8 @@ def test_a_second_run_renews_the_legend_and_joins_the_group(project, tmp_path):
     with pytest.raises(core.QgsProcessingException, match="being edited"):
         run("interpolate", **QUICK, CONTOURS=300, **files)
     bands.rollBack()
+    run("interpolate", log := Log(), **QUICK, **files)
+    assert "OUTPUT_BANDS is not made" in log.text
     with pytest.raises(core.QgsProcessingException, match="outputs are skipped"):
         run("interpolate", **QUICK, CONTOURS=300, OUTPUT_MEAN=TEMPORARY)
 

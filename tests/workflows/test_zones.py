@@ -128,11 +128,20 @@ def test_a_prescription_is_also_a_shapefile_in_wgs_84(samples, tmp_path, geogp):
         == [3, 1.5]
     )
     assert controller.to_crs(UTM).symmetric_difference(own).area.max() < 0.01
+    assert (
+        "lime_2.shp is an earlier prescription" in geogp(*words, f"--out={tmp_path}/lime.gpkg")[2]
+    )
     assert geogp(*words, f"--out={boundary}")[0] == 2, "it is an input"
     assert geogp(*words, "--rates", 1, 2, f"--out={points}")[0] == 0
     assert (tmp_path / "soil_v_zones.shp").exists() and len(
         geopandas.read_file(points, layer="soil")
     ) == 120
+
+
+def test_more_zones_than_cells(samples):
+    result = zones(samples, "v", count=6, mask=SQUARE, **{**QUICK, "cell_size": 500})
+    assert_tiles(result.geometries, SQUARE)
+    assert "no ground for zone" in log_of(result, True)
 
 
 def test_ground_that_is_left_out_or_guessed_is_said(samples):
