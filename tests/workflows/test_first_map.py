@@ -118,6 +118,20 @@ def test_below_turns_the_threshold_round(samples, tmp_path):
         interpolate(samples, "v", tmp_path, below=True)
 
 
+@pytest.mark.parametrize("option", ["below", "mask_unsupported"])
+def test_tiles_are_not_resumed_under_another_meaning(option, samples, tmp_path):
+    out = {"exceedance": tmp_path / "chance.tif"}
+    options = {"threshold": 10, "resume": True, **WIDE, **MODEL}
+    labels = []
+    with pytest.raises(geogp_qgis.Cancelled):
+        watching = {
+            "progress": lambda _, own: labels.append(own),
+            "cancel": lambda: "Writing" in labels,
+        }
+        interpolate(samples, "v", out, **options, **watching)
+    assert "starts again" in log_of(interpolate(samples, "v", out, **options, **{option: True}))
+
+
 def test_nothing_is_below_a_floor(samples):
     rain = samples.assign(v=(samples.v - 10).clip(0))
     below, above = (

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 
 from geogp_qgis import GeoGPError, predict, zones
+from geogp_qgis.geo.partition import partition
 
 SQUARE = shapely.box(*ORIGIN, *(ORIGIN + 1000))
 # Two paddocks, one with a pond.
@@ -36,12 +37,12 @@ def assert_tiles(shapes, outline, least=0.0):
 def test_zones_of_a_slope_are_strips(samples):
     slope = samples.assign(v=(samples.geometry.x - ORIGIN[0]) / 100 + samples.v / 1000)
     options = {"mask": SQUARE, "trend": "linear", "cell_size": 20, "transform": "none"}
-    result = zones(slope, "v", breaks=[2.01, 7.01, 50], rates=[3, 2, 0, 9], **options)
+    result = zones(slope, "v", breaks=[-50, 2.01, 7.01], rates=[9, 3, 2, 0], **options)
     table = result.table
-    assert table["zone"] == [1, 2, 3] and table["rate"] == [3, 2, 0]
+    assert table["zone"] == [2, 3, 4] and table["rate"] == [3, 2, 0]
     assert table["area_ha"] == pytest.approx([20, 50, 30], abs=0.05)
     assert table["mean"] == pytest.approx([1.01, 4.51, 8.51], abs=0.01)
-    assert "no ground for zone 4" in log_of(result, True) and "add up to 160" in log_of(result)
+    assert "no ground for zone 1" in log_of(result, True) and "add up to 160" in log_of(result)
     assert zones(slope, "v", count=4, **options).breaks == pytest.approx([2.5, 5, 7.5], abs=0.2)
 
 
@@ -136,6 +137,18 @@ def test_a_prescription_is_also_a_shapefile_in_wgs_84(samples, tmp_path, geogp):
     assert (tmp_path / "soil_v_zones.shp").exists() and len(
         geopandas.read_file(points, layer="soil")
     ) == 120
+
+
+def test_a_small_patch_joins_its_longest_neighbour():
+    def areas(*regions):
+        boxes = [[shapely.box(*own) for own in region] for region in regions]
+        found = partition(shapely.box(0, 0, 10, 10), boxes, 15, shapely.area)
+        return [own.area for own in found.zones], found.reassigned
+
+    # The notch borders on the left half for 2, and on the right half for 8.
+    assert areas([(5, 0, 10, 10)], [(5, 4, 8, 6)]) == ([50, 50, 0], 6)
+    # Once the thin strip is gone, the two small sides are one patch that is large enough.
+    assert areas([(1, 0, 1.1, 10), (2.1, 0, 10, 10)]) == ([21, 79], pytest.approx(1))
 
 
 def test_more_zones_than_cells(samples):
