@@ -4,7 +4,10 @@ BIN := .venv/bin
 # For test-qgis-newer: trixie has QGIS 3.40, and forky (Debian testing) has 3.44.
 DEBIAN_SUITE ?= trixie
 # These show statistics, which an older NumPy does not change.
-LONG_SIMULATIONS := wholly_censored or stripes or usual_substitutes or twenty_of_noise or too_large
+LONG_SIMULATIONS := wholly_censored or stripes or usual_substitutes or twenty_of_noise or too_large \
+	or test_amounts or test_uneven_ground or test_bad_measurements or test_value_limits
+# These are of the library more than of QGIS, so beside the installed version the newer skips them.
+SAME_IN_ANY_QGIS := test_true_scores or test_natural_values or version_1_models
 SHIPPED := geogp_qgis processing_algorithms widgets __init__.py
 
 .PHONY: demo zip test test-library test-qgis test-qgis-newer lint bench bench-quick peers
@@ -27,23 +30,24 @@ zip:
 
 # With NEWER set, the newer QGIS is tested beside the installed one.
 test: test-library
-	$(MAKE) --no-print-directory --jobs 2 test-qgis $(if $(NEWER),test-qgis-newer)
+	$(MAKE) --no-print-directory --jobs 2 test-qgis $(if $(NEWER),test-qgis-newer) \
+		NEWER_TESTS='not ($(SAME_IN_ANY_QGIS))'
 
 test-library: .venv/dev
 	$(BIN)/pytest -n auto --dist worksteal tests/core tests/workflows
 
-# Runs the QGIS tests with the Python $(1). They need the pyproj that crashes on Qt's threads, which
-# is no package of Debian's.
+# Runs the QGIS tests that match $(2) with the Python $(1). They need the pyproj that crashes on Qt's
+# threads, which is no package of Debian's.
 define qgis_tests
 version=$$($(1) -c 'import sys; print(*sys.version_info[:2], sep=".")'); \
 test -d .venv/pyproj-3.7.2-$$version || $(BIN)/pip install --quiet --no-deps --only-binary :all: \
 	--python-version $$version --target .venv/pyproj-3.7.2-$$version pyproj==3.7.2 certifi \
 	|| test -z "$(REQUIRE_QGIS)"; \
-$(1) -m pytest -p no:cacheprovider tests/in_qgis
+$(1) -m pytest -p no:cacheprovider tests/in_qgis -k '$(2)'
 endef
 
 test-qgis-newer: .venv/dev
-	@set -e; $(call qgis_tests,bash tools/in_debian.sh $(DEBIAN_SUITE) python3)
+	@set -e; $(call qgis_tests,bash tools/in_debian.sh $(DEBIAN_SUITE) python3,$(NEWER_TESTS))
 
 # The core runs too, on that Python's older NumPy and SciPy. With REQUIRE_QGIS, no QGIS is a failure.
 test-qgis: .venv/dev

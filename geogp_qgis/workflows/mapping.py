@@ -305,7 +305,9 @@ def _warn_of_leftovers(out: PathLike, field: str, unmade: set[str]) -> None:
         made_as = {table.description: table.name for table in tables(Path(out))}
         found = [made_as.get(description(name, field)) for name in sorted(unmade)]
     else:
-        files = (name + (".gpkg" if name in _TRACED else ".tif") for name in sorted(unmade))
+        files = (
+            name + (".gpkg" if name in _TRACED else ".tif") for name in sorted(unmade - {"bands"})
+        )
         found = [name for name in files if (Path(out) / name).exists()]
     for name in filter(None, found):
         warn(f"{name} in {out} is from an earlier run, and is not updated by this one.")

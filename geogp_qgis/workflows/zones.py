@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import limits
-from ..analysis.holdout import Check, quick_check
-from ..analysis.support import Support
-from ..analysis.zoning import interval_of, margins, zone_centres
+from ..analysis.zoning import margins, zone_centres
 from ..errors import GeoGPError
 from ..files.outputs import Outputs, folder_names
 from ..files.staging import Staging
@@ -24,15 +22,14 @@ from ..geo.tracing import Tracer, check_tracer
 from ..model.model import Model
 from ..options import Options
 from ..reading.sources import read_points
-from ..report.page import number, percentage
-from ..report.verdict import judged
-from ..runtime import Note, details_last, inform, muted, notes, stage, warn
+from ..report.page import number
+from ..runtime import Note, inform, notes, stage, warn
 from ..signatures import command
 from ..writing.shape_output import Shapes
 from .cells import Cells
 from .destinations import Out, job_inputs
+from .field_map import FieldMap
 from .job import started
-from .modelling import prepare
 from .outline import mapped_outline
 from .samples import Samples
 from .selection import wanted_fields
@@ -45,9 +42,6 @@ if TYPE_CHECKING:
 
 _USUAL_COUNT, _USUAL_LEAST_SHARE = 3, 1 / 200
 _CELLS, _MOST_REFINEMENT = 40_000, 50
-_DRAWN_CELLS, _FEWEST_DRAWN_CELLS = 2000, 150  # in all, and for a zone
-_DRAWS, _FEWER_DRAWS, _MANY_SAMPLES = 400, 100, 20_000
-_WORTH_A_WARNING = 0.1  # as a share of unsupported cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,69 +102,8 @@ def _cells(each: list[Samples]) -> list[Cells]:
     return [first, *others]
 
 
-class _Map:
-    """One field's `mean`, for each cell of the grid."""
-
-    def __init__(self, cells: Cells, has_others: bool) -> None:
-        data, grid = cells.samples.data, cells.grid
-        options = cells.options
-        self._confidence = options.confidence
-        self.name, self.spread = data.name, float(data.values.std())
-        self._inside, (self._points,), self._covariates = cells.places(grid.whole)
-        if not len(self._inside):
-            raise cells.nothing_inside()
-        with details_last() as first, stage(0.0, 0.6):
-            self.predictor = prepare(data, options, grid.cells, True, "The interval of a zone")
-            check, how = quick_check(Check.of(self.predictor, options.confidence), self.predictor)
-            verdict = judged(check, self.predictor.data, how)
-            said = f"{self.name}: " * has_others + verdict.in_brief
-            first.append(Note(said, is_warning=not verdict.is_sound))
-        cells.remark_on_range()
-        self.mean = np.full(grid.cells, np.nan)
-        with stage(0.6, 1.0, "Predicting"):
-            self._predict()
-
-    def _predict(self) -> None:
-        self.mean[self._inside], held = Support(self.predictor).means(
-            self._points, self._covariates
-        )
-        if share := 1 - held.mean():
-            (warn if share > _WORTH_A_WARNING else inform)(
-                f"{percentage(share)} of the area is not supported by the samples of "
-                f"'{self.name}', so the zones are a guess there."
-            )
-
-    def summary(self, members: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
-        """(3, zones): each zone's average and its bounds. `members` are numbers of cells.
-
-        The bounds come from joint draws at some of the cells, as departures from their mean.
-        """
-        most = max(_DRAWN_CELLS // len(members), _FEWEST_DRAWN_CELLS)
-        rng = np.random.default_rng(self.predictor.options.seed)
-        some = [
-            own
-            if len(own) <= most
-            else own[((np.arange(most) + rng.random(most)) * len(own) / most).astype(int)]
-            for own in members
-        ]
-        rows = np.searchsorted(self._inside, np.concatenate(some))
-        count = _DRAWS if len(self.predictor.data) <= _MANY_SAMPLES else _FEWER_DRAWS
-        with muted():
-            drawn = self.predictor.draw(
-                self._points[rows], self._covariates[rows], count, of_surface=True
-            )
-        parts = np.split(drawn, np.cumsum([len(own) for own in some])[:-1], axis=1)
-        figures, confidence = [], self._confidence
-        for cells, chosen, draws in zip(members, some, parts):
-            mean = np.average(self.mean[cells], weights=weights[cells])
-            errors = np.average(draws - self.mean[chosen], axis=1, weights=weights[chosen])
-            bounds = (mean + interval_of(errors, confidence)).clip(*self.predictor.model.limits)
-            figures.append([mean, *bounds])
-        return np.transpose(figures)
-
-
 def _regions(
-    maps: list[_Map], cells: Cells, count: int, is_known: np.ndarray
+    maps: list[FieldMap], cells: Cells, count: int, is_known: np.ndarray
 ) -> tuple[list[list[Any]], tuple[float, ...]]:
     """As `partition` takes them; and the breaks, if there is one field."""
     grid, breaks = cells.grid, cells.options.breaks
@@ -217,6 +150,19 @@ def _divided(outline: Any, regions: list[list[Any]], ground: GroundArea, cells: 
     return found.zones
 
 
+def _warn_of_bare_ground(outline: Any, cells: Cells, ground: GroundArea) -> None:
+    if cells.options.mask is None:
+        if cells.options.rates:
+            warn("No boundary is given, so the rates may reach onto other land. Give it as mask.")
+        return
+    boundary = ground.hectares(cells.areas[0].shape_in(cells.grid.crs))
+    if (bare := boundary - ground.hectares(outline)) > 1e-3 * boundary:
+        warn(
+            f"{number(bare, 3)} ha of the boundary are in no zone: they lie outside the extent, "
+            "another mask, the search radius or a covariate."
+        )
+
+
 def _members(shapes: list[Any], cells: Cells, is_known: np.ndarray) -> list[np.ndarray]:
     """The cells of each zone. One that slips between their centres gets the nearest."""
     grid, known, members = cells.grid, np.flatnonzero(is_known), []
@@ -231,7 +177,11 @@ def _members(shapes: list[Any], cells: Cells, is_known: np.ndarray) -> list[np.n
 
 
 def _table(
-    maps: list[_Map], shapes: dict[int, Any], cells: Cells, ground: GroundArea, is_known: np.ndarray
+    maps: list[FieldMap],
+    shapes: dict[int, Any],
+    cells: Cells,
+    ground: GroundArea,
+    is_known: np.ndarray,
 ) -> dict[str, list[Any]]:
     members = _members(list(shapes.values()), cells, is_known)
     weights = ground.scale_at(cells.grid.centres(cells.grid.whole))
@@ -280,7 +230,7 @@ def zones(
                 )
             for index, own in enumerate(grids):
                 with stage(0.05 + 0.6 * index / len(grids), 0.05 + 0.6 * (index + 1) / len(grids)):
-                    maps.append(_Map(own, len(grids) > 1))
+                    maps.append(FieldMap(own, len(grids) > 1))
             is_known = np.isfinite([own.mean for own in maps]).all(0).reshape(cells.grid.rows, -1)
             if not is_known.any():
                 raise cells.nothing_inside()
@@ -312,14 +262,3 @@ def zones(
                 {"zones": f"{subject} {'prescription' if settings.rates else 'zones'}"},
                 {"zones": style},
             )
-
-
-def _warn_of_bare_ground(outline: Any, cells: Cells, ground: GroundArea) -> None:
-    if cells.options.mask is None:
-        return
-    boundary = ground.hectares(cells.areas[0].shape_in(cells.grid.crs))
-    if (bare := boundary - ground.hectares(outline)) > 1e-3 * boundary:
-        warn(
-            f"{number(bare, 3)} ha of the boundary are in no zone: they lie outside the extent, "
-            "another mask, the search radius or a covariate."
-        )

@@ -207,6 +207,24 @@ def the_selection_goes_both_ways_and_the_layer_is_followed(folder):
     yield lambda: explorer.trial is not None and explorer.survey.values.min() == -40
     assert explorer.survey.values.max() < edges[-2]
     assert "Suspect values" in explorer.verdict.toPlainText()
+    layer.changeAttributeValue(30, 0, 10.0)
+    layer.commitChanges()  # which may give features other ids
+    yield a_moment(0.6)
+    yield from settled(explorer)
+    assert explorer.survey.values.max() == edges[-1]
+    layer.selectByIds([20])
+    for name in ("leave_out", "put_back"):
+        explorer.buttons[name].click()
+    yield from settled(explorer)
+    assert explorer.trial.scores.count == 146
+
+    # A typed sill would mean something else under the transform that skewed values get.
+    type_in(explorer.panel.boxes["partial_sill"], "7")
+    layer.startEditing()
+    for feature in layer.getFeatures("v IS NOT NULL"):
+        layer.changeAttributeValue(feature.id(), 0, float(np.exp(2 * feature["v"] - 20)))
+    yield lambda: explorer.trial is not None and explorer.trial.model.transform.name == "log"
+    assert explorer.trial is explorer.automatic
     layer.rollBack()
     yield a_moment(0.6)
     yield from settled(explorer)
@@ -261,7 +279,15 @@ def the_window_works_while_the_worker_does(folder):
     explorer.fields.setField("lead")
     yield from settled(explorer)
     assert explorer.trial.model.field == "lead"
+    core.QgsProject.instance().clear()
+    yield a_moment()
+    assert explorer.trial is None
+    example()
+    explorer.fields.setField("lead")
+    yield from settled(explorer)
+    assert "lead preview" in tree()
     explorer.close()
+    yield a_moment()
     assert "lead preview" not in tree()
 
     held.clear()

@@ -37,7 +37,8 @@ def test_each_trial_is_what_the_map_of_its_model_gives(kind, tmp_path):
         typed = exploration.trial(fitted.choices._replace(values=values))
         exploration.preview(typed.choices, tmp_path / "preview.tif")
     assert typed.model.parameters == {**fitted.model.parameters, **dict(values)}
-    assert typed.model.transform is fitted.model.transform is automatic.model.transform
+    assert typed.model.transform == automatic.model.transform
+    assert fitted.model.transform is automatic.model.transform or kind == "present"
     assert (
         bool(typed.variograms) == (kind != "present")
         and np.isfinite(read(tmp_path / "preview.tif")).any()

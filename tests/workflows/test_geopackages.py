@@ -41,7 +41,7 @@ def project(tmp_path):
     assert snapshot(file, OWN) == before and is_sound(file)
 
 
-def test_four_rasters_join_the_samples_and_a_second_run_replaces_them(project, tmp_path):
+def test_the_rasters_join_the_samples_and_a_second_run_replaces_them(project, tmp_path):
     interpolate(project, "zinc", dict.fromkeys(RASTERS, project), **QUICK, cell_size=30)
     shared = interpolate(project, "zinc", dict.fromkeys(RASTERS, project), **COARSE).files
     apart = interpolate(MEUSE, "zinc", tmp_path / "apart", **COARSE).files
@@ -51,7 +51,7 @@ def test_four_rasters_join_the_samples_and_a_second_run_replaces_them(project, t
         with rasterio.open(shared.source(name)) as table, rasterio.open(apart[name]) as tiff:
             np.testing.assert_array_equal(table.read(), tiff.read())
             assert (table.transform, table.crs) == (tiff.transform, tiff.crs)
-    assert query(project, "SELECT count(*) FROM gpkg_2d_gridded_tile_ancillary") == [(5,)]
+    assert query(project, "SELECT count(*) FROM gpkg_2d_gridded_tile_ancillary") == [(6,)]
     assert {path.name for path in tmp_path.iterdir()} == {"project.gpkg", "apart"}
 
 

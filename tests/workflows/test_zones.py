@@ -166,6 +166,7 @@ def test_ground_that_is_left_out_or_guessed_is_said(samples):
     assert f"{100 - sum(result.table['area_ha']):.3g} ha of the boundary are in no zone" in log_of(
         result, True
     )
+    assert "No boundary is given" in log_of(zones(samples, "v", rates=[1, 0], **QUICK), True)
     result = zones(samples, "v", mask=SQUARE.buffer(600), **QUICK)
     assert "not supported by the samples of 'v'" in log_of(result, True)
 

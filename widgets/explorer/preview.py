@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from qgis import core
+from qgis.PyQt.QtCore import QTimer
 
 from ...processing_algorithms.layer_tree import place_under
 from ...processing_algorithms.styling import apply_scale
+
+
+def _remove_layer(layer_id: str) -> None:
+    project = core.QgsProject.instance()
+    if project.mapLayer(layer_id) is not None:
+        project.removeMapLayer(layer_id)
 
 
 class Preview:
@@ -43,5 +51,7 @@ class Preview:
                     old.unlink()
 
     def remove(self) -> None:
-        if self.layer is not None:
-            core.QgsProject.instance().removeMapLayer(self._id)
+        """In a moment: QGIS may be removing layers just now, and crashes if asked meanwhile."""
+        if self._id:
+            QTimer.singleShot(0, partial(_remove_layer, self._id))
+        self._id = ""

@@ -23,6 +23,11 @@ from .worker import Request, Subject, Worker
 _POLL_MS, _AFTER_EDITS_MS = 10, 400
 
 
+def _form_of(model: Any) -> tuple[str, ...]:
+    """What gives the parameters their meaning."""
+    return (str(model.transform), *(own.name for own in model.kernel.structures))
+
+
 class Explorer(Form):
     """`trial` is the latest that was scored, and `automatic` that of the automatic model."""
 
@@ -94,6 +99,8 @@ class Explorer(Form):
             if own is not None:
                 getattr(own.selectionChanged, method)(self._show_selection)
                 getattr(own.willBeDeleted, method)(self._lose_layer)
+                for signal in (own.committedFeaturesAdded, own.committedFeaturesRemoved):
+                    getattr(signal, method)(self._note_new_ids)
                 for signal in (
                     own.dataChanged,
                     own.layerModified,
@@ -108,6 +115,16 @@ class Explorer(Form):
     def _note_edit(self) -> None:
         self.buttons["map"].setEnabled(False)
         self._after_edits.start(_AFTER_EDITS_MS)
+
+    def _note_new_ids(self) -> None:
+        """Saving gives added features their ids, and renumbers a shapefile."""
+        if self._subject and self._subject.left_out:
+            self._put_back()
+            self._tell(tr("The layer's features were saved anew, so all samples are put back."))
+        self._note_edit()
+
+    def _tell(self, text: str) -> None:
+        self._iface.messageBar().pushWarning("GeoGP", text)
 
     def _change_layer(self, layer: Any) -> None:
         if not self._poll.isActive():
@@ -191,7 +208,7 @@ class Explorer(Form):
             self.panel.show_model(with_values(self.trial.model, self._typed))
             self.verdict.setHtml(findings.warning(str(error)))
             return
-        self._typed = typed
+        self._typed, self._typed_for = typed, _form_of(model)
         for view in (self.panel, self.variogram, self.variogram_map):
             view.show_model(model)
         self._ask()
@@ -247,7 +264,7 @@ class Explorer(Form):
             is_latest = request is self._request
             if request.subject != self._subject or self._layer is None:
                 continue
-            if kind == "survey":
+            if kind == "survey" and self.survey is None:
                 self._show_survey(*content)
             elif kind == "trial" and content[0].choices[:-1] == self.panel.kinds():
                 self._show_trial(content[0], content[1], is_latest)
@@ -272,6 +289,10 @@ class Explorer(Form):
         """During a drag the scores may be a step behind, but the curve is not set back."""
         from geogp_qgis.workflows.exploring import as_chosen
 
+        if self._typed and trial.choices.values and _form_of(trial.model) != self._typed_for:
+            self._tell(tr("These samples call for another model, so the typed values are dropped."))
+            self._refit()
+            return
         self.trial, self.automatic = trial, automatic
         self.scores.setText(findings.scores_table(trial, automatic, self.survey.unit))
         self.verdict.setHtml(findings.verdict_text(self.survey, trial))

@@ -136,9 +136,9 @@ class Worker:
             self._explored = None, None, None  # to free its memory first
             with stage(0.0, 0.3, "Reading"):
                 exploration, ids, numbers = self._explore(subject)
-            self._explored = subject, exploration, None
-            tell("survey", exploration.survey, ids, numbers)
+            self._explored, self._numbering = (subject, exploration, None), (ids, numbers)
         _, exploration, automatic = self._explored
+        tell("survey", exploration.survey, *self._numbering)
         if automatic is None:
             with stage(0.3, 0.8):
                 automatic = exploration.trial(Choices())
