@@ -12,6 +12,7 @@ from qgis.PyQt.QtCore import QCoreApplication, QDate, QDateTime, QMetaType, QTim
 from qgis.PyQt.QtGui import QIcon
 
 from geogp_qgis.files.address import Address
+from geogp_qgis.files.geopackage import is_placeholder
 
 ROOT = Path(__file__).parent.parent
 HELP_SCHEME = "geogp-help"
@@ -61,9 +62,8 @@ def icon() -> QIcon:
 
 
 def wkt(crs: QgsCoordinateReferenceSystem) -> str | None:
-    """None also for the placeholders that a GeoPackage stores when there is no CRS."""
     text = crs.toWkt(_WKT) if crs.isValid() else None
-    return None if text and "undefined" in text[:40].lower() else text
+    return None if text and is_placeholder(text) else text
 
 
 def new_field(name: str, kind: str) -> QgsField:

@@ -92,3 +92,7 @@ def read(path):
 
 def column(layer, name):
     return [feature[name] for feature in layer.getFeatures()]
+
+
+def legend(layer):
+    return [own.label() for own in layer.renderer().legendSymbolItems()]

@@ -34,6 +34,11 @@ class Table(NamedTuple):
         return self.description.startswith(MARK)
 
 
+def is_placeholder(wkt: str) -> bool:
+    """Whether it is what a GeoPackage stores when there is no CRS."""
+    return "undefined" in wkt[:40].lower()
+
+
 def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 

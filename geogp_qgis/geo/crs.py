@@ -8,6 +8,7 @@ from typing import Any
 import pyproj
 
 from ..errors import GeoGPError
+from ..files.geopackage import is_placeholder
 
 # This placeholder is how a GeoPackage says that it has no CRS.
 NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]'
@@ -37,7 +38,7 @@ def to_wkt(crs: Any) -> str:
 
 def defined(wkt: str | None) -> str | None:
     """None for the placeholders that GeoPackage stores when there is no CRS."""
-    return None if not wkt or "undefined" in wkt[:40].lower() else to_wkt(wkt)
+    return None if not wkt or is_placeholder(wkt) else to_wkt(wkt)
 
 
 @lru_cache(maxsize=64)

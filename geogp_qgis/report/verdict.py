@@ -87,15 +87,15 @@ def judged(outcome: Outcome, data: Dataset, how: str, gaps: GapCheck | None = No
     headline = f"predictions are {skill_word(scores.r2)}, and their uncertainty is {honesty}."
     is_well = scores.r2 >= 0.25 and honesty != "understated"
     unit = "" if data.value_unit else f", in the units of '{data.name}'"
+    near = " near the samples" if gaps else ""
     lines = [
-        f"The typical error is {with_unit(scores.rmse, data)}{unit}.",
+        f"The typical error{near} is {with_unit(scores.rmse, data)}{unit}.",
         f"Checked by {how}, the predictions explain {max(scores.r2, 0):.0%} of the variation.",
         f"The {100 * level:g}% intervals held {scores.coverage:.0%} of {count:,} held-out values.",
     ]
     if gaps:
         more, line, is_well_there = _gap_verdict(gaps, data)
         headline, is_well = f"Near the samples the {headline} {more}", is_well and is_well_there
-        lines[0] = lines[0].replace("error is", "error near the samples is")
         lines.append(line)
     else:
         headline = f"The {headline}"

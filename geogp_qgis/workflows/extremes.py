@@ -10,11 +10,6 @@ from ..runtime import inform, warn
 from ..writing.tile_store import TileStore
 
 
-def _extreme(store: TileStore, name: str, side: int) -> float:
-    """A raster's greatest value, or on the `side` -1 its least."""
-    return store.extremes(name)[side > 0]
-
-
 def _suggest_limits(store: TileStore, names: list[str], predictor: Predictor) -> None:
     """Where the map passes a usual limit that no sample does. Only the user knows if it may."""
     values, options = predictor.data.values, predictor.options
@@ -25,7 +20,7 @@ def _suggest_limits(store: TileStore, names: list[str], predictor: Predictor) ->
     ends += [("maximum", top, "upper", 1) for top in CEILINGS if top / 2 < values.max() <= top]
     for option, end, bound, side in ends:
         for name in (own for own in ("mean", bound) if own in names):
-            reach = _extreme(store, name, side)
+            reach = store.extremes(name)[side > 0]
             if side * (reach - end) > 0 and getattr(options, option) == "auto":
                 what = name if name == "mean" else f"{name} bound"
                 inform(
@@ -37,7 +32,7 @@ def _suggest_limits(store: TileStore, names: list[str], predictor: Predictor) ->
 
 def remark_on_extremes(store: TileStore, names: list[str], predictor: Predictor) -> None:
     values = predictor.data.values
-    largest = max(side * _extreme(store, "mean", side) for side in (-1, 1))
+    largest = max(map(abs, store.extremes("mean")))
     if largest > np.abs(values).max() + 5 * np.ptp(values):
         warn(
             f"The mean reaches {largest:.3g}, far beyond the samples. Distrust it away from them; "

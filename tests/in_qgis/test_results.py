@@ -16,6 +16,7 @@ from qgis_layers import (
     Log,
     column,
     drawn,
+    legend,
     memory_layer,
     read,
     run,
@@ -23,10 +24,6 @@ from qgis_layers import (
 )
 
 QUICK = {**ZINC, "KERNEL": "exponential", "TRANSFORM": 2, "CELL_SIZE": 50}
-
-
-def legend(layer):
-    return [own.label() for own in layer.renderer().legendSymbolItems()]
 
 
 def test_dialogs_have_at_most_twenty_advanced_parameters_by_topic():

@@ -9,6 +9,7 @@ from qgis import core, utils
 from qgis.PyQt import QtWidgets
 from qgis.PyQt.QtCore import QUrl
 from qgis_desktop import a_moment, play
+from qgis_layers import legend
 
 
 def added(folder, name, title):
@@ -24,10 +25,6 @@ def added(folder, name, title):
 def named(name):
     (layer,) = core.QgsProject.instance().mapLayersByName(name)
     return layer
-
-
-def legend(layer):
-    return [own.label() for own in layer.renderer().legendSymbolItems()]
 
 
 def ran(entry, name, **parameters):

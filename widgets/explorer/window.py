@@ -275,7 +275,7 @@ class Explorer(Form):
                 )
             elif kind == "done" and is_latest:
                 self._set_busy(False)
-            elif kind in ("failed", "no preview") and is_latest:
+            elif kind == "failed" and is_latest:
                 self.preview.remove()
                 self.verdict.setHtml(findings.warning(content[0]))
 

@@ -96,7 +96,7 @@ class Worker:
         except Cancelled:
             return
         except BaseException as error:
-            tell("no preview" if self._is_previewing else "failed", failure_text(error))
+            tell("failed", failure_text(error))
         tell("done")
 
     def _points(self, subject: Subject) -> Any:
