@@ -1,10 +1,11 @@
-"""What a release offers. Run as a script, it records that in `data/release/`.
+"""What the releases offer. Run as a script, it records that in `data/release/`.
 
-The record is made from the release's own code, and never from later code:
+A record is made from the release's own code, and never from later code:
 
-    .venv/bin/python tests/release.py tables
     PYTHONPATH=RELEASE_CHECKOUT .venv/bin/python tests/release.py library
     PYTHONPATH=RELEASE_CHECKOUT QGIS_PYTHON tests/release.py toolbox
+
+`tables` and `models` made the version 1 models of 0.1.0. `saved_models.py` has the later ones.
 """
 
 import inspect
@@ -18,6 +19,8 @@ import numpy as np
 import geogp_qgis
 
 RECORD = Path(__file__).parent / "data" / "release"
+# Where each release's record is, within that folder.
+RELEASES = {"0.1.0": "", "0.2.0": "0.2.0/"}
 MEUSE = RECORD.parent / "meuse.csv"
 RD = {"crs": "EPSG:28992"}
 HELD_OUT = slice(None, None, 9)
@@ -46,24 +49,33 @@ def recorded(name):
     return json.loads((RECORD / f"{name}.json").read_text(encoding="utf-8"))
 
 
-def predictions(kind, folder, **changes):
-    """By the saved model, at every ninth row of its table, from the other rows."""
-    table, field, reading, _ = MODELS[kind]
+def in_every_release(name, part=None):
+    """Rows of the release, a key of this record of it, and what that holds."""
+    records = {version: recorded(folder + name) for version, folder in RELEASES.items()}
+    return [
+        (version, key, content)
+        for version, record in records.items()
+        for key, content in (record[part] if part else record).items()
+    ]
+
+
+def held_out_predictions(table, field, model, folder, **options):
+    """By a saved model, at every ninth row of a table, from the other rows."""
     header, *rows = table.read_text().splitlines()
     held_out = rows[HELD_OUT]
     del rows[HELD_OUT]
     for name, part in (("known.csv", rows), ("at.csv", held_out)):
         (folder / name).write_text("\n".join([header, *part]))
-    content = {**recorded(f"models/{kind}"), **changes}
-    (folder / "model.json").write_text(json.dumps(content))
     result = geogp_qgis.predict(
-        folder / "known.csv",
-        field,
-        folder / "at.csv",
-        model=folder / "model.json",
-        **reading,
+        folder / "known.csv", field, folder / "at.csv", model=model, **options
     )
     return {name: column.tolist() for name, column in result.columns.items()}
+
+
+def predictions(kind, folder, **changes):
+    table, field, reading, _ = MODELS[kind]
+    (folder / "model.json").write_text(json.dumps({**recorded(f"models/{kind}"), **changes}))
+    return held_out_predictions(table, field, folder / "model.json", folder, **reading)
 
 
 def expected(kind):
@@ -146,7 +158,7 @@ def toolbox(algorithms):
     }
 
 
-def _write(name, content):
+def write(name, content):
     """One line for each entry of the second level, so that the file can be read and searched."""
     groups = [
         f'"{key}": {{\n'
@@ -174,18 +186,27 @@ def _make_tables():
         np.savetxt(RECORD / f"{name}.csv", table, "%.2f", ",", header=header, comments="")
 
 
-def _record_library():
-    from geogp_qgis.commands import COMMANDS
-
+def _record_models():
     for kind, (table, field, reading, fitting) in MODELS.items():
         geogp_qgis.fit(table, field, RECORD / "models" / f"{kind}.json", **reading, **fitting)
     with tempfile.TemporaryDirectory() as folder:
-        _write("predictions", {kind: predictions(kind, Path(folder)) for kind in MODELS})
+        write("predictions", {kind: predictions(kind, Path(folder)) for kind in MODELS})
         plain = {kind: predictions(kind, Path(folder), variance_inflation=1) for kind in MODELS}
-    _write("uninflated", {k: {"mean": v["mean"], "sd": v["sd"]} for k, v in plain.items()})
-    _write("flags", flags())
-    _write(
-        "python",
+    write("uninflated", {k: {"mean": v["mean"], "sd": v["sd"]} for k, v in plain.items()})
+
+
+def _record_library():
+    import released_jobs
+
+    from geogp_qgis.commands import COMMANDS
+
+    folder = RELEASES[geogp_qgis.__version__]
+    with tempfile.TemporaryDirectory() as out:
+        jobs = {job: released_jobs.surface(job, Path(out) / job) for job in released_jobs.JOBS}
+    write(f"{folder}outputs", jobs)
+    write(f"{folder}flags", flags())
+    write(
+        f"{folder}python",
         {
             "names": {"geogp_qgis": geogp_qgis.__all__, "kernels": geogp_qgis.kernels.__all__},
             "signatures": {name: signature(item) for name, item in callables().items()},
@@ -198,8 +219,14 @@ def _record_library():
 def _record_toolbox():
     from processing_algorithms.provider import ALGORITHMS
 
-    _write("toolbox", toolbox(kind().create() for kind in ALGORITHMS))
+    algorithms = (kind().create() for kind in ALGORITHMS)
+    write(f"{RELEASES[geogp_qgis.__version__]}toolbox", toolbox(algorithms))
 
 
 if __name__ == "__main__":
-    {"tables": _make_tables, "library": _record_library, "toolbox": _record_toolbox}[sys.argv[1]]()
+    {
+        "tables": _make_tables,
+        "models": _record_models,
+        "library": _record_library,
+        "toolbox": _record_toolbox,
+    }[sys.argv[1]]()

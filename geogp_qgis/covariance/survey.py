@@ -17,7 +17,8 @@ class BarrierCount(NamedTuple):
 
     def __str__(self) -> str:
         counts = {"line": self.lines, "polygon": self.polygons}
-        return " and ".join(f"{n:,} {noun}{'s' * (n > 1)}" for noun, n in counts.items() if n)
+        parts = (f"{n:,} {noun}{'s' * (n > 1)}" for noun, n in counts.items() if n)
+        return " and ".join(parts) or "an unknown number"
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ FORMAT = "geogp-model"
 # model gets the lowest that holds it, for older readers.
 VERSION = 6
 _EFFECT_KEYS = {DRIFT: (), CLASS: ("line", "weight"), NUMBER: Effect._fields[1:]}
+_END_KEYS = ("below", "above", "reach")
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
 
@@ -160,7 +161,7 @@ def _read_additions(content: dict[str, Any], axes: Axes, transform: Transform) -
     if own := content.get("gap_model"):
         noise = Nugget(_number(own, "nugget", 0))
         found["gap_covariance"] = Covariance(_kernel_from_json(own["kernel"], axes), noise)
-    if content.keys() & {"unevenness", "gap_model", "held_out_variance"}:
+    if content.keys() & {"gap_model", "held_out_variance"}:
         found["held_out_variance"] = _number(content, "held_out_variance", 1e-300)
     return found
 
@@ -176,6 +177,8 @@ def _effects_to_json(effects: Effects) -> dict[str, Any]:
 def _effect_from_json(entry: dict[str, Any]) -> Effect:
     lows = {"centre": -1e300, "sd": 1e-300}
     names = [name for name in _EFFECT_KEYS[entry["kind"]] if name != "knots"]
+    # In early files of version 5 an effect goes on straight beyond the sampled range.
+    entry = {**{name: Effect._field_defaults[name] for name in _END_KEYS}, **entry}
     numbers: dict[str, Any] = {name: _number(entry, name, lows.get(name, 0)) for name in names}
     if entry["kind"] == NUMBER:
         knots = np.array(entry["knots"], dtype=float)
@@ -246,9 +249,11 @@ def _method(content: dict[str, Any], covariance: Covariance) -> str | None:
     return "idw" if is_unfitted and covariance.kernel.sill == 0 else None
 
 
-def _barriers_from_json(entry: dict[str, Any] | None) -> BarrierCount | None:
+def _barriers_from_json(entry: Any) -> BarrierCount | None:
     if entry is None:
         return None
+    if entry is True:  # early files of version 6 do not count them
+        return BarrierCount(0, 0)
     return BarrierCount(*(int(_number(entry, name, 0)) for name in BarrierCount._fields))
 
 

@@ -91,10 +91,10 @@ def composed(design: Design, method: Method, setting: Setting, refit: bool) -> P
         sets = [(covariance, design.observations)]
     if not method.manner.is_local:
         posterior = _global(model, sets, design, method, setting)
-        if model.unevenness and model.held_out_variance:
-            posterior = UnevenGround(
-                posterior, model.unevenness, model.held_out_variance, design.evidence
-            )
+        if model.unevenness:
+            # Early files of version 4 have no such variance, and apply the factors in gaps too.
+            usual = model.held_out_variance or np.inf
+            posterior = UnevenGround(posterior, model.unevenness, usual, design.evidence)
     else:
         posterior = _conditioned(sets, design, method, setting)
         if model.held_out_variance:

@@ -38,7 +38,7 @@ def _check_barriers(fitted: BarrierCount | None, given: BarrierCount | None) -> 
             "The model was fitted without barriers, so its range and sill hold the jumps across "
             "them. Omit the barriers, or fit it again with them."
         )
-    if fitted != given:
+    if fitted != given and any(fitted or ()):
         warn(f"The model was fitted with barriers of {fitted}, and is now used with {given}.")
 
 

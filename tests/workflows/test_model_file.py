@@ -67,7 +67,7 @@ def test_a_saved_model_predicts_as_the_fitted_one(transform, samples, tmp_path):
         ({"version": 4, "limits": {"minimum": 5, "maximum": 1}}, "minimum is not below"),
         ({"version": 4, "limits": {"minimum": 200}}, r"at least 200, but \d+ are not: feature"),
         ({"version": 4, "outliers": "drop"}, "outliers is 'drop'"),
-        ({"version": 4, "unevenness": {"neighbors": 48, "prior": 4}}, "held_out_variance"),
+        ({"version": 4, "unevenness": {"neighbors": 1, "prior": 4}}, "neighbors is 1"),
         ({"version": 4, "tail": {"share": 2, "level": 0}}, "share is 2"),
         ({"version": 4, "known_errors": True}, "Give the option error"),
         ({"version": 4, "transform": {"name": "probit", "low": 0, "high": 1}}, "a probit needs"),

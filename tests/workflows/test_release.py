@@ -1,4 +1,4 @@
-"""Programs and models that were made for the release keep working. Add; do not break."""
+"""Programs and models that were made for a release keep working. Add; do not break."""
 
 import json
 from operator import attrgetter
@@ -6,46 +6,59 @@ from operator import attrgetter
 import numpy as np
 import pytest
 import release
+import released_jobs
+import saved_models
 from fields import MEUSE
 from release import MODELS, RECORD, recorded
 
 import geogp_qgis
 
-PYTHON = recorded("python")
 ZINC = (MEUSE, "zinc")
 
 
-def test_every_name_is_still_public():
-    assert set(PYTHON["names"]["geogp_qgis"]) <= set(geogp_qgis.__all__)
-    assert set(PYTHON["names"]["kernels"]) <= set(geogp_qgis.kernels.__all__)
-    assert all(getattr(geogp_qgis.kernels, name) for name in PYTHON["names"]["kernels"])
+def in_every_release(*record):
+    rows = release.in_every_release(*record)
+    ids = [f"{version}-{name}" for version, name, _ in rows]
+    return pytest.mark.parametrize(("name", "released"), [row[1:] for row in rows], ids=ids)
+
+
+def rounded(path):
+    return json.loads(path.read_text(), parse_float=lambda text: f"{float(text):.9g}")
+
+
+@in_every_release("python", "names")
+def test_every_name_is_still_public(name, released):
+    module = geogp_qgis if name == "geogp_qgis" else geogp_qgis.kernels
+    assert set(released) <= set(module.__all__) and all(getattr(module, own) for own in released)
     assert issubclass(geogp_qgis.GeoGPError, ValueError)
     assert issubclass(geogp_qgis.GeoGPWarning, UserWarning)
 
 
-@pytest.mark.parametrize(("name", "released"), PYTHON["signatures"].items())
+@in_every_release("python", "signatures")
 def test_arguments_keep_their_names_places_and_defaults(name, released):
     today = release.signature(attrgetter(name)(geogp_qgis))
     assert today[: len(released)] == released
     assert all("=" in added for added in today[len(released) :])
 
 
-@pytest.mark.parametrize("name", [*PYTHON["options"], "interpolate_fields"])
-def test_every_option_is_still_taken(name, tmp_path):
-    options = PYTHON["options"].get(name, PYTHON["options"]["interpolate"])
-    keywords = dict.fromkeys([*options, "progress", "cancel", "log"])
-    # The job gets as far as reading, so it has accepted them all.
-    with pytest.raises(geogp_qgis.GeoGPError, match="absent"):
-        getattr(geogp_qgis, name)(tmp_path / "absent.csv", "v", tmp_path / "out.csv", **keywords)
+@in_every_release("python", "options")
+def test_every_option_is_still_taken(name, released, tmp_path):
+    keywords = dict.fromkeys([*released, "progress", "cancel", "log"])
+    out = tmp_path / ("out.gpkg" if name == "zones" else "out.csv")
+    for function in [name, *["interpolate_fields"] * (name == "interpolate")]:
+        # The job gets as far as reading, so it has accepted them all.
+        with pytest.raises(geogp_qgis.GeoGPError, match="absent"):
+            getattr(geogp_qgis, function)(tmp_path / "absent.csv", "v", out, **keywords)
 
 
-def test_the_estimator_keeps_its_parameters():
-    assert geogp_qgis.GaussianProcess().get_params().items() >= PYTHON["estimator"].items()
+@in_every_release("python", "estimator")
+def test_the_estimator_keeps_its_parameters(name, released):
+    assert geogp_qgis.GaussianProcess().get_params()[name] == released
 
 
-@pytest.mark.parametrize(("command", "released"), recorded("flags").items())
-def test_flags_take_what_they_took(command, released):
-    today = release.flags()[command]
+@in_every_release("flags")
+def test_flags_take_what_they_took(name, released):
+    today = release.flags()[name]
     for flag, facts in released.items():
         assert set(facts["choices"]) <= set(today[flag]["choices"]), flag
         loosened = {"type": "str"} if flag == "--dimension-value" else {}  # it takes dates too
@@ -122,10 +135,32 @@ def test_a_version_1_model_predicts_what_it_did(kind, tmp_path):
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_a_version_1_model_opens_whole(kind, tmp_path):
-    def rounded(path):
-        return json.loads(path.read_text(), parse_float=lambda text: f"{float(text):.9g}")
-
     original = RECORD / "models" / f"{kind}.json"
     geogp_qgis.Model.load(original).save(tmp_path / "again.json")
     assert rounded(original)["version"] == 1
     assert rounded(tmp_path / "again.json").items() >= rounded(original).items()
+
+
+@pytest.mark.parametrize(("job", "released"), recorded("0.2.0/outputs").items())
+def test_jobs_keep_their_files_columns_and_attributes(job, released, tmp_path):
+    today = released_jobs.surface(job, tmp_path)
+    for part, names in released.items():
+        assert [name for name in today[part] if name in names] == names, part
+
+
+@pytest.mark.parametrize("kind", saved_models.KINDS)
+def test_a_model_of_any_format_predicts_what_it_did(kind, tmp_path):
+    saved_models.check(kind, tmp_path)
+
+
+@pytest.mark.parametrize("kind", saved_models.KINDS)
+def test_a_model_of_any_format_opens_whole(kind, tmp_path):
+    original = json.loads(saved_models.file(kind).read_text())
+    geogp_qgis.Model.load(saved_models.file(kind)).save(tmp_path / "again.json")
+    assert original["version"] == saved_models.KINDS[kind].version
+    again = rounded(tmp_path / "again.json")
+    assert again.keys() >= original.keys()
+    if kind in ("early_effects", "early_fault"):  # what they left unsaid is filled in
+        saved_models.check(kind, tmp_path, tmp_path / "again.json")
+    else:
+        assert again.items() >= rounded(saved_models.file(kind)).items()
