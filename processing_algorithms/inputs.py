@@ -16,6 +16,7 @@ from geogp_qgis.options.spec import Spec
 from geogp_qgis.reading.raster_layer import RasterLayer, ValueRange
 
 from .compat import plain, wkt
+from .datum_shifts import datum_shifts
 from .layout import is_hidden
 from .loaded_layers import being_edited, vector_address
 
@@ -238,11 +239,5 @@ class Inputs:
         return None if is_bare else self.crs(self.get("ExtentCrs", "EXTENT"))
 
     def datum_shifts(self) -> tuple[tuple[str, str, str], ...]:
-        """The datum shifts that the project prescribes between the CRSs of this run."""
-        context, found = self.context.transformContext(), set()
-        for source in self.crss:
-            for target in self.crss:
-                pipeline = context.calculateCoordinateOperation(source, target)
-                if pipeline and not context.mustReverseCoordinateOperation(source, target):
-                    found.add((str(wkt(source)), str(wkt(target)), pipeline))
-        return tuple(sorted(found))
+        samples = self.whole_layer("INPUT") if self.samples_id else None
+        return datum_shifts(self.crss, samples, self.context.transformContext())

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +13,8 @@ from qgis import core
 
 from geogp_qgis.errors import GeoGPError
 from geogp_qgis.files.address import Address
-from geogp_qgis.files.outputs import POINTS, Input, plan_outputs
+from geogp_qgis.files.integrity import check_features, cut_short
+from geogp_qgis.files.outputs import POINTS, Destination, Input, plan_outputs
 from geogp_qgis.files.staging import Staging
 from geogp_qgis.geo.layers import PointLayer
 from geogp_qgis.writing.point_output import csv_cell, free_name
@@ -95,8 +98,26 @@ def _check_other_layers(address: Address) -> None:
         )
 
 
+def _check_written(address: Address, layer: PointLayer) -> None:
+    file = address.file
+    if address.table or file.suffix.lower() == ".shp":
+        check_features(address, len(layer), int(layer.is_placed.sum()))
+        return
+    written = core.QgsVectorLayer(str(file), "", "ogr")
+    count = sum(1 for _ in written.getFeatures()) if written.isValid() else -1
+    if count < layer.is_placed.sum() or (file.suffix.lower() == ".csv" and not _ends_line(file)):
+        raise cut_short(file)
+
+
+def _ends_line(file: Path) -> bool:
+    """A row that was cut short still counts as one."""
+    with file.open("rb") as stream:
+        stream.seek(-1, os.SEEK_END)
+        return stream.read() == b"\n"
+
+
 class Sink:
-    """GeoGP itself puts a table into a GeoPackage. Any other output is QGIS's to write."""
+    """A file is staged. A temporary layer, a database's table and an appending are QGIS's own."""
 
     def __init__(self, inputs: Inputs, request: Request, feedback: Any) -> None:
         self.inputs, self.request, self.feedback = inputs, request, feedback
@@ -122,38 +143,51 @@ class Sink:
         if self.address:
             check_not_edited(self.inputs, self.address)
         with Staging(destinations) as staging:
-            if destinations and destinations[0].table:
+            if destinations and self._is_staged(destinations[0]):
                 self._staged = staging.address(destinations[0])
             yield
+
+    def _is_staged(self, to: Destination) -> bool:
+        value = self.inputs.parameters[self.request.key]
+        appends = (
+            isinstance(value, core.QgsProcessingOutputLayerDefinition) and value.useRemapping()
+        )
+        return bool(to.table) or not (appends or to.file.suffix.lower() == ".gdb")  # a folder
+
+    def _table_writer(self, to: Address, layout: tuple, rows: list[list[Any]]) -> Any:
+        options, fields = core.QgsVectorFileWriter.SaveVectorOptions(), layout[0]
+        options.driverName, options.layerName = "GPKG", to.table
+        options.datasourceOptions = ["VERSION=1.2"]  # its triggers are valid in files of any age
+        geometry_name = free_name("geom", fields.names())
+        options.layerOptions = [f"FID={_key_name(fields, rows)}", f"GEOMETRY_NAME={geometry_name}"]
+        shifts = self.inputs.context.transformContext()
+        sink = core.QgsVectorFileWriter.create(str(to.file), *layout, shifts, options)
+        if sink.hasError() != core.QgsVectorFileWriter.WriterError.NoError:
+            raise _cannot_write(sink.errorMessage())
+        return sink
+
+    def _qgis_sink(self, layout: tuple) -> Any:
+        key = self.request.key
+        value = self.inputs.parameters[key]
+        if isinstance(value, core.QgsProcessingOutputLayerDefinition):
+            value = core.QgsProcessingOutputLayerDefinition(value)
+            value.destinationProject = None  # the run says how it is loaded
+            if self._staged:
+                value.sink = core.QgsProperty.fromValue(str(self._staged.file))
+        elif self._staged:
+            value = str(self._staged.file)
+        sink, source = self.inputs.algorithm.parameterAsSink(
+            {key: value}, key, self.inputs.context, *layout
+        )
+        self.source = self.source if self._staged else source
+        return sink
 
     def write(self, points: Points, crs: Any) -> None:
         as_csv = self.address is not None and self.address.file.suffix.lower() == ".csv"
         fields, rows = points.fields(as_csv), points.rows(self.feedback)
-        layout, context = (fields, points.geometry_type, crs), self.inputs.context
-        if self._staged:
-            options = core.QgsVectorFileWriter.SaveVectorOptions()
-            options.driverName, options.layerName = "GPKG", self._staged.table
-            options.datasourceOptions = [
-                "VERSION=1.2"
-            ]  # its triggers are valid in files of any age
-            geometry_name = free_name("geom", fields.names())
-            options.layerOptions = [
-                f"FID={_key_name(fields, rows)}",
-                f"GEOMETRY_NAME={geometry_name}",
-            ]
-            file = str(self._staged.file)
-            sink = core.QgsVectorFileWriter.create(
-                file, *layout, context.transformContext(), options
-            )
-            if sink.hasError() != core.QgsVectorFileWriter.WriterError.NoError:
-                raise _cannot_write(sink.errorMessage())
-        else:
-            key = self.request.key
-            value = self.inputs.parameters[key]
-            if isinstance(value, core.QgsProcessingOutputLayerDefinition):
-                value = core.QgsProcessingOutputLayerDefinition(value)
-                value.destinationProject = None  # the run says how it is loaded
-            sink, self.source = self.inputs.algorithm.parameterAsSink(
-                {key: value}, key, context, *layout
-            )
+        layout, to = (fields, points.geometry_type, crs), self._staged
+        sink = self._table_writer(to, layout, rows) if to and to.table else self._qgis_sink(layout)
         _fill(sink, points.features(fields, rows, as_csv))
+        del sink  # which closes the file
+        if to:
+            _check_written(to, points.layer)

@@ -50,6 +50,7 @@ class Zones(Algorithm):
         ]
 
     def gather(self, inputs: Inputs) -> dict[str, Any]:
+        inputs.crs(core.QgsCoordinateReferenceSystem("EPSG:4326"))  # the prescription's
         return {
             "points": inputs.source("INPUT"),
             "field": inputs.fields("FIELDS"),

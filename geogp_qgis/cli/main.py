@@ -45,6 +45,17 @@ def _call(command: str, arguments: dict[str, Any]) -> list[Any]:
     return _flattened(getattr(geogp_qgis, command.replace("-", "_"))(**arguments))
 
 
+def _stopped() -> str:
+    from ..files import staging
+
+    return {
+        staging.UNCHANGED: "Stopped. No output was changed.",
+        staging.UNSETTLED: "Stopped while the outputs were being replaced. The next job that "
+        "writes there will complete or undo that.",
+        staging.PUBLISHED: "Stopped too late: the job was finished, and its outputs are written.",
+    }[staging.fate.get()]
+
+
 def run(argv: Sequence[str] | None = None) -> int:
     """The exit status."""
     tolerate_code_pages()
@@ -61,7 +72,7 @@ def run(argv: Sequence[str] | None = None) -> int:
         )
         return BAD_INPUT
     except (KeyboardInterrupt, Cancelled):
-        console.say("Stopped. No output was changed.")
+        console.say(_stopped())
         return INTERRUPTED
     for result in results:
         for name in result.files:

@@ -110,6 +110,13 @@ def tables(file: Path) -> list[Table]:
         raise _unusable(file, error) from error
 
 
+def last_change(file: Path, table: str) -> str | None:
+    """None if the file has no such layer."""
+    query = "SELECT max(last_change) FROM gpkg_contents WHERE lower(table_name) = lower(?)"
+    with connect(file) as database:
+        return database.execute(query, [table]).fetchone()[0]
+
+
 def check_writable(file: Path) -> None:
     if not os.access(file, os.W_OK):
         raise GeoGPError(f"{file} is read-only. Allow writing to it, or choose another output.")

@@ -13,6 +13,7 @@ from ..runtime import warn
 from . import geopackage
 from .address import Address, PathLike, same_file
 from .geopackage import MARK, Table
+from .scratch import recover
 from .styles import is_own_style
 
 RASTER, POINTS, LINES, POLYGONS, PLAIN = "raster", "points", "lines", "polygons", "plain"
@@ -173,6 +174,7 @@ def plan_outputs(
     Without a `prefix`, the only output to a GeoPackage may instead be that file's own table.
     """
     addresses = {name: Address.of(path) for name, path in paths.items()}
+    recover(list(addresses.values()))
     destinations = {}
     for name, address in addresses.items():
         (file, table), kind = address, kinds[name]

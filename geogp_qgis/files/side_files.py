@@ -1,4 +1,4 @@
-"""The files in which GDAL remembers things about a raster, and which a new raster outdates."""
+"""The files in which GDAL and SQLite remember things about a file, and which a new one outdates."""
 
 from __future__ import annotations
 
@@ -58,3 +58,23 @@ def outdated_by(raster: Path, is_shared: bool) -> list[Outdated]:
         found.append(Outdated(file, refuge := _refuge(file)))
         warn(f"{file.name} does not fit the new {raster.name}, and is kept as {refuge.name}.")
     return found + [Outdated(overviews)] * overviews.is_file()
+
+
+def orphaned_logs(package: Path) -> list[Outdated]:
+    """SQLite would apply these, from a GeoPackage that is gone, to a new one of that name."""
+    found = [Outdated(Path(f"{package}-shm"))]
+    for file in (Path(f"{package}-{end}") for end in ("wal", "journal")):
+        refuge = _refuge(file) if file.is_file() and file.stat().st_size else None
+        found.append(Outdated(file, refuge))
+        if refuge:
+            warn(
+                f"{file.name} is left from an earlier {package.name}, and may hold changes to it. "
+                f"It would damage the new one, so it is kept as {refuge.name}."
+            )
+    return found
+
+
+def shapefile_parts(file: Path) -> list[Outdated]:
+    """Those that a new shapefile may lack, and that would then misdescribe it."""
+    endings = (".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj")
+    return [Outdated(file.with_suffix(end)) for end in endings if file.suffix.lower() == ".shp"]

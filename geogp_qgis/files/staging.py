@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import os
 import secrets
-import shutil
 import sqlite3
-import threading
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from types import TracebackType
 
 from ..errors import GeoGPError
-from . import geopackage, side_files, table_transfer
+from . import geopackage, integrity, side_files, table_transfer
 from .address import Address, PathLike, same_file
+from .journal import ATTIC, StagedTable
+from .locks import Lock, turn_in
 from .outputs import RASTER, Destination, slug
+from .scratch import ScratchFolders, clear_dead_runs
 from .side_files import Outdated
 
-_ATTIC = "replaced"
-# Two jobs may end at once, and both mean to create the same GeoPackage.
-_commit_lock = threading.Lock()
+Packages = dict[Path, list[StagedTable]]
+
+UNCHANGED, UNSETTLED, PUBLISHED = "unchanged", "unsettled", "published"
+# What has become of the outputs of this thread's last job, for one who interrupts it.
+fate: ContextVar[str] = ContextVar("geogp_fate", default=UNCHANGED)
 
 
 def cannot_write(path: PathLike, error: Exception, sequel: str = "") -> GeoGPError:
@@ -47,21 +51,36 @@ def _clash(first: Destination, second: Destination) -> bool:
     return same_table and same_file(first.file, second.file)
 
 
+def _folder_of(file: PathLike) -> Path:
+    return Path(file).absolute().parent.resolve()
+
+
 class Staging:
-    """Checks the destinations on entry, before any work; fills them on a clean exit."""
+    """Checks and claims the destinations on entry, before any work; fills them on a clean exit."""
 
     def __init__(self, destinations: Iterable[Destination]) -> None:
         self.destinations = list(destinations)
-        self._scratch: dict[Path, Path] = {}
+        self._claims: dict[Path, list[Address]] = {}
+        # Jobs that share a GeoPackage publish in turn, and it is the first folder's turn they take.
+        for own in sorted(self.destinations, key=lambda own: not own.table):
+            self._claims.setdefault(_folder_of(own.file), []).append(Address(own.file, own.table))
+        self._name = f".geogp-{secrets.token_hex(4)}"
+        self._lock: Lock | None = None
         self._created: list[Path] = []
         self._withdrawn: list[Path] = []
         self._styles: dict[Address, str] = {}
 
+    @property
+    def _run(self) -> ScratchFolders:
+        return ScratchFolders(self._name, self._claims)
+
     def __enter__(self) -> Staging:
+        fate.set(UNCHANGED)
         try:
+            for folder, outputs in self._claims.items():
+                self._claim(folder, outputs)
             for number, destination in enumerate(self.destinations):
                 self._check(destination, self.destinations[:number])
-                self._open_folder(destination.file.absolute().parent)
             self._outdated()  # so that its warnings are in the result and the report
         except BaseException:
             self._clean()
@@ -81,22 +100,20 @@ class Staging:
         else:
             check_unlocked(destination.file.absolute())
 
-    def _open_folder(self, folder: Path) -> None:
-        if folder in self._scratch:
-            return
+    def _claim(self, folder: Path, outputs: list[Address]) -> None:
         try:
             self._created += [p for p in reversed([folder, *folder.parents]) if not p.exists()]
-            # Not mkdtemp: on Windows, files keep its owner-only rights when they are moved out.
-            scratch = folder / f".geogp-{secrets.token_hex(4)}"
-            scratch.mkdir(parents=True)
+            folder.mkdir(parents=True, exist_ok=True)
+            with turn_in(folder):
+                clear_dead_runs(folder, outputs)
+                self._lock = self._lock or Lock.take(self._run.lock_file)
+                self._run.claim(folder, outputs)
         except OSError as error:
             raise cannot_write(folder, error) from error
-        self._scratch[folder] = scratch
 
     def path(self, output: PathLike) -> Path:
         """Where to write a file, or a side file of one, for now."""
-        final = Path(output).absolute()
-        return self._scratch[final.parent] / final.name
+        return _folder_of(output) / self._name / Path(output).name
 
     def address(self, destination: Destination) -> Address:
         """Where to write a layer for now. Each table gets a GeoPackage to itself."""
@@ -125,9 +142,8 @@ class Staging:
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
         try:
-            if error is None:
-                with _commit_lock:
-                    self._commit()
+            if error is None and self.destinations:
+                self._commit()
             elif isinstance(error, OSError) and self.destinations:
                 raise cannot_write(self.destinations[0].file.parent, error) from error
         finally:
@@ -136,6 +152,9 @@ class Staging:
     def _outdated(self) -> list[Outdated]:
         found = []
         for own in self.destinations:
+            if own.table and not geopackage.exists(own.file):
+                found += side_files.orphaned_logs(own.file.absolute())
+            found += side_files.shapefile_parts(own.file.absolute())
             if own.kind != RASTER:
                 continue
             held = geopackage.tables(own.file) if own.table else []
@@ -144,82 +163,112 @@ class Staging:
                 found += side_files.outdated_by(own.file.absolute(), is_shared=len(rasters) > 1)
         return list(dict.fromkeys(found))
 
-    def _packages(self) -> dict[Path, list[Address]]:
+    def _packages(self) -> Packages:
         """The staged tables, by the GeoPackage that they are for."""
-        packages: dict[Path, list[Address]] = {}
+        packages = Packages()
         for own in self.destinations:
             if own.table:
                 file = next((f for f in packages if same_file(f, own.file)), own.file.absolute())
-                packages.setdefault(file, []).append(self.address(own))
-                table_transfer.describe(self.address(own).file, own.description)
+                staged = self.address(own)
+                table = StagedTable(file, staged.file, own.table, self._styles.get(staged))
+                packages.setdefault(file, []).append(table)
+                table_transfer.describe(staged.file, own.description)
         return packages
+
+    def _check_whole(self) -> None:
+        """Each writer has checked its content. This finds a file that is missing or damaged."""
+        for own in self.destinations:
+            file = self.address(own).file
+            try:
+                if not (file.is_file() and file.stat().st_size):
+                    raise integrity.cut_short(own.file)
+                if own.table:
+                    integrity.check_database(file)
+            except OSError as error:
+                raise cannot_write(own.file, error) from error
 
     def _commit(self) -> None:
         """If one step fails, as on Windows when a file was opened meanwhile, all are undone."""
-        moves: list[tuple[Path, Path]] = []
-        target: PathLike = ""
+        self._check_whole()
+        run, in_place = self._run, Packages()
         try:
-            outdated, packages = self._outdated(), self._packages()
-            with ExitStack() as transactions:
-                for target, tables in packages.items():
-                    self._fill(target, tables, transactions)
-                for file, refuge in [*outdated, *map(Outdated, self._withdrawn)]:
-                    self._set_aside(file, refuge, moves)
-                for folder, scratch in self._scratch.items():
-                    for file in sorted(filter(Path.is_file, scratch.iterdir())):
-                        target = folder / file.name
-                        self._set_aside(target, None, moves)
-                        moves.append((file, file.replace(target)))
+            with turn_in(run.folders[0]):
+                in_place = self._plan(run)
+                self._publish(run, in_place)
+            fate.set(PUBLISHED)
         except BaseException as error:
-            self._undo(moves)
+            if isinstance(error, sqlite3.Error) and len(in_place) == 1:
+                run.unmark()  # its transaction failed, which a full disk may not let it tell
+            is_published = self._settle(run)
             if not isinstance(error, (OSError, sqlite3.Error, GeoGPError)):
                 raise
-            where = getattr(error, "filename", None) or target or "An output"
-            raise cannot_write(where, error, self._rescue()) from error
+            if not is_published:
+                where = getattr(error, "filename", None) or " or ".join(map(str, in_place))
+                sequel = f" The finished results are kept in {run.rescue()}."
+                raise cannot_write(where or run.folders[0], error, sequel) from error
+        run.close()
 
-    def _fill(self, file: Path, tables: list[Address], transactions: ExitStack) -> None:
-        """An existing GeoPackage changes when `transactions` end. A new one is staged whole."""
-        with ExitStack() as at_once:
+    def _plan(self, run: ScratchFolders) -> Packages:
+        """Writes the journals. Gives the GeoPackages that exist, and so change in place."""
+        outdated, in_place = [*self._outdated(), *map(Outdated, self._withdrawn)], {}
+        for file, tables in self._packages().items():
             if geopackage.exists(file):
-                database, others = transactions.enter_context(geopackage.transaction(file)), tables
+                in_place[file] = tables
             else:
-                first, *others = tables
-                whole = first.file.replace(self.path(file))
-                database = at_once.enter_context(geopackage.transaction(whole))
-            for staged, table in others:
-                table_transfer.transfer(staged, str(table), database)
-            for own in (own for own in tables if own in self._styles):
-                table_transfer.store_style(database, str(own.table), self._styles[own])
+                self._assemble(tables)
+        for journal in run.journals:
+            own = [t for ts in in_place.values() for t in ts if journal.scratch in t.staged.parents]
+            for file in [*journal.staged_files(), *(table.staged for table in own)]:
+                integrity.flush(file)
+            folder = journal.scratch.parent
+            journal.write((old for old in outdated if _folder_of(old.file) == folder), own)
+        return in_place
 
-    def _set_aside(self, file: Path, refuge: Path | None, moves: list[tuple[Path, Path]]) -> None:
-        if file.is_file():
-            attic = self._scratch[file.parent] / _ATTIC
-            attic.mkdir(exist_ok=True)
-            moves.append((file, file.replace(refuge or attic / file.name)))
+    @staticmethod
+    def _publish(run: ScratchFolders, in_place: Packages) -> None:
+        with ExitStack() as transactions:
+            for file, tables in in_place.items():
+                database = transactions.enter_context(geopackage.transaction(file))
+                for table in tables:
+                    table.put(database)
+            fate.set(UNSETTLED)
+            for journal in run.journals:
+                journal.set_aside()
+            for journal in run.journals:
+                journal.place()
+            run.mark_placed()
 
-    def _undo(self, moves: list[tuple[Path, Path]]) -> None:
+    def _assemble(self, tables: list[StagedTable]) -> None:
+        """A new GeoPackage is staged whole, like any other file."""
+        whole = tables[0].staged.replace(self.path(tables[0].file))
+        with geopackage.transaction(whole) as database:
+            for table in tables:
+                table.put(database, is_there=table is tables[0])
+
+    @staticmethod
+    def _settle(run: ScratchFolders) -> bool:
         try:
-            for origin, destination in reversed(moves):
-                destination.replace(origin)
-        except OSError as error:
-            sequel = f"{self._rescue()} The earlier files are in its folder '{_ATTIC}'."
-            raise cannot_write(error.filename or "An output", error, sequel) from error
-
-    def _rescue(self) -> str:
-        """Keep the finished work, in plain sight, and say where."""
-        kept = []
-        for scratch in self._scratch.values():
-            with suppress(OSError):  # it holds earlier files that could not be put back
-                (scratch / _ATTIC).rmdir()
-            with suppress(OSError):  # then it stays under its hidden name
-                scratch = scratch.rename(scratch.with_name(f"{scratch.name[1:]}-unsaved"))
-            kept.append(str(scratch))
-        self._scratch = {}
-        return f" The finished results are kept in {' and '.join(kept)}."
+            is_published = run.settle()
+            if not is_published and any(own.holds_earlier_files for own in run.journals):
+                raise OSError("another program has changed it meanwhile")
+        except (OSError, sqlite3.Error) as error:
+            sequel = (
+                f" Some outputs may be missing or old. The results are kept in {run.rescue()}. "
+                f"The earlier files are in its folder '{ATTIC}'."
+            )
+            where = getattr(error, "filename", None) or "An output"
+            raise cannot_write(where, error, sequel) from error
+        fate.set(PUBLISHED if is_published else UNCHANGED)
+        return is_published
 
     def _clean(self) -> None:
-        for scratch in self._scratch.values():
-            shutil.rmtree(scratch, ignore_errors=True)
+        """A commit that is still half done keeps its folders, for the next run to put right."""
+        if self._lock:
+            try:
+                if not any(journal.is_open for journal in self._run.journals):
+                    self._run.remove()
+            finally:
+                self._lock.release()
         for folder in reversed(self._created):
             with suppress(OSError):  # it holds results, so it stays
                 folder.rmdir()

@@ -1,19 +1,28 @@
-"""The three things GeoGP asks of GDAL: describe, read, and copy to another format.
+"""What GeoGP asks of GDAL: describe, read, copy to another format, and find a TIFF's blocks.
 
 rasterio does them, except inside QGIS, which always has `osgeo.gdal` and often no rasterio.
 """
 
 from __future__ import annotations
 
+import itertools
 import sys
 from collections.abc import Mapping
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
 from .grid import Window
+
+
+class Span(NamedTuple):
+    """In bytes. Both are 0 for a block that was never written."""
+
+    start: int
+    length: int
 
 
 class RasterInfo(NamedTuple):
@@ -29,6 +38,15 @@ class RasterInfo(NamedTuple):
     @property
     def title(self) -> str:
         return next(iter(self.titles), "")
+
+
+def _spans(item: Callable[[str], str | None], shape: tuple, block: tuple) -> list[Span]:
+    """`item` gives a TIFF band's metadata. `shape` and `block` are columns and rows."""
+    counts = (range(-(-side // step)) for side, step in zip(shape, block))
+    return [
+        Span(*(int(item(f"BLOCK_{key}_{column}_{row}") or 0) for key in ("OFFSET", "SIZE")))
+        for column, row in itertools.product(*counts)
+    ]
 
 
 class _Rasterio:
@@ -74,6 +92,18 @@ class _Rasterio:
                 rasterio.shutil.copy(source, target, driver=driver, **options)
         except Exception as error:  # GDAL's errors share no public base class
             raise OSError(str(error)) from error
+
+    def blocks(self, path: str) -> list[Span]:
+        """Of the last band, and of its overviews."""
+        import rasterio
+
+        with rasterio.open(path) as raster:
+            levels, found = [{"overview_level": n} for n in range(len(raster.overviews(1)))], []
+        for level in [{}, *levels]:
+            with rasterio.open(path, **level) as raster:
+                item = partial(raster.get_tag_item, dm="TIFF", bidx=raster.count)
+                found += _spans(item, raster.shape[::-1], raster.block_shapes[0][::-1])
+        return found
 
 
 class _Osgeo:
@@ -134,6 +164,18 @@ class _Osgeo:
     def copy(self, source: Path, target: Path, driver: str, options: dict[str, str]) -> None:
         settings = [f"{name}={value}" for name, value in options.items()]
         self._call("Translate", str(target), str(source), format=driver, creationOptions=settings)
+
+    def blocks(self, path: str) -> list[Span]:
+        raster, found = self._call("Open", path), []
+        last = raster.GetRasterBand(raster.RasterCount)
+        for band in [last, *map(last.GetOverview, range(last.GetOverviewCount()))]:
+            item = partial(_tiff_item, band)
+            found += _spans(item, (band.XSize, band.YSize), band.GetBlockSize())
+        return found
+
+
+def _tiff_item(band: Any, name: str) -> str | None:
+    return band.GetMetadataItem(name, "TIFF")
 
 
 def backend() -> _Rasterio | _Osgeo:

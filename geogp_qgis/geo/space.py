@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import threading
-from functools import partial
-from typing import Any, Callable
+from typing import Any
 
 import numpy as np
 import pyproj
@@ -14,6 +13,7 @@ from ..errors import GeoGPError
 from ..runtime import inform, warn
 from .area_of_use import check_area, mending
 from .crs import crs_name, is_geographic, length_unit, same_crs
+from .datum_shifts import Operations, Route, failure, grids_between, route, warn_if_unshifted
 
 # A projection that stretches some distance by more than this is replaced.
 MAX_DISTORTION = 0.01
@@ -21,17 +21,7 @@ _UTM_DISTORTION = 0.002
 _PROBES = 200
 
 
-def _transformer(source: Any, target: Any) -> pyproj.Transformer:
-    try:
-        return pyproj.Transformer.from_crs(source, target, always_xy=True)
-    except pyproj.exceptions.ProjError as error:
-        raise GeoGPError(
-            f"There is no transformation from {pyproj.CRS(source).name} to "
-            f"{pyproj.CRS(target).name}. Check the layers' CRSs."
-        ) from error
-
-
-def _apply(transform: Callable[..., Any], xy: np.ndarray) -> np.ndarray:
+def _apply(transform: Route, xy: np.ndarray) -> np.ndarray:
     # Some versions of pyproj mistake an array of one element for a scalar.
     columns = xy.T.tolist() if len(xy) == 1 else tuple(xy.T)
     moved = np.column_stack(transform(*columns))
@@ -51,7 +41,7 @@ def _probes(xy: np.ndarray) -> np.ndarray:
 def _distortion(projected: pyproj.CRS, geodetic: pyproj.CRS, degrees: np.ndarray) -> float:
     """The largest relative error of 100 m steps in four directions."""
     angular = np.degrees(geodetic.axis_info[0].unit_conversion_factor)
-    forward, worst = _transformer(geodetic, projected).transform, 0.0
+    forward, worst = route(geodetic, projected), 0.0
     starts, ones = _apply(forward, degrees / angular), np.ones(len(degrees))
     earth: Any = geodetic.get_geod()
     for azimuth in (0, 45, 90, 135):
@@ -75,7 +65,7 @@ def _turn(projected: pyproj.CRS, geodetic: pyproj.CRS, degrees: np.ndarray) -> n
     angular = np.degrees(geodetic.axis_info[0].unit_conversion_factor)
     start = degrees[np.argmin(np.abs(degrees[:, 1]))]
     steps = (start + 1e-4 * np.array([[0, 0], [1, 0], [0, 1]])) / angular
-    origin, *ends = _apply(_transformer(geodetic, projected).transform, steps)
+    origin, *ends = _apply(route(geodetic, projected), steps)
     east, north = (end - origin for end in ends)
     directions = {axis.direction for axis in projected.axis_info}
     is_polar = len(directions) == 1  # both axes then point south, or both north
@@ -123,14 +113,15 @@ class Space:
     `turn` is a matrix that makes the working CRS's axes point east and north, if they need one.
     """
 
-    def __init__(
-        self, xy: np.ndarray, source: str | None, operations: tuple[tuple[str, str, str], ...] = ()
-    ):
+    def __init__(self, xy: np.ndarray, source: str | None, operations: Operations = ()):
         self.source = self.working = source
         self.on_sphere = False
         self.turn: np.ndarray | None = None
         self.operations = operations
-        self._routes: dict[tuple[str, str], Callable[..., Any]] = {}
+        self._routes: dict[tuple[str, str], Route] = {}
+        self._reached: set[str] = set()
+        self._probes = _probes(xy) if len(xy) else xy
+        self._place: np.ndarray | None = None  # some samples' longitude and latitude
         self._lock = threading.Lock()
         looks_like_degrees = bool((np.abs(xy) <= [360, 90]).all())
         if source is None:
@@ -141,14 +132,14 @@ class Space:
             )
         elif is_geographic(source):
             self._check_degrees(xy, source)
-            self._choose(xy, pyproj.CRS(source))
+            self._choose(pyproj.CRS(source))
         elif pyproj.CRS(source).is_projected and looks_like_degrees:
             warn(
                 f"The coordinates look like degrees, but the CRS is {crs_name(source)}. They are "
                 "used as they are; if they are longitude and latitude, set the CRS to EPSG:4326."
             )
         elif pyproj.CRS(source).is_projected:
-            self._choose(xy, pyproj.CRS(source))
+            self._choose(pyproj.CRS(source))
         self.unit: str | None = "m" if self.on_sphere else None
         self.metres: float | None = None
         if self.working:
@@ -180,7 +171,7 @@ class Space:
         degrees = self._degrees(xy) + np.array([self._meridian, 0.0])
         return np.where(np.abs(degrees[:, 1:]) <= 90, degrees, np.nan)
 
-    def _choose(self, xy: np.ndarray, source: pyproj.CRS) -> None:
+    def _choose(self, source: pyproj.CRS) -> None:
         geodetic = _geodetic_of(source)
         if geodetic is None or geodetic.ellipsoid is None:
             raise GeoGPError(f"{source.name} has no ellipsoid. Set the samples' true CRS.")
@@ -189,12 +180,13 @@ class Space:
         self._is_geodetic = source.is_geographic and geodetic == source.geodetic_crs
         meridian: Any = geodetic.prime_meridian
         self._meridian = np.degrees(meridian.longitude * meridian.unit_conversion_factor)
-        probes = _probes(xy)
+        probes = self._probes
         degrees = self._degrees(probes)
         if np.isnan(degrees).any():
             advice = mending(source, probes, self._from_greenwich) or "Set their true CRS."
             raise GeoGPError(f"Some samples lie outside the world in {source.name}. {advice}")
         check_area(source, probes, self._from_greenwich)
+        self._place = self._from_greenwich(probes)
         is_web = "pseudo-mercator" in source.name.lower()
         if (
             source.is_projected
@@ -220,25 +212,33 @@ class Space:
             self._bulge = (axes.semi_major_metre / axes.semi_minor_metre) ** 2
             self._geocentric = pyproj.Transformer.from_pipeline(pipeline)
 
-    def _route(self, source: str, target: str) -> Callable[..., Any]:
+    def _route(self, source: str, target: str) -> Route:
         with self._lock:
             if (source, target) not in self._routes:
-                self._routes[source, target] = self._find_route(source, target)
+                self._routes[source, target] = route(source, target, self.operations)
             return self._routes[source, target]
 
-    def _find_route(self, source: str, target: str) -> Callable[..., Any]:
-        for start, end, pipeline in self.operations:
-            for direction, ends in (("FORWARD", (start, end)), ("INVERSE", (end, start))):
-                if same_crs(source, ends[0]) and same_crs(target, ends[1]):
-                    return partial(
-                        pyproj.Transformer.from_pipeline(pipeline).transform, direction=direction
-                    )
-        return _transformer(source, target).transform
+    def _check_reach(self, crs: str) -> None:
+        """A local CRS may not hold every sample of a wide survey, but a datum grid must."""
+        if crs in self._reached or crs == self.working or self._place is None:
+            return
+        ends = str(self.source), crs, self.operations
+        failed = np.isnan(_apply(self._route(*ends[:2]), self._probes)).any(axis=1)
+        if failed.all() or (failed.any() and grids_between(*ends)):
+            raise failure(*ends, "The samples")
+        warn_if_unshifted(*ends, self._place)
+        self._reached.add(crs)
+
+    def unreachable(self, what: str, source: str | None, target: str | None) -> GeoGPError:
+        """For something that `convert` has made NaN of, and that cannot be done without."""
+        other = target if target and not same_crs(target, self.source) else source
+        return failure(self.source, other, self.operations, what)
 
     def convert(self, xy: np.ndarray, source: str | None, target: str | None) -> np.ndarray:
         """Between any two CRSs, by way of the samples', so that one set of datum shifts serves all.
 
-        No CRS on either side means that the coordinates are already alike. Failures become NaN.
+        No CRS on either side means that the coordinates are already alike. A route that fails at
+        the samples is an error; a place that it cannot reach becomes NaN.
         """
         if self.source is None or not len(xy):
             return xy
@@ -247,6 +247,7 @@ class Space:
             return xy
         for start, end in ((source, self.source), (self.source, target)):
             if not same_crs(start, end):
+                self._check_reach(start if end is self.source else end)
                 xy = np.column_stack([wrapped(xy[:, 0]), xy[:, 1]]) if is_geographic(start) else xy
                 xy = _apply(self._route(start, end), xy)
         return xy

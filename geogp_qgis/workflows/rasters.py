@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,8 +12,10 @@ from typing import Callable
 import numpy as np
 
 from ..errors import ClusterError
+from ..files.address import Address
 from ..files.class_styles import ClassColors
 from ..files.outputs import Destination, Outputs
+from ..files.scratch import KEPT, tiles_prefix
 from ..files.staging import Staging
 from ..files.styles import ColorScale, Style, is_own_style
 from ..geo.grid import Grid, Window
@@ -37,8 +38,7 @@ def tile_store(
 ) -> Iterator[TileStore]:
     """A hidden folder by an output. It outlasts a cluster's failure; with `resume`, any other."""
     beside = output.file.absolute()
-    name = beside.name + (output.table or "")
-    prefix = f".geogp-tiles-{hashlib.sha256(name.encode()).hexdigest()[:8]}-"
+    prefix = tiles_prefix(Address(beside, output.table))
     folder = beside.parent / (prefix + fingerprint[:16])
     for old in beside.parent.glob(prefix + "*"):
         if resume and old != folder:
@@ -55,6 +55,8 @@ def tile_store(
     )
     store, is_kept = TileStore(folder, grid, bands, dtype, durable=resume), resume
     try:
+        if resume:
+            (folder / KEPT).touch()
         yield store
         is_kept = False
     except ClusterError as error:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import GeoGPError
 from ..files.address import Address
+from ..files.integrity import check_features
 from ..geo.crs import NO_CRS
 from ..geo.field_types import Field, as_cells, from_table, typed
 from ..geo.layers import PointLayer
@@ -116,6 +117,7 @@ def _write_layer(
         )
     except RuntimeError as error:
         raise OSError(str(error)) from error
+    check_features(to, len(layer), int(layer.is_placed.sum()))
 
 
 def write_points(to: Address, layer: PointLayer, added: Mapping[str, np.ndarray]) -> None:

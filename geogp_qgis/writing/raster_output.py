@@ -12,11 +12,15 @@ import numpy as np
 from ..errors import GeoGPError
 from ..files.address import Address
 from ..files.class_styles import ClassColors
+from ..files.integrity import cut_short
 from ..geo.gdal_access import backend
+from ..geo.grid import Grid, Window
 from .tile_store import TileStore
 
 _LOWEST = float(np.finfo(np.float32).min)
 _NO_CLASS = 255
+_BLOCK_TRAILER = 4  # bytes that a cloud-optimised GeoTIFF repeats after each block
+_COMPARED_CELLS = 4_000_000  # at once
 _GDAL_TYPES = {"uint8": "Byte", "int32": "Int32", "float32": "Float32", "float64": "Float64"}
 _COG = {
     "COMPRESS": "DEFLATE",
@@ -99,6 +103,24 @@ def _color_table(classes: ClassColors) -> str:
     return f"<ColorInterp>Palette</ColorInterp><ColorTable>{''.join(entries)}</ColorTable>"
 
 
+def _tiff_is_whole(path: Path) -> bool:
+    room = path.stat().st_size - _BLOCK_TRAILER
+    return all(0 < start < start + length <= room for start, length in backend().blocks(str(path)))
+
+
+def _table_is_whole(path: Path, raw: _Raw, grid: Grid) -> bool:
+    """A GeoPackage omits empty tiles, so only its values can tell that none is missing."""
+    step = 256 * max(1, _COMPARED_CELLS // (256 * grid.columns))
+    with raw.file.open("rb") as stream:
+        for row in range(0, grid.rows, step):
+            window = Window(row, 0, min(step, grid.rows - row), grid.columns)
+            stored = backend().read(str(path), window, {1: False}).ravel()
+            meant = np.frombuffer(stream.read(len(stored) * raw.dtype.itemsize), raw.dtype)
+            if not np.array_equal(stored, meant):
+                return False
+    return True
+
+
 def export(
     store: TileStore,
     name: str,
@@ -131,3 +153,9 @@ def export(
         encoding="utf-8",
     )
     backend().copy(source, path, driver, options)
+    try:
+        is_whole = _table_is_whole(path, raw, grid) if driver == "GPKG" else _tiff_is_whole(path)
+    except OSError:
+        is_whole = False
+    if not is_whole:
+        raise cut_short(path)

@@ -10,12 +10,11 @@ import numpy as np
 
 from ..errors import GeoGPError
 from ..files.address import Address
+from ..files.integrity import check_features
 from ..files.outputs import LINES, Destination
 from ..files.staging import Staging
 from ..files.vector_styles import VectorStyle
 from ..geo.crs import NO_CRS
-
-_SHAPEFILE_INDEXES = (".qix", ".sbn", ".sbx", ".qpj")
 
 
 class Shapes(NamedTuple):
@@ -99,8 +98,6 @@ def write_shapes(
         write(staging.address(to), shapes, "LineString" if to.kind == LINES else "MultiPolygon")
     except RuntimeError as error:
         raise OSError(str(error)) from error
+    check_features(staging.address(to), len(shapes.geometries), len(shapes.geometries))
     if style:
         staging.write_style(to, style.qml())
-    if not to.table:
-        for ending in _SHAPEFILE_INDEXES:
-            staging.withdraw(to.file.with_suffix(ending))

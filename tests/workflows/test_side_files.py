@@ -88,7 +88,11 @@ def test_caches_of_the_old_values_go_and_notes_are_kept(run, tmp_path):
 def test_outputs_are_made_in_a_folder_that_is_as_open_as_any_other(run, tmp_path):
     (tmp_path / "usual").mkdir()
     modes = set()
-    run(progress=lambda *_: modes.update(p.stat().st_mode for p in tmp_path.glob(".geogp-*")))
+    run(
+        progress=lambda *_: modes.update(
+            p.stat().st_mode for p in tmp_path.glob(".*") if p.is_dir()
+        )
+    )
     assert modes == {(tmp_path / "usual").stat().st_mode} != {stat.S_IFDIR | 0o700}
 
 
