@@ -102,6 +102,11 @@ class InterpolationReport:
         self._checks = _checks(predictor, check, how, gaps)
         self._covariates, self._barriers = Page(""), Page("")
 
+    def doubt(self, sentence: str) -> None:
+        """The verdict begins with it, and is not sound, whatever the scores."""
+        headline = f"{sentence} {self._verdict.headline}"
+        self._verdict = self._verdict._replace(headline=headline, is_sound=False)
+
     def add_barriers(self, with_barriers: Scores, without: Scores | None) -> None:
         add_barriers(self._barriers, with_barriers, without)
 

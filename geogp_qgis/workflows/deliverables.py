@@ -18,7 +18,7 @@ from ..files.staging import Staging
 from ..files.styles import ColorScale
 from ..files.vector_styles import Rule, VectorStyle
 from ..geo.ground_area import GroundArea
-from ..geo.shapes import as_one, within
+from ..geo.shapes import as_one, repaired, within
 from ..geo.tracing import NO_TRACER, Tracer, can_trace, check_tracer
 from ..options import Options
 from ..report.page import number, percentage
@@ -26,6 +26,7 @@ from ..runtime import inform, warn
 from ..writing.shape_output import Shapes, write_shapes
 from ..writing.tile_store import TileStore
 from .cells import Cells
+from .cleared_ground import ClearedGround
 from .outline import mapped_outline
 from .summaries import concern
 
@@ -69,7 +70,15 @@ def _layer(rows: list[Row], names: tuple[str, ...], crs: str | None) -> Shapes:
 class Deliverables:
     """Traces and holds those that are among the `files`. `areas` are the classes' hectares."""
 
-    def __init__(self, store: TileStore, cells: Cells, subject: str, files: Outputs) -> None:
+    def __init__(
+        self,
+        store: TileStore,
+        cells: Cells,
+        subject: str,
+        files: Outputs,
+        guard: ClearedGround | None,
+    ) -> None:
+        self._guard = guard
         self._cells, self._files, self._options = cells, files, cells.options
         self._rows: dict[str, list[Row]] = {"contours": [], "bands": [], CLASSES: []}
         self.titles: dict[str, str] = {}
@@ -95,7 +104,7 @@ class Deliverables:
                 # As normal scores the chances are nearly straight between cells.
                 chances = store.thinned("exceedance", band, step).astype(float)
                 scores = special.ndtri(chances.clip(1e-7, 1 - 1e-7))
-                rows += self._classes(tracer(scores), outline)
+                rows += self._classes(tracer(scores), outline, band)
             where = {"elevation": elevations[band]} if elevations else {}
             for name, shape, facts in rows:
                 self._rows[name].append((shape, {**facts, **where}))
@@ -120,15 +129,23 @@ class Deliverables:
             "within": f"Not {side}",
         }
 
-    def _classes(self, tracer: Tracer, outline: Any) -> Iterator[tuple]:
-        """Ground is uncertain where the threshold lies between its bounds."""
+    def _classes(self, tracer: Tracer, outline: Any, band: int) -> Iterator[tuple]:
+        """Ground is uncertain where the threshold lies between its bounds, or a sample says so."""
         sure = float(special.ndtri((1 + self._options.confidence) / 2))
         spans = {"beyond": (sure, np.inf), "uncertain": (-sure, sure), "within": (-np.inf, -sure)}
+        shapes = {
+            name: as_one(within(tracer.between(*own), outline)) for name, own in spans.items()
+        }
+        if self._guard and not (patches := self._guard.review(band, shapes["within"])).is_empty:
+            clear, doubtful = repaired(shapes["within"]), repaired(shapes["uncertain"])
+            # A patch is cut by all but the clear ground, so that it merges with the uncertain.
+            added = patches.intersection(outline).difference(repaired(shapes["beyond"]))
+            shapes["uncertain"] = as_one([doubtful.union(as_one([added]))])
+            shapes["within"] = as_one([clear.difference(patches)])
         for name, label in self._class_labels().items():
-            if parts := within(tracer.between(*spans[name]), outline):
-                shape = as_one(parts)
-                area = self._ground.hectares(shape)
-                yield CLASSES, shape, {"class": name, "label": label, "area_ha": area}
+            if not shapes[name].is_empty:
+                area = self._ground.hectares(shapes[name])
+                yield CLASSES, shapes[name], {"class": name, "label": label, "area_ha": area}
 
     def _name(self, subject: str) -> None:
         titles = {"contours": "contours", "bands": "contour bands"}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..fitting.natural_limits import CEILINGS
+from ..model.dataset import Dataset
 from ..prediction.predictor import Predictor
 from ..runtime import inform, warn
 from ..writing.tile_store import TileStore
@@ -30,12 +31,18 @@ def _suggest_limits(store: TileStore, names: list[str], predictor: Predictor) ->
                 break
 
 
-def remark_on_extremes(store: TileStore, names: list[str], predictor: Predictor) -> None:
-    values = predictor.data.values
-    largest = max(map(abs, store.extremes("mean")))
-    if largest > np.abs(values).max() + 5 * np.ptp(values):
+def warn_if_beyond_samples(means: np.ndarray, data: Dataset) -> None:
+    """If predictions pass the samples' least or greatest by more than their whole range."""
+    low, high, means = data.values.min(), data.values.max(), means[np.isfinite(means)]
+    if len(means) and max(means.max() - high, low - means.min()) > high - low > 0:
         warn(
-            f"The mean reaches {largest:.3g}, far beyond the samples. Distrust it away from them; "
-            "a mask, a simpler trend or another transform will help."
+            f"The predicted '{data.name}' runs from {means.min():.3g} to {means.max():.3g}, far "
+            f"beyond the samples, which run from {low:.3g} to {high:.3g}. Distrust it there. The "
+            "cause may be a trend carried far or fitted to few neighbors, a covariate's odd cells, "
+            "or the transform."
         )
+
+
+def remark_on_extremes(store: TileStore, names: list[str], predictor: Predictor) -> None:
+    warn_if_beyond_samples(np.array(store.extremes("mean")), predictor.data)
     _suggest_limits(store, names, predictor)

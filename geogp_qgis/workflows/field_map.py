@@ -11,6 +11,7 @@ from ..report.page import percentage
 from ..report.verdict import judged
 from ..runtime import Note, details_last, inform, muted, stage, warn
 from .cells import Cells
+from .extremes import warn_if_beyond_samples
 from .modelling import prepare
 
 _DRAWN_CELLS, _FEWEST_DRAWN_CELLS = 2000, 150  # in all, and for a zone
@@ -43,6 +44,7 @@ class FieldMap:
         self.mean[self._inside], held = Support(self.predictor).means(
             self._points, self._covariates
         )
+        warn_if_beyond_samples(self.mean, self.predictor.data)
         if share := 1 - held.mean():
             (warn if share > _WORTH_A_WARNING else inform)(
                 f"{percentage(share)} of the area is not supported by the samples of "

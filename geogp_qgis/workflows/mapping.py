@@ -35,6 +35,7 @@ from ..writing.raster_output import check_format, storage_type
 from ..writing.tile_store import TileStore
 from . import rasters, summaries
 from .cells import Cells
+from .cleared_ground import ClearedGround
 from .deliverables import CLASSES, Deliverables, contour_steps, shape_files
 from .destinations import Out, is_package, output_files
 from .extremes import remark_on_extremes
@@ -148,7 +149,7 @@ class Draft:
         self.cells, self.subject, self.files, self.staging = cells, subject, files, staging
         data, options = cells.samples.data, cells.options
         self.titles, dtype = _titles(subject, options), storage_type(data.values)
-        needed = {"mean", "sd", *files, *["exceedance"] * (CLASSES in files)}
+        needed = {"mean", "sd", *files, *["exceedance"] * (options.threshold is not None)}
         shown = [name for name in self.titles if name in needed and name != UNSUPPORTED]
         names = [*shown, UNSUPPORTED]
         cells.describe()
@@ -191,13 +192,27 @@ class Draft:
             self.veil = store.preview(UNSUPPORTED, store.bands // 2)
             self.scales = color_scales(store, self.previews, self.veil, data.values)
             with stage(0.85, 1.0, "Writing"):
-                self._shapes = Deliverables(store, cells, subject, files)
+                guard = (
+                    None if options.threshold is None else ClearedGround(cells, predictor, store)
+                )
+                self._shapes = Deliverables(store, cells, subject, files, guard)
+                beyond = self._guarded(guard) if guard else []
                 bands = {name: cells.band_names(title) for name, title in self.titles.items()}
                 rasters.publish(store, bands, files, staging)
-        self._findings = _support_in_words(self.unsupported, options)
-        self._findings += self._shapes.areas_in_words()
+        self._findings = [*beyond, *self._shapes.areas_in_words()]
+        self._findings += _support_in_words(self.unsupported, options)
         for line in self._findings:
             inform(line)
+
+    def _guarded(self, guard: ClearedGround) -> list[str]:
+        """The classes, if there are any, have been reviewed as they were traced."""
+        for band in () if CLASSES in self.files else range(self.cells.band_count):
+            guard.review(band)
+        if guard.is_disproved and self._report:
+            self._report.doubt(
+                f"The map misses samples that are {summaries.concern(self.cells.options)}."
+            )
+        return guard.conclude(CLASSES in self.files)
 
     def _probes(self, predictor: Predictor) -> np.ndarray:
         """Some of the places that the map will show."""

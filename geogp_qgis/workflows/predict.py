@@ -16,6 +16,8 @@ from ..runtime import Note, notes, stage, warn
 from ..signatures import command
 from ..writing.point_output import write_points
 from .destinations import job_inputs, only, staged
+from .exceedances import check_against_samples
+from .extremes import warn_if_beyond_samples
 from .job import started
 from .modelling import prepare
 from .samples import Samples
@@ -70,7 +72,9 @@ def predict(
         with stage(0.1, 0.6):
             predictor = prepare(samples.data, settings, len(targets))
         with stage(0.6, 1.0, "Predicting"):
+            check_against_samples(predictor, samples.data, settings)
             predicted = predictor.predict(inputs, covariates)
+        warn_if_beyond_samples(predicted.mean, samples.data)
         columns = {}
         for name, values in summaries(predicted, settings).items():
             columns[name] = np.full(len(targets), np.nan)

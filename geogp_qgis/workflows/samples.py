@@ -21,6 +21,7 @@ from . import dimensions
 from .barriers import Barriers, has_barriers
 from .covariate_rasters import Spots
 from .covariates import Covariates
+from .exceedances import remark_on_threshold
 from .long_tables import value_unit, warn_if_pooled, warn_of_unused_qualifiers
 from .modelling import follow_saved_axes, has_only_first_bands
 from .selection import filtered, selected, shared_conditions, strays, wanted_fields
@@ -183,6 +184,7 @@ class Samples:
         data, (rows, samples) = self.plain, self.origins
         if not self.barriers:  # else a sample's neighbours are not known yet
             self._warn_of_gross(data)
+        remark_on_threshold(data, self.options)
         if not self.options.censored:
             warn_of_unused_qualifiers(self.layer, rows[~data.censored[samples]])
 

@@ -26,6 +26,8 @@ from ..writing.shape_output import Shapes, write_shapes
 from . import rasters
 from .cells import Cells
 from .destinations import Out, job_inputs, staged
+from .exceedances import check_against_samples
+from .extremes import warn_if_beyond_samples
 from .job import started
 from .modelling import prepare
 from .samples import Samples
@@ -101,9 +103,12 @@ def simulate(points: Any, field: str, out: Out, **options: Unpack[SimulateKeywor
                     samples.data, settings, grid.cells * cells.band_count, joint_for="Simulation"
                 )
             with stage(0.3, 0.85, "Simulating"):
+                check_against_samples(predictor, samples.data, settings)
                 values = predictor.draw(
                     np.vstack(slices), np.tile(covariates, (len(slices), 1)), count
                 )
+            # Of a few draws the mean is noisy, so the very ends are left out.
+            warn_if_beyond_samples(np.nanpercentile(values.mean(axis=0), [1, 99]), samples.data)
             table = zones.table(values.reshape(count, len(slices), -1)) if zones else None
             scales = {"realizations": ColorScale.covering([values[0]], styles.VALUES)}
             if "realizations" in files:

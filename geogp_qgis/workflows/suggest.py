@@ -20,6 +20,7 @@ from ..signatures import command
 from ..writing.point_output import write_points
 from .cells import Cells
 from .destinations import job_inputs, only, staged
+from .exceedances import check_against_samples
 from .job import started
 from .modelling import prepare
 from .samples import Samples
@@ -119,6 +120,7 @@ def suggest(
         with stage(0.6, 1.0, "Choosing places"):
             weights = np.ones(len(area))
             if settings.threshold is not None:
+                check_against_samples(predictor, samples.data, settings)
                 weights = design.doubt(predictor, area, area_covariates, settings.threshold)
             candidates = Places(places[usable], covariates[usable])
             chosen, gains = design.suggest(

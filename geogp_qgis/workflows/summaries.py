@@ -15,6 +15,11 @@ def concern(options: Options) -> str:
     return f"{'below' if options.below else 'above'} {options.threshold:.10g}"
 
 
+def chance_beyond(predicted: Distribution, options: Options) -> np.ndarray:
+    chance = predicted.shortfall if options.below else predicted.exceedance
+    return chance(options.threshold or 0.0)
+
+
 def titles(options: Options) -> dict[str, str]:
     level = f"{100 * options.confidence:g}%"
     found = {
@@ -40,6 +45,5 @@ def summaries(
         if name in wanted:
             columns[name] = predicted.quantile(level)
     if options.threshold is not None and "exceedance" in wanted:
-        chance = predicted.shortfall if options.below else predicted.exceedance
-        columns["exceedance"] = chance(options.threshold)
+        columns["exceedance"] = chance_beyond(predicted, options)
     return columns

@@ -122,6 +122,20 @@ class TileStore:
                 rows.append(line[min(step, len(line)) // 2 :: step].copy())
         return np.array(rows)
 
+    def at(self, name: str, band: int, xy: np.ndarray) -> np.ndarray:
+        """The cell under each place, and NaN outside."""
+        grid, values = self.grid, np.full(len(xy), np.nan)
+        places = (xy - [grid.left, grid.top]) / [grid.cell_width, -grid.cell_height]
+        inside = np.flatnonzero(((places >= 0) & (places < [grid.columns, grid.rows])).all(axis=1))
+        columns, rows = places[inside].astype(int).T
+        order = np.argsort(rows)
+        with self.file(name).open("rb") as stream:
+            for own in filter(len, np.split(order, np.flatnonzero(np.diff(rows[order])) + 1)):
+                stream.seek(self.offset(band, int(rows[own[0]])))
+                line = np.frombuffer(stream.read(self.offset(0, 1)), self.dtype)
+                values[inside[own]] = line[columns[own]]
+        return values
+
     def extremes(self, name: str) -> tuple[float, float]:
         """Over all bands."""
         bands = list(filter(None, (self.statistics(name, band) for band in range(self.bands))))
