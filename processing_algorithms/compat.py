@@ -22,6 +22,7 @@ if _IS_RECENT:
     _SOURCE, _NUMBER = Qgis.ProcessingSourceType, Qgis.ProcessingNumberParameterType
     LINES, HIDDEN = _SOURCE.VectorLine, Qgis.ProcessingParameterFlag.Hidden
     POINTS, POLYGONS, RASTERS = _SOURCE.VectorPoint, _SOURCE.VectorPolygon, _SOURCE.Raster
+    ANY_VECTOR = _SOURCE.Vector
     WKB, LAYER_FILTERS = Qgis.WkbType, Qgis.LayerFilter
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
     SKIP_VALIDITY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
@@ -39,6 +40,7 @@ else:
         _SOURCE.TypeRaster,
     )
     LINES, HIDDEN = _SOURCE.TypeVectorLine, core.QgsProcessingParameterDefinition.Flag.FlagHidden
+    ANY_VECTOR = _SOURCE.TypeVector
     WKB, LAYER_FILTERS = core.QgsWkbTypes.Type, core.QgsMapLayerProxyModel.Filter
     ADVANCED = core.QgsProcessingParameterDefinition.Flag.FlagAdvanced
     SKIP_VALIDITY = core.QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks

@@ -10,6 +10,7 @@ from geogp_qgis.options import DEFAULTS, SPECS
 
 from .compat import (
     ADVANCED,
+    ANY_VECTOR,
     LINES,
     NUMBER_TYPES,
     POINTS,
@@ -21,7 +22,8 @@ from .compat import (
 )
 
 VALUES = "Measured values (column)"
-GEOMETRIES = {"points": [POINTS], "polygons": [POLYGONS], "shapes": [LINES, POLYGONS]}
+# A boundary may also be closed lines, or a table of corners or of WKT.
+GEOMETRIES = {"points": [POINTS], "polygons": [ANY_VECTOR], "shapes": [LINES, POLYGONS]}
 _LIST_HELP = {
     **dict.fromkeys(("number", "integer", "value"), "Separate several with spaces or semicolons."),
     "text": "Separate several with semicolons.",

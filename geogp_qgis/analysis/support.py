@@ -29,7 +29,8 @@ class Support:
     """A place is supported if its prediction removes half of the variance that could be mapped.
 
     So is one that is no farther from the samples than they are from each other, by Tukey's fence,
-    since the held-out scores speak for it.
+    since the held-out scores speak for it. None is whose covariate lies outside the samples' range
+    by more than that range, as in a void of zeros.
     """
 
     def __init__(self, predictor: Predictor) -> None:
@@ -43,15 +44,20 @@ class Support:
         spacings = self._tree.query(places[:: 1 + len(places) // _PROBES], [2])[0]
         low, high = np.quantile(spacings, [0.25, 0.75])
         self._reach = high + 1.5 * (high - low)
+        numbers = data.covariates[:, : data.number_count]
+        margins = np.where((spans := np.ptp(numbers, axis=0)) > 0, spans, np.inf)
+        self._least, self._most = numbers.min(axis=0) - margins, numbers.max(axis=0) + margins
 
     def _scaled(self, points: np.ndarray) -> np.ndarray:
         """Depth and time compare with distance only by the model's ranges."""
         return points if self._scaling is None else points @ self._scaling
 
-    def holds(self, points: np.ndarray, normals: Normals) -> np.ndarray:
+    def holds(self, points: np.ndarray, covariates: np.ndarray, normals: Normals) -> np.ndarray:
         is_held = normals.variance(with_noise=False) < self._most_variance
         others = self._scaled(points[~is_held])
         is_held[~is_held] = self._tree.query(others, distance_upper_bound=self._reach)[0] < np.inf
+        numbers = covariates[:, : len(self._least)]
+        is_held &= ((self._least <= numbers) & (numbers <= self._most)).all(axis=1)
         return is_held if self._parts is None else is_held & np.isin(points[:, -1], self._parts)
 
     def means(self, points: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +65,7 @@ class Support:
 
         def part(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             predicted, normals = self._predictor.predict_tile(points[rows], covariates[rows])
-            return predicted.mean, self.holds(points[rows], normals)
+            return predicted.mean, self.holds(points[rows], covariates[rows], normals)
 
         chunks = self._predictor.chunks(points)
         means, is_held = map(np.concatenate, zip(*parallel_list(part, chunks)))

@@ -68,6 +68,7 @@ class Staging:
         self._lock: Lock | None = None
         self._created: list[Path] = []
         self._withdrawn: list[Path] = []
+        self._dropped: list[Destination] = []
         self._styles: dict[Address, str] = {}
 
     @property
@@ -134,6 +135,14 @@ class Staging:
         """For a table of features. It goes into the GeoPackage with it."""
         self._styles[self.address(destination)] = qml
 
+    def drop(self, destinations: Iterable[Destination]) -> None:
+        """These are not made after all. Call it before anything is written for them."""
+        self._dropped += destinations
+
+    @property
+    def _made(self) -> list[Destination]:
+        return [own for own in self.destinations if own not in self._dropped]
+
     def withdraw(self, file: Path) -> None:
         """Remove a side file of GeoGP's when the outputs appear."""
         self._withdrawn.append(file.absolute())
@@ -151,7 +160,7 @@ class Staging:
 
     def _outdated(self) -> list[Outdated]:
         found = []
-        for own in self.destinations:
+        for own in self._made:
             if own.table and not geopackage.exists(own.file):
                 found += side_files.orphaned_logs(own.file.absolute())
             found += side_files.shapefile_parts(own.file.absolute())
@@ -166,7 +175,7 @@ class Staging:
     def _packages(self) -> Packages:
         """The staged tables, by the GeoPackage that they are for."""
         packages = Packages()
-        for own in self.destinations:
+        for own in self._made:
             if own.table:
                 file = next((f for f in packages if same_file(f, own.file)), own.file.absolute())
                 staged = self.address(own)
@@ -177,7 +186,7 @@ class Staging:
 
     def _check_whole(self) -> None:
         """Each writer has checked its content. This finds a file that is missing or damaged."""
-        for own in self.destinations:
+        for own in self._made:
             file = self.address(own).file
             try:
                 if not (file.is_file() and file.stat().st_size):

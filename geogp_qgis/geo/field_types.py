@@ -68,14 +68,20 @@ def _as_text(cell: Any, name: str) -> Any:
     return cell
 
 
+def _has_twins(texts: list[str]) -> bool:
+    """Such as the codes 1.1 and 1.10."""
+    fractions = {text for text in texts if float(text) % 1}
+    return len(set(map(float, fractions))) < len(fractions)
+
+
 def from_table(column: np.ndarray) -> np.ndarray:
     """A table's cells arrive as text. They become numbers if all of them safely can."""
     cells = [None if isinstance(cell, str) and not cell else cell for cell in column]
     texts = [str(cell) for cell in cells if cell is not None]
-    if all(map(_SAFE_NUMBER.fullmatch, texts)):
+    if all(map(_SAFE_NUMBER.fullmatch, texts)) and not _has_twins(texts):
         number = int if all(text.lstrip("-").isdigit() for text in texts) else float
         cells = [None if cell is None else number(cell) for cell in cells]
-    return np.fromiter(cells, object, len(cells))
+    return np.array(cells, dtype=object)
 
 
 def typed(name: str, column: np.ndarray, declared: str | None) -> Field:

@@ -34,6 +34,7 @@ class RasterInfo(NamedTuple):
     files: list[str]
     titles: list[str]  # of the bands
     alphas: list[int]  # the bands, from 1, that hold transparency
+    parts: list[str]  # the rasters that it holds, if it is a container
 
     @property
     def title(self) -> str:
@@ -64,6 +65,7 @@ class _Rasterio:
                 raster.files,
                 [own or "" for own in raster.descriptions],
                 [n for n, own in enumerate(raster.colorinterp, 1) if own.name == "alpha"],
+                raster.subdatasets,
             )
 
     def read(self, path: str, window: Window, masked: Mapping[int, bool]) -> np.ndarray:
@@ -141,6 +143,7 @@ class _Osgeo:
             raster.GetFileList() or [],
             [own.GetDescription() for own in bands],
             [own.GetBand() for own in bands if own.GetColorInterpretation() == gdal.GCI_AlphaBand],
+            [name for name, _ in raster.GetSubDatasets()],
         )
 
     def read(self, path: str, window: Window, masked: Mapping[int, bool]) -> np.ndarray:

@@ -14,6 +14,7 @@ from ..runtime import inform, warn
 from .area_of_use import check_area, mending
 from .crs import crs_name, is_geographic, length_unit, same_crs
 from .datum_shifts import Operations, Route, failure, grids_between, route, warn_if_unshifted
+from .packed_degrees import are_packed
 
 # A projection that stretches some distance by more than this is replaced.
 MAX_DISTORTION = 0.01
@@ -156,6 +157,9 @@ class Space:
                 + (
                     "Longitude and latitude look swapped. Swap x and y."
                     if is_swapped
+                    else "They look like a GPS logger's degrees and minutes. Give the table "
+                    "itself, or in QGIS read it with Import a table of samples."
+                    if are_packed(xy)
                     else "They look like metres or feet. Set the samples' true CRS."
                 )
             )

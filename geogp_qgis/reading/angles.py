@@ -26,14 +26,20 @@ _ANGLE = re.compile(
 )
 # In a grid, S and W may name a zone or an axis, and so are not read.
 _GRID = re.compile(r"(?P<number>\d{4,9}(?:\.\d+)?) ?m? ?(?P<letter>[en])", re.ASCII)
+# Degrees and minutes run together, as in NMEA: 5100.0253N is 51° 00.0253' north.
+_PACKED = re.compile(r"(?P<number>\d{3,5}\.\d+) ?(?P<letter>[nsew])", re.ASCII)
 
 
 class Angle(NamedTuple):
-    """`axis` is x or y where a letter says so. A grid's `500511 E` is not `in_degrees`."""
+    """`axis` is x or y where a letter says so. A grid's `500511 E` is not `in_degrees`.
+
+    One that `may_be_packed` has the number as it is written: only its whole column can tell.
+    """
 
     value: float
     axis: str | None
     in_degrees: bool = True
+    may_be_packed: bool = False
 
 
 def axis_of(letter: str) -> str:
@@ -45,6 +51,10 @@ def read_angle(cell: Any) -> Angle | None:
     text = " ".join(str(cell).lower().translate(_SIGNS).split())
     if len(text) > _LONGEST_TEXT:
         return None
+    packed = _PACKED.fullmatch(text)
+    if packed and (float(packed["number"]) > 360 or packed["number"].index(".") > 3):
+        value = float(packed["number"]) * (-1 if packed["letter"] in "sw" else 1)
+        return Angle(value, axis_of(packed["letter"]), in_degrees=False, may_be_packed=True)
     if grid := _GRID.fullmatch(text):
         return Angle(float(grid["number"]), axis_of(grid["letter"]), in_degrees=False)
     found = _ANGLE.fullmatch(text)

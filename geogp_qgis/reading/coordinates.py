@@ -14,6 +14,7 @@ import numpy as np
 from ..errors import GeoGPError
 from ..geo.crs import crs_name, is_geographic, length_unit, to_wkt
 from ..geo.layers import PointLayer, real_name
+from ..geo.packed_degrees import are_packed, unpacked
 from ..options import Options
 from ..runtime import inform, warn
 from .angles import axis_of, read_angle
@@ -35,6 +36,7 @@ class _Axis(NamedTuple):
     values: np.ndarray
     letters: set[str]
     in_degrees: bool
+    may_be_packed: bool
 
 
 def prefers_degrees(options: Options) -> bool:
@@ -115,7 +117,24 @@ def _read_axis(layer: PointLayer, name: str, other: str, options: Options) -> _A
             f"{quoted(unreadable)}."
         )
     letters = {angle.axis for angle in angles.values() if angle.axis}
-    return _Axis(name, values, letters, any(angle.in_degrees for angle in angles.values()))
+    in_degrees = any(angle.in_degrees for angle in angles.values())
+    return _Axis(name, values, letters, in_degrees, any(a.may_be_packed for a in angles.values()))
+
+
+def _unpacked(axes: list[_Axis], are_named_degrees: bool, crs: str | None) -> list[_Axis]:
+    """From a GPS logger's degrees and minutes, where nothing says that they are a grid's."""
+    is_lettered = all(axis.may_be_packed for axis in axes)
+    if crs is not None and not is_geographic(crs):
+        is_meant = is_lettered and any((axis.values < 0).any() for axis in axes)
+    else:
+        is_meant = is_lettered or are_named_degrees or crs is not None
+    if not (is_meant and are_packed(np.column_stack([axis.values for axis in axes]))):
+        return axes
+    (inform if is_lettered else warn)(
+        f"{axes[0].name} and {axes[1].name} are read as degrees and minutes run together, as GPS "
+        "loggers write them: 5130.5 is 51° 30.5'. If they are metres or feet, give their CRS."
+    )
+    return [axis._replace(values=unpacked(axis.values), in_degrees=True) for axis in axes]
 
 
 def _with_subdivisions(axis: _Axis, layer: PointLayer, options: Options) -> _Axis:
@@ -229,6 +248,7 @@ def with_coordinates(layer: PointLayer, options: Options) -> PointLayer:
         [_read_axis(layer, a, b, options) for a, b in permutations(found[:2])], layer.name
     )
     crs = layer.crs if options.crs is None else to_wkt(options.crs)
+    axes = _unpacked(axes, found.are_degrees, crs)
     if found.are_degrees or is_geographic(crs) or any(axis.in_degrees for axis in axes):
         axes = _with_sides([_with_subdivisions(axis, layer, options) for axis in axes], layer)
     east, north = axes

@@ -16,8 +16,8 @@ from ..errors import GeoGPError
 from ..geo.layers import PointLayer
 from ..options import Options
 from ..runtime import muted, warn
-from .date_columns import holds_dates, read_dates
-from .labels import is_quantity, text_labels
+from .date_columns import holds_dates, holds_day_numbers, is_named_as_dates, read_dates
+from .labels import is_quantity, text_labels, twin_codes
 from .numbers import is_blank, is_code, is_number, quoted, read_numbers
 
 _OPERATOR = re.compile(r"<=|>=|!=|<>|==|[=<>]")
@@ -98,7 +98,8 @@ def _sides(
     """Which rows lie below the value, at it, and above it. An empty cell is none of these."""
     column, (name, operator, value) = layer.column(condition.field), condition
     nowhere, is_order = np.zeros(len(column), dtype=bool), operator not in ("=", "!=")
-    if holds_dates(column) and value:
+    is_date = _period(value) and (not is_number(value) or is_named_as_dates(name))
+    if value and (holds_dates(column) or (is_date and holds_day_numbers(column))):
         if period := _period(value):
             days = read_dates(column, name) + _MILLISECOND / 2
             end = max(period.end, period.start + _MILLISECOND)
@@ -110,8 +111,11 @@ def _sides(
             )
     if not is_order:
         equal = _equal_texts(column, condition)
+        twins = dict(twin_codes(text_labels(column).names if equal.any() else ()))
+        if are_codes := value in (*twins, *twins.values()):
+            warn(f"In '{name}', '{value}' is told apart from the same number in another spelling.")
         with muted(), suppress(GeoGPError):  # the texts alone then decide
-            if is_quantity(value):
+            if is_quantity(value) and not are_codes:
                 numbers = read_numbers(column, name, options.decimal, layer.decimal, False)
                 equal |= is_code(numbers.values, [_number(condition, options)], column.dtype)
         return nowhere, equal, nowhere

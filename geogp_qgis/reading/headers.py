@@ -17,6 +17,7 @@ from .rows import (
     filled,
     has_place,
     is_marked,
+    is_ruler,
     may_be_sample,
     names_in,
     unmarked,
@@ -184,6 +185,18 @@ class _Top:
         fits = len(self.spelled(number)[0]) in (width, self.width)
         return has_text and fits and number not in self.samples
 
+    def apparent_names(self) -> list[str]:
+        """Of the rows above the first sample, that which fits the samples best."""
+        above = [n for n, row in enumerate(self.rows) if not is_ruler(row)]
+        start = min((n for n, row in self.samples.items() if len(row) >= self.width), default=0)
+
+        def misfit(number: int) -> tuple[int, ...]:
+            order = (1, -number) if is_marked(self.rows[number]) else (0, number)
+            return abs(len(self.spelled(number)[0]) - self.width), *order
+
+        number = min((n for n in above if n < start), key=misfit, default=None)
+        return [] if number is None else self.spelled(number)[0]
+
     def _needs_positions(self, start: int, width: int) -> GeoGPError:
         x, y = self.options.x, self.options.y
         fault = f"Columns {x} and {y} are not coordinates. " if x else ""
@@ -239,7 +252,8 @@ def find_header(
             if candidate.is_sound and not candidate.is_resplit:
                 break
     best = max(found, key=lambda own: (own.is_sound, not own.is_resplit), default=None)
-    header = best.header if best else max(tops, key=lambda top: top.numeric_share).unnamed()
+    likeliest = max(tops, key=lambda top: top.numeric_share)
+    header = best.header if best else likeliest.unnamed()
     if isinstance(header, Header):
         return header
     if header:
@@ -248,4 +262,4 @@ def find_header(
     for separator, rows in readings.items():
         if separator != SPACES or len(widest) < 2:
             widest = max([widest, *map(names_in, rows[:10])], key=len)
-    raise no_coordinates(table, widest, options)
+    raise no_coordinates(table, likeliest.apparent_names() or widest, options)

@@ -51,6 +51,9 @@ class Result(NamedTuple):
         return "R" in self.qualifier
 
 
+TRACE = Result("", side=-1)  # too little to measure
+
+
 def _plain(text: str) -> str:
     return " ".join(text.lower().translate(_MICRO).split())
 
@@ -79,6 +82,8 @@ def read_result(text: str) -> Result | None:
     text = _plain(text)
     if _NO_NUMBER.fullmatch(text):
         return Result("", side=-1)
+    if text.rstrip(".") in ("t", "tr", "trc", "trace", "traces"):
+        return TRACE
     if _IS_OVER.fullmatch(text):
         return Result("", side=1)
     found = _RESULT.fullmatch(text)

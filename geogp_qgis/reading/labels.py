@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,11 +13,13 @@ import numpy as np
 from .. import dates
 from ..errors import GeoGPError
 from ..runtime import warn
-from .date_columns import holds_dates, read_dates
+from .date_columns import holds_dates, holds_day_numbers, is_named_as_dates, read_dates
 from .numbers import is_blank, is_code, is_number, read_numbers
 
+_MOST_PAIRS = 5
 # As a number, it would lose its zeros or its last digits.
 _IDENTIFIER = re.compile(r"0\d.*|\d{16,}")
+_LAST_ZEROS = re.compile(r"(\d+[.,]\d*[1-9])0+")
 
 
 class Labels(NamedTuple):
@@ -30,6 +32,18 @@ class Labels(NamedTuple):
 
 def is_quantity(text: str) -> bool:
     return is_number(text) and not _IDENTIFIER.fullmatch(text)
+
+
+def without_last_zeros(text: str) -> str:
+    found = _LAST_ZEROS.fullmatch(text)
+    return found[1] if found else text
+
+
+def twin_codes(names: Iterable[str]) -> list[tuple[str, str]]:
+    """Pairs such as 1.1 and 1.10: one number, but two codes of a legend."""
+    seen: dict[str, str] = {}
+    pairs = ((seen.setdefault(without_last_zeros(name), name), name) for name in names)
+    return [(first, other) for first, other in pairs if first != other]
 
 
 def _text(cell: Any) -> str:
@@ -61,13 +75,16 @@ def text_labels(column: np.ndarray) -> Labels:
 
 def labels_of(column: np.ndarray, name: str, whole_days: bool = False) -> Labels:
     """Dates and numbers come in order, each in one spelling."""
-    if holds_dates(column):
+    if holds_dates(column) or (is_named_as_dates(name) and holds_day_numbers(column)):
         with suppress(GeoGPError):  # unclear dates still tell the rows apart
             days = read_dates(column, name)
             return _of_values(np.floor(days) if whole_days else days, dates.as_text)
         return text_labels(column)._replace(is_text=False)
-    labels = text_labels(column)
-    if labels.names and all(map(is_quantity, labels.names)):
+    return _as_numbers(text_labels(column), name)
+
+
+def _as_numbers(labels: Labels, name: str) -> Labels:
+    if labels.names and all(map(is_quantity, labels.names)) and not twin_codes(labels.names):
         with suppress(GeoGPError):
             values = read_numbers(np.array(labels.names, dtype=object), name).values
             return _of_values(np.append(values, np.nan)[labels.codes], _text)
@@ -95,18 +112,25 @@ def class_labels(column: np.ndarray, name: str, missing: tuple[float, ...]) -> L
     is_text = not all(map(is_quantity, names))
     if is_text:
         merged = Labels(sorted(names), np.argsort(np.argsort(names)), is_text)
+    elif any(map(_LAST_ZEROS.fullmatch, names)):  # 1.10 comes after 1.9
+        ordered = sorted(names, key=lambda own: ([*map(int, re.findall(r"\d+", own))], own))
+        places = {own: number for number, own in enumerate(ordered)}
+        merged = Labels(ordered, np.array([places[own] for own in names]), is_text)
     else:  # 1 and 1.0 are one class
-        merged = labels_of(names, name)
+        merged = _as_numbers(text_labels(names), name)
     codes = np.full(len(labels.names) + 1, -1)
     codes[kept] = merged.codes
     return Labels(merged.names, codes[labels.codes], is_text)
 
 
-def warn_of_lookalikes(field: str, names: Sequence[str]) -> None:
+def warn_of_lookalikes(field: str, names: Sequence[str], kinds: str = "classes") -> None:
     seen: dict[str, str] = {}
-    for name in names:
-        if (first := seen.setdefault(name.casefold(), name)) != name:
-            warn(
-                f"'{first}' and '{name}' in {field} differ only in case, and are taken as two "
-                "classes. If they are one, spell them alike."
-            )
+    pairs = [
+        (seen.setdefault(name.casefold(), name), name, "differ only in case") for name in names
+    ]
+    pairs += [(*pair, "are the same number") for pair in twin_codes(names)]
+    for first, other, likeness in [own for own in pairs if own[0] != own[1]][:_MOST_PAIRS]:
+        warn(
+            f"'{first}' and '{other}' in {field} {likeness}, and are taken as two {kinds}. If they "
+            "are one, spell them alike."
+        )

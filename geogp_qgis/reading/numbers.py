@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import GeoGPError
 from ..runtime import checkpoint, inform, warn
-from .lab_notation import Result, flagged_side, read_result
+from .lab_notation import TRACE, Result, flagged_side, read_result
 
 _BLANK = {"", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "null", "none", "-", "--", ".", "*"}
 _BLANK |= {"ns", "n.s.", "no sample", "not sampled", "not analysed", "not analyzed"}
@@ -32,6 +32,10 @@ _FORMS = {
 }
 _TO_PLAIN = {"point": str.maketrans("", "", ","), "comma": str.maketrans(",", ".", ".")}
 _TRUE, _FALSE = {"true", "t", "yes", "y", "<"}, {"false", "f", "no", "n", "="}
+
+
+class Percentage(float):
+    """A spreadsheet's number, which it shows as a hundred times as much."""
 
 
 class Numbers(NamedTuple):
@@ -189,6 +193,12 @@ def read_numbers(
     nothing = np.zeros(len(column), dtype=np.int8)
     if column.dtype.kind in "fiub":
         return Numbers(column.astype(float), nothing, Counter())
+    if shown := next((own for own in column[:200] if type(own) is Percentage and own), None):
+        warn(
+            f"The cells of '{name}' are formatted as percentages: {100 * shown:.6g}% is stored as "
+            f"{shown:.6g}. They are used as the fractions that they hold, so give any "
+            "threshold, break or limit as a fraction too."
+        )
     plain = plain_numbers([packed(column.tolist())], decimal, table)
     if plain is not None and len(plain) == len(column):
         return Numbers(plain, nothing, Counter())
@@ -213,6 +223,14 @@ def read_numbers(
             parsed[cell] = readings[mark]
     _note_notation(results, counts, name)
     sides = {cell: result.side for cell, result in results.items() if not result.is_rejected}
+    if traces := [cell for cell, result in results.items() if result is TRACE]:
+        is_zero = 0 in parsed.values()  # then nothing lies between them and the least amount
+        parsed.update(dict.fromkeys(traces, 0.0 if is_zero else np.nan))
+        sides.update(dict.fromkeys(traces, 0 if is_zero else -1))
+        inform(
+            f"{sum(counts[own] for own in traces):,} values of '{name}' are traces, and are taken "
+            f"as {'0' if is_zero else 'non-detects'}."
+        )
     values = np.array([parsed.get(cell, np.nan) for cell in cells], dtype=float)
     return Numbers(values, np.array([sides.get(cell, 0) for cell in cells], np.int8), unreadable)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from .packaged import only_table
 from .raster_layer import RasterLayer, ValueRange
 
 _BLOCK, _MOST_VALUES = 1024, 6_000_000  # of one read
+_VARIABLE = re.compile(r'(?:netcdf|hdf5|zarr):.{3,}:(?:[^:"]*/)?([^:/\\"]+)', re.I)
 
 
 def _within(values: np.ndarray, span: ValueRange) -> np.ndarray:
@@ -65,15 +67,16 @@ class Raster:
         if address.is_geopackage and geopackage.exists(address.file):
             address = address._replace(table=address.table or only_table(address.file, RASTER))
             self.path = address.spelled(is_raster=True)
-        self.name, self.bands = address.name, [1]
+        variable = _VARIABLE.fullmatch(self.path)
+        self.name, self.bands = variable[1] if variable else address.name, [1]
         try:
             self.info = backend().describe(self.path)
         except OSError as error:
             raise self._unreadable(error) from error
         if self.info.bands == 0:
             raise GeoGPError(
-                f"{self.path} holds several rasters. Name one as GDAL does, for example "
-                "GPKG:FILE:TABLE, or export it."
+                f"{self.path} holds several rasters. Give each that is meant by its name in GDAL: "
+                f"{', '.join(self.info.parts[:12]) or 'see gdalinfo'}."
             )
         self.crs = defined(source.crs or self.info.crs)
 
@@ -99,8 +102,11 @@ class Raster:
     def _read_all(self, window: Window) -> np.ndarray:
         checkpoint()
         settings = {band: self.layer.no_data_of(band) for band in self.bands}
+        alphas = {band: False for band in self.info.alphas if band not in self.bands}
         try:
             values = backend().read(self.path, window, {n: own[1] for n, own in settings.items()})
+            if alphas:  # GDAL's own mask heeds them only in bytes, and with two or four bands
+                values[:, (backend().read(self.path, window, alphas) == 0).any(axis=0)] = np.nan
         except OSError as error:
             raise self._unreadable(error) from error
         for own, (spans, _) in zip(values, settings.values()):

@@ -35,6 +35,11 @@ def without_remark(row: Row) -> Row:
     return row[: row.index("#")] if "#" in row else row
 
 
+def is_ruler(row: Row) -> bool:
+    """A line of dashes or the like under a header; or a blank one."""
+    return not "".join(map(str, row)).strip("-=_+*~ ")
+
+
 def begins_traverse(row: Row) -> bool:
     """As `Line 10` does in Geosoft XYZ."""
     return len(row) <= 4 and bool(_TRAVERSE.fullmatch(" ".join(filled(row))))

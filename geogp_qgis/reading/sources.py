@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from ..errors import GeoGPError
 from ..files.address import Address
 from ..files.outputs import BARRIERS, POLYGONS
 from ..geo.crs import defined, to_wkt
-from ..geo.layers import PointLayer, PolygonLayer, wrong_geometry
+from ..geo.layers import PointLayer, PolygonLayer
 from ..options import Options
 from ..runtime import muted
+from .boundaries import from_corners, with_lines_closed
 from .coordinates import with_coordinates
 from .formats import Content, Request, read_file
 from .headers import by_position
@@ -28,6 +29,7 @@ from .shape_columns import read_shapes, shape_field
 from .table_files import is_table
 from .vectors import Vector, from_frame, point_coordinates, suits
 
+_LINES_OR_POLYGONS = "line or polygon"
 _LAYER_MARK = "|layername="
 # GDAL writes a layer's own fields into GPX under this name, and reads them back with it.
 _GPX_PREFIX = "ogr_"
@@ -124,12 +126,13 @@ def read_second_layer(source: Any, wanted: Sequence[str] | None, options: Option
     return read_points(source, wanted, usual)
 
 
-def _table_as_shapes(table: PointLayer, kind: str) -> Vector:
-    from shapely.geometry import Polygon
-
+def _table_as_shapes(table: PointLayer, kind: str) -> Vector | PointLayer:
+    """Its column of WKT; or else its points, which may be corners."""
     if name := shape_field(table):
         shapes, crs = read_shapes(table, name)
-        if any(suits(shape.geom_type.lower(), kind) for shape in shapes if shape is not None):
+        if any(
+            suits(own.geom_type.lower(), _LINES_OR_POLYGONS) for own in shapes if own is not None
+        ):
             others = {own: column for own, column in table.columns.items() if own != name}
             return Vector(table.name, shapes, others, [], crs or table.crs, {})
     if kind != "polygon":
@@ -137,47 +140,68 @@ def _table_as_shapes(table: PointLayer, kind: str) -> Vector:
             f"{table.name} is a table of points, which could be a line or a ring. Give the "
             "barriers as a layer, or as a column of WKT."
         )
-    table = with_coordinates(table, Options())
-    corners = table.coordinates[np.isfinite(table.coordinates[:, :2]).all(axis=1), :2]
-    shapes = np.full(int(len(corners) > 2), None)
-    if len(shapes):
-        shapes[0] = Polygon(corners)
-    return Vector(table.name, shapes, {}, [], table.crs, {})
+    return with_coordinates(table, Options())
 
 
-def read_barriers(source: Any) -> PolygonLayer:
-    """Lines, polygons or both. Also a Shapely geometry, or a table of WKT."""
-    return _read_shapes(source, "line or polygon", BARRIERS)
-
-
-def read_polygons(source: Any) -> PolygonLayer:
-    """Also a Shapely geometry, or a table of WKT or of the corners of one ring."""
-    return _read_shapes(source, "polygon", POLYGONS)
-
-
-def _read_shapes(source: Any, kind: str, tables: str) -> PolygonLayer:
-    if isinstance(source, PolygonLayer):
-        return source
-    if hasattr(source, "wkb"):
-        return PolygonLayer("The geometry", [source])
-    content: Content
-    if hasattr(source, "columns"):
-        content = from_frame(source, "The data frame", None)
-    elif isinstance(source, (str, os.PathLike)):
-        path, name = _file_and_layer(source, tables)
-        content = read_file(path, Request(name, None, kind, Options()))
-    else:
-        raise _not_a_layer(source)
-    vector = _table_as_shapes(content, kind) if isinstance(content, PointLayer) else content
-    if vector.geometries is None:
-        raise wrong_geometry(vector.name, [], tables)
+def _as_layer(vector: Vector) -> PolygonLayer:
     texts = [
         c for c in vector.columns.values() if len(c) and all(isinstance(cell, str) for cell in c)
     ]
     return PolygonLayer(
         vector.name,
-        list(vector.geometries),
+        [] if vector.geometries is None else list(vector.geometries),
         defined(vector.crs),
         labels=list(texts[0]) if texts else [],
         columns=vector.columns,
     )
+
+
+def _read_shapes(source: Any, kind: str, tables: str) -> PolygonLayer | PointLayer:
+    """A layer without shapes is read as a table."""
+    if hasattr(source, "wkb"):
+        return PolygonLayer("The geometry", [source])
+    content: Content | PolygonLayer = source
+    if isinstance(source, (str, os.PathLike)):
+        path, name = _file_and_layer(source, tables)
+        content = read_file(path, Request(name, None, kind, Options()))
+    elif not hasattr(source, "columns"):
+        raise _not_a_layer(source)
+    elif not isinstance(source, PolygonLayer):
+        content = from_frame(source, "The data frame", None)
+    if isinstance(content, Vector):
+        content = _as_layer(content)
+    if isinstance(content, PolygonLayer):
+        if any(own is not None for own in content.geometries) or not content.columns:
+            return content
+        columns = content.columns
+        content = PointLayer(content.name, np.empty((0, 3)), columns, list(columns), content.crs)
+    found = _table_as_shapes(content, kind)
+    return _as_layer(found) if isinstance(found, Vector) else found
+
+
+def read_barriers(source: Any) -> PolygonLayer:
+    """Lines, polygons or both. Also a Shapely geometry, or a table of WKT."""
+    return cast(PolygonLayer, _read_shapes(source, _LINES_OR_POLYGONS, BARRIERS))
+
+
+def _as_corners(layer: PolygonLayer) -> PointLayer | None:
+    """QGIS reads a table with x and y as points."""
+    if not layer.geometries or any(
+        getattr(g, "geom_type", "Point") != "Point" for g in layer.geometries
+    ):
+        return None
+    places = [(np.nan,) * 2 if g is None or g.is_empty else (g.x, g.y) for g in layer.geometries]
+    coordinates = np.pad(places, ((0, 0), (0, 1)), constant_values=np.nan)
+    return PointLayer(layer.name, coordinates, layer.columns, list(layer.columns), layer.crs)
+
+
+def read_polygons(source: Any, is_mask: bool = False) -> PolygonLayer:
+    """Also a Shapely geometry, closed lines, or a table of WKT or of corners.
+
+    In a mask, a ring within another is a hole; elsewhere it is also a polygon of its own.
+    """
+    layer = _read_shapes(source, "polygon", POLYGONS)
+    if isinstance(layer, PointLayer):
+        return from_corners(layer, is_mask)
+    corners = _as_corners(layer)
+    return with_lines_closed(layer, is_mask) if corners is None else from_corners(corners, is_mask)

@@ -28,6 +28,7 @@ from .table_files import SHEET, SPACES, Row
 _CHUNK_ROWS = 250  # two chunks are too few lists to start Python's garbage collector
 _FOOTER_ROWS = 12
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|median|min(imum)?|max(imum)?):?", re.I)
+_REMARKS = re.compile(r"note|comment|remark|bemerk|flag|qualifier", re.I)
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _ODD_START = re.compile(rf"\n[\s{''.join(COMMENT_MARKS)}]")
 
@@ -40,6 +41,7 @@ class Body:
         self.width, self.count = len(header.names), 0
         self._short, self._remarks = list[int](), list[str]()
         self._full: list[Row] = []
+        self._longest = 0  # of the short rows
 
     def chunks(self, rows: Iterator[Row]) -> Iterator[tuple[list[Row], np.ndarray]]:
         """Samples at the header's width, with their numbers among the file's rows."""
@@ -131,20 +133,39 @@ class Body:
             )
         if len(row) < self.width and self.header.separator != SHEET:
             self._short.append(number)
+            self._longest = max(self._longest, len(row))
             if is_spaced and self._may_be_shifted(row):
                 raise self._misfit(
                     number, len(row), "It is not known which are missing: write NA in their place."
                 )
         return row[: self.width] + [""] * (self.width - len(row))
 
+    @property
+    def _unfilled(self) -> list[str]:
+        return self.header.names[self._longest :]
+
+    def _may_have_split_a_name(self) -> bool:
+        """If a name holds the separator, the header is too long, and later names are misplaced."""
+        if all(map(_REMARKS.search, self._unfilled)):
+            return False
+        names = self.header.names
+        is_open = any(own.count(a) != own.count(b) for own in names for a, b in ("()", "[]"))
+        return is_open or self.header.separator == SPACES
+
     def _conclude(self) -> None:
-        if self._short and len(self._short) == self.count:
+        is_never_full = self._short and len(self._short) == self.count
+        if is_never_full and self._may_have_split_a_name():
             raise GeoGPError(
                 f"No row of {self.table} has a cell for each of the header's {self.width} names "
                 f"({', '.join(self.header.names)[:300]}), so it is not known which is which. Give "
                 "each column one name, and quote any that holds spaces."
             )
-        if self._short:
+        if is_never_full:
+            warn(
+                f"No row of {self.table} has a cell for {', '.join(self._unfilled)[:200]}, at the "
+                "header's end. That is taken as empty, and the other columns by their order."
+            )
+        elif self._short:
             warn(
                 f"{len(self._short):,} rows of {self.table} have fewer cells than the header, the "
                 f"first in row {self._short[0]}. Their last cells count as empty."

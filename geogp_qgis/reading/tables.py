@@ -17,13 +17,14 @@ from ..geo.crs import to_wkt
 from ..geo.layers import PointLayer, only_layer, real_name, wanted_among
 from ..options import Options
 from ..runtime import checkpoint, inform, muted, warn
+from .aligned_columns import with_tabs
 from .coordinates import companions, is_side
 from .geoeas import geoeas_header
 from .headers import SEARCHED_ROWS, Header, find_header, has_named_header
 from .numbers import decimal_mark, packed, plain_numbers
 from .packed_texts import PackedTexts
 from .table_body import Body
-from .table_files import SEPARATORS, SHEET, Row, TableFile, as_utf8, text_rows
+from .table_files import SEPARATORS, SHEET, SPACES, Row, TableFile, as_utf8, text_rows
 from .workbooks import is_workbook, workbook_sheets
 
 _CHUNKS_BETWEEN_LOOKS = 200
@@ -45,6 +46,16 @@ def _sheet(file: TableFile, content: bytes, layer: str | None, options: Options)
     return sheets[only_layer(names, None, file.address, "sheet")] if names else []
 
 
+def _text_header(
+    content: bytes, wanted: Sequence[str], options: Options, table: str
+) -> Header | GeoGPError:
+    readings = {mark: _first_rows(text_rows(content, mark)) for mark in SEPARATORS}
+    try:
+        return find_header(readings, wanted, options, table)
+    except GeoGPError as error:
+        return error
+
+
 def _locate(
     file: TableFile, layer: str | None, wanted: Sequence[str], options: Options
 ) -> tuple[Header, Iterator[Row]]:
@@ -59,9 +70,12 @@ def _locate(
     content = as_utf8(content, options.encoding, file.name)
     if found := geoeas_header(content, options, file.name):
         return found[0], text_rows(found[1], found[0].separator)
-    readings = {mark: _first_rows(text_rows(content, mark)) for mark in SEPARATORS}
-    header = find_header(readings, wanted, options, file.name)
-    return header, islice(text_rows(content, header.separator), header.start, None)
+    top = _text_header(content, wanted, options, file.name)
+    if (not isinstance(top, Header) or top.separator == SPACES) and (tabbed := with_tabs(content)):
+        content, top = tabbed, _text_header(tabbed, wanted, options, file.name)
+    if not isinstance(top, Header):
+        raise top
+    return top, islice(text_rows(content, top.separator), top.start, None)
 
 
 def _note_layout(header: Header, table: str) -> None:

@@ -99,6 +99,8 @@ def suits(geometry: str, kind: str) -> bool:
 def _pick_layer(path: str, layers: dict[str, str], wanted: str | None, kind: str) -> str:
     """One layer of the right kind that holds something is no ambiguity."""
     suitable = [name for name, geometry in layers.items() if suits(geometry, kind)]
+    if kind == "polygon" and not suitable:  # such as a GPX track round a field
+        suitable = [name for name, geometry in layers.items() if suits(geometry, "line")]
     if wanted or len(suitable) < 2:
         return only_layer(suitable if suitable and not wanted else list(layers), wanted, path)
     name = only_layer([own for own in suitable if not _is_empty(path, own)] or suitable, None, path)

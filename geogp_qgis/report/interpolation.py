@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -84,36 +85,16 @@ def describe_grid(page: Page, grid: Grid) -> None:
     )
 
 
-class InterpolationReport:
-    """All but its maps is made at once. Those wait for their colours, which a series shares."""
+class MapReport:
+    """A verdict, the maps, and then any `sections`."""
 
-    def __init__(
-        self,
-        subject: str,
-        predictor: Predictor,
-        check: Outcome,
-        verdict: Verdict,
-        how: str,
-        gaps: GapCheck | None,
-    ) -> None:
-        self._page, self._verdict = Page(f"Map of {subject}"), verdict
-        self._samples = Page("")
-        add_samples(self._samples, predictor.data)
-        self._checks = _checks(predictor, check, how, gaps)
-        self._covariates, self._barriers = Page(""), Page("")
+    def __init__(self, subject: str, verdict: Verdict, sections: Sequence[Page] = ()) -> None:
+        self._page, self._verdict, self._sections = Page(f"Map of {subject}"), verdict, sections
 
     def doubt(self, sentence: str) -> None:
         """The verdict begins with it, and is not sound, whatever the scores."""
         headline = f"{sentence} {self._verdict.headline}"
         self._verdict = self._verdict._replace(headline=headline, is_sound=False)
-
-    def add_barriers(self, with_barriers: Scores, without: Scores | None) -> None:
-        add_barriers(self._barriers, with_barriers, without)
-
-    def add_covariates(
-        self, predictor: Predictor, gain: Gain | None, outside: Outside
-    ) -> CovariateSummary:
-        return add_covariates(self._covariates, predictor, gain, outside)
 
     def finish(
         self,
@@ -134,11 +115,35 @@ class InterpolationReport:
         describe_grid(page, frame.grid)
         if any(any(picture.scale.clipped) for picture in pictures):
             page.text("Where a legend ends in an arrow, values beyond it have its last colour.")
-        page.append(self._barriers)
-        page.append(self._samples)
-        page.append(self._covariates)
-        page.append(self._checks)
+        for section in self._sections:
+            page.append(section)
         return page.finish(command)
+
+
+class InterpolationReport(MapReport):
+    """All but its maps is made at once. Those wait for their colours, which a series shares."""
+
+    def __init__(
+        self,
+        subject: str,
+        predictor: Predictor,
+        check: Outcome,
+        verdict: Verdict,
+        how: str,
+        gaps: GapCheck | None,
+    ) -> None:
+        self._covariates, self._barriers, samples = Page(""), Page(""), Page("")
+        add_samples(samples, predictor.data)
+        checks = _checks(predictor, check, how, gaps)
+        super().__init__(subject, verdict, [self._barriers, samples, self._covariates, checks])
+
+    def add_barriers(self, with_barriers: Scores, without: Scores | None) -> None:
+        add_barriers(self._barriers, with_barriers, without)
+
+    def add_covariates(
+        self, predictor: Predictor, gain: Gain | None, outside: Outside
+    ) -> CovariateSummary:
+        return add_covariates(self._covariates, predictor, gain, outside)
 
 
 def _checks(predictor: Predictor, check: Outcome, how: str, gaps: GapCheck | None) -> Page:

@@ -49,7 +49,7 @@ class Barriers:
         self._survey = self._mapped = self._box_of(flat)
         self.obstacles = Obstacles(
             None if options.barrier is None else read_barriers(options.barrier),
-            read_polygons(options.mask) if options.within_mask else None,
+            read_polygons(options.mask, is_mask=True) if options.within_mask else None,
             self._chart,
             self._region(),
         )

@@ -54,7 +54,9 @@ class Cells:
         self._check_slices()
         samples.covariates.at(Spots(np.empty((0, 2)), None))  # refuses covariates that are fields
         self.areas = (
-            [] if options.mask is None else [Area.of(read_polygons(options.mask), self.space)]
+            []
+            if options.mask is None
+            else [Area.of(read_polygons(options.mask, is_mask=True), self.space)]
         )
         self.land = samples.barriers.obstacles.land if samples.barriers else None
         self._ground = samples.plain.points[:, : samples.axes.horizontal]

@@ -14,9 +14,16 @@ from ..geo.masks import Area, valid_parts
 from ..geo.space import Space
 from ..options import Options
 from ..reading.class_polygons import read_class_polygons
-from ..reading.labels import Labels, class_labels, warn_of_lookalikes
+from ..reading.labels import (
+    Labels,
+    class_labels,
+    twin_codes,
+    warn_of_lookalikes,
+    without_last_zeros,
+)
 from ..runtime import checkpoint, warn
 from .covariate_rasters import RasterCovariate, Spots
+from .covariate_tiles import Mosaic
 from .values import field_cells
 
 _ALWAYS_FEW = 10
@@ -56,10 +63,14 @@ class ClassCovariate(ABC):
         """As `Dataset` holds them, with NaN where there is no class."""
         names, codes, _ = self._labels(spots)
         known = {name: number for number, name in enumerate(self.levels)}
+        # 2.50 in one layer is the 2.5 of another, unless either tells the two apart.
+        if not (twin_codes(self.levels) or twin_codes(names)):
+            plain = {without_last_zeros(name): number for name, number in known.items()}
+            known.update({n: plain[key] for n in names if (key := without_last_zeros(n)) in plain})
         self.unsampled.update(
             {names[code] for code in np.unique(codes) if code >= 0} - known.keys()
         )
-        return np.array([*(known.get(name, len(known)) for name in names), np.nan])[codes]
+        return np.array([*(known.get(name, len(self.levels)) for name in names), np.nan])[codes]
 
 
 class FieldClasses(ClassCovariate):
@@ -73,15 +84,9 @@ class FieldClasses(ClassCovariate):
 
 
 class RasterClasses(ClassCovariate):
-    def __init__(self, raster: RasterCovariate) -> None:
+    def __init__(self, raster: RasterCovariate | Mosaic) -> None:
         super().__init__(raster.names[0])
         self._raster = raster
-
-    @classmethod
-    def of_each_band(
-        cls, source: Any, space: Space, missing: tuple[float, ...]
-    ) -> list[RasterClasses]:
-        return [cls(own) for own in RasterCovariate(source, space, missing).apart()]
 
     def _labels(self, spots: Spots) -> Labels:
         return class_labels(self._raster.at(spots)[:, 0], self.name, ())

@@ -86,5 +86,4 @@ class ClearedGround:
         )
         sequel = "That ground is classed as uncertain, but " if has_classes else "So "
         sequel += "the rasters understate the risk there. "
-        said = exceedances.tell_of_cleared(self._data, self._options, cleared, found, sequel)
-        return [*exceedances.in_words(self._data, self._options), *said]
+        return exceedances.tell_of_cleared(self._data, self._options, cleared, found, sequel)

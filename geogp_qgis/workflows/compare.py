@@ -85,7 +85,7 @@ def _common_grid(first: Raster, second: Raster) -> Grid:
 def _masked(grid: Grid, mask: Any) -> np.ndarray:
     with muted():  # no distances are measured here
         space = Space(np.mean(np.reshape(grid.bounds, (2, 2)), axis=0)[None], grid.crs)
-    area = Area.of(read_polygons(mask), space)
+    area = Area.of(read_polygons(mask, is_mask=True), space)
     return area.contains(grid.centres(grid.whole), grid.crs).reshape(grid.rows, grid.columns)
 
 

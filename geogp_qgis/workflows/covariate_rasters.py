@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
@@ -16,8 +17,8 @@ from ..geo.layers import PointLayer
 from ..geo.space import Space
 from ..reading.numbers import is_code
 from ..reading.raster_input import Lookup, Raster
+from ..reading.stand_in_codes import suspect_codes
 from ..runtime import inform, warn
-from .values import suspect_codes
 
 _BLOCK_TILES = 4
 
@@ -47,10 +48,15 @@ class RasterCovariate(Raster):
     """The option `missing` applies to its cells, and other codes for no data are named."""
 
     def __init__(
-        self, source: Any, space: Space, missing: tuple[float, ...], first_band: bool = False
+        self,
+        source: Any,
+        space: Space,
+        missing: tuple[float, ...],
+        first_band: bool = False,
+        are_classes: bool = False,
     ) -> None:
         super().__init__(source)
-        self.space, self.missing = space, missing
+        self.space, self.missing, self._are_classes = space, missing, are_classes
         self._sampled: dict[str, np.ndarray] = {}
         if first_band:
             self.note_bands()
@@ -87,11 +93,11 @@ class RasterCovariate(Raster):
             values[is_missing] = np.nan
         # A tile may hold nothing but the code, so the first values, the samples', are kept too.
         sampled = self._sampled.get(name, np.empty(0))
-        for code in suspect_codes(np.append(values, sampled)):
+        for code in suspect_codes(np.append(values, sampled), only_usual=self._are_classes):
             warn(
                 f"The raster {name} holds {code:.8g}, far from its other values, and does not "
                 "declare it as no data. It is used as a value, which may spoil the map; if it "
-                f"means no data, set the option missing to {code:.8g}."
+                f"means no data, set the option missing to {code:.8g} (--missing {code:.8g})."
             )
         if not len(sampled):
             known = values[np.isfinite(values)]
@@ -101,15 +107,15 @@ class RasterCovariate(Raster):
         """(n, bands)"""
         xy, crs = spots.xy, spots.crs
         if spots.block and not self.space.on_sphere:
-            return self._block_means(self.space.convert(xy, crs, self.space.working), spots.block).T
+            return block_means([self], spots)
         if self.layout not in spots.lookups:
             spots.lookups[self.layout] = self.lookup(self.space.convert(xy, crs, self.crs))
         return self.sample(spots.lookups[self.layout]).T
 
-    def _block_means(self, centres: np.ndarray, side: float) -> np.ndarray:
-        """The block is cut in tiles, which are nearly upright boxes in the raster's CRS too.
+    def block_sums(self, centres: np.ndarray, side: float) -> np.ndarray:
+        """(2, bands, n): for each block, the sums of its parts' means and filled shares.
 
-        NaN where less than half of it has values.
+        The parts are nearly upright boxes in the raster's CRS too.
         """
         step, total, share = side / _BLOCK_TILES, np.zeros(len(centres)), np.zeros(len(centres))
         in_raster = partial(self.space.convert, source=self.space.working, target=self.crs)
@@ -118,4 +124,12 @@ class RasterCovariate(Raster):
         for east, north in product(np.arange(_BLOCK_TILES) - (_BLOCK_TILES - 1) / 2, repeat=2):
             sums, filled = self.over_boxes(origin + east * edges[0] + north * edges[1], *edges)
             total, share = total + sums, share + filled
-        return total / np.where(share >= _BLOCK_TILES**2 / 2, share, np.nan)
+        return np.array([total, share])
+
+
+def block_means(tiles: Sequence[RasterCovariate], spots: Spots) -> np.ndarray:
+    """(n, bands), with NaN where less than half of a block has values."""
+    space = tiles[0].space
+    centres = space.convert(spots.xy, spots.crs, space.working)
+    total, share = np.sum([own.block_sums(centres, spots.block or 0.0) for own in tiles], axis=0)
+    return (total / np.where(share >= _BLOCK_TILES**2 / 2, share, np.nan)).T

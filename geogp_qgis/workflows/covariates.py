@@ -23,6 +23,7 @@ from ..report.page import percentage
 from ..runtime import inform, warn
 from .class_covariates import ClassCovariate, FieldClasses, PolygonClasses, RasterClasses
 from .covariate_rasters import RasterCovariate, Spots
+from .covariate_tiles import with_tiles_joined
 from .values import field_cells, plain_values
 
 # Whole numbers look like codes if there are this few, each at several samples.
@@ -88,6 +89,14 @@ def _distinct(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(found)
 
 
+def _class_map(item: Any, layer: PointLayer, space: Space, options: Options) -> Any:
+    if _is_field(item, layer):
+        return FieldClasses(layer.named(item), options)
+    if holds_polygons(item):
+        return PolygonClasses(item, space, options)
+    return RasterCovariate(item, space, options.missing, are_classes=True)
+
+
 class Covariates:
     """Numbers first, then classes. `rows` are the layer's samples, which settle the `levels`.
 
@@ -102,20 +111,18 @@ class Covariates:
         options: Options,
         first_bands: bool = False,
     ) -> None:
-        self._numbers: list[Numbers] = [
+        numbers = [
             FieldCovariate(layer.named(item), options)
             if _is_field(item, layer)
             else RasterCovariate(item, space, options.missing, first_bands)
             for item in options.covariate
         ]
+        self._numbers: list[Numbers] = with_tiles_joined(numbers)
         self._classes: list[ClassCovariate] = []
-        for item in options.class_covariate:
-            if _is_field(item, layer):
-                self._classes.append(FieldClasses(layer.named(item), options))
-            elif holds_polygons(item):
-                self._classes.append(PolygonClasses(item, space, options))
-            else:
-                self._classes += RasterClasses.of_each_band(item, space, options.missing)
+        maps = [_class_map(item, layer, space, options) for item in options.class_covariate]
+        for own in with_tiles_joined(maps):
+            is_raster = not isinstance(own, ClassCovariate)
+            self._classes += map(RasterClasses, own.apart()) if is_raster else [own]
         names = [name for own in self._numbers for name in own.names]
         self.names = _distinct([*names, *(own.name for own in self._classes)])
         if len(self.names) > limits.MAX_COVARIATES:
@@ -139,6 +146,19 @@ class Covariates:
         columns = [own.at(spots) for own in self._numbers]
         columns += [own.codes(spots)[:, None] for own in self._classes]
         return np.hstack([spots.xy[:, :0], *columns])
+
+    def none_at(self, found: np.ndarray) -> GeoGPError:
+        """For samples of which none has every covariate."""
+        bare = [name for name, own in zip(self.names, found.T) if np.isnan(own).all()]
+        if not bare:
+            return GeoGPError(
+                f"Each of {_some(list(self.names))} covers some samples, but no sample lies on "
+                "all. If they are parts of one covariate, make a mosaic, as with gdalbuildvrt."
+            )
+        return GeoGPError(
+            f"The covariates have no values at the samples: {_some(bare)}. Check their extent and "
+            "CRS."
+        )
 
     def identity(self) -> list[Any]:
         return [own.identity() for own in self._numbers] + [own.identity() for own in self._classes]

@@ -7,10 +7,8 @@ import numpy as np
 from .. import dates
 from ..errors import GeoGPError
 from ..geo.layers import PointLayer
-from ..reading.date_columns import holds_dates
+from ..reading.date_columns import SPREADSHEET_DAYS_BEFORE_1970, holds_dates
 from ..runtime import inform, warn
-
-_DAYS_BEFORE_1970 = 25_569  # as spreadsheets count
 
 
 def _no_dates(name: str, layer: PointLayer, other: str) -> GeoGPError:
@@ -42,7 +40,7 @@ def check_slice(name: str, value: float, layer: PointLayer, sampled: np.ndarray)
     """For a map at this value of an extra input."""
     is_dated = holds_dates(layer.column(name))
     if isinstance(value, dates.Day) and not is_dated:
-        serial = f"in a spreadsheet's count, day {value + _DAYS_BEFORE_1970:.10g}"
+        serial = f"in a spreadsheet's count, day {value + SPREADSHEET_DAYS_BEFORE_1970:.10g}"
         raise _no_dates(name, layer, f"its dimension_value is the date {value} ({serial})")
     low, high = float(sampled.min()), float(sampled.max())
     span = " to ".join(map(dates.as_text if is_dated else "{:g}".format, (low, high)))

@@ -10,9 +10,10 @@ import numpy as np
 from ..geo.field_types import as_cells
 from ..geo.layers import PointLayer
 from ..options import Options
-from ..reading.labels import is_quantity
+from ..reading.labels import is_quantity, twin_codes
 from ..reading.numbers import is_blank, read_numbers
 from ..reading.sources import read_points
+from ..reading.utm_zones import in_own_zones
 from ..runtime import inform, warn
 from ..writing.point_output import joined
 from .job import started
@@ -21,11 +22,11 @@ _LARGEST_INTEGER = 2**31 - 1
 
 
 def _field(layer: PointLayer, name: str, options: Options) -> np.ndarray:
-    """Numbers if nothing is lost by that. Else text, so that `<0.05` and `007` stay."""
+    """Numbers if nothing is lost by that. Else text, so that `<0.05`, `007` and `1.10` stay."""
     column = layer.columns[name]
     cells = as_cells(name, column, layer.types.get(name))
     texts = {str(cell).strip() for cell in cells if not is_blank(cell)}
-    if not texts or not all(map(is_quantity, texts)):
+    if not texts or not all(map(is_quantity, texts)) or twin_codes(texts):
         return np.array([None if cell in (None, "") else str(cell) for cell in cells], dtype=object)
     values = read_numbers(column, name, options.decimal, layer.decimal).values
     is_whole = (np.abs(values) <= _LARGEST_INTEGER).all() and not (values % 1).any()
@@ -35,7 +36,7 @@ def _field(layer: PointLayer, name: str, options: Options) -> np.ndarray:
 def import_points(table: str, **options: Any) -> PointLayer:
     """`options` are those that say how a file is read."""
     with started("fit", options) as settings:
-        layer = read_points(table, None, settings)
+        layer = in_own_zones(read_points(table, None, settings))
         inform(f"{len(layer):,} rows of {layer.name} are read.")
         if count := int((~layer.is_placed).sum()):
             warn(f"{count:,} rows have no coordinates, and get no geometry.")

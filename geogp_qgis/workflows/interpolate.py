@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from ..errors import GeoGPError
+from ..errors import GeoGPError, NothingToMap
 from ..files.address import PathLike
 from ..files.outputs import Outputs, folder_names, slug
 from ..files.staging import Staging
 from ..options import Options
-from ..runtime import own_notes, stage
+from ..runtime import Note, notes, own_notes, stage, warn
 from ..signatures import command
 from .cells import Cells
 from .destinations import Out, is_package, job_inputs
 from .job import started
-from .mapping import Draft, Interpolation, map_files
+from .level_map import draft_of
+from .mapping import Interpolation, map_files
 from .repetition import repetition
 from .samples import Samples
 from .selection import read_for
@@ -29,13 +31,29 @@ if TYPE_CHECKING:
     from ..keywords import InterpolateKeywords
 
 
+def _tell_of_skipped(failures: dict[str, NothingToMap], made: Mapping[str, Any]) -> list[Note]:
+    """Gives the warnings, for the results to carry. With no result at all, it is an error."""
+    if failures and not made:
+        raise next(iter(failures.values()))
+    with own_notes():
+        for field, error in failures.items():
+            warn(f"'{field}' is skipped, and no map of an earlier run is updated. {error}")
+        return list(notes()[-len(failures) :] if failures else ())
+
+
 def _map(
-    points: Any, field: str, out: Out, files: Outputs, options: Options, staging: Staging
+    points: Any,
+    field: str,
+    out: Out,
+    files: Outputs,
+    options: Options,
+    staging: Staging,
+    is_member: bool = False,
 ) -> Interpolation:
     with stage(0.0, 0.05, "Reading"):
-        cells = Cells(Samples(points, field, options))
+        cells = Cells(Samples(points, field, options, is_member=is_member))
     with stage(0.05, 0.97):
-        draft = Draft(cells, cells.samples.field, files, staging)
+        draft = draft_of(cells, cells.samples.field, files, staging)
     with stage(0.97, 1.0, "Writing"):
         return draft.finish(draft.scales, repetition("interpolate", points, field, out, options))
 
@@ -45,16 +63,22 @@ def _series(
 ) -> dict[str, Series]:
     """`outs` has each field's folder or GeoPackage, and how its tables' names begin."""
     inputs, plans, results = job_inputs(options, [source]), {}, {}
+    failures: dict[str, NothingToMap] = {}
     with stage(0.0, 0.03, "Reading"):
         for field, (out, prefix) in outs.items():
-            with own_notes():
-                plans[field] = SeriesPlan(points, field, out, prefix, options, inputs)
+            try:
+                with own_notes():
+                    plans[field] = SeriesPlan(points, field, out, prefix, options, inputs)
+            except NothingToMap as error:
+                failures[field] = error
+    skipped = _tell_of_skipped(failures, plans)
     with Staging(own for plan in plans.values() for own in plan.destinations) as staging:
         for number, (field, plan) in enumerate(plans.items()):
             share = 0.97 / len(plans)
             with stage(0.03 + number * share, 0.03 + (number + 1) * share):
                 repeat = repetition("interpolate", points, field, outs[field][0], options)
                 results[field] = plan.run(staging, repeat)
+                results[field].notes += tuple(skipped)
     return results
 
 
@@ -113,8 +137,9 @@ def interpolate_fields(
 def interpolate_fields(
     points: Any, fields: Sequence[str], out: PathLike, **options: Any
 ) -> dict[str, Interpolation] | dict[str, Series]:
-    """`interpolate` for each field, into a folder of its name under `out`. All succeed, or none.
+    """`interpolate` for each field, into a folder of its name under `out`.
 
+    A field with too few values is skipped, with a warning; otherwise all succeed, or none.
     If `out` is a GeoPackage, each field gets its tables in that.
     """
     fields = [fields] if isinstance(fields, str) else list(dict.fromkeys(fields))
@@ -126,11 +151,15 @@ def interpolate_fields(
             return _series(layer, {f: (outs[f], folders[f]) for f in fields}, settings, points)
         inputs = job_inputs(settings, [points])
         files = {f: map_files(outs[f], f, settings, inputs, folders[f]) for f in fields}
-        results = {}
+        results, failures = {}, {}
         with Staging(d for own in files.values() for d in own.destinations.values()) as staging:
             for number, field in enumerate(fields):
-                with stage(number / len(fields), (number + 1) / len(fields)), own_notes():
-                    results[field] = _map(
-                        layer, field, outs[field], files[field], settings, staging
-                    )
-        return results
+                arguments = layer, field, outs[field], files[field], settings, staging
+                try:
+                    with stage(number / len(fields), (number + 1) / len(fields)), own_notes():
+                        results[field] = _map(*arguments, is_member=len(fields) > 1)
+                except NothingToMap as error:
+                    failures[field] = error
+                    staging.drop(files[field].destinations.values())
+            skipped = _tell_of_skipped(failures, results)
+        return {name: replace(own, notes=(*own.notes, *skipped)) for name, own in results.items()}

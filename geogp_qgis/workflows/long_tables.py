@@ -14,7 +14,9 @@ from ..reading.date_columns import holds_dates
 from ..reading.lab_notation import flagged_side, is_unit, unit_name
 from ..reading.labels import Labels, text_labels
 from ..reading.numbers import quoted, units_in
+from ..reading.utm_zones import ZONE_FIELDS
 from ..runtime import warn
+from .detect_flags import DETECT_FIELDS
 
 _EXAMINED_ROWS = 3000
 _MOST_NAMED = 4
@@ -56,7 +58,7 @@ _QUALIFIER_FIELDS = (
     "resultdetectionconditiontext",
 )
 # These are read whether or not an option names them.
-TELLING_FIELDS = (*_UNIT_FIELDS, *_ANALYTE_FIELDS, *_QUALIFIER_FIELDS)
+TELLING_FIELDS = (*_UNIT_FIELDS, *_ANALYTE_FIELDS, *_QUALIFIER_FIELDS, *DETECT_FIELDS, *ZONE_FIELDS)
 
 
 def names_analytes(field: str) -> bool:

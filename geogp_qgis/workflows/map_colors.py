@@ -10,7 +10,7 @@ from ..files import styles
 from ..files.styles import ColorScale
 from ..writing.tile_store import TileStore
 
-_IN_THE_VALUES_UNITS = ("mean", "median", "lower", "upper", "reference")
+IN_THE_VALUES_UNITS = ("mean", "median", "lower", "upper", "reference")
 
 
 def supported_parts(previews: Mapping[str, np.ndarray], veil: np.ndarray) -> dict[str, np.ndarray]:
@@ -41,7 +41,7 @@ def color_scales(
     for name in previews:
         if name == "exceedance":
             scale = ColorScale(0.0, 1.0, styles.CHANCE)
-        elif name in _IN_THE_VALUES_UNITS:
+        elif name in IN_THE_VALUES_UNITS:
             scale = shared
         else:
             scale = ColorScale.covering([parts[name]], styles.SPREAD)

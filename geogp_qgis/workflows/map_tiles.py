@@ -39,7 +39,7 @@ class _Mapper:
         values.update({n: normals.local[key] for n, key in LOCAL.items() if n in self.names})
         if self.reference:
             values["reference"] = self.reference.surface(points)
-        is_held = self.support.holds(points, normals)
+        is_held = self.support.holds(points, covariates, normals)
         values[UNSUPPORTED] = np.where(np.isnan(values["mean"]), np.nan, ~is_held)
         with np.errstate(over="ignore"):
             rows: np.ndarray = np.array([values[name] for name in self.names], self.dtype)

@@ -27,7 +27,7 @@ from ..options import Options, model_options
 from ..prediction.predictor import Predictor
 from ..report.barriers import in_words
 from ..report.covariates import CovariateSummary
-from ..report.interpolation import MAX_SHOWN_SAMPLES, InterpolationReport, Picture
+from ..report.interpolation import MAX_SHOWN_SAMPLES, InterpolationReport, MapReport, Picture
 from ..report.page import percentage
 from ..report.verdict import judged
 from ..runtime import Note, details_last, inform, muted, notes, stage, warn
@@ -38,6 +38,7 @@ from .cells import Cells
 from .cleared_ground import ClearedGround
 from .deliverables import CLASSES, Deliverables, contour_steps, shape_files
 from .destinations import Out, is_package, output_files
+from .exceedances import in_words as in_samples
 from .extremes import remark_on_extremes
 from .map_colors import color_scales
 from .map_tiles import LOCAL, UNSUPPORTED, Tiles
@@ -148,7 +149,7 @@ class Draft:
     def __init__(self, cells: Cells, subject: str, files: Outputs, staging: Staging) -> None:
         self.cells, self.subject, self.files, self.staging = cells, subject, files, staging
         data, options = cells.samples.data, cells.options
-        self.titles, dtype = _titles(subject, options), storage_type(data.values)
+        self.titles, dtype = _titles(subject, options), self._storage_type()
         needed = {"mean", "sd", *files, *["exceedance"] * (options.threshold is not None)}
         shown = [name for name in self.titles if name in needed and name != UNSUPPORTED]
         names = [*shown, UNSUPPORTED]
@@ -160,49 +161,65 @@ class Draft:
             contour_steps(low, high, options.contours)
         # Progress is shared out by rough costs: a sample takes as long as thirty cells.
         work = 30 * len(data) * (options.model is None) + 20_000
-        targets = cells.grid.cells * cells.band_count
-        fitted = 0.1 + 0.75 * work / (work + targets)
+        fitted = 0.1 + 0.75 * work / (work + cells.grid.cells * cells.band_count)
         self.scores: Scores | None = None
         self.gap_scores: Scores | None = None
         self._unbarred: Scores | None = None
         self.covariates: CovariateSummary | None = None
-        self._report: InterpolationReport | None = None
+        self._report: MapReport | None = None
+        fingerprint, first = self._fit(names, fitted), next(iter(files.destinations.values()))
+        with rasters.tile_store(
+            first, cells.grid, cells.band_count, len(names), dtype, fingerprint, options.resume
+        ) as store:
+            with stage(fitted, 0.85, "Predicting"):
+                self.unsupported = self._predict(store, names)
+            self.previews = {name: store.preview(name, store.bands // 2) for name in shown}
+            self.veil = store.preview(UNSUPPORTED, store.bands // 2)
+            self.scales = self._colors(store)
+            with stage(0.85, 1.0, "Writing"):
+                guard = self._guard(store)
+                self._shapes = Deliverables(store, cells, subject, files, guard)
+                self._findings = [
+                    *in_samples(data, options),
+                    *(self._guarded(guard) if guard else ()),
+                ]
+                bands = {name: cells.band_names(title) for name, title in self.titles.items()}
+                rasters.publish(store, bands, files, staging)
+        self._findings += self._shapes.areas_in_words()
+        self._findings += _support_in_words(self.unsupported, options)
+        for line in self._findings:
+            inform(line)
+        vars(self).pop("_fitted", None)  # a series holds every draft until its last is made
+
+    def _storage_type(self) -> type:
+        return storage_type(self.cells.samples.data.values)
+
+    def _fit(self, names: list[str], progress: float) -> str:
+        """Gives the fingerprint of the tiles."""
+        cells, files = self.cells, self.files
         with details_last() as verdict:
-            with stage(0.0, fitted - 0.1):
-                predictor = prepare(data, options, targets, for_raster=True)
-            with stage(fitted - 0.1, fitted, "Checking"):
+            with stage(0.0, progress - 0.1):
+                targets = cells.grid.cells * cells.band_count
+                predictor = prepare(cells.samples.data, cells.options, targets, for_raster=True)
+            with stage(progress - 0.1, progress, "Checking"):
                 verdict += self._check(predictor, "report" in files)
-                support = Support(predictor)  # not before: the check has the peak of the memory
+                # Not before: the check has the peak of the memory.
+                self._fitted = predictor, Support(predictor)
         self.model, self.method = predictor.model, predictor.method.name
         for scales in self.model.scales()[: "local_range" in files]:
             factor = scales["practical_range"] / scales["range"]
             inform(f"The practical range is {factor:.2g} times the local range.")
-        with rasters.tile_store(
-            next(iter(files.destinations.values())),
-            cells.grid,
-            cells.band_count,
-            len(names),
-            dtype,
-            _fingerprint(cells, predictor, names),
-            options.resume,
-        ) as store:
-            with stage(fitted, 0.85, "Predicting"):
-                self.unsupported = _predict_grid(store, cells, predictor, support, names)
-            self.previews = {name: store.preview(name, store.bands // 2) for name in shown}
-            self.veil = store.preview(UNSUPPORTED, store.bands // 2)
-            self.scales = color_scales(store, self.previews, self.veil, data.values)
-            with stage(0.85, 1.0, "Writing"):
-                guard = (
-                    None if options.threshold is None else ClearedGround(cells, predictor, store)
-                )
-                self._shapes = Deliverables(store, cells, subject, files, guard)
-                beyond = self._guarded(guard) if guard else []
-                bands = {name: cells.band_names(title) for name, title in self.titles.items()}
-                rasters.publish(store, bands, files, staging)
-        self._findings = [*beyond, *self._shapes.areas_in_words()]
-        self._findings += _support_in_words(self.unsupported, options)
-        for line in self._findings:
-            inform(line)
+        return _fingerprint(cells, predictor, names)
+
+    def _predict(self, store: TileStore, names: list[str]) -> float:
+        return _predict_grid(store, self.cells, *self._fitted, names)
+
+    def _colors(self, store: TileStore) -> dict[str, ColorScale]:
+        return color_scales(store, self.previews, self.veil, self.cells.samples.data.values)
+
+    def _guard(self, store: TileStore) -> ClearedGround | None:
+        has_threshold = self.cells.options.threshold is not None
+        return ClearedGround(self.cells, self._fitted[0], store) if has_threshold else None
 
     def _guarded(self, guard: ClearedGround) -> list[str]:
         """The classes, if there are any, have been reviewed as they were traced."""
@@ -239,19 +256,21 @@ class Draft:
         if has_report:
             self.scores = check.scores
             self.gap_scores = gaps.outcome.scores if gaps and gaps.outcome else None
-            self._report = InterpolationReport(self.subject, predictor, check, verdict, how, gaps)
+            self._report = report = InterpolationReport(
+                self.subject, predictor, check, verdict, how, gaps
+            )
             middle = 0.8 if predictor.data.axes.has_barriers else 0.6
             if predictor.data.axes.has_barriers:
                 with stage(0.6, middle):
                     self._unbarred = without_barriers(predictor, check)
-                self._report.add_barriers(check.scores, self._unbarred)
+                report.add_barriers(check.scores, self._unbarred)
                 inform(in_words(check.scores, self._unbarred))
             if outside:
                 with stage(middle, 1.0):
                     gain = covariate_gain(
                         predictor, check, how, self.cells.options.model is not None
                     )
-                self.covariates = self._report.add_covariates(predictor, gain, outside)
+                self.covariates = report.add_covariates(predictor, gain, outside)
         return [Note(verdict.in_brief)]
 
     def picture(self, name: str, title: str, scales: Mapping[str, ColorScale]) -> Picture:

@@ -13,9 +13,11 @@ from ..engines.places import first_rows, number_places
 from ..errors import GeoGPError
 from ..geo.layers import PointLayer
 from ..geo.space import Space
+from ..limits import MIN_POINTS
 from ..model.dataset import Dataset
 from ..options import Options
 from ..reading.sources import read_second_layer
+from ..reading.utm_zones import in_own_zones
 from ..runtime import checkpoint, inform, warn
 from . import dimensions
 from .barriers import Barriers, has_barriers
@@ -62,7 +64,15 @@ class Samples:
 
     _CLASSES = False
 
-    def __init__(self, source: Any, field: str, options: Options, targets: Any = None) -> None:
+    def __init__(
+        self,
+        source: Any,
+        field: str,
+        options: Options,
+        targets: Any = None,
+        is_member: bool = False,
+    ) -> None:
+        """One that `is_member` of a set of maps may have only one value, as a dry day has."""
         self.options, self._group = options, source if isinstance(source, Group) else None
         layer = source.layer if self._group else selected(source, [field], options, self._CLASSES)
         self.layer = layer
@@ -97,7 +107,10 @@ class Samples:
         )
         data, self.origins = self._dataset(layer, self.field, values, remote)
         self.plain = replace(data, value_unit=value_unit(layer, self.field, self.origins.features))
-        self._check()
+        is_even = len(data) >= MIN_POINTS and not (np.ptp(data.values) or data.censored.any())
+        self.is_level = is_member and is_even
+        if not self.is_level:
+            self._check()
         self._describe()
         if options.secondary or options.secondary_points is not None:
             self.plain = replace(self.plain, secondary=self._secondary())
@@ -201,9 +214,9 @@ class Samples:
         if fields and (
             layer.crs is None or (layer.assumes_crs and layer.coordinate_fields == fields)
         ):
-            return replace(layer, crs=self.layer.crs)
+            return in_own_zones(replace(layer, crs=self.layer.crs))
         self.space.note_crs(layer.name, layer.crs)
-        return replace(layer, crs=layer.crs or self.layer.crs)
+        return in_own_zones(replace(layer, crs=layer.crs or self.layer.crs))
 
     def _other_samples(self, source: Any, wanted: Sequence[str] | None) -> PointLayer:
         layer = self.read_other(source, wanted)
@@ -267,9 +280,7 @@ class Samples:
             ("no covariate value", np.isfinite(covariates).all(axis=1) | (moves == np.inf)),
         ):
             if "covariate" in lack and usable.any() and not (usable & present).any():
-                raise GeoGPError(
-                    "The covariates have no values at the samples. Check their extent and CRS."
-                )
+                raise self.covariates.none_at(covariates[usable])
             if (usable & ~present).any():
                 warn(
                     f"{(usable & ~present).sum():,} of {len(layer):,} points of {layer.name} are "

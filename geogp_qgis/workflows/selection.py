@@ -19,6 +19,7 @@ from ..reading.labels import labels_of
 from ..reading.numbers import quoted
 from ..reading.side_by_side import check_one_table
 from ..reading.sources import read_points
+from ..reading.utm_zones import in_own_zones
 from ..runtime import inform, muted, warn
 from .long_tables import TELLING_FIELDS
 
@@ -110,7 +111,7 @@ def selected(
             f"No feature of {layer.name} has coordinates. Check its geometry or its x and y "
             "columns."
         )
-    return layer
+    return in_own_zones(layer)
 
 
 def _named(layer: PointLayer, rows: np.ndarray, causes: list[str]) -> str:

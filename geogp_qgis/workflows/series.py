@@ -20,12 +20,13 @@ from ..files.staging import Staging
 from ..files.styles import ColorScale
 from ..geo.layers import PointLayer
 from ..options import Options
-from ..reading.labels import Labels, labels_of, text_labels
+from ..reading.labels import Labels, labels_of, text_labels, warn_of_lookalikes
 from ..reading.numbers import units_in
 from ..report.series import Entry, series_report
 from ..runtime import Note, inform, notes, own_notes, stage, warn
 from .cells import Cells, suitable_cell_count
 from .destinations import is_package, output_files
+from .level_map import draft_of
 from .long_tables import names_analytes, stated_units
 from .mapping import Draft, Interpolation, map_files
 from .samples import Group, Samples, working_space
@@ -51,6 +52,10 @@ class _Part:
         layer, rows = self.samples.layer, self.samples.origins.features
         written = units_in(field_cells(layer, self.samples.field))
         return written.union(*stated_units(layer, rows).values())
+
+
+def _warn_of_skipped(failure: NothingToMap) -> None:
+    warn(f"One map is skipped, and none of an earlier run is updated. {failure}")
 
 
 def _narrowed(by: str, label: str, whole_days: bool, layer: PointLayer) -> PointLayer:
@@ -139,6 +144,7 @@ class SeriesPlan:
                 f"{limits.MAX_SERIES} maps. Choose another field, or fewer rows with the "
                 "option where."
             )
+        warn_of_lookalikes(f"'{by}'", names, "maps")
         if count := int((usable & (codes < 0)).sum()):
             warn(f"{count:,} points of {layer.name} are skipped: they have no '{by}'.")
         parts, failures = [], list[NothingToMap]()
@@ -147,19 +153,22 @@ class SeriesPlan:
             group = Group(layer.take(rows), space, partial(_narrowed, by, label, whole_days))
             try:
                 with self._naming(label):
-                    parts.append(_Part(label, Samples(group, self.field, options), notes()))
+                    parts.append(
+                        _Part(label, Samples(group, self.field, options, is_member=True), notes())
+                    )
             except NothingToMap as error:
                 failures.append(error)
         if not parts:
-            raise GeoGPError(f"No value of '{by}' gives a map. {failures[0]}")
+            raise NothingToMap(f"No value of '{by}' gives a map. {failures[0]}")
         for failure in failures:
-            warn(f"One map is skipped, and none of an earlier run is updated. {failure}")
+            _warn_of_skipped(failure)
         return parts
 
     def _colour_groups(self) -> dict[str, Any]:
         """For each map, a key that is equal for those which share their colours."""
         units = {part.label: part.units for part in self.parts}
-        values = [part.samples.plain.values for part in self.parts]
+        varied = [part for part in self.parts if not part.samples.is_level] or self.parts
+        values = [part.samples.plain.values for part in varied]
         are_apart = max(own.min() for own in values) > min(own.max() for own in values)
         may_differ = names_analytes(self.by) or (self._is_text and are_apart)
         known = {unit for own in units.values() for unit in own}
@@ -187,12 +196,21 @@ class SeriesPlan:
         count = suitable_cell_count(max(len(part.samples.plain) for part in self.parts))
         drafts, series, steps = {}, Series(), np.linspace(0, 1, len(self.parts) + 1)
         for part, start, end in zip(self.parts, steps, steps[1:]):
-            with self._about(part), stage(0.85 * start, 0.85 * end):
-                cells = Cells(part.samples, count, self.around)
-                draft = Draft(cells, self._subject(part), self.files[part.label], staging)
-            drafts[part.label] = draft
+            files = self.files[part.label]
+            try:
+                with self._about(part), stage(0.85 * start, 0.85 * end):
+                    cells = Cells(part.samples, count, self.around)
+                    drafts[part.label] = draft_of(cells, self._subject(part), files, staging)
+            except NothingToMap as error:  # as when all but its suspect values are equal
+                if part is self.parts[-1] and not drafts:
+                    raise
+                staging.drop(files.destinations.values())
+                with own_notes(earlier=self.notes):
+                    _warn_of_skipped(error)
+                    self.notes = notes()
         entries, page = [], self.overview["overview"]
-        for part, start, end in zip(self.parts, steps, steps[1:]):
+        made = [part for part in self.parts if part.label in drafts]
+        for part, start, end in zip(made, steps, steps[1:]):
             draft, scales = drafts[part.label], self._shared_scales(drafts, part.label)
             with self._about(part), stage(0.85 + 0.12 * start, 0.85 + 0.12 * end, "Writing"):
                 result = series[part.label] = draft.finish(scales, command)

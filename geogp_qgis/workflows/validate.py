@@ -20,6 +20,7 @@ from ..methods.method import Method
 from ..model.dataset import Dataset
 from ..model.model import Model
 from ..options import Options
+from ..reading.labels import text_labels, warn_of_lookalikes
 from ..report.barriers import in_words
 from ..report.validation import validation_report
 from ..report.verdict import judged
@@ -97,6 +98,7 @@ def _split(
         labels = np.array([str(label).strip() for label in column])
         if np.isin(labels, ["", "None", "nan"]).any():
             warn(f"Samples with no value of '{options.group}' form one group.")
+        warn_of_lookalikes(f"'{options.group}'", text_labels(column).names, "groups")
         return "groups", splitting.grouped(
             labels,
             len(labels) if options.scheme == "leave-one-out" else options.folds,

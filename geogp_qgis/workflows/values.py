@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 
 import numpy as np
@@ -17,19 +16,15 @@ from ..reading.numbers import (
     check_unread_share,
     is_code,
     quoted,
-    read_flags,
     read_numbers,
 )
+from ..reading.stand_in_codes import USUAL_CODES, suspect_codes
 from ..runtime import inform, warn
+from .detect_flags import flagged_sides, undeclared_non_detects
 
 GEOMETRY = "geometry"
-_USUAL_CODES = (
-    *(-99.0, -999.0, -9999.0, -99999.0, -999999.0, -999.25, -999.9, -9999.9, 9999.0, 99999.0),
-    *(-32767.0, -32768.0, 32767.0, 65535.0, -2147483648.0),
-)
 _MOST_LIMITS = 8
 _KINDS = {-1: "non-detects", 1: "over-range values"}
-_DETECTED = re.compile(r"(is[_ ]?)?detect(ed)?([_ ]?(flag|yn))?", re.I)
 
 
 def is_height(layer: PointLayer, name: str) -> bool:
@@ -69,11 +64,14 @@ def _numbers(layer: PointLayer, name: str, options: Options, takes_dates: bool) 
             f"as missing: {quoted(unreadable)}."
         )
     values[is_code(values, options.missing) | ~np.isfinite(values)] = np.nan
-    for code in suspect_codes(values):
+    # Dates and depths come in steps of any size, and a declared limit explains a pile.
+    is_free = name not in options.dimension and not (options.censored or options.detection_limit)
+    codes = suspect_codes(values[sides == 0], only_usual=not is_free)
+    for code in (own for own in codes if own not in (options.minimum, options.maximum)):
         warn(
             f"'{name}' holds {code:.8g} {(values == code).sum():,} times, far from its other "
             "values. It is used as a measurement; if it means no data, set the option "
-            f"missing to {code:.8g}."
+            f"missing to {code:.8g} (--missing {code:.8g})."
         )
     return Numbers(values, sides, unreadable)
 
@@ -91,22 +89,10 @@ def plain_values(layer: PointLayer, name: str, options: Options) -> np.ndarray:
     return np.where(sides, np.nan, values)
 
 
-def suspect_codes(values: np.ndarray) -> list[float]:
-    """Usual codes for no data that lie far from the other values."""
-    values = values[np.isfinite(values)]
-    is_usual = is_code(values, _USUAL_CODES) | (np.abs(values) > 1e30)
-    others = values[~is_usual]
-    return [
-        code
-        for code in (np.unique(values[is_usual])[:5].tolist() if len(others) else ())
-        if max(others.min() - code, code - others.max()) > 0.5 * min(np.ptp(others), abs(code))
-    ]
-
-
 def _negative_limits(values: np.ndarray) -> list[float]:
     """The negative values, if they are a few that repeat, with nothing measured near zero."""
     negative = values[values < 0]
-    limits, counts = np.unique(-negative[~is_code(negative, _USUAL_CODES)], return_counts=True)
+    limits, counts = np.unique(-negative[~is_code(negative, USUAL_CODES)], return_counts=True)
     if not 0 < len(limits) <= min(_MOST_LIMITS, counts.sum() / 2):
         return []
     measured = np.unique(values[values >= 0])
@@ -134,22 +120,13 @@ def _warn_of_undeclared_limits(values: np.ndarray, name: str, options: Options) 
 
 
 def _warn_of_undeclared_ceiling(values: np.ndarray, name: str, options: Options) -> None:
-    count = pile_at(values, values.max()) if len(values) else 0
+    count = pile_at(values, values.max()) if len(values) and np.ptp(values) else 0
     if count >= max(5, 0.01 * len(values)) and values.max() not in (*CEILINGS, options.maximum):
         warn(
             f"{count:,} values of '{name}' equal its maximum, {values.max():g}. If they are over "
             f"range, write them as >{values.max():g}; if no value can be higher, give the option "
             "maximum."
         )
-
-
-def _flags(layer: PointLayer, name: str) -> np.ndarray:
-    if _DETECTED.fullmatch(name.strip()):
-        warn(
-            f"'{name}' is taken as true for a non-detect. If it is true where something was "
-            "detected, as its name says, invert it first."
-        )
-    return read_flags(field_cells(layer, name), name)
 
 
 def _fill_unstated_limits(
@@ -195,18 +172,20 @@ def censored_values(
             warn(f"'{name}' has no negative values, so negative_non_detects has no effect.")
         values, sides = np.abs(values), np.where(values < 0, -1, sides)
     has_own_limit = (sides != 0) & np.isfinite(values)
+    limit = options.detection_limit
+    limits = (
+        plain_values(layer, limit, options)
+        if isinstance(limit, str)
+        else np.full(len(values), np.nan if limit is None else limit)
+    )
     if options.censored:
-        sides = np.where(sides, sides, _flags(layer, options.censored))
-    if options.detection_limit is not None:
-        limit = options.detection_limit
-        limits = (
-            plain_values(layer, limit, options)
-            if isinstance(limit, str)
-            else np.full(len(values), limit)
-        )
-        if not options.censored:
-            sides = np.where((sides == 0) & (values < limits), -1, sides)
-        values = np.where((sides < 0) & ~has_own_limit & np.isfinite(limits), limits, values)
+        flags = flagged_sides(field_cells(layer, options.censored), options.censored, values)
+    else:
+        is_empty = np.isnan(values) & (sides == 0) & layer.is_placed
+        is_absent = undeclared_non_detects(layer, name, is_empty, limits)
+        flags = -(is_absent | (values < limits)).astype(np.int8)
+    sides = np.where(sides, sides, flags)
+    values = np.where((sides < 0) & ~has_own_limit & np.isfinite(limits), limits, values)
     known = values[np.isfinite(values)]
     _fill_unstated_limits(values, sides, known, name)
     if count := int((sides < 0).sum()):

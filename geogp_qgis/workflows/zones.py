@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import limits
 from ..analysis.zoning import margins, zone_centres
-from ..errors import GeoGPError
+from ..errors import GeoGPError, NothingToMap
 from ..files.outputs import Outputs, folder_names
 from ..files.staging import Staging
 from ..files.vector_styles import VectorStyle
@@ -200,6 +200,17 @@ def _table(
     return table
 
 
+def _samples(layer: Any, fields: list[str], options: Options) -> list[Samples]:
+    """The first field sets the zones' order, and so their rates. Any other may be done without."""
+    found = [Samples(layer, fields[0], options)]
+    for name in fields[1:]:
+        try:
+            found.append(Samples(layer, name, options))
+        except NothingToMap as error:
+            warn(f"'{name}' has no part in the zones. {error}")
+    return found
+
+
 @command("zones")
 def zones(
     points: Any,
@@ -221,7 +232,7 @@ def zones(
         with Staging(files.destinations.values()) as staging:
             with stage(0.0, 0.05, "Reading"):
                 layer = read_for(points, fields, settings)
-                grids = _cells([Samples(layer, name, settings) for name in fields])
+                grids = _cells(_samples(layer, fields, settings))
             cells, maps = grids[0], []
             if "prescription" in files and cells.space.source is None:
                 raise GeoGPError(
