@@ -119,6 +119,7 @@ class _Dimension(TypedDict, total=False):
 class _Secondary(TypedDict, total=False):
     secondary: str | Sequence[str] | None
     secondary_points: Any
+    circular: bool | None
 
 
 class _Censored(TypedDict, total=False):

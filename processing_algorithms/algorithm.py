@@ -10,7 +10,7 @@ from geogp_qgis.commands import COMMANDS, FILE_OPTIONS
 from geogp_qgis.errors import Cancelled, GeoGPError
 
 from . import parameters as make
-from .compat import HELP_SCHEME, ROOT, for_batch_dialog, icon, make_findable, tr
+from .compat import HELP_SCHEME, ROOT, for_batch_dialog, icon, make_findable, takes_wrappers, tr
 from .destinations import is_named
 from .inputs import Inputs
 from .layout import arranged, is_hidden
@@ -119,7 +119,9 @@ class Algorithm(core.QgsProcessingAlgorithm):
         if self.takes_heights and any(own.name() == "FIELD" for own in main):
             others["field"] = [make.field_from_geometry()]
         main += [own for name in self.main_options for own in others.pop(name)]
-        return main + arranged(others, self.favoured_options, self.shows_all)
+        # Without wrappers, the model designer would drop a step's hidden values.
+        shows_all = self.shows_all or not takes_wrappers()
+        return main + arranged(others, self.favoured_options, shows_all)
 
     def initAlgorithm(self, config: Any = None) -> None:
         if self.lasting_provider is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -73,10 +74,45 @@ def new_field(name: str, kind: str) -> QgsField:
     return QgsField(name, _FIELD_TYPES[kind])
 
 
+def takes_wrappers() -> bool:
+    """Whether a plugin can change Processing's widgets from Python, as it cannot from QGIS 4.4."""
+    name = "processing.gui.wrappers"
+    if name in sys.modules:
+        return hasattr(sys.modules[name], "WidgetWrapperFactory")
+    return Qgis.QGIS_VERSION_INT < 40300
+
+
 def wrapped_by(name: str, parameter: Any) -> Any:
     """A class of `wrappers`. It is named, to be imported only if a dialog is shown."""
-    parameter.setMetadata({"widget_wrapper": {"class": f"{__package__}.wrappers.{name}"}})
+    if takes_wrappers():
+        parameter.setMetadata({"widget_wrapper": {"class": f"{__package__}.wrappers.{name}"}})
     return parameter
+
+
+def algorithm_dialog(algorithm: Any, parent: Any) -> Any:
+    """For this very instance, which Processing's own function would copy."""
+    try:
+        from processing.gui.algorithm_widget import AlgorithmWidget as Dialog  # from QGIS 4.2
+    except ImportError:
+        from processing.gui.AlgorithmDialog import AlgorithmDialog as Dialog
+    return Dialog(algorithm, parent=parent)
+
+
+def algorithm_dialogs() -> list[Any]:
+    """From QGIS 4.2 they are widgets, within a window or a dock."""
+    windows: Any = getattr(QCoreApplication.instance(), "topLevelWidgets", list)()
+    if not windows:
+        return []
+    from qgis import gui
+
+    if kind := getattr(gui, "QgsProcessingAlgorithmWidgetBase", None):
+        return [
+            own
+            for window in windows
+            for own in (window, *window.findChildren(kind))
+            if isinstance(own, kind)
+        ]
+    return [own for own in windows if isinstance(own, gui.QgsProcessingAlgorithmDialogBase)]
 
 
 def mend_arrows(parameter: Any) -> None:

@@ -1,7 +1,8 @@
-"""Puts the layers of one run into a group under its samples, in a fixed order."""
+"""Puts the layers of one run into a group of their own, over all other maps, in a fixed order."""
 
 from __future__ import annotations
 
+from collections.abc import Container
 from typing import Any
 
 from qgis import core
@@ -27,6 +28,19 @@ def place_under(root: Any, layer_id: str | None) -> tuple[Any, int]:
     return (root, 0) if node is None else (node.parent(), node.parent().children().index(node) + 1)
 
 
+def _top(root: Any, samples_id: str | None, loading: Container[str]) -> int:
+    """The samples stay in view, unless a raster or a group lies over them already."""
+    for position, node in enumerate(root.children(), 1):
+        layer = None if core.QgsLayerTree.isGroup(node) else node.layer()
+        if layer is not None and layer.id() == samples_id:
+            return position
+        if layer is None or not (
+            isinstance(layer, core.QgsVectorLayer) or layer.source() in loading
+        ):
+            break
+    return 0
+
+
 class ResultGroup:
     """It is made when the first layer loads. `sources` are those of all that will."""
 
@@ -37,12 +51,17 @@ class ResultGroup:
         """A run that renews some layers adds the others to their group."""
         for node in root.findLayers():
             is_ours = node.layer() is not None and node.layer().source() in self.sources
-            if is_ours and node.parent().customProperty(_IS_RESULTS):
+            # QGIS puts a new layer into the selected group, which may be another run's.
+            if (
+                is_ours
+                and node.customProperty(_RANK) is not None
+                and node.parent().customProperty(_IS_RESULTS)
+            ):
                 return node.parent()
         if name := core.QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME"):
             parent, position = root.findGroup(name) or root, 0
         else:
-            parent, position = place_under(root, self._samples_id)
+            parent, position = root, _top(root, self._samples_id, self.sources)
         group = parent.insertGroup(position, self.title)
         group.setCustomProperty(_IS_RESULTS, True)
         return group

@@ -6,6 +6,8 @@ from typing import Any
 
 from qgis.PyQt.QtCore import QCoreApplication, QEventLoop, QThread
 
+from .compat import algorithm_dialogs
+
 
 def on_main_thread() -> bool:
     application: Any = QCoreApplication.instance()
@@ -14,13 +16,7 @@ def on_main_thread() -> bool:
 
 def _has_running_dialog() -> bool:
     """Such a dialog is made to take clicks during a run; a script's caller is not."""
-    windows: Any = getattr(QCoreApplication.instance(), "topLevelWidgets", list)()
-    return any(
-        window.inherits("QgsProcessingAlgorithmDialogBase")
-        and hasattr(window, "cancelButton")
-        and window.cancelButton().isEnabled()
-        for window in windows
-    )
+    return any(own.cancelButton().isEnabled() for own in algorithm_dialogs())
 
 
 def is_cancelled(feedback: Any) -> bool:

@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import QObject, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import QMenu
 
-from ..processing_algorithms.compat import HELP_SCHEME, ROOT, icon, tr
+from ..processing_algorithms.compat import HELP_SCHEME, ROOT, algorithm_dialog, icon, tr
 from ..processing_algorithms.layout import reveal
 from ..processing_algorithms.packages import missing_packages
 from ..processing_algorithms.provider import ALGORITHMS
@@ -78,12 +78,10 @@ class Menu(QObject):
         if not self._can_run():
             return
         if shows_all:
-            from processing.gui.AlgorithmDialog import AlgorithmDialog
-
             algorithm = _algorithm(name)
             for parameter in algorithm.parameterDefinitions():
                 reveal(parameter)
-            dialog = AlgorithmDialog(algorithm, parent=self._iface.mainWindow())
+            dialog = algorithm_dialog(algorithm, self._iface.mainWindow())
         else:
             dialog = processing.createAlgorithmDialog(f"geogp:{name}")
         # As the toolbox does. execAlgorithmDialog goes on to ask the dialog for its results, but

@@ -17,7 +17,19 @@ if TYPE_CHECKING:
 VALUES = ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#90d743", "#fde725")
 SPREAD = ("#fcfdbf", "#feb078", "#f1605d", "#b73779", "#721f81", "#2c115f")
 CHANCE = ("#fbf7f4", "#fbd0b5", "#f08a62", "#cf3b2f", "#780a18")
-PALETTES = (VALUES, SPREAD, CHANCE)
+# For directions: it ends where it begins, and each 45 degrees has a stop.
+COMPASS = (
+    "#3f6fb5",
+    "#35a3b5",
+    "#58b368",
+    "#c9c84a",
+    "#f0a23c",
+    "#dd5f4b",
+    "#c4569b",
+    "#7d5cb8",
+    "#3f6fb5",
+)
+PALETTES = (VALUES, SPREAD, CHANCE, COMPASS)
 
 
 def color_along(colors: tuple[str, ...], share: float) -> str:

@@ -11,6 +11,7 @@ from ..covariance.covariance import Covariance
 from ..covariance.expression import parse
 from ..covariance.kernel import Kernel
 from ..errors import GeoGPError
+from ..model.circle import Circular
 from ..model.dataset import Dataset
 from ..model.model import Model
 from ..model.transforms import Log, Transform
@@ -31,6 +32,9 @@ def fit_model(
 ) -> Model:
     """Choose and fit whatever the options, and `transform` if given, leave open."""
     data.check()
+    if circle := Circular.of(data.values) if data.is_circular else None:
+        data, transform = circle.components(data)[0], None
+        options = replace(options, transform="none", minimum="none", maximum="none")
     likelihood.warn_if_few(data)
     if data.secondary:
         _check_cokriging(data, options)
@@ -62,6 +66,7 @@ def fit_model(
             model = corrected(model, data, problem, manner)
     if data.secondary:
         model = _with_secondary(model, data)
+    model = replace(model, transform=circle or model.transform)
     if manner.has_covariance:
         inform(f"Model: {model.describe()}.")
     return model

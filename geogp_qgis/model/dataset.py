@@ -50,6 +50,7 @@ class Dataset:
     levels: tuple[tuple[str, ...], ...] = ()
     value_unit: str = ""
     guides: np.ndarray | None = None
+    is_circular: bool = False  # whether the values are directions, numbered round their mean
 
     def __len__(self) -> int:
         return len(self.values)
@@ -69,7 +70,8 @@ class Dataset:
     def named(self, rows: np.ndarray, remarks: Sequence[str] = ()) -> str:
         """The first few of these samples with their values, for a message."""
         some = rows[:_MOST_NAMED]
-        each = zip(self.number(some), self.values[some], [*remarks, *[""] * len(some)])
+        values = self.values[some] % 360 if self.is_circular else self.values[some]
+        each = zip(self.number(some), values, [*remarks, *[""] * len(some)])
         listed = ", ".join(f"{self.noun} {n} ({value:.8g}{remark})" for n, value, remark in each)
         return listed + (f", and {len(rows) - len(some):,} more" if len(rows) > len(some) else "")
 

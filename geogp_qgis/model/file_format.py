@@ -22,6 +22,7 @@ from ..covariance.noise import Nugget
 from ..covariance.survey import Axes, BarrierCount
 from ..errors import GeoGPError
 from ..options import METHODS, SPECS
+from .circle import Circular
 from .corrections import Tail, Unevenness
 from .effects import CLASS, DRIFT, NUMBER, Effect, Effects
 from .transforms import BoxCox, Log, Logit, NormalScore, Transform
@@ -29,9 +30,9 @@ from .two_valued import NUGGET, Probit
 from .value_limits import Limits
 
 FORMAT = "geogp-model"
-# Version 2 adds `method`, 3 `turned`, 4 the keys of `_additions`, 5 `effects`, and 6 `barriers`. A
-# model gets the lowest that holds it, for older readers.
-VERSION = 6
+# Version 2 adds `method`, 3 `turned`, 4 the keys of `_additions`, 5 `effects`, 6 `barriers`, and 7
+# the circular transform. A model gets the lowest that holds it, for older readers.
+VERSION = 7
 _EFFECT_KEYS = {DRIFT: (), CLASS: ("line", "weight"), NUMBER: Effect._fields[1:]}
 _END_KEYS = ("below", "above", "reach")
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
@@ -86,6 +87,8 @@ def _transform_from_json(entry: dict[str, Any]) -> Transform:
         if knots.shape[1] < 2 or not (np.diff(knots) > 0).all():
             raise ValueError("the normal scores do not rise")
         return NormalScore(*map(tuple, knots.tolist()))
+    if entry["name"] == "circular":
+        return Circular(_number(entry, "azimuth", 0, 180), _number(entry, "ratio", 0, 1))
     if entry["name"] == "log":
         return Log(_number(entry, "shift", 0))
     if entry["name"] in ("logit", "probit"):
@@ -206,8 +209,16 @@ def dumps(parts: Mapping[str, Any]) -> str:
     axes, is_turned = model.axes, model.axes.are_turned and has_direction(model.covariance.kernel)
     inputs = {"spatial": axes.spatial, "extra": axes.extra, "on_sphere": axes.on_sphere}
     inputs.update({"barriers": axes.barriers._asdict()} if axes.barriers else {})
-    additions = _additions(model)
-    needs = (True, model.method, is_turned, additions, model.effects, axes.has_barriers)
+    additions, is_circular = _additions(model), isinstance(model.transform, Circular)
+    needs = (
+        True,
+        model.method,
+        is_turned,
+        additions,
+        model.effects,
+        axes.has_barriers,
+        is_circular,
+    )
     content: dict[str, Any] = {
         "format": FORMAT,
         "version": max(number for number, need in enumerate(needs, 1) if need),

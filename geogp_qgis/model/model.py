@@ -16,6 +16,7 @@ from ..covariance.survey import Axes
 from ..files.outputs import PLAIN, plan_outputs
 from ..files.staging import Staging
 from . import file_format
+from .circle import Circular
 from .corrections import Tail, Unevenness
 from .effects import Effects
 from .transforms import Transform
@@ -56,6 +57,8 @@ class Model:
     @property
     def link(self) -> Transform:
         """The transform with the limits: from a normal variable to a value."""
+        if isinstance(self.transform, Circular):  # whose posterior gives degrees already
+            return Transform()
         return Limited(self.transform, self.limits) if self.limits else self.transform
 
     @property

@@ -152,6 +152,13 @@ class InputGroup:
         "Read -5 as below a detection limit of 5.",
         on=(*FITTING, "variogram"),
     )
+    circular: bool = option(
+        False,
+        "flag",
+        "The values are directions",
+        "Degrees, mapped on the circle, so that 359 lies next to 1.",
+        on=("interpolate", "predict", "fit", "validate"),
+    )
     error: float | str | None = option(
         None,
         "text",

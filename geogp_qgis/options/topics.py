@@ -10,7 +10,7 @@ _TOPICS = {
     "Barriers": "barrier within_mask",
     "Samples": "layer x y crs encoding decimal missing where by leave_out keep_remote",
     "Values": "minimum maximum error outliers censored detection_limit negative_non_detects "
-    "imputations",
+    "imputations circular",
     "Covariates": "covariate class_covariate covariate_effect secondary secondary_points",
     "Model": "model method kernel transform anisotropy trend mean fit_by",
     "Variogram": "range partial_sill nugget azimuth ratio smoothness alpha cutoff lag_width "

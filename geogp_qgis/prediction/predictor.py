@@ -10,15 +10,18 @@ import numpy as np
 from ..engines.ordering import compact_chunks
 from ..errors import GeoGPError
 from ..methods.method import Method, Setting
+from ..model.circle import Circular, nearest_turn
 from ..model.dataset import Dataset
 from ..model.model import Model
+from ..model.transforms import Transform
 from ..model.two_valued import Chance, Probit
 from ..options import ModelOptions, model_options
 from ..runtime import inform, parallel_list, stage
 from .composition import composed
 from .conditioned import Design
+from .directions import Directions
 from .distribution import Distribution
-from .posterior import Normals, Places
+from .posterior import Normals, Places, Posterior
 from .simulation import DENSE_POINTS
 
 
@@ -46,10 +49,25 @@ class Predictor:
         self.model, self.options, self.method = model, options, method
         self.rows = method.rows(data, options)
         self.data = data if self.rows is None else data.take(self.rows)
-        self.design = Design(model, self.data)
-        self._posterior = composed(
-            self.design, method, Setting(self.data, model_options(options), for_raster), refit
-        )
+
+        def conditioned(own: Model, samples: Dataset) -> tuple[Design, Posterior]:
+            design, setting = (
+                Design(own, samples),
+                Setting(samples, model_options(options), for_raster),
+            )
+            return design, composed(design, method, setting, refit)
+
+        if isinstance(circle := model.transform, Circular):
+            plain, (along, across) = (
+                replace(model, transform=Transform()),
+                circle.components(self.data),
+            )
+            self.design, first = conditioned(plain, along)
+            # Only its mean is used, and its small variations would all pass for gross.
+            _, second = conditioned(replace(plain, outliers=None, unevenness=None), across)
+            self._posterior: Posterior = Directions(first, second, circle)
+        else:
+            self.design, self._posterior = conditioned(model, self.data)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "options": model_options(self.options)}
@@ -92,6 +110,8 @@ class Predictor:
 
     def _measured(self, normals: Normals, samples: Dataset) -> Distribution:
         """With the samples' own errors. Those are scaled at the prediction, not at the value."""
+        if samples.is_circular:  # so that an error is the shorter way round
+            normals = replace(normals, means=nearest_turn(normals.means, samples.values))
         if samples.errors is not None:
             transform = self.model.transform
             errors = transform.spread(self.model.link.inverse(normals.centre), samples.errors)

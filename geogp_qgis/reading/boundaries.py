@@ -155,6 +155,7 @@ def _rings(table: PointLayer, groups: Sequence[np.ndarray]) -> list[tuple[np.nda
     return rings if all(ring is not None for _, ring in rings) else []
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a wild coordinate only makes a ring unsound
 def from_corners(table: PointLayer, is_mask: bool) -> PolygonLayer:
     rows, corners = np.flatnonzero(table.is_placed), table.coordinates[:, :2]
     ways = _groupings(table, rows) if len(rows) > 2 else {}

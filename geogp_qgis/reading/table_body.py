@@ -146,6 +146,8 @@ class Body:
 
     def _may_have_split_a_name(self) -> bool:
         """If a name holds the separator, the header is too long, and later names are misplaced."""
+        if max(self.values, default=0) >= self._longest:  # a field that is wanted has no cells
+            return True
         if all(map(_REMARKS.search, self._unfilled)):
             return False
         names = self.header.names

@@ -138,6 +138,7 @@ def add_covariates(
     page.heading("Covariates")
     _add_gain(page, gain)
     add_ranking(page, importance, outside)
-    _add_effects(page, influence, importance, data, model, design.offset)
+    if not data.is_circular:  # the effects would be on one component
+        _add_effects(page, influence, importance, data, model, design.offset)
     errors = (gain.with_covariates.rmse, gain.without.rmse) if gain else (None, None)
     return CovariateSummary(importance, *errors, outside.any)

@@ -44,5 +44,7 @@ def add_samples(page: Page, data: Dataset) -> None:
     checkpoint()
     statistics = summary_statistics(data.values)
     page.table(list(statistics), [list(statistics.values())])
+    if data.is_circular:
+        page.text("Directions are numbered round their mean here, so they may pass 0 or 360.")
     if data.censored.any():
         page.text("Here each non-detect or over-range value stands at its limit.")

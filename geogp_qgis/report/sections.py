@@ -103,7 +103,9 @@ def _unit(name: str, model: Model) -> str:
     if "lengthscale_" in name:
         return "unit of " + name.partition("lengthscale_")[2]
     if plain in ("partial_sill", "nugget"):
-        scale = "" if model.transform.name == "none" else f"{model.transform.name} of "
+        scale = (
+            "" if model.transform.name in ("none", "circular") else f"{model.transform.name} of "
+        )
         return f"({scale}{model.field})²"
     if plain == "period" or (plain == "range" and structure.name != "periodic"):
         return (

@@ -34,7 +34,11 @@ def _suggest_limits(store: TileStore, names: list[str], predictor: Predictor) ->
 def warn_if_beyond_samples(means: np.ndarray, data: Dataset) -> None:
     """If predictions pass the samples' least or greatest by more than their whole range."""
     low, high, means = data.values.min(), data.values.max(), means[np.isfinite(means)]
-    if len(means) and max(means.max() - high, low - means.min()) > high - low > 0:
+    if (
+        len(means)
+        and not data.is_circular
+        and max(means.max() - high, low - means.min()) > high - low > 0
+    ):
         warn(
             f"The predicted '{data.name}' runs from {means.min():.3g} to {means.max():.3g}, far "
             f"beyond the samples, which run from {low:.3g} to {high:.3g}. Distrust it there. The "
@@ -45,4 +49,5 @@ def warn_if_beyond_samples(means: np.ndarray, data: Dataset) -> None:
 
 def remark_on_extremes(store: TileStore, names: list[str], predictor: Predictor) -> None:
     warn_if_beyond_samples(np.array(store.extremes("mean")), predictor.data)
-    _suggest_limits(store, names, predictor)
+    if not predictor.data.is_circular:
+        _suggest_limits(store, names, predictor)

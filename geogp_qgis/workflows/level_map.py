@@ -20,8 +20,8 @@ from ..runtime import warn
 from ..writing.tile_store import TileStore
 from . import exceedances, rasters
 from .cells import Cells
-from .map_colors import IN_THE_VALUES_UNITS
 from .mapping import Draft
+from .summaries import IN_THE_VALUES_UNITS
 
 
 class LevelDraft(Draft):
@@ -69,7 +69,7 @@ class LevelDraft(Draft):
         """So narrow that they hardly widen those which a series shares."""
         scales = super()._colors(store)
         for name, scale in scales.items():
-            if scale.colors != styles.CHANCE:
+            if scale.colors not in (styles.CHANCE, styles.COMPASS):
                 low = self._value * (name in IN_THE_VALUES_UNITS)
                 scales[name] = scale._replace(low=low, high=low + (1e-3 * abs(low) or 1e-3))
         return scales

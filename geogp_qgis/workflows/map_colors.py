@@ -8,9 +8,9 @@ import numpy as np
 
 from ..files import styles
 from ..files.styles import ColorScale
+from ..model.dataset import Dataset
 from ..writing.tile_store import TileStore
-
-IN_THE_VALUES_UNITS = ("mean", "median", "lower", "upper", "reference")
+from .summaries import IN_THE_VALUES_UNITS
 
 
 def supported_parts(previews: Mapping[str, np.ndarray], veil: np.ndarray) -> dict[str, np.ndarray]:
@@ -34,10 +34,11 @@ def shared_scale(parts: Mapping[str, np.ndarray], sampled: np.ndarray) -> ColorS
 
 
 def color_scales(
-    store: TileStore, previews: Mapping[str, np.ndarray], veil: np.ndarray, sampled: np.ndarray
+    store: TileStore, previews: Mapping[str, np.ndarray], veil: np.ndarray, data: Dataset
 ) -> dict[str, ColorScale]:
     parts = supported_parts(previews, veil)
-    shared, scales = shared_scale(parts, sampled), {}
+    compass, scales = ColorScale(0.0, 360.0, styles.COMPASS), {}
+    shared = compass if data.is_circular else shared_scale(parts, data.values)
     for name in previews:
         if name == "exceedance":
             scale = ColorScale(0.0, 1.0, styles.CHANCE)

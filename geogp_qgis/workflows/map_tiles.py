@@ -35,7 +35,9 @@ class _Mapper:
         predicted, normals = self.predictor.predict_tile(
             points, covariates, rounded=self.dtype is np.float32
         )
-        values = summaries.summaries(predicted, self.options, self.names)
+        values = summaries.summaries(
+            predicted, self.options, self.names, self.predictor.data.is_circular
+        )
         values.update({n: normals.local[key] for n, key in LOCAL.items() if n in self.names})
         if self.reference:
             values["reference"] = self.reference.surface(points)

@@ -184,7 +184,7 @@ class Draft:
                     *(self._guarded(guard) if guard else ()),
                 ]
                 bands = {name: cells.band_names(title) for name, title in self.titles.items()}
-                rasters.publish(store, bands, files, staging)
+                rasters.publish(store, bands, files, staging, is_circular=data.is_circular)
         self._findings += self._shapes.areas_in_words()
         self._findings += _support_in_words(self.unsupported, options)
         for line in self._findings:
@@ -215,7 +215,7 @@ class Draft:
         return _predict_grid(store, self.cells, *self._fitted, names)
 
     def _colors(self, store: TileStore) -> dict[str, ColorScale]:
-        return color_scales(store, self.previews, self.veil, self.cells.samples.data.values)
+        return color_scales(store, self.previews, self.veil, self.cells.samples.data)
 
     def _guard(self, store: TileStore) -> ClearedGround | None:
         has_threshold = self.cells.options.threshold is not None

@@ -15,6 +15,7 @@ from ..fitting.natural_limits import check_within
 from ..geo.crs import crs_name
 from ..geo.space import Space
 from ..methods import choose_method
+from ..model.circle import Circular
 from ..model.dataset import Dataset
 from ..model.file_format import has_direction
 from ..model.model import Model
@@ -139,6 +140,16 @@ def follow_saved_axes(space: Space, options: Options) -> None:
             )
 
 
+def maps_directions(options: Options) -> bool:
+    """A saved model knows it without being told."""
+    is_saved = options.model is not None and isinstance(_loaded(options.model).transform, Circular)
+    if options.circular and options.model is not None and not is_saved:
+        raise GeoGPError(
+            "The saved model is not one of directions. Omit circular, or fit it again."
+        )
+    return options.circular or is_saved
+
+
 def has_only_first_bands(options: Options) -> bool:
     """A saved drift with one covariate for each raster was fitted to their first bands."""
     if options.model is None or not options.covariate:
@@ -169,6 +180,8 @@ def prepare(
 
     `joint_for` names a job that needs a joint distribution.
     """
+    if joint_for and data.is_circular:
+        raise GeoGPError(f"{joint_for} needs amounts, not directions. Use interpolate or predict.")
     saved = saved_model(data, options)
     method = choose_method(options, data, targets, saved)
     if joint_for and not method.is_joint:

@@ -76,7 +76,7 @@ def predict(
             predicted = predictor.predict(inputs, covariates)
         warn_if_beyond_samples(predicted.mean, samples.data)
         columns = {}
-        for name, values in summaries(predicted, settings).items():
+        for name, values in summaries(predicted, settings, None, samples.data.is_circular).items():
             columns[name] = np.full(len(targets), np.nan)
             columns[name][usable] = values
         empty = np.isnan(columns["mean"]).sum()

@@ -107,6 +107,7 @@ def publish(
     files: Outputs,
     staging: Staging,
     classes: Mapping[str, ClassColors] | None = None,
+    is_circular: bool = False,
 ) -> None:
     """Export the stored layers that are wanted. Those in `classes` hold codes."""
     names = [name for name in descriptions if name in files]
@@ -118,6 +119,7 @@ def publish(
             descriptions[name],
             staging.address(files.destinations[name]).file,
             (classes or {}).get(name),
+            is_circular,
         )
         for name in names
     ]

@@ -23,9 +23,10 @@ from . import dimensions
 from .barriers import Barriers, has_barriers
 from .covariate_rasters import Spots
 from .covariates import Covariates
+from .directions import on_the_circle, warn_if_directions
 from .exceedances import remark_on_threshold
 from .long_tables import value_unit, warn_if_pooled, warn_of_unused_qualifiers
-from .modelling import follow_saved_axes, has_only_first_bands
+from .modelling import follow_saved_axes, has_only_first_bands, maps_directions
 from .selection import filtered, selected, shared_conditions, strays, wanted_fields
 from .values import GEOMETRY, censored_values, field_name, is_height, known_errors, plain_values
 
@@ -106,6 +107,7 @@ class Samples:
             has_only_first_bands(options),
         )
         data, self.origins = self._dataset(layer, self.field, values, remote)
+        data = on_the_circle(data, options) if maps_directions(options) else data
         self.plain = replace(data, value_unit=value_unit(layer, self.field, self.origins.features))
         is_even = len(data) >= MIN_POINTS and not (np.ptp(data.values) or data.censored.any())
         self.is_level = is_member and is_even
@@ -198,6 +200,8 @@ class Samples:
         if not self.barriers:  # else a sample's neighbours are not known yet
             self._warn_of_gross(data)
         remark_on_threshold(data, self.options)
+        if not data.is_circular:
+            warn_if_directions(data)
         if not self.options.censored:
             warn_of_unused_qualifiers(self.layer, rows[~data.censored[samples]])
 
@@ -311,6 +315,7 @@ class Samples:
             raise GeoGPError(
                 f"{layer.name} has no usable test samples. Check its field and coordinates."
             )
+        data = on_the_circle(data, self.options) if self.plain.is_circular else data
         self.cover(layer.coordinates[origins.rows, :2], layer.crs)
         if self.barriers and self.data.axes.lifted:
             data = self.barriers.alike(data)

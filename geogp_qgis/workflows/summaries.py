@@ -9,6 +9,9 @@ import numpy as np
 from ..options import Options
 from ..prediction.distribution import Distribution
 
+IN_THE_VALUES_UNITS = ("observed", "mean", "median", "lower", "upper", "reference")
+_HALF_TURN = 179.99  # so that the two bounds stay apart
+
 
 def concern(options: Options) -> str:
     """The side of the threshold that matters, such as "above 500"."""
@@ -35,8 +38,19 @@ def titles(options: Options) -> dict[str, str]:
     return found
 
 
+def as_bearings(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """From 0 to 360. An interval runs clockwise from lower to upper, and is at most a turn."""
+    found = dict(columns)
+    for name in columns.keys() & {"lower", "upper"}:
+        found[name] = columns[name].clip(columns["mean"] - _HALF_TURN, columns["mean"] + _HALF_TURN)
+    return {name: own % 360 if name in IN_THE_VALUES_UNITS else own for name, own in found.items()}
+
+
 def summaries(
-    predicted: Distribution, options: Options, wanted: Container[str] | None = None
+    predicted: Distribution,
+    options: Options,
+    wanted: Container[str] | None = None,
+    is_circular: bool = False,
 ) -> dict[str, np.ndarray]:
     """The mean and sd, and of the dearer figures those that are `wanted`, or all."""
     columns, tail = {"mean": predicted.mean, "sd": predicted.sd}, (1 - options.confidence) / 2
@@ -46,4 +60,4 @@ def summaries(
             columns[name] = predicted.quantile(level)
     if options.threshold is not None and "exceedance" in wanted:
         columns["exceedance"] = chance_beyond(predicted, options)
-    return columns
+    return as_bearings(columns) if is_circular else columns

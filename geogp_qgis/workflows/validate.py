@@ -32,6 +32,7 @@ from .job import started
 from .modelling import saved_model
 from .repetition import repetition
 from .samples import Origins, Samples
+from .summaries import as_bearings
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -246,6 +247,7 @@ def validate(
             _residual_columns(main.residuals, passed, origins, folds),
             np.flatnonzero(passed),
         )
+        columns = as_bearings(columns) if samples.plain.is_circular else columns
         result = Validation(
             files, method, scheme, refitted, main.scores, scores, seconds, columns, notes(), rows
         )

@@ -65,13 +65,14 @@ def _numbers(layer: PointLayer, name: str, options: Options, takes_dates: bool) 
         )
     values[is_code(values, options.missing) | ~np.isfinite(values)] = np.nan
     # Dates and depths come in steps of any size, and a declared limit explains a pile.
-    is_free = name not in options.dimension and not (options.censored or options.detection_limit)
-    codes = suspect_codes(values[sides == 0], only_usual=not is_free)
+    has_limits = options.censored or options.detection_limit or options.negative_non_detects
+    is_explained = name in options.dimension or has_limits or _negative_limits(values)
+    codes = suspect_codes(values[sides == 0], only_usual=bool(is_explained))
     for code in (own for own in codes if own not in (options.minimum, options.maximum)):
         warn(
             f"'{name}' holds {code:.8g} {(values == code).sum():,} times, far from its other "
             "values. It is used as a measurement; if it means no data, set the option "
-            f"missing to {code:.8g} (--missing {code:.8g})."
+            f"missing to {code:.8g}. As a flag, that is --missing {code:.8g}."
         )
     return Numbers(values, sides, unreadable)
 

@@ -127,6 +127,7 @@ def export(
     descriptions: Sequence[str],
     path: Path,
     classes: ClassColors | None = None,
+    is_circular: bool = False,
 ) -> None:
     """GDAL reads the raw bands through a VRT, which also carries all the metadata."""
     grid, source = store.grid, store.file(name).with_suffix(".vrt")
@@ -139,6 +140,8 @@ def export(
             raw.file, np.dtype("u1" if is_byte else "<i4"), _NO_CLASS if is_byte else -(2**31)
         )
         options = {**_COG, "RESAMPLING": "NEAREST", "PREDICTOR": "NO"}
+    elif is_circular:  # 359 and 1 do not average to 180
+        options = {**_COG, "RESAMPLING": "NEAREST"}
     if not np.isnan(raw.nodata):
         raw = raw._replace(file=_with_nodata_number(*raw))
     placement = ", ".join(repr(float(term)) for term in grid.geotransform)

@@ -3,10 +3,21 @@
 import gc
 import os
 import shutil
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
-from desktop_steps import dialogs, from_the_menu, from_the_toolbox, log_of, picture, press_run
+from desktop_steps import (
+    dialogs,
+    drawn,
+    from_the_menu,
+    from_the_toolbox,
+    log_of,
+    picture,
+    press_run,
+    tree,
+)
 from fields import DATA
 from packages import is_sound, snapshot, tables
 from qgis import core, gui, utils
@@ -192,10 +203,57 @@ def the_tutorial_on_classes_is_followed(folder):
     assert [own.label for own in shown.renderer().classes()][:2] == ["cambisol", "gleysol"]
 
 
+def a_second_map_loads_over_the_first(folder):
+    project, zinc = core.QgsProject.instance(), {**zinc_in(folder), "CELL_SIZE": 50}
+    samples = project.addMapLayer(core.QgsVectorLayer(zinc["INPUT"], "samples"))
+    utils.iface.mainWindow().resize(1100, 750)
+    dialog = yield from from_the_menu()
+    for field in ("zinc", "copper"):
+        dialog.setParameters({**zinc, "INPUT": samples.id(), "FIELD": field})
+        assert "Execution completed" in (yield from press_run(dialog))
+        utils.iface.setActiveLayer(project.mapLayersByName(f"{field} mean")[0])
+    yield from drawn()
+    picture(utils.iface.mainWindow(), "two-maps")
+    top, copper, zinc = tree()
+    assert top == "samples"
+    for field, group in (("copper", copper), ("zinc", zinc)):
+        ((title, layers),) = group.items()
+        assert title.startswith(field) and all(field in own for own in layers) and len(layers) > 3
+
+
+def qgis_4_is_imitated(folder):
+    """As its source has it: 4.2 moves the dialog, and 4.4 drops the wrappers' factory."""
+    from processing.gui import AlgorithmDialog, wrappers
+    from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
+
+    sys.modules["processing.gui.algorithm_widget"] = SimpleNamespace(
+        AlgorithmWidget=AlgorithmDialog.AlgorithmDialog
+    )
+    sys.modules["processing.gui.AlgorithmDialog"] = None
+    expert = yield from from_the_menu("Expert dialog", "Validate…")
+    assert "NUGGET" in expert.mainWidget().wrappers
+    expert.close()
+
+    del wrappers.WidgetWrapperFactory
+    core.QgsApplication.processingRegistry().providerById("geogp").refreshAlgorithms()
+    model, static = core.QgsProcessingModelAlgorithm(), core.QgsProcessingModelChildParameterSource
+    step = core.QgsProcessingModelChildAlgorithm("geogp:interpolate")
+    step.setChildId("map")
+    step.addParameterSources("NUGGET", [static.fromStaticValue(0.25)])
+    model.addChildAlgorithm(step)
+    edited = ModelerParametersDialog(step.algorithm(), model, "map").createAlgorithm()
+    assert edited.parameterSources()["NUGGET"][0].staticValue() == 0.25
+    dialog = yield from from_the_menu()
+    dialog.setParameters({**zinc_in(folder), "CELL_SIZE": 100})
+    assert "Execution completed" in (yield from press_run(dialog))
+
+
 @pytest.mark.parametrize(
     "scenario",
     [
         rasters_go_into_the_samples_geopackage_twice,
+        a_second_map_loads_over_the_first,
+        qgis_4_is_imitated,
         dialogs_close_in_any_order,
         a_dialog_outlasts_a_reload,
         batch_mode_skips_blank_outputs_and_can_be_cancelled,

@@ -68,6 +68,7 @@ TRIALS = {
     "by": ("half", {}),
     "keep_remote": (True, {"points": "stray", "mask": "area"}),
     "negative_non_detects": (True, {"field": "coded"}),
+    "circular": (True, {"transform": "auto"}),
     "z": ("other", DEEP),
     "z_unit": ("ft", DEEP),
     "dimension": ("other", {"dimension": "depth", "dimension_value": 1}),

@@ -221,8 +221,10 @@ def test_several_fields(samples, tmp_path):
     )
     np.testing.assert_allclose(read(tmp_path / "v/mean.tif"), -read(tmp_path / "a_b/mean.tif"))
     assert "'v'" not in log_of(results["a/b"])
-    with pytest.raises(GeoGPError, match="equal"):
-        interpolate_fields(samples.assign(flat=1), ["v", "flat"], tmp_path / "more", cell_size=50)
+    with pytest.raises(GeoGPError, match="not numbers"):
+        interpolate_fields(
+            samples.assign(rock="clay"), ["v", "rock"], tmp_path / "more", cell_size=50
+        )
     assert not (tmp_path / "more").exists()
 
 

@@ -37,7 +37,7 @@ class Form(QtWidgets.QWidget):
     def _make_widgets(self) -> None:
         self.layers, self.boundaries = gui.QgsMapLayerComboBox(), gui.QgsMapLayerComboBox()
         self.layers.setFilters(LAYER_FILTERS.PointLayer)
-        self.boundaries.setFilters(LAYER_FILTERS.PolygonLayer)
+        self.boundaries.setFilters(LAYER_FILTERS.VectorLayer)
         self.barriers = gui.QgsMapLayerComboBox()
         self.barriers.setFilters(LAYER_FILTERS.LineLayer | LAYER_FILTERS.PolygonLayer)
         self.barriers.setToolTip(tr(SPECS["barrier"].help))

@@ -1,0 +1,99 @@
+"""The main jobs, from the command line. `tools/lowest_versions.sh` runs them on old packages."""
+
+import csv
+import json
+import shlex
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+import saved_models
+from fields import DATA
+
+from geogp_qgis.cli.main import run
+from geogp_qgis.options import Options
+from geogp_qgis.reading.sources import read_points, read_polygons
+
+RESOURCES, CASES = Path(__file__).parents[2] / "resources", DATA / "field_cases"
+ZINC = f"'{DATA}/meuse.csv' --field zinc --crs EPSG:28992"
+MEUSE = f"'{RESOURCES}/meuse.gpkg'"
+
+
+@pytest.fixture
+def geogp(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def call(command):
+        status, (out, log) = run(shlex.split(command)), capsys.readouterr()
+        assert status == 0, log
+        return out
+
+    return call
+
+
+def band(path):
+    with rasterio.open(path) as raster:
+        return raster.read(1, masked=True)
+
+
+def hectares(path):
+    return sum(own.area for own in read_polygons(path).geometries) / 1e4
+
+
+def test_a_map_with_all_its_outputs(geogp):
+    options = f"--mask {MEUSE} --threshold 500 --contours 200 --cell-size 40"
+    for out in ("map", "site.gpkg"):
+        geogp(f"interpolate {MEUSE} --field zinc {options} --out {out}")
+    assert 350 < band("map/mean.tif").mean() < 450
+    assert np.ma.allequal(band("map/mean.tif"), band("GPKG:site.gpkg:zinc_mean"))
+    assert hectares("map/threshold_classes.gpkg") == pytest.approx(
+        hectares(RESOURCES / "meuse.gpkg")
+    )
+    assert "<img" in Path("map/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["p.csv", "p.gpkg"][: 1 + bool(find_spec("pyogrio"))])
+def test_predictions_at_a_table_keep_its_columns(name, geogp):
+    geogp(f"predict {ZINC} --at '{DATA}/meuse.csv' --out {name}")
+    columns = read_points(name, None, Options()).columns
+    assert np.corrcoef(*(columns[own].astype(float) for own in ("zinc", "mean")))[0, 1] > 0.9
+
+
+@pytest.mark.parametrize("method", ["exact", "vecchia", "local", "kriging", "idw"])
+def test_each_method_is_validated(method, geogp):
+    scores = json.loads(geogp(f"validate {ZINC} --method {method}"))
+    assert 150 < scores["rmse"] < 290
+
+
+def test_a_prescription_from_a_table_of_corners(geogp):
+    case = CASES / "mask-table-of-several-rings"
+    options = f"--crs EPSG:32632 --mask '{case}/paddocks.csv' --cell-size 25 --rates 3 2 0"
+    geogp(f"zones '{case}/ph.csv' --field pH {options} --out z.gpkg")
+    assert hectares("z.gpkg") == pytest.approx(56)
+    assert sorted(read_polygons("z.shp").columns["rate"]) == [0, 2, 3]
+
+
+def test_the_other_jobs(geogp):
+    geogp(f"simulate {ZINC} --zones {MEUSE} --mask {MEUSE} --cell-size 100 --out drawn")
+    with Path("drawn/zones.csv").open() as table:
+        assert 330 < float(next(csv.DictReader(table))["mean"]) < 470
+    units = CASES / "class-codes-read-as-numbers" / "samples.geojson"
+    geogp(f"classify '{units}' --field unit --cell-size 100 --out classes")
+    assert set(band("classes/class.tif").compressed()) == {1, 2, 3, 4}
+    geogp(f"suggest {ZINC} --count 3 --out next.csv")
+    assert len(Path("next.csv").read_text().splitlines()) == 4
+    geogp(f"variogram {ZINC} --out variogram")
+    assert json.loads(Path("variogram/model.json").read_text())["nugget"] >= 0
+
+
+def test_a_workbook_with_merged_cells_makes_a_series(geogp):
+    options = "--field SOC --crs EPSG:32632 --by Depth --cell-size 100"
+    geogp(f"interpolate '{CASES}/merged-cells/cores.xlsx' {options} --out series")
+    assert len(list(Path("series").glob("*/mean.tif"))) == 3
+
+
+@pytest.mark.parametrize("kind", ["automatic", "non_detects", "effects", "fault"])
+def test_a_saved_model_predicts_what_it_does_on_new_packages(kind, tmp_path):
+    saved_models.check(kind, tmp_path)
