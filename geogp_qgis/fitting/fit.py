@@ -66,7 +66,8 @@ def fit_model(
             model = corrected(model, data, problem, manner)
     if data.secondary:
         model = _with_secondary(model, data)
-    model = replace(model, transform=circle or model.transform)
+    if circle:  # a component is bounded, and is no amount
+        model = replace(model, transform=circle, outliers=None, tail=None, lowering=0.0)
     if manner.has_covariance:
         inform(f"Model: {model.describe()}.")
     return model

@@ -15,7 +15,7 @@ from ..engines.places import first_rows, number_places
 from ..errors import NothingToMap
 from ..runtime import warn
 from .effects import indicators
-from .gross_values import Gross, find_gross
+from .gross_values import NONE, Gross, find_gross
 
 _MOST_NAMED = 10
 _MOST_REGRESSORS = 60
@@ -126,6 +126,8 @@ class Dataset:
 
     @cached_property
     def gross(self) -> Gross:
+        if self.is_circular:  # none is far enough from any other
+            return NONE
         spreads, spatial = np.ptp(self.points, axis=0), self.axes.spatial
         spreads[:spatial] = spreads[len(self.axes.names) :] = spreads[:spatial].max(initial=0.0)
         scaled = self.points / np.where(spreads > 0, spreads, 1.0)

@@ -63,8 +63,7 @@ class Predictor:
                 circle.components(self.data),
             )
             self.design, first = conditioned(plain, along)
-            # Only its mean is used, and its small variations would all pass for gross.
-            _, second = conditioned(replace(plain, outliers=None, unevenness=None), across)
+            _, second = conditioned(replace(plain, unevenness=None), across)  # only for its mean
             self._posterior: Posterior = Directions(first, second, circle)
         else:
             self.design, self._posterior = conditioned(model, self.data)

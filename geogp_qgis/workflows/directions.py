@@ -21,7 +21,7 @@ _LEAST_PILE = 0.1
 # These need values that lie in an order, or a model of the values themselves.
 _ON_A_LINE = (
     *("threshold", "contours", "reference", "block", "transform", "minimum", "maximum", "mean"),
-    *("error", "secondary", "censored", "detection_limit", "negative_non_detects"),
+    *("error", "outliers", "secondary", "censored", "detection_limit", "negative_non_detects"),
 )
 
 

@@ -50,6 +50,13 @@ def _check_match(model: Model, data: Dataset, options: Options) -> None:
             f"{data.unit}. Fit it again, or reproject the samples."
         )
     _check_barriers(model.axes.barriers, data.axes.barriers)
+    if isinstance(model.transform, Circular) != data.is_circular:
+        raise GeoGPError(
+            "The model is not one of directions. Omit circular, or fit it again."
+            if data.is_circular
+            else "The model is one of directions. Use it in interpolate, predict or validate, with "
+            "the option circular."
+        )
     needs = {
         "inputs": (
             model.axes == data.axes,
@@ -140,16 +147,6 @@ def follow_saved_axes(space: Space, options: Options) -> None:
             )
 
 
-def maps_directions(options: Options) -> bool:
-    """A saved model knows it without being told."""
-    is_saved = options.model is not None and isinstance(_loaded(options.model).transform, Circular)
-    if options.circular and options.model is not None and not is_saved:
-        raise GeoGPError(
-            "The saved model is not one of directions. Omit circular, or fit it again."
-        )
-    return options.circular or is_saved
-
-
 def has_only_first_bands(options: Options) -> bool:
     """A saved drift with one covariate for each raster was fitted to their first bands."""
     if options.model is None or not options.covariate:
@@ -180,8 +177,6 @@ def prepare(
 
     `joint_for` names a job that needs a joint distribution.
     """
-    if joint_for and data.is_circular:
-        raise GeoGPError(f"{joint_for} needs amounts, not directions. Use interpolate or predict.")
     saved = saved_model(data, options)
     method = choose_method(options, data, targets, saved)
     if joint_for and not method.is_joint:

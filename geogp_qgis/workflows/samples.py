@@ -26,7 +26,7 @@ from .covariates import Covariates
 from .directions import on_the_circle, warn_if_directions
 from .exceedances import remark_on_threshold
 from .long_tables import value_unit, warn_if_pooled, warn_of_unused_qualifiers
-from .modelling import follow_saved_axes, has_only_first_bands, maps_directions
+from .modelling import follow_saved_axes, has_only_first_bands
 from .selection import filtered, selected, shared_conditions, strays, wanted_fields
 from .values import GEOMETRY, censored_values, field_name, is_height, known_errors, plain_values
 
@@ -107,7 +107,7 @@ class Samples:
             has_only_first_bands(options),
         )
         data, self.origins = self._dataset(layer, self.field, values, remote)
-        data = on_the_circle(data, options) if maps_directions(options) else data
+        data = on_the_circle(data, options) if options.circular else data
         self.plain = replace(data, value_unit=value_unit(layer, self.field, self.origins.features))
         is_even = len(data) >= MIN_POINTS and not (np.ptp(data.values) or data.censored.any())
         self.is_level = is_member and is_even

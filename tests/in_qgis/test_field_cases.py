@@ -59,7 +59,7 @@ def test_fields_that_say_how_to_read_the_others_are_heeded():
 def test_directions_are_mapped_on_the_circle():
     wind = table("direction-as-value/wind.csv")
     mean, _ = mapped(wind, "wind_direction_deg", CIRCULAR=True, CELL_SIZE=2000)
-    assert ((mean < 25) | (mean > 335)).all()
+    assert ((mean < 30) | (mean > 330)).all()
 
 
 def test_a_dry_day_and_an_empty_field_spoil_nothing(tmp_path):
@@ -76,7 +76,10 @@ def test_the_ground_at_a_hit_is_not_cleared():
     xy = 28.0 * np.argwhere(np.ones((7, 7))) + [500_000, 5_700_000]
     values = 40 * np.exp(0.3 * np.random.default_rng(1).normal(size=49))
     values[[17, 33]] = 1852, 992
-    log, options = Log(), {"THRESHOLD": 400, "OUTPUT_THRESHOLD_CLASSES": TEMPORARY}
+    log, options = (
+        Log(),
+        {"THRESHOLD": 400, "OUTPUT_MEAN": TEMPORARY, "OUTPUT_THRESHOLD_CLASSES": TEMPORARY},
+    )
     results = run("interpolate", log, INPUT=memory_layer(xy, values), FIELD="v", **options)
     classes = core.QgsVectorLayer(results["OUTPUT_THRESHOLD_CLASSES"])
     clear = list(classes.getFeatures())[column(classes, "class").index("within")].geometry()

@@ -1,0 +1,11 @@
+<PAMDataset>
+  <PAMRasterBand band="1">
+    <Metadata>
+      <MDI key="STATISTICS_MAXIMUM">958.82330322266</MDI>
+      <MDI key="STATISTICS_MEAN">800.45913417969</MDI>
+      <MDI key="STATISTICS_MINIMUM">655.04504394531</MDI>
+      <MDI key="STATISTICS_STDDEV">64.619221647875</MDI>
+      <MDI key="STATISTICS_VALID_PERCENT">100</MDI>
+    </Metadata>
+  </PAMRasterBand>
+</PAMDataset>

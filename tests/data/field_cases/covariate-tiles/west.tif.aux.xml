@@ -1,0 +1,11 @@
+<PAMDataset>
+  <PAMRasterBand band="1">
+    <Metadata>
+      <MDI key="STATISTICS_MAXIMUM">964.12030029297</MDI>
+      <MDI key="STATISTICS_MEAN">799.54086469727</MDI>
+      <MDI key="STATISTICS_MINIMUM">651.85675048828</MDI>
+      <MDI key="STATISTICS_STDDEV">54.990313515526</MDI>
+      <MDI key="STATISTICS_VALID_PERCENT">100</MDI>
+    </Metadata>
+  </PAMRasterBand>
+</PAMDataset>
