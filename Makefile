@@ -1,18 +1,14 @@
 PYTHON ?= python3
 QGIS_PYTHON ?= /usr/bin/python3
 BIN := .venv/bin
-# For test-qgis-newer: trixie has QGIS 3.40, and forky (Debian testing) has 3.44.
-DEBIAN_SUITE ?= trixie
-# These show statistics, which an older NumPy does not change.
-LONG_SIMULATIONS := wholly_censored or stripes or usual_substitutes or twenty_of_noise or too_large \
-	or test_amounts or test_uneven_ground or test_bad_measurements or test_value_limits \
-	or without_seams or is_calibrated_where or honest_intervals or end_to_end or loses_little
+NEWER_QGIS ?= 3.44
 # These are of the library more than of QGIS, so beside the installed version the newer skips them.
 SAME_IN_ANY_QGIS := test_true_scores or test_natural_values or version_1_models or barriers_reach \
-	or test_field_files or the_other_algorithms
+	or test_field_files or the_other_algorithms or any_format or test_barriers or test_covariates \
+	or tutorial_on_classes or the_site_gets or long_table or selection_goes
 SHIPPED := geogp_qgis processing_algorithms widgets __init__.py
 
-.PHONY: demo zip test test-library test-qgis test-qgis-newer lint bench bench-quick peers
+.PHONY: demo zip test test-library test-qgis test-qgis-newer test-lowest lint bench bench-quick peers
 
 .venv/runtime: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -30,10 +26,13 @@ demo: .venv/runtime
 zip:
 	$(PYTHON) tools/build_zip.py
 
-# With NEWER set, the newer QGIS is tested beside the installed one.
+# With ALL_STACKS set, the newer QGIS and the oldest packages are tested beside the installed QGIS.
 test: test-library
-	$(MAKE) --no-print-directory --jobs 2 test-qgis $(if $(NEWER),test-qgis-newer) \
+	$(MAKE) --no-print-directory --jobs 2 test-qgis $(if $(ALL_STACKS),test-qgis-newer test-lowest) \
 		NEWER_TESTS='not ($(SAME_IN_ANY_QGIS))'
+
+test-lowest:
+	bash tools/lowest_versions.sh
 
 test-library: .venv/dev
 	$(BIN)/pytest -n auto --dist worksteal tests/core tests/workflows
@@ -49,14 +48,12 @@ $(1) -m pytest -p no:cacheprovider tests/in_qgis -k '$(2)'
 endef
 
 test-qgis-newer: .venv/dev
-	@set -e; $(call qgis_tests,bash tools/in_debian.sh $(DEBIAN_SUITE) python3,$(NEWER_TESTS))
+	@set -e; $(call qgis_tests,bash tools/in_conda_qgis.sh $(NEWER_QGIS) python,$(NEWER_TESTS))
 
-# The core runs too, on that Python's older NumPy and SciPy. With REQUIRE_QGIS, no QGIS is a failure.
+# With REQUIRE_QGIS, no QGIS is a failure.
 test-qgis: .venv/dev
 	@if bash tools/ensure_qgis.sh $(QGIS_PYTHON); then \
-		$(QGIS_PYTHON) -m pytest -p no:cacheprovider tests/core \
-			--ignore tests/core/test_calibration.py -k "not ($(LONG_SIMULATIONS))" & core=$$!; \
-		set -e; $(call qgis_tests,$(QGIS_PYTHON)); wait $$core; \
+		set -e; $(call qgis_tests,$(QGIS_PYTHON)); \
 	else \
 		echo "THE QGIS TESTS DID NOT RUN: QGIS was not found and could not be installed."; \
 		echo "Install it, then run: make test-qgis QGIS_PYTHON=/path/to/its/python"; \

@@ -158,6 +158,13 @@ def _rings(table: PointLayer, groups: Sequence[np.ndarray]) -> list[tuple[np.nda
 @np.errstate(over="ignore", invalid="ignore")  # a wild coordinate only makes a ring unsound
 def from_corners(table: PointLayer, is_mask: bool) -> PolygonLayer:
     rows, corners = np.flatnonzero(table.is_placed), table.coordinates[:, :2]
+    if len(broken := np.flatnonzero(np.isfinite(corners).sum(axis=1) == 1)):
+        raise GeoGPError(
+            f"Row {table.number(broken[:1])[0]} of {table.name} has only one coordinate, and "
+            "without that corner the boundary would be another. Correct the row, or delete it."
+        )
+    if count := len(table) - len(rows):
+        warn(f"{count:,} rows of {table.name} have no coordinates, and are no corners.")
     ways = _groupings(table, rows) if len(rows) > 2 else {}
     is_one = len(rows) > 2 and _is_sound(corners[rows])
     named = sorted(filter(_RING_FIELD.search, ways), key=lambda name: -len(ways[name]))

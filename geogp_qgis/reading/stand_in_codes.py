@@ -12,12 +12,13 @@ USUAL_CODES = (
 )
 _NINES = tuple(sign * own for sign in (1, -1) for own in (9.9, 9.99, 99.9, 99.99, 999.9, 999.99))
 _MOST_AT_AN_END, _FEWEST_OTHERS = 3, 8
+_PROBES = 2000
 
 
 def _stands_apart(code: float, others: np.ndarray) -> bool:
     """Below them by more than their lowest quarter is wide, and than their lowest few levels."""
     gap = others.min() - code
-    low, high = np.quantile(others, [0.25, 0.75])
+    low, high = np.quantile(others[:: 1 + len(others) // _PROBES], [0.25, 0.75])
     if gap <= max(low - others.min(), (high - low) / 2):
         return False
     nearest = np.unique(others)[:_FEWEST_OTHERS]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,11 @@ class ClearedGround:
             self._xy[:, 0] = wrapped(self._xy[:, 0], (grid.bounds.left + grid.bounds.right) / 2)
         self._cleared, self._disproving = np.zeros((2, len(self._data)), dtype=bool)
 
+    @cached_property
+    def _reaches(self) -> np.ndarray:
+        scaled = self._data.points @ self._predictor.model.kernel.scaling()
+        return _half_spacings(scaled, scaled)
+
     def _in_slice(self, band: int) -> np.ndarray:
         """At an elevation or a date, a sample counts for half the way to its nearest neighbour."""
         data, options = self._data, self._options
@@ -43,8 +49,7 @@ class ClearedGround:
             return np.ones(len(data), dtype=bool)
         moved, scaling = data.points.copy(), self._predictor.model.kernel.scaling()
         moved[:, data.axes.horizontal : len(data.axes.names)] = levels
-        scaled = data.points @ scaling
-        return np.linalg.norm(moved @ scaling - scaled, axis=1) <= _half_spacings(scaled, scaled)
+        return np.linalg.norm((moved - data.points) @ scaling, axis=1) <= self._reaches
 
     def _patches(self, rows: np.ndarray) -> Any:
         """Round each sample, half the way to the next, and at least its own cell."""

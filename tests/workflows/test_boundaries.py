@@ -121,3 +121,9 @@ def test_each_ring_is_a_zone_with_its_name(tmp_path):
     table = simulate(frame(*survey()), "v", tmp_path, zones=plots, **options).zones
     assert table["zone"] == ["north", "south"]
     assert table["area_ha"] == pytest.approx([25, 12.5], rel=2e-3)
+
+
+def test_a_corner_that_cannot_be_read_stops_the_job(tmp_path):
+    (tmp_path / "b.csv").write_text("\n".join(["x,y", *FIRST[:3], "n/a,10"]))
+    with pytest.raises(GeoGPError, match=r"Row 5 of b\.csv has only one coordinate"):
+        ground(tmp_path / "b.csv")
