@@ -16,11 +16,18 @@ from typing import Any
 import geogp_qgis
 
 from ..errors import Cancelled, GeoGPError
+from ..files import staging
 from ..runtime import Note
 from .console import Console, tolerate_code_pages
 from .parser import build_parser
 
 BAD_INPUT, INTERRUPTED = 2, 130
+_STOPPED = {
+    staging.UNCHANGED: "Stopped. No output was changed.",
+    staging.UNSETTLED: "Stopped while the outputs were being replaced. The next job that writes "
+    "there will complete or undo that.",
+    staging.PUBLISHED: "Stopped too late: the job was finished, and its outputs are written.",
+}
 
 
 def _flattened(result: Any) -> list[Any]:
@@ -45,22 +52,12 @@ def _call(command: str, arguments: dict[str, Any]) -> list[Any]:
     return _flattened(getattr(geogp_qgis, command.replace("-", "_"))(**arguments))
 
 
-def _stopped() -> str:
-    from ..files import staging
-
-    return {
-        staging.UNCHANGED: "Stopped. No output was changed.",
-        staging.UNSETTLED: "Stopped while the outputs were being replaced. The next job that "
-        "writes there will complete or undo that.",
-        staging.PUBLISHED: "Stopped too late: the job was finished, and its outputs are written.",
-    }[staging.fate.get()]
-
-
 def run(argv: Sequence[str] | None = None) -> int:
     """The exit status."""
     tolerate_code_pages()
     arguments = vars(build_parser().parse_args(argv))
     command, console = arguments.pop("command"), Console(arguments.pop("quiet"))
+    staging.fate.set(staging.UNCHANGED)
     try:
         results = _call(command, {**arguments, "log": console.log, "progress": console.progress})
     except GeoGPError as error:
@@ -72,7 +69,7 @@ def run(argv: Sequence[str] | None = None) -> int:
         )
         return BAD_INPUT
     except (KeyboardInterrupt, Cancelled):
-        console.say(_stopped())
+        console.say(_STOPPED[staging.fate.get()])
         return INTERRUPTED
     for result in results:
         for name in result.files:

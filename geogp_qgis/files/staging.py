@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import secrets
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from contextvars import ContextVar
@@ -219,7 +220,9 @@ class Staging:
 
     def _plan(self, run: ScratchFolders) -> Packages:
         """Writes the journals. Gives the GeoPackages that exist, and so change in place."""
-        outdated, in_place = [*self._outdated(), *map(Outdated, self._withdrawn)], {}
+        outdated, in_place = defaultdict[Path, list[Outdated]](list), {}
+        for old in (*self._outdated(), *map(Outdated, self._withdrawn)):
+            outdated[_folder_of(old.file)].append(old)
         for file, tables in self._packages().items():
             if geopackage.exists(file):
                 in_place[file] = tables
@@ -229,8 +232,7 @@ class Staging:
             own = [t for ts in in_place.values() for t in ts if journal.scratch in t.staged.parents]
             for file in [*journal.staged_files(), *(table.staged for table in own)]:
                 integrity.flush(file)
-            folder = journal.scratch.parent
-            journal.write((old for old in outdated if _folder_of(old.file) == folder), own)
+            journal.write(outdated[journal.scratch.parent], own)
         return in_place
 
     @staticmethod

@@ -17,6 +17,7 @@ from .labels import text_labels
 
 _MOST_GAP = 0.02  # of its length, for a line that was walked round a field
 _MAIN_PART = 0.95  # of the area, for a ring whose crossings are only slips
+_LONGEST = 5  # times its hull's; a longer one is a scatter, whose crossings take long to find
 _RING_FIELD = re.compile(
     r"id$|name|paddock|field|plot|ring|part|poly|parcel|block|lot|zone|area|site|schlag", re.I
 )
@@ -38,9 +39,14 @@ def _ring_of(line: Any) -> Any:
 def _cut_out(rings: list[Any], islands_count: bool) -> list[Any]:
     """Each ring less those within it. Unless `islands_count`, such a one is only a hole."""
     shapes = [repaired(own) for own in rings]
+    boxes = np.array([own.bounds or (np.nan,) * 4 for own in shapes]) * [1, 1, -1, -1]
     around = [
-        [n for n, other in enumerate(shapes) if other.area > own.area and other.contains(own)]
-        for own in shapes
+        [
+            n
+            for n in np.flatnonzero((boxes <= box).all(axis=1))
+            if shapes[n].area > own.area and shapes[n].contains(own)
+        ]
+        for own, box in zip(shapes, boxes)
     ]
     for inner, outers in zip(list(shapes), around):
         for outer in (n for n in outers if len(around[n]) == len(outers) - 1):
@@ -69,10 +75,18 @@ def _with_holes(
     return replace(layer, geometries=geometries)
 
 
+def _joined(pieces: list[Any]) -> list[Any]:
+    """The rings that they form end to end, and the outlines of any network that the rest form."""
+    from shapely.ops import linemerge, polygonize, unary_union
+
+    lines = parts_of(linemerge(pieces), "LineString")
+    faces = polygonize(unary_union([own for own in lines if not own.is_ring]))
+    whole = unary_union([_polygon(np.asarray(own.exterior.coords)) for own in faces])
+    return [*(_ring_of(own) for own in lines if own.is_ring), *parts_of(whole)]
+
+
 def with_lines_closed(layer: PolygonLayer, is_mask: bool) -> PolygonLayer:
     """A closed line is the polygon that it encloses, and so are pieces that join up to one."""
-    from shapely.ops import polygonize, unary_union
-
     lines = [
         (row, line, _ring_of(line))
         for row, shape in enumerate(layer.geometries)
@@ -83,9 +97,8 @@ def with_lines_closed(layer: PolygonLayer, is_mask: bool) -> PolygonLayer:
     pieces = [(row, line) for row, line, ring in lines if ring is None]
     gone: set[int] = set()
     if is_mask and pieces:
-        faces = polygonize(unary_union([own for _, own in pieces]))
-        joined = parts_of(unary_union([_polygon(np.asarray(own.exterior.coords)) for own in faces]))
-        used = {row for row, own in pieces if any(map(own.intersects, joined))}
+        joined = _joined([own for _, own in pieces])
+        used = {row for row, own in pieces if any(own.intersects(ring) for ring in joined)}
         rings += [(min(used), own) for own in joined]
         gone = used - {row for row, _ in rings}
     if not rings:
@@ -99,7 +112,9 @@ def _is_sound(corners: np.ndarray) -> bool:
     from shapely.ops import polygonize, unary_union
 
     outline = LineString(np.vstack([corners, corners[:1]]))
-    areas = [own.area for own in polygonize(unary_union([outline]))] if outline.length else []
+    if outline.is_simple or not outline.length <= _LONGEST * outline.convex_hull.length:
+        return bool(outline.is_simple and outline.convex_hull.area)
+    areas = [own.area for own in polygonize(unary_union([outline]))]
     return max(areas, default=0) > _MAIN_PART * sum(areas)
 
 
@@ -121,7 +136,9 @@ def _closed_runs(corners: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
     for end in range(len(rows)):
         if end > start + 2 and (corners[rows[end]] == corners[rows[start]]).all():
             runs, start = [*runs, rows[start : end + 1]], end + 1
-    return [*runs, rows[start:]] if len(rows) - start > 2 else runs or [rows]
+    if len(rows) - start > 2:
+        return [*runs, rows[start:]]
+    return runs if runs and (corners[rows[start:]] == corners[rows[start - 1]]).all() else [rows]
 
 
 def _groupings(table: PointLayer, rows: np.ndarray) -> dict[str, list[np.ndarray]]:
@@ -181,7 +198,8 @@ def from_corners(table: PointLayer, is_mask: bool) -> PolygonLayer:
             "polygons."
         )
     if len(rings) > 1:
-        inform(f"{table.name} holds {len(rings):,} rings" + f", by '{field}'" * bool(field) + ".")
+        said = f"{table.name} is read as {len(rings):,} rings" + f", by '{field}'" * bool(field)
+        (warn if field and field in others else inform)(f"{said}.")
     elif others:
         cause = f"'{others[0]}'" if others[0] else "its blank rows"
         warn(

@@ -49,6 +49,16 @@ def field_cells(layer: PointLayer, name: str) -> np.ndarray:
     )
 
 
+def _stand_ins(values: np.ndarray, name: str, options: Options) -> list[float]:
+    """Dates and depths come in steps of any size, and a limit of detection explains a low pile."""
+    codes = suspect_codes(values, only_usual=name in options.dimension)
+    has_limits = options.censored or options.detection_limit or options.negative_non_detects
+    if codes and (has_limits or _negative_limits(values)):
+        usual = suspect_codes(values, only_usual=True)
+        codes = [own for own in codes if own in usual or own > np.median(values)]
+    return [own for own in codes if own not in (options.minimum, options.maximum)]
+
+
 def _numbers(layer: PointLayer, name: str, options: Options, takes_dates: bool) -> Numbers:
     column = field_cells(layer, name)
     # In a field of measurements, a date is a number that a spreadsheet has mangled.
@@ -64,11 +74,7 @@ def _numbers(layer: PointLayer, name: str, options: Options, takes_dates: bool) 
             f"as missing: {quoted(unreadable)}."
         )
     values[is_code(values, options.missing) | ~np.isfinite(values)] = np.nan
-    # Dates and depths come in steps of any size, and a declared limit explains a pile.
-    has_limits = options.censored or options.detection_limit or options.negative_non_detects
-    is_explained = name in options.dimension or has_limits or _negative_limits(values)
-    codes = suspect_codes(values[sides == 0], only_usual=bool(is_explained))
-    for code in (own for own in codes if own not in (options.minimum, options.maximum)):
+    for code in _stand_ins(values[(sides == 0) & np.isfinite(values)], name, options):
         warn(
             f"'{name}' holds {code:.8g} {(values == code).sum():,} times, far from its other "
             "values. It is used as a measurement; if it means no data, set the option "

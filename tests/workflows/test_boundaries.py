@@ -25,6 +25,11 @@ def ground(source):
         return shapely.union_all([part for own in parts for part in own]), log()
 
 
+def edges(shape):
+    corners = shape.exterior.coords
+    return [shapely.LineString(pair) for pair in zip(corners, corners[1:])]
+
+
 def lines(*shapes):
     return geopandas.GeoDataFrame(geometry=[getattr(own, "exterior", own) for own in shapes])
 
@@ -49,9 +54,21 @@ def lines(*shapes):
             SQUARE,
             "",
         ),
+        ([*edges(SQUARE), *edges(ISLAND)], SQUARE - ISLAND, "holes"),
+        ([*edges(SQUARE), shapely.LineString([(0, 0), (10, 10)])], SQUARE, ""),
         ([SQUARE, shapely.LineString([(30, 0), (40, 0)])], SQUARE, "no area"),
     ],
-    ids=["two", "island", "multi", "pond on an island", "walked", "pieces", "and a track"],
+    ids=[
+        "two",
+        "island",
+        "multi",
+        "pond on an island",
+        "walked",
+        "pieces",
+        "an island in pieces",
+        "a network",
+        "and a track",
+    ],
 )
 def test_closed_lines_enclose_ground(shapes, meant, said):
     found, log = ground(lines(*shapes))
