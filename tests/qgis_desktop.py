@@ -21,9 +21,7 @@ def play(home, scenario, folder, *more_paths):
     """`scenario` is a function's dotted name. It gets `folder`; its assertions fail the caller."""
     import qgis_host
 
-    places = (os.path.dirname(sys.executable), None)  # that of this Python, if there are several
-    programs = (shutil.which(name, path=own) for own in places for name in ("qgis.bin", "qgis"))
-    program, outcome = next(filter(None, programs)), Path(folder) / "outcome"
+    program, outcome = qgis_host.program("qgis"), Path(folder) / "outcome"
     tests = Path(qgis_host.__file__).parent
     options = ["--nologo", "--noversioncheck", "--profiles-path", home, "--code", __file__]
     settings = {

@@ -1,6 +1,7 @@
 """Starts real QGIS with a clean profile, and installs the plugin's zip in it."""
 
 import os
+import shutil
 import sys
 import time
 import zipfile
@@ -20,6 +21,13 @@ downloadMissingFonts=false
 [plugin-manager]
 automatically-check-for-updates=false
 """
+
+
+def program(name):
+    """That of this Python's QGIS, if there are several. Debian's wrappers are passed over."""
+    places = (os.path.dirname(sys.executable), None)
+    found = (shutil.which(own, path=place) for place in places for own in (f"{name}.bin", name))
+    return next(filter(None, found), None)
 
 
 def install(home):

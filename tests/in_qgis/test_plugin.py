@@ -1,13 +1,13 @@
 import configparser
 import json
 import os
-import shutil
 import subprocess
 import sys
 import zipfile
 
 import numpy as np
 import pytest
+import qgis_host
 from fields import ROOT
 from qgis import core
 from qgis_host import run_in_background
@@ -21,7 +21,8 @@ CRASHING_PYPROJ = ROOT / ".venv" / f"pyproj-3.7.2-{sys.version_info[0]}.{sys.ver
 def in_fresh_qgis(home, code, *first_on_path):
     """Gives the standard output of `code`, run after QGIS and the plugin have started."""
     start = f"import sys, os, qgis_host\napplication = qgis_host.start({str(home)!r})\n"
-    paths = os.pathsep.join(map(str, [*first_on_path, ROOT / "tests", ROOT]))
+    inherited = filter(None, [os.environ.get("PYTHONPATH")])  # conda's QGIS is found by it
+    paths = os.pathsep.join(map(str, [*first_on_path, ROOT / "tests", ROOT, *inherited]))
     script = f"{start}{code}\nsys.stdout.flush()\nos._exit(0)"
     done = subprocess.run(
         [sys.executable, "-c", script],
@@ -151,7 +152,7 @@ def test_two_jobs_at_once_and_a_cancelled_one(tmp_path):
 
 
 def test_through_qgis_process(tmp_path):
-    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+    program = qgis_host.program("qgis_process")
     words = [
         f"INPUT={SAMPLES}",
         "FIELD=zinc",
