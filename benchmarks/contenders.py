@@ -122,8 +122,8 @@ def scikit_learn(train: np.ndarray, targets: np.ndarray, folder: Path) -> Outcom
 
 
 _IMPORTS = {
-    "geogp_arrays": ["geogp_qgis.estimator"],
-    "geogp_raster": ["geogp_qgis.workflows.interpolate", "rasterio.shutil", "matplotlib.figure"],
+    "geogp_arrays": ["geogp_qgis.api.estimator"],
+    "geogp_raster": ["geogp_qgis.commands.interpolate", "rasterio.shutil", "matplotlib.figure"],
     "pykrige": ["pykrige.ok"],
     "gpboost": ["gpboost"],
     "scikit_learn": ["sklearn.gaussian_process"],

@@ -135,28 +135,31 @@ def soil_type(data: Path) -> None:
     table, held, options = _eberg(data, field := "TAXGRSC")
     own, truth = table[["X", "Y", field]], pd.get_dummies(table[field])[held]
 
-    def scored(names: Any, chances: np.ndarray) -> list[float]:
-        chances = (
-            pd.DataFrame(chances, columns=names)
+    def scored(names: Any, probabilities: np.ndarray) -> list[float]:
+        probabilities = (
+            pd.DataFrame(probabilities, columns=names)
             .reindex(columns=truth.columns)
             .fillna(0.0)
             .to_numpy()
         )
-        is_right = truth.to_numpy()[np.arange(len(truth)), chances.argmax(axis=1)]
-        return [is_right.mean(), np.square(chances - truth.to_numpy()).sum(axis=1).mean()]
+        is_right = truth.to_numpy()[np.arange(len(truth)), probabilities.argmax(axis=1)]
+        return [is_right.mean(), np.square(probabilities - truth.to_numpy()).sum(axis=1).mean()]
 
     rows = []
     for title, settings in (("no covariates", {"crs": options["crs"]}), ("default", options)):
         found = geogp_qgis.classify(own[~held], field, at=own[held], **settings)
-        chances = np.column_stack(list(found.probabilities.values()))
-        rows.append([f"GeoGP, {title}", *scored(found.classes, chances)])
+        probabilities = np.column_stack(list(found.probabilities.values()))
+        rows.append([f"GeoGP, {title}", *scored(found.classes, probabilities)])
     for title, inputs in _forest_inputs(table, field).items():
         for leaf in (1, 3):
             forest = RandomForestClassifier(500, min_samples_leaf=leaf, random_state=0, n_jobs=-1)
             forest.fit(inputs[~held], own[field][~held])
-            chances = forest.predict_proba(inputs[held])
+            probabilities = forest.predict_proba(inputs[held])
             rows.append(
-                [f"Random forest, {title}, leaves of {leaf}", *scored(forest.classes_, chances)]
+                [
+                    f"Random forest, {title}, leaves of {leaf}",
+                    *scored(forest.classes_, probabilities),
+                ]
             )
     print_table(["Soil type", "Accuracy", "Brier score"], rows)
 

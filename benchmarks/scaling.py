@@ -58,8 +58,8 @@ def growth(_: Path) -> None:
 
 def reading(_: Path) -> None:
     """From a CSV of a million rows to checked arrays; the best of five."""
+    from geogp_qgis.ingest.samples import Samples
     from geogp_qgis.options import Options
-    from geogp_qgis.workflows.samples import Samples
 
     with tempfile.TemporaryDirectory() as name:
         plain, commas = Path(name) / "plain.csv", Path(name) / "commas.csv"
@@ -103,10 +103,10 @@ def start_up(_: Path) -> None:
 def rates(_: Path) -> None:
     """One core, in single precision. A floor is the time of the bare ufuncs or multiply-adds."""
     from geogp_qgis import kernels
-    from geogp_qgis.blas import single_threaded_blas
     from geogp_qgis.covariance.survey import Axes
     from geogp_qgis.engines.linalg import lower_product
     from geogp_qgis.engines.single_precision import single_whitener
+    from geogp_qgis.runtime.blas import single_threaded_blas
 
     def seconds(work: Callable[[], Any]) -> float:
         return min(timeit.repeat(work, number=20, repeat=15)) / 20

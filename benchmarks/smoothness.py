@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from geogp_qgis.analysis import smoothness
-from geogp_qgis.analysis.tuning import Study
-from geogp_qgis.files import styles
+from geogp_qgis.ingest.samples import Samples
+from geogp_qgis.io.styles import raster_styles
 from geogp_qgis.methods.vecchia import METHOD as VECCHIA
 from geogp_qgis.options import Options
 from geogp_qgis.report import plots
-from geogp_qgis.runtime import Job, running
-from geogp_qgis.workflows.samples import Samples
+from geogp_qgis.runtime.job import Job, running
+from geogp_qgis.validation import smoothness
+from geogp_qgis.validation.tuning import Study
 
 from .common import ROOT, print_table, run_parts
 from .data import located
@@ -76,7 +76,7 @@ def calibrate(data: Path) -> None:
 
 
 def _picture(study: Study, analyte: str) -> None:
-    scale = styles.ColorScale.covering([study.sharpness.reference], styles.VALUES)
+    scale = raster_styles.ColorScale.covering([study.sharpness.reference], raster_styles.VALUES)
     maps = {
         f"{analyte}: inverse distance": study.sharpness.reference,
         "Matérn 3/2": study.maps["base"],

@@ -15,19 +15,19 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from . import kernels
-    from .estimator import GaussianProcess
+    from .api.estimator import GaussianProcess
+    from .commands.classify import classify
+    from .commands.compare import compare
+    from .commands.fit import fit
+    from .commands.interpolate import interpolate, interpolate_fields
+    from .commands.predict import predict
+    from .commands.simulate import simulate
+    from .commands.suggest import suggest
+    from .commands.tune_smoothness import tune_smoothness
+    from .commands.validate import validate
+    from .commands.variogram import variogram
+    from .commands.zones import zones
     from .model.model import Model
-    from .workflows.classify import classify
-    from .workflows.compare import compare
-    from .workflows.fit import fit
-    from .workflows.interpolate import interpolate, interpolate_fields
-    from .workflows.predict import predict
-    from .workflows.simulate import simulate
-    from .workflows.suggest import suggest
-    from .workflows.tune_smoothness import tune_smoothness
-    from .workflows.validate import validate
-    from .workflows.variogram import variogram
-    from .workflows.zones import zones
 
 __all__ = [
     "Cancelled",
@@ -51,9 +51,9 @@ __all__ = [
 ]
 
 _HOMES = {
-    "GaussianProcess": "estimator",
+    "GaussianProcess": "api.estimator",
     "Model": "model.model",
-    "interpolate_fields": "workflows.interpolate",
+    "interpolate_fields": "commands.interpolate",
 }
 
 
@@ -62,7 +62,7 @@ def __getattr__(name: str) -> Any:
         return import_module(".kernels", __name__)
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("." + _HOMES.get(name, f"workflows.{name}"), __name__), name)
+    return getattr(import_module("." + _HOMES.get(name, f"commands.{name}"), __name__), name)
 
 
 def __dir__() -> list[str]:

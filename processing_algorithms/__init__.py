@@ -1,1 +1,1 @@
-"""The Processing provider: one thin algorithm to a file, and the adapters that they share."""
+"""The Processing provider: the algorithms, and the adapters that they share."""

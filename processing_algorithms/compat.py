@@ -12,8 +12,8 @@ from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsField, QgsRasterLay
 from qgis.PyQt.QtCore import QCoreApplication, QDate, QDateTime, QMetaType, QTime, QVariant
 from qgis.PyQt.QtGui import QIcon
 
-from geogp_qgis.files.address import Address
-from geogp_qgis.files.geopackage import is_placeholder
+from geogp_qgis.io.files.address import Address
+from geogp_qgis.io.files.geopackage import is_placeholder
 
 ROOT = Path(__file__).parent.parent
 HELP_SCHEME = "geogp-help"
@@ -85,7 +85,9 @@ def takes_wrappers() -> bool:
 def wrapped_by(name: str, parameter: Any) -> Any:
     """A class of `wrappers`. It is named, to be imported only if a dialog is shown."""
     if takes_wrappers():
-        parameter.setMetadata({"widget_wrapper": {"class": f"{__package__}.wrappers.{name}"}})
+        parameter.setMetadata(
+            {"widget_wrapper": {"class": f"{__package__}.parameters.wrappers.{name}"}}
+        )
     return parameter
 
 

@@ -8,25 +8,25 @@ from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 import geogp_qgis
-from geogp_qgis.files.address import Address
+from geogp_qgis.io.files.address import Address
 
-from .algorithm import Algorithm
-from .classify import Classify, ClassifyPoints
-from .cokriging import Cokriging
-from .compare import Compare
+from .algorithms.algorithm import Algorithm
+from .algorithms.classify import Classify, ClassifyPoints
+from .algorithms.cokriging import Cokriging
+from .algorithms.compare import Compare
+from .algorithms.fit import Fit
+from .algorithms.import_table import ImportTable
+from .algorithms.interpolate import Interpolate, InterpolateExpert
+from .algorithms.interpolate_fields import InterpolateFields
+from .algorithms.kriging import Kriging
+from .algorithms.predict import Predict
+from .algorithms.simulate import Simulate
+from .algorithms.suggest import Suggest
+from .algorithms.tune_smoothness import TuneSmoothness
+from .algorithms.validate import Validate
+from .algorithms.variogram import Variogram
+from .algorithms.zones import Zones
 from .compat import ROOT, icon, raster_format
-from .fit import Fit
-from .import_table import ImportTable
-from .interpolate import Interpolate, InterpolateExpert
-from .interpolate_fields import InterpolateFields
-from .kriging import Kriging
-from .predict import Predict
-from .simulate import Simulate
-from .suggest import Suggest
-from .tune_smoothness import TuneSmoothness
-from .validate import Validate
-from .variogram import Variogram
-from .zones import Zones
 
 ALGORITHMS = (
     Interpolate,

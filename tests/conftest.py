@@ -2,7 +2,7 @@ import gc
 
 import pytest
 
-from geogp_qgis.blas import single_threaded_blas
+from geogp_qgis.runtime.blas import single_threaded_blas
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -44,7 +44,7 @@ def contents(folder):
 
 def fail_after_step(patch, number, failure):
     """Steps are renames and the ends of transactions. Gives a list that counts them."""
-    from geogp_qgis.files import geopackage
+    from geogp_qgis.io.files import geopackage
 
     replace, transaction = Path.replace, geopackage.transaction
     steps, counter = [], itertools.count()

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 from geogp_qgis import kernels
 from geogp_qgis.covariance.covariance import Covariance
 from geogp_qgis.covariance.survey import Axes
-from geogp_qgis.engines.data import Observations, Targets
-from geogp_qgis.fitting.estimation import survey_of
+from geogp_qgis.engines.data import PseudoObservations, Targets
+from geogp_qgis.inference.estimation import survey_of
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -50,7 +50,7 @@ def survey(count=120, seed=0, side=1000.0):
 
 def observations(points, values, linear=False):
     basis = np.column_stack([np.ones(len(points)), *(points.T if linear else [])])
-    return Observations(points, basis, values[:, None])
+    return PseudoObservations(points, basis, values[:, None])
 
 
 def targets(points, linear=False):

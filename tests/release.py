@@ -198,7 +198,7 @@ def _record_models():
 def _record_library():
     import released_jobs
 
-    from geogp_qgis.commands import COMMANDS
+    from geogp_qgis.options.commands import COMMANDS
 
     folder = RELEASES[geogp_qgis.__version__]
     with tempfile.TemporaryDirectory() as out:

@@ -4,10 +4,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from geogp_qgis.io.reading.numbers import read_numbers
+from geogp_qgis.io.reading.sources import read_points
 from geogp_qgis.options import Options
-from geogp_qgis.reading.numbers import read_numbers
-from geogp_qgis.reading.sources import read_points
-from geogp_qgis.runtime import Job, running
+from geogp_qgis.runtime.job import Job, running
 
 
 @contextmanager

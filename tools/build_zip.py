@@ -14,7 +14,7 @@ CONTENTS = (
     "LICENSE",
     "README.md",
     "geogp_qgis/**/*.py",
-    "processing_algorithms/*.py",
+    "processing_algorithms/**/*.py",
     "widgets/**/*.py",
     "resources/*.*",
     "resources/i18n/*.qm",

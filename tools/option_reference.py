@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from geogp_qgis.commands import COMMANDS
 from geogp_qgis.options import DEFAULTS, SPECS
+from geogp_qgis.options.commands import COMMANDS
 from geogp_qgis.options.topics import TOPICS
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "options.md"

@@ -42,7 +42,7 @@ def main() -> None:
         ):
             getattr(algorithm, name)()
     application.removeTranslator(recorder)
-    for file in (*ROOT.glob("processing_algorithms/*.py"), *ROOT.glob("widgets/**/*.py")):
+    for file in (*ROOT.glob("processing_algorithms/**/*.py"), *ROOT.glob("widgets/**/*.py")):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "tr":
                 STRINGS.update(

@@ -1,14 +1,14 @@
-"""Writes geogp_qgis/keywords.py from the table of options."""
+"""Writes geogp_qgis/api/keywords.py from the table of options."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
-from geogp_qgis.commands import COMMANDS
+from geogp_qgis.api.signatures import FROM_CALLER, annotation
 from geogp_qgis.options import MODEL_OPTIONS
-from geogp_qgis.signatures import FROM_CALLER, annotation
+from geogp_qgis.options.commands import COMMANDS
 
-MODULE = Path(__file__).resolve().parent.parent / "geogp_qgis" / "keywords.py"
+MODULE = Path(__file__).resolve().parent.parent / "geogp_qgis" / "api" / "keywords.py"
 _HEAD = '''"""The keywords of the public functions, for editors and type checkers.
 
 Written by tools/typed_keywords.py.
@@ -22,10 +22,10 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any, Callable, Literal, TypedDict
 
-from .covariance.kernel import Kernel
-from .files.address import PathLike
-from .model.model import Model
-from .runtime import Note
+from ..covariance.kernel import Kernel
+from ..io.files.address import PathLike
+from ..model.model import Model
+from ..runtime.job import Note
 '''
 
 

@@ -11,8 +11,8 @@ from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import QMenu
 
 from ..processing_algorithms.compat import HELP_SCHEME, ROOT, algorithm_dialog, icon, tr
-from ..processing_algorithms.layout import reveal
-from ..processing_algorithms.packages import missing_packages
+from ..processing_algorithms.execution.packages import missing_packages
+from ..processing_algorithms.parameters.layout import reveal
 from ..processing_algorithms.provider import ALGORITHMS
 from .example import load_example
 from .manual import Manual

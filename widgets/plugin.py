@@ -8,7 +8,7 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QCoreApplication, QLocale, QTranslator
 
 from ..processing_algorithms.compat import ROOT
-from ..processing_algorithms.job_thread import stop_all_jobs
+from ..processing_algorithms.execution.job_thread import stop_all_jobs
 from ..processing_algorithms.provider import Provider
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..engines.ordering import build_tree, nearest
 from ..geo.segments import crossing
-from ..runtime import checkpoint
+from ..runtime.job import checkpoint
 from .mesh import Mesh
 from .triangulation import edge_keys
 

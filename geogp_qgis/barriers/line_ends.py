@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engines.ordering import build_tree
 from ..geo import segments as pieces
-from ..runtime import checkpoint
+from ..runtime.job import checkpoint
 from .linework import Box, numbered
 from .mesh import groups
 

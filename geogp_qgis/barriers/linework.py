@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engines.ordering import build_tree
 from ..geo import segments as pieces
-from ..runtime import checkpoint
+from ..runtime.job import checkpoint
 from .mesh import groups
 from .triangulation import too_tangled
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..engines.ordering import build_tree
 from ..geo.segments import cross, nearest_among
-from ..runtime import checkpoint
+from ..runtime.job import checkpoint
 from .triangulation import doubled_areas, edge_keys, too_tangled, triangulate
 
 _NEXT, _LAST = [1, 2, 0], [2, 0, 1]

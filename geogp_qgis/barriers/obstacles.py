@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import limits
 from ..covariance.survey import BarrierCount
 from ..errors import GeoGPError
 from ..geo import segments as pieces
@@ -15,7 +14,8 @@ from ..geo.layers import PolygonLayer, wrong_geometry
 from ..geo.masks import Area, valid_parts
 from ..geo.shapes import parts_of, rings_of
 from ..geo.space import wrapped
-from ..runtime import warn
+from ..runtime import limits
+from ..runtime.job import warn
 from .chart import Chart
 from .linework import Box
 

@@ -1,4 +1,4 @@
-"""The barriers round one survey, as a mesh that gives any place its lifted columns."""
+"""The barriers round one survey, as a mesh that gives any place its embedded columns."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from ..engines.linalg import slices
 from ..geo import segments as pieces
-from ..runtime import checkpoint
-from .lift import lifted
+from ..runtime.job import checkpoint
+from .embedding import embedding_of
 from .linework import SIDE, Box, Linework
 from .mesh import Mesh, Surface
 
@@ -68,11 +68,13 @@ class Terrain:
             is_on[near] = np.linalg.norm(closest - own[near], axis=1) < _ON_LINE
         return is_on
 
-    def lift(self, samples: np.ndarray) -> None:
-        """Works out the lifted columns, so that they stretch the ground least at these places."""
+    def embed(self, samples: np.ndarray) -> None:
+        """Works out the embedded columns, so that they stretch the ground least at these places."""
         mesh, triangles = self._mesh, self._located(samples)[0]
-        lift = lifted(mesh, self._linework, self._survey, mesh.nodes[np.unique(triangles)])
-        self.is_coarse, self._values = lift.is_coarse, lift.values * self._step
+        embedding = embedding_of(
+            mesh, self._linework, self._survey, mesh.nodes[np.unique(triangles)]
+        )
+        self.is_coarse, self._values = embedding.is_coarse, embedding.values * self._step
         self._surface = Surface(mesh, self._values)
         counts = np.bincount(mesh.parts[triangles], minlength=mesh.parts.max() + 1)
         # Labels are lengths too, so that searches stay within a part. These keep far apart.

@@ -9,7 +9,7 @@ from scipy.spatial import Delaunay
 
 from ..errors import GeoGPError
 from ..geo.segments import cross
-from ..runtime import checkpoint
+from ..runtime.job import checkpoint
 
 Edge = tuple[int, int]
 

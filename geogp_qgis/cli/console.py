@@ -7,7 +7,7 @@ import shutil
 import sys
 import unicodedata
 
-from ..runtime import Note
+from ..runtime.job import Note
 
 _NEAREST = "geogp-nearest"
 

@@ -16,8 +16,8 @@ from typing import Any
 import geogp_qgis
 
 from ..errors import Cancelled, GeoGPError
-from ..files import staging
-from ..runtime import Note
+from ..io.files import staging
+from ..runtime.job import Note
 from .console import Console, tolerate_code_pages
 from .parser import build_parser
 

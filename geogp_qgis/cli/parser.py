@@ -7,8 +7,8 @@ import re
 from typing import Any
 
 from .. import __version__
-from ..commands import COMMANDS
 from ..options import SPECS, explained
+from ..options.commands import COMMANDS
 from ..options.topics import COMMON, TOPICS
 
 _TYPES = {"number": float, "integer": int, "extent": float}

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from .. import limits
 from ..errors import GeoGPError
+from ..runtime import limits
 from .adaptive import AdaptiveCircular
 from .compact import Circular, FlatTop, RaisedCosine, Spherical, Triangular, Wendland
 from .kernel import Kernel, Product, Sum

@@ -42,10 +42,10 @@ class Kernel(ABC):
         return self.rebuilt(change(structure) for structure in self.structures)
 
     @property
-    def lift_start(self) -> int | None:
+    def embedding_start(self) -> int | None:
         """The first of the columns that barriers add, if they add any."""
         axes = self.structures[0].axes
-        return len(axes.names) if axes and axes.lifted else None
+        return len(axes.names) if axes and axes.embedded else None
 
     @property
     def stationary(self) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..algebra import matmul
+from ..runtime.algebra import matmul
 from .structure import Self, Structure
 from .survey import Prior, Survey
 

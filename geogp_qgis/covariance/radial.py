@@ -12,7 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..algebra import matmul
+from ..runtime.algebra import matmul
 from . import anisotropy
 from .structure import DIFFERENCE_STEP, LENGTHSCALE, Self, Structure
 from .survey import Prior, Survey
@@ -247,8 +247,8 @@ class Radial(Structure):
             squares = _squared_lengths(column_lags(*self._scaled(a, b)))
         else:
             squares = _cross_squares(*self._scaled(a, b))
-        if self._detours and self._detours.lengthen:
-            squares += self._detours.squares(a, b)
+        if self._embedding and self._embedding.lengthen:
+            squares += self._embedding.squares(a, b)
         return np.sqrt(squares, out=squares)
 
     def _correlation(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -263,13 +263,13 @@ class Radial(Structure):
         np.square(lags, out=lags)
         for other in others:
             squares += other
-        if self._detours and self._detours.lengthen:
-            squares += self._detours.squares(a, b)
+        if self._embedding and self._embedding.lengthen:
+            squares += self._embedding.squares(a, b)
         if squares.max() > self.vanishes_at**2:
             np.minimum(squares, self.vanishes_at**2, out=squares)
         values = self.profile(np.sqrt(squares, out=squares))
-        if self._detours:
-            self._detours.weaken(a, b, values)
+        if self._embedding:
+            self._embedding.weaken(a, b, values)
         if (far := reaches > _SINGLE_REACH).any():
             values[far] = super().single_correlation(a[far], b[far])
         return values
@@ -283,8 +283,8 @@ class Radial(Structure):
         """Scaled: the lags in each input, any squared detours that lengthen them, and r."""
         lags, detours = column_lags(*self._scaled(a, b)), None
         squares = _squared_lengths(lags)
-        if self._detours and self._detours.lengthen:
-            detours = self._detours.squares(a, b)
+        if self._embedding and self._embedding.lengthen:
+            detours = self._embedding.squares(a, b)
             squares += detours
         return lags, detours, np.sqrt(squares, out=squares)
 
@@ -319,6 +319,6 @@ class Radial(Structure):
             slopes = list(matmul(weights, products.reshape(len(rows), -1)).reshape(-1, *r.shape))
             if detours is not None:
                 pull = steepness * detours
-                for slope, rate in zip(slopes, self._detour_rates):
+                for slope, rate in zip(slopes, self._embedding_rates):
                     slope += rate * pull
         return slopes + self.own_slopes(r, profile)

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 
 from ..errors import GeoGPError
 from . import anisotropy
-from .detours import Detours
+from .embedding import EmbeddedColumns
 from .kernel import Kernel, Term
 from .survey import Axes, Prior, Survey
 
@@ -171,9 +171,9 @@ class Structure(Term):
 
     def as_given(self, axes: Axes, points: np.ndarray) -> Structure:
         """Ready to evaluate without a fit."""
-        if self.axes:  # without their lifted columns, places are in open ground
+        if self.axes:  # without their embedded columns, places are in open ground
             is_whole = points.shape[1] == self.axes.width
-            return self if is_whole else self.changed(axes=replace(self.axes, lifted=0))
+            return self if is_whole else self.changed(axes=replace(self.axes, embedded=0))
         ready = self.bound(axes).with_defaults(partial_sill=1.0)._anchored(points)
         missing = set(ready.parameter_names) - set(ready.values) - set(anisotropy.ISOTROPIC)
         if missing:
@@ -223,8 +223,8 @@ class Structure(Term):
         else:
             values = 1 - self._complement(a, b) ** self.alpha
         values *= self.sill
-        if self._detours:
-            self._detours.weaken(a, b, values)
+        if self._embedding:
+            self._embedding.weaken(a, b, values)
         return values
 
     def gradients(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -243,8 +243,8 @@ class Structure(Term):
         for slope in slopes:
             slope *= gain
         correlation *= self.sill
-        if self._detours:
-            self._detours.weaken(a, b, correlation, slopes, self._detour_rates)
+        if self._embedding:
+            self._embedding.weaken(a, b, correlation, slopes, self._embedding_rates)
         return correlation, ([correlation] if "partial_sill" in self.fitted else []) + slopes
 
     @property
@@ -256,14 +256,16 @@ class Structure(Term):
         return 1 / self.values["range"]
 
     @cached_property
-    def _detours(self) -> Detours | None:
-        if not (self.axes and self.axes.lifted):
+    def _embedding(self) -> EmbeddedColumns | None:
+        if not (self.axes and self.axes.embedded):
             return None
-        scale = self._inverse_range() if self.meets_barriers and self.axes.lifted > 1 else 0.0
-        return Detours(len(self.input_names), scale, self.order if self.is_compact else None)
+        scale = self._inverse_range() if self.meets_barriers and self.axes.embedded > 1 else 0.0
+        return EmbeddedColumns(
+            len(self.input_names), scale, self.order if self.is_compact else None
+        )
 
     @cached_property
-    def _detour_rates(self) -> list[float]:
+    def _embedding_rates(self) -> list[float]:
         """The slope of the log of their scale, along each searched coordinate but the sill's."""
         if not self.meets_barriers:
             return []
@@ -278,10 +280,10 @@ class Structure(Term):
         ]
 
     def scaling(self) -> np.ndarray:
-        if not (self.axes and self.axes.lifted):
+        if not (self.axes and self.axes.embedded):
             return self._input_scaling()
         scale = self._inverse_range() if self.meets_barriers else 0.0
-        return block_diag(self._input_scaling(), scale * np.eye(self.axes.lifted))
+        return block_diag(self._input_scaling(), scale * np.eye(self.axes.embedded))
 
     def support(self) -> np.ndarray:
         return np.full(self.axes.width if self.axes else 0, np.inf)

@@ -26,7 +26,7 @@ class Axes:
     """The input columns: `spatial` coordinates in one unit, then `extra` ones in their own.
 
     `are_turned` if the CRS counts south or west, and x and y were turned to east and north.
-    With barriers, `lifted` more columns follow, which no kernel names: see `detours.py`.
+    With barriers, `embedded` more columns follow, which no kernel names: see `embedding.py`.
     """
 
     spatial: int
@@ -34,7 +34,7 @@ class Axes:
     on_sphere: bool = False
     are_turned: bool = field(default=False, compare=False)
     barriers: BarrierCount | None = field(default=None, compare=False)
-    lifted: int = field(default=0, compare=False)
+    embedded: int = field(default=0, compare=False)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -46,7 +46,7 @@ class Axes:
 
     @property
     def width(self) -> int:
-        return len(self.names) + self.lifted
+        return len(self.names) + self.embedded
 
     @property
     def horizontal(self) -> int:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..algebra import matmul
 from ..covariance.kernel import Kernel
+from ..runtime.algebra import matmul
 from .linalg import transposed
 
 START = 6

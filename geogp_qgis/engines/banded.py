@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import limits
-from ..algebra import matmul
 from ..covariance.covariance import Covariance
 from ..covariance.kernel import Kernel
 from ..errors import GeoGPError
-from ..runtime import checkpoint, parallel_map
-from .data import Observations
+from ..runtime import limits
+from ..runtime.algebra import matmul
+from ..runtime.job import checkpoint, parallel_map
+from .data import PseudoObservations
 from .linalg import (
     BATCH_ENTRIES,
     JITTERS,
@@ -119,7 +119,7 @@ def _gram(matrix: np.ndarray, is_lower: bool = False) -> np.ndarray:
 class BandedFactor:
     """K = L L' for points in slab order: the inverted diagonal blocks of L, and those below."""
 
-    def __init__(self, covariance: Covariance, data: Observations, runs: list[slice]):
+    def __init__(self, covariance: Covariance, data: PseudoObservations, runs: list[slice]):
         self.runs = runs
         self.whiteners: list[np.ndarray] = []
         self.couplings: list[np.ndarray] = []
@@ -129,7 +129,7 @@ class BandedFactor:
                 return
         raise singular_error()
 
-    def _factor(self, covariance: Covariance, jitter: float, data: Observations) -> bool:
+    def _factor(self, covariance: Covariance, jitter: float, data: PseudoObservations) -> bool:
         kernel, points = covariance.kernel, data.points
         self.whiteners, self.couplings = [], []
         for index, run in enumerate(self.runs):

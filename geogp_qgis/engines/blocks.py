@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..covariance.kernel import Kernel
-from ..runtime import checkpoint, parallel_map
+from ..runtime.job import checkpoint, parallel_map
 from .linalg import BATCH_ENTRIES, slices
 from .ordering import build_tree, coarse_to_fine, first_distinct, halve_repeatedly, nearest
 
@@ -34,13 +34,13 @@ def single_block(count: int) -> Plan:
 
 
 def plan_blocks(
-    scaled: np.ndarray, neighbors: int = NEIGHBORS, lift_start: int | None = None
+    scaled: np.ndarray, neighbors: int = NEIGHBORS, embedding_start: int | None = None
 ) -> Plan:
     """Levels from coarse to fine, each cut into compact blocks that see nearby earlier points.
 
-    `lift_start` is the kernel's.
+    `embedding_start` is the kernel's.
     """
-    order = coarse_to_fine(scaled[:, :lift_start])
+    order = coarse_to_fine(scaled[:, :embedding_start])
     end, levels = len(scaled), []
     while end > neighbors + 2 * BLOCK_SIZE:
         wanted = min(end - end // GROWTH, end - neighbors)
@@ -53,24 +53,24 @@ def plan_blocks(
     for start, end, halvings in reversed(levels):
         checkpoint()
         level = order[start:end].copy()
-        groups = halve_repeatedly(scaled[level, :lift_start], halvings)
+        groups = halve_repeatedly(scaled[level, :embedding_start], halvings)
         groups = groups[np.random.default_rng(0).permutation(len(groups))]
         checkpoint()
         order[start:end] = level[groups.ravel()]
         own = np.arange(start, end).reshape(groups.shape)
-        earlier = _earlier_neighbours(scaled[order[:end]], own, neighbors, lift_start)
+        earlier = _earlier_neighbours(scaled[order[:end]], own, neighbors, embedding_start)
         plan.append(Blocks(order[np.hstack([earlier, own])], groups.shape[1]))
     return plan
 
 
 def plan_for(kernel: Kernel, points: np.ndarray, neighbors: int = NEIGHBORS) -> Plan:
-    return plan_blocks(points @ kernel.scaling(), neighbors, kernel.lift_start)
+    return plan_blocks(points @ kernel.scaling(), neighbors, kernel.embedding_start)
 
 
-def _are_split(members: np.ndarray, lift_start: int) -> np.ndarray:
+def _are_split(members: np.ndarray, embedding_start: int) -> np.ndarray:
     """For blocks (b, s, d). One that lies on two sides of a barrier has its centre on neither."""
     spreads = members.var(axis=1)
-    return spreads[:, lift_start:].sum(axis=1) > spreads[:, :lift_start].sum(axis=1)
+    return spreads[:, embedding_start:].sum(axis=1) > spreads[:, :embedding_start].sum(axis=1)
 
 
 def _nearest_to_each(
@@ -93,7 +93,7 @@ def _nearest_to_each(
 
 
 def _earlier_neighbours(
-    points: np.ndarray, own: np.ndarray, count: int, lift_start: int | None
+    points: np.ndarray, own: np.ndarray, count: int, embedding_start: int | None
 ) -> np.ndarray:
     """For each block, the nearest `count` points that come before it."""
     checkpoint()
@@ -112,7 +112,7 @@ def _earlier_neighbours(
         distances[:, : count // 4] = -1.0
         best = np.argpartition(distances, count - 1, axis=1)[:, :count]
         found = np.take_along_axis(candidates, best, axis=1)
-        if lift_start and (is_split := _are_split(points[own[rows]], lift_start)).any():
+        if embedding_start and (is_split := _are_split(points[own[rows]], embedding_start)).any():
             found[is_split] = _nearest_to_each(
                 tree, coarse_tree, own[rows][is_split], count, found[is_split]
             )

@@ -7,13 +7,13 @@ from typing import Callable, NamedTuple, Protocol
 
 import numpy as np
 
-from ..algebra import matmul
 from ..covariance.kernel import Kernel
-from ..runtime import checkpoint
+from ..runtime.algebra import matmul
+from ..runtime.job import checkpoint
 from .linalg import BATCH_ENTRIES, diagonal, slices
 
 
-class Observations(NamedTuple):
+class PseudoObservations(NamedTuple):
     """Points (n, d), trend basis (n, p), and values (n, r): r data sets at the same points.
 
     `noise_tags` (n, q) is what the noise needs to know of each sample, if anything. The last
@@ -35,11 +35,11 @@ class Observations(NamedTuple):
         """(n,): for one field, the variance that each sample has beyond the nugget."""
         return self.tags.sum(axis=1)
 
-    def with_added_noise(self, variances: np.ndarray) -> Observations:
+    def with_added_noise(self, variances: np.ndarray) -> PseudoObservations:
         return self._replace(noise_tags=variances[:, None] if variances.any() else None)
 
-    def take(self, rows: np.ndarray | slice) -> Observations:
-        return Observations(
+    def take(self, rows: np.ndarray | slice) -> PseudoObservations:
+        return PseudoObservations(
             self.points[rows], self.basis[rows], self.values[rows], self.tags[rows], self.shrunk
         )
 
@@ -163,7 +163,7 @@ class TrendFit(NamedTuple):
         return np.einsum("tp,tp->t", matmul(unexplained, self.covariance), unexplained)
 
 
-class Likelihood(NamedTuple):
+class LogLikelihood(NamedTuple):
     """The restricted log likelihood, with gradient and information in the search coordinates."""
 
     value: float
@@ -172,7 +172,7 @@ class Likelihood(NamedTuple):
 
 
 def restricted_value(
-    log_determinant: float, gram: np.ndarray, count: float, data: Observations
+    log_determinant: float, gram: np.ndarray, count: float, data: PseudoObservations
 ) -> float:
     """The log likelihood with the trend integrated out, from [F y]' K^-1 [F y].
 
@@ -187,7 +187,7 @@ def restricted_value(
 
 
 def restricted_gradient(
-    traces: np.ndarray, forms: np.ndarray, gram: np.ndarray, data: Observations
+    traces: np.ndarray, forms: np.ndarray, gram: np.ndarray, data: PseudoObservations
 ) -> np.ndarray:
     """From tr(K^-1 dK) and [F y]' K^-1 dK K^-1 [F y], one of each per parameter."""
     terms, sets = data.basis.shape[1], data.values.shape[1]

@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from ..algebra import matmul
 from ..covariance.covariance import Covariance
-from ..runtime import checkpoint, parallel_map
+from ..runtime.algebra import matmul
+from ..runtime.job import checkpoint, parallel_map
 from . import far_field
 from .banded import BandedFactor, Slabs
 from .data import (
-    Likelihood,
+    LogLikelihood,
     Moments,
-    Observations,
+    PseudoObservations,
     Targets,
     Task,
     TrendFit,
@@ -28,7 +28,7 @@ from .ordering import compact_chunks
 from .places import closed_form
 
 
-def likelihood(covariance: Covariance, data: Observations) -> Likelihood:
+def likelihood(covariance: Covariance, data: PseudoObservations) -> LogLikelihood:
     """With the average information, which unlike Fisher's needs no n^3 product per parameter.
 
     It takes one set of values.
@@ -79,7 +79,7 @@ def likelihood(covariance: Covariance, data: Observations) -> Likelihood:
     trend = TrendFit.from_gram(gram, data.basis.shape[1], data.shrunk)
     pushes = (moved @ np.append(-trend.coefficients[:, 0], 1.0)).T
     white, along_trend = factor.whiten(pushes), solved[:, :-1].T @ pushes
-    return Likelihood(
+    return LogLikelihood(
         restricted_value(factor.log_determinant, gram, len(solved), data),
         restricted_gradient(traces, solved.T @ moved, gram, data),
         0.5 * (white.T @ white - along_trend.T @ trend.covariance @ along_trend),
@@ -143,7 +143,7 @@ def _gather(parts: list[tuple[np.ndarray, Task]], shape: tuple[int, int], nugget
 
 
 class ExactEngine:
-    def __init__(self, covariance: Covariance, data: Observations) -> None:
+    def __init__(self, covariance: Covariance, data: PseudoObservations) -> None:
         self.covariance = covariance
         self.slabs = Slabs(covariance.kernel, data.points)
         self.data = data = data.take(self.slabs.order)

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..algebra import matmul
 from ..covariance.covariance import Covariance
-from ..runtime import checkpoint
+from ..runtime.algebra import matmul
+from ..runtime.job import checkpoint
 from .linalg import BATCH_ENTRIES, lower_product, slices
 
 _DEGREE = 10

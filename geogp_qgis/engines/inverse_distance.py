@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .data import Moments, Observations, Targets, Task
+from .data import Moments, PseudoObservations, Targets, Task
 from .linalg import slices
 from .ordering import build_tree, nearest
 from .places import elsewhere, number_places
@@ -19,7 +19,7 @@ class InverseDistanceEngine:
     """The method has no error model, so its variance is its mean squared held-out error."""
 
     def __init__(
-        self, data: Observations, neighbors: int | None = None, has_parts: bool = False
+        self, data: PseudoObservations, neighbors: int | None = None, has_parts: bool = False
     ) -> None:
         """With `has_parts`, the last column labels them. One with no samples gets the mean."""
         self.data, self.neighbors, self._has_parts = data, neighbors or NEIGHBORS, has_parts
@@ -32,7 +32,7 @@ class InverseDistanceEngine:
     ) -> InverseDistanceEngine:
         """The reference surface, with its fixed settings."""
         return cls(
-            Observations(points, np.empty((len(points), 0)), values[:, None]), None, has_parts
+            PseudoObservations(points, np.empty((len(points), 0)), values[:, None]), None, has_parts
         )
 
     def _average(

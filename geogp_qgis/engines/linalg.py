@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..algebra import cholesky_factors, matmul
 from ..errors import GeoGPError
-from ..runtime import warn
+from ..runtime.algebra import cholesky_factors, matmul
+from ..runtime.job import warn
 
 # A pivot this small, relative to the diagonal, is mostly rounding error.
 SMALLEST_PIVOT = 1e-10

@@ -9,17 +9,17 @@ import numpy as np
 
 from ..covariance.covariance import NOISE_FLOOR, Covariance
 from ..errors import GeoGPError
-from ..runtime import checkpoint, parallel_list
+from ..runtime.job import checkpoint, parallel_list
 from .alc import greedy_design
-from .data import Moments, Observations, Targets, Task, TrendFit
+from .data import Moments, PseudoObservations, Targets, Task, TrendFit
 from .linalg import BATCH_ENTRIES, slices
 from .local_fit import fit_locally
 from .patch_prediction import (
     NEIGHBORS,
     Adjustment,
+    MergedSamples,
     PatchEngine,
     PatchTask,
-    Samples,
     predict_each,
     select,
 )
@@ -37,8 +37,8 @@ class _Recipe:
     fitted: np.ndarray
 
     def fit(
-        self, samples: Samples, candidates: np.ndarray, anchors: np.ndarray
-    ) -> tuple[Samples, Adjustment]:
+        self, samples: MergedSamples, candidates: np.ndarray, anchors: np.ndarray
+    ) -> tuple[MergedSamples, Adjustment]:
         if candidates.shape[1] > self.size:
             noise = np.maximum(samples.noise[candidates], NOISE_FLOOR * self.covariance.kernel.sill)
             points = samples.points.take(candidates, axis=0)
@@ -52,7 +52,11 @@ class _Recipe:
 
 
 def _fit_and_predict(
-    recipe: _Recipe, trend: TrendFit, samples: Samples, candidates: np.ndarray, targets: Targets
+    recipe: _Recipe,
+    trend: TrendFit,
+    samples: MergedSamples,
+    candidates: np.ndarray,
+    targets: Targets,
 ) -> Moments:
     parts = []
     for rows in recipe.batches(len(candidates)):
@@ -64,7 +68,7 @@ def _fit_and_predict(
 
 def _predict_blended(
     recipe: _Recipe,
-    samples: Samples,
+    samples: MergedSamples,
     candidates: list[np.ndarray],
     back: np.ndarray,
     task: PatchTask,
@@ -84,7 +88,7 @@ class LocalEngine(PatchEngine):
     def __init__(
         self,
         covariance: Covariance,
-        data: Observations,
+        data: PseudoObservations,
         size: int | None,
         use_alc: bool,
         blended: bool,

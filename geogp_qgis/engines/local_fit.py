@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..algebra import matmul
 from ..covariance.covariance import NOISE_FLOOR, Covariance
+from ..runtime.algebra import matmul
 from .linalg import diagonal, transposed, whitener
-from .patch_prediction import Adjustment, Samples
+from .patch_prediction import Adjustment, MergedSamples
 
 # Prior sd of the log of each local parameter, about its global value. Without this pull, a flat
 # neighbourhood sends its sill and nugget to zero and is confidently wrong.
@@ -17,7 +17,7 @@ _ITERATIONS = 5
 _STEP = 1e-5
 
 
-def fit_locally(covariance: Covariance, local: Samples, fitted: np.ndarray) -> Adjustment:
+def fit_locally(covariance: Covariance, local: MergedSamples, fitted: np.ndarray) -> Adjustment:
     """Fisher scoring on stacked neighbourhoods; `fitted` flags range, sill and nugget."""
     # Centring keeps the digits that the difference quotient needs.
     noise = np.maximum(local.noise, NOISE_FLOOR * covariance.kernel.sill)
@@ -34,7 +34,7 @@ def fit_locally(covariance: Covariance, local: Samples, fitted: np.ndarray) -> A
 
 
 def _score(
-    covariance: Covariance, local: Samples, parameters: np.ndarray
+    covariance: Covariance, local: MergedSamples, parameters: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Gradient (b, 3) and information (b, 3, 3) in the logs of the parameters."""
     stretch, sill, nugget = parameters.T

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..covariance.covariance import Covariance
 from ..covariance.survey import Axes
-from ..runtime import checkpoint, parallel_list
-from .data import Moments, Observations, Targets, Task, cross_covariance, prior_variance
+from ..runtime.job import checkpoint, parallel_list
+from .data import Moments, PseudoObservations, Targets, Task, cross_covariance, prior_variance
 from .linalg import BATCH_ENTRIES, cholesky, diagonal, slices, transposed
 from .ordering import Pyramid, compact_chunks, nearest
 from .places import elsewhere, renumbered
@@ -40,7 +40,7 @@ class Finder:
         self.rows, self.scaling, self.search = rows, scaling, search
         self.pyramid = Pyramid(points[rows] @ scaling)
         self._label = axes.width - 1
-        self._parts = points[rows, self._label] if axes.lifted else None
+        self._parts = points[rows, self._label] if axes.embedded else None
 
     def find(self, targets: np.ndarray, extra: int = 0) -> np.ndarray:
         """So many more than the search's count, with -1 where there is none."""
@@ -85,7 +85,7 @@ def _sharing(neighbours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return seats, numbers
 
 
-def _covariances(covariance: Covariance, data: Observations, sets: np.ndarray) -> np.ndarray:
+def _covariances(covariance: Covariance, data: PseudoObservations, sets: np.ndarray) -> np.ndarray:
     """(s, m, m). Near targets draw on few samples, so one small matrix can serve them all."""
     count = len(data.points)
     is_shared = count**2 <= sets.size * sets.shape[1] / 2
@@ -97,7 +97,7 @@ def _covariances(covariance: Covariance, data: Observations, sets: np.ndarray) -
 
 
 def _whitened(
-    covariance: Covariance, data: Observations, neighbours: np.ndarray, targets: Targets
+    covariance: Covariance, data: PseudoObservations, neighbours: np.ndarray, targets: Targets
 ) -> np.ndarray:
     """L^-1 [k F y] for each target, as (t, 1 + p + r, m).
 
@@ -128,7 +128,7 @@ def _whitened(
 
 
 def _krige(
-    covariance: Covariance, data: Observations, neighbours: np.ndarray, targets: Targets
+    covariance: Covariance, data: PseudoObservations, neighbours: np.ndarray, targets: Targets
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mean (t, r) and variance (t,)."""
     kernel, terms = covariance.kernel, data.basis.shape[1]
@@ -162,7 +162,11 @@ def _solve_trend(gram: np.ndarray, unexplained: np.ndarray, shrunk: int = 0) -> 
 
 
 def _task(
-    covariance: Covariance, data: Observations, neighbours: np.ndarray, targets: Targets, least: int
+    covariance: Covariance,
+    data: PseudoObservations,
+    neighbours: np.ndarray,
+    targets: Targets,
+    least: int,
 ) -> Moments:
     mean = np.full((len(neighbours), data.values.shape[1]), np.nan)
     variance = np.full(len(neighbours), np.nan)
@@ -177,7 +181,7 @@ def _task(
 
 class MovingEngine:
     def __init__(
-        self, covariance: Covariance, data: Observations, finders: list[Finder], minimum: int
+        self, covariance: Covariance, data: PseudoObservations, finders: list[Finder], minimum: int
     ) -> None:
         self.covariance, self.data, self.finders, self.minimum = covariance, data, finders, minimum
 

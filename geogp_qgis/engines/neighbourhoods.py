@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra import matmul
 from ..covariance.covariance import Covariance
-from ..runtime import muted, parallel_list
+from ..runtime.algebra import matmul
+from ..runtime.job import muted, parallel_list
 from .linalg import BATCH_ENTRIES, slices, transposed, whitener
 from .ordering import build_tree, nearest
 from .places import elsewhere

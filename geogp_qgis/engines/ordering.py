@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..runtime import checkpoint, long_on_many_rows
+from ..runtime.job import checkpoint, long_on_many_rows
 from .linalg import BATCH_ENTRIES, slices
 
 _SECTORS = 24

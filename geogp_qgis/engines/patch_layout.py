@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..runtime import checkpoint
+from ..runtime.job import checkpoint
 
 # A box reaches one of these shares of its half-width past each side. The wide margin costs twice
 # the work, and is for smooth surfaces, on which a hillshade would show a quick change of patch.

@@ -10,14 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra import matmul
 from ..covariance.covariance import Covariance
 from ..covariance.kernel import Kernel, Sum
 from ..covariance.noise import Nugget
-from ..runtime import checkpoint, parallel_list
+from ..runtime.algebra import matmul
+from ..runtime.job import checkpoint, parallel_list
 from . import vecchia
 from .blocks import plan_blocks
-from .data import Moments, Observations, Targets, Task, TrendFit, cross_covariance, prior_variance
+from .data import (
+    Moments,
+    PseudoObservations,
+    Targets,
+    Task,
+    TrendFit,
+    cross_covariance,
+    prior_variance,
+)
 from .exact import ExactEngine
 from .linalg import BATCH_ENTRIES, lower_product, slices, transposed, whitener
 from .ordering import Pyramid, nearest
@@ -41,15 +49,15 @@ _TREND_POINTS = 1200
 _SMALL_NEIGHBORHOOD = 128
 
 
-class Samples(NamedTuple):
+class MergedSamples(NamedTuple):
     """Distinct places, [F, y - F b] there, and the variance of each one's noise."""
 
     points: np.ndarray
     columns: np.ndarray
     noise: np.ndarray
 
-    def take(self, rows: np.ndarray) -> Samples:
-        return Samples(*(array.take(rows, axis=0) for array in self))
+    def take(self, rows: np.ndarray) -> MergedSamples:
+        return MergedSamples(*(array.take(rows, axis=0) for array in self))
 
 
 class Adjustment(NamedTuple):
@@ -72,14 +80,20 @@ class Batch(NamedTuple):
     adjustment: np.ndarray | None = None
 
 
-def select(samples: Samples, indices: list[np.ndarray]) -> tuple[Samples, list[np.ndarray]]:
+def select(
+    samples: MergedSamples, indices: list[np.ndarray]
+) -> tuple[MergedSamples, list[np.ndarray]]:
     """Only the samples that these indices use, and the indices renumbered."""
     used, indices = renumbered(len(samples.points), indices)
     return samples.take(used), indices
 
 
 def predict_each(
-    covariance: Covariance, trend: TrendFit, local: Samples, adjustment: Adjustment, at: Targets
+    covariance: Covariance,
+    trend: TrendFit,
+    local: MergedSamples,
+    adjustment: Adjustment,
+    at: Targets,
 ) -> Moments:
     """Every target from a neighbourhood of its own: `local` is a stack of those."""
     kernel, stretch, terms = covariance.kernel, adjustment.range[:, None, None], at.basis.shape[1]
@@ -98,7 +112,11 @@ def predict_each(
 
 
 def _explained(
-    kernel: Kernel, local: Samples, centres: np.ndarray, offsets: np.ndarray | None, rounded: bool
+    kernel: Kernel,
+    local: MergedSamples,
+    centres: np.ndarray,
+    offsets: np.ndarray | None,
+    rounded: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For a stack of neighbourhoods: columns' K^-1 k as (b, c, t), and k' K^-1 k as (b, t)."""
     (points, columns, noise), (count, width, _) = local, centres.shape
@@ -128,7 +146,7 @@ def _explained(
 class PatchTask:
     covariance: Covariance
     trend: TrendFit
-    samples: Samples
+    samples: MergedSamples
     batches: list[Batch]
     targets: Targets
 
@@ -165,7 +183,7 @@ class PatchTask:
         explained, reduction = np.empty((count, columns.shape[2], width)), np.empty((count, width))
         for rounded in set(is_single.tolist()):
             rows = slice(None) if (is_single == rounded).all() else is_single == rounded
-            local = Samples(points[rows], columns[rows], noise[rows])
+            local = MergedSamples(points[rows], columns[rows], noise[rows])
             explained[rows], reduction[rows] = _explained(
                 kernel, local, centres[rows], targets.offsets, rounded
             )
@@ -219,7 +237,7 @@ class PatchEngine:
     def __init__(
         self,
         covariance: Covariance,
-        data: Observations,
+        data: PseudoObservations,
         neighbors: int | None = None,
         smooth_trend: bool = True,
         guides: np.ndarray | None = None,
@@ -247,12 +265,14 @@ class PatchEngine:
             even = merged.take(rows)._replace(noise_tags=data.tags[firsts])
             self.trend = ExactEngine(covariance, even).trend
         else:
-            plan = plan_blocks(data.points @ self.scaling, lift_start=covariance.kernel.lift_start)
+            plan = plan_blocks(
+                data.points @ self.scaling, embedding_start=covariance.kernel.embedding_start
+            )
             self.trend = vecchia.fit_trend(covariance, data, plan)
         columns, terms = merged.columns(), merged.basis.shape[1]
         for part in slices(len(columns), BATCH_ENTRIES):
             columns[part, terms:] -= merged.basis[part] @ self.trend.coefficients
-        self.samples = Samples(merged.points, columns, noise)
+        self.samples = MergedSamples(merged.points, columns, noise)
         self._may_round = suits_model(covariance, self.trend, merged.basis)
         # Smooth means that the variogram grows clearly faster than distance.
         self._is_smooth = self._semivariance(3, 1.0) > 2.5 * self._semivariance(3, 0.5)
@@ -283,22 +303,22 @@ class PatchEngine:
             divided = self._sides.are_divided(centres, half_widths, closest)
         lopsided |= divided | self._in_holes
         patches = cover.patches(lopsided | self._is_smooth)
-        lifted = np.hstack([centres, self.pyramid.points[closest[:, 0], tree.m :]])
+        embedded = np.hstack([centres, self.pyramid.points[closest[:, 0], tree.m :]])
         order = np.argsort(-patches.counts, kind="stable")
         order = order[patches.counts[order] > 0]
         on_rim &= lopsided & ~(divided | self._in_holes)
         even, rim, uneven = (order[own[order]] for own in (~lopsided, on_rim, lopsided & ~on_rim))
-        batches = list(_batched(patches, lifted, even, closest[even]))
+        batches = list(_batched(patches, embedded, even, closest[even]))
         if len(rim):
             around = self._on_map.around(centres[rim], self._rim)
-            batches += _batched(patches, lifted, rim, around)
+            batches += _batched(patches, embedded, rim, around)
         if len(uneven):
             around, rows = self._on_map.around(centres[uneven], self._wide), uneven[divided[uneven]]
             if self._sides and len(rows):
                 around[divided[uneven]] = self._sides.neighbours(
                     centres[rows], half_widths[rows], closest[rows], around[divided[uneven]]
                 )
-            batches += _batched(patches, lifted, uneven, around)
+            batches += _batched(patches, embedded, uneven, around)
         return batches
 
     def _task(self, targets: Targets, batches: list[Batch]) -> PatchTask:
@@ -318,8 +338,11 @@ class PatchEngine:
         if is_small or self.data.added_noise.any():
             chunks = slices(len(places), 4 * BATCH_ENTRIES // self.neighbors**2)
             return Moments.joined(parallel_list(self._from_nearest_others, chunks))
-        count, lift_start = max(32, self.neighbors // 2), self.covariance.kernel.lift_start
-        plan = plan_blocks(self.data.points @ self.scaling, count, lift_start)
+        count, embedding_start = (
+            max(32, self.neighbors // 2),
+            self.covariance.kernel.embedding_start,
+        )
+        plan = plan_blocks(self.data.points @ self.scaling, count, embedding_start)
         return vecchia.hold_out(self.covariance, self.data, plan, places)
 
     def _from_nearest_others(self, rows: slice) -> Moments:

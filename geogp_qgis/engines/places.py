@@ -7,8 +7,8 @@ from typing import Callable
 
 import numpy as np
 
-from ..runtime import long_on_many_rows
-from .data import Observations, TrendFit
+from ..runtime.job import long_on_many_rows
+from .data import PseudoObservations, TrendFit
 from .linalg import diagonal, transposed
 
 
@@ -28,7 +28,9 @@ def first_rows(numbers: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))
 
 
-def merge_replicates(data: Observations, noise: np.ndarray) -> tuple[Observations, np.ndarray]:
+def merge_replicates(
+    data: PseudoObservations, noise: np.ndarray
+) -> tuple[PseudoObservations, np.ndarray]:
     """The weighted mean of the samples at each place, which tells all they can, and its noise."""
     place = number_places(data.points)
     if place[-1] == len(place) - 1:
@@ -38,7 +40,7 @@ def merge_replicates(data: Observations, noise: np.ndarray) -> tuple[Observation
     means = np.column_stack([np.bincount(place, shares * column) for column in data.columns().T])
     points = data.points[np.unique(place, return_index=True)[1]]
     basis, values = np.hsplit(means, [data.basis.shape[1]])
-    merged = Observations(points, basis, values, None, data.shrunk)
+    merged = PseudoObservations(points, basis, values, None, data.shrunk)
     return merged, np.bincount(place, shares**2 * noise)
 
 
@@ -70,7 +72,7 @@ def _shared_places(places: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def closed_form(
-    data: Observations,
+    data: PseudoObservations,
     solved: np.ndarray,
     trend: TrendFit,
     precision: np.ndarray,

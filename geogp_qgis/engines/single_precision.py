@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 
-from ..algebra import matmul
 from ..covariance.covariance import Covariance
+from ..runtime.algebra import matmul
 from .data import TrendFit
 from .linalg import diagonal, slices, transposed
 

@@ -13,14 +13,14 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from ..algebra import matmul
 from ..covariance.covariance import Covariance
-from ..runtime import current_cluster, dispatch, parallel_map
+from ..runtime.algebra import matmul
+from ..runtime.job import current_cluster, dispatch, parallel_map
 from .blocks import Blocks, Plan, batches
 from .data import (
-    Likelihood,
+    LogLikelihood,
     Moments,
-    Observations,
+    PseudoObservations,
     TrendFit,
     restricted_gradient,
     restricted_value,
@@ -32,7 +32,7 @@ _BATCHES_PER_TASK = 48  # some 40,000 samples
 
 
 def _sums(
-    covariance: Covariance, data: Observations, columns: np.ndarray, blocks: Blocks
+    covariance: Covariance, data: PseudoObservations, columns: np.ndarray, blocks: Blocks
 ) -> list[np.ndarray]:
     """One batch's share of: count, log determinant, Gram matrix, traces, forms, information."""
     members, own, weight = blocks
@@ -79,11 +79,15 @@ def _sums(
     return [weight * term for term in sums]
 
 
-def _each_sums(covariance: Covariance, data: Observations, some: Plan) -> list[list[np.ndarray]]:
+def _each_sums(
+    covariance: Covariance, data: PseudoObservations, some: Plan
+) -> list[list[np.ndarray]]:
     return list(parallel_map(partial(_sums, covariance, data, data.columns()), some))
 
 
-def _shares(covariance: Covariance, data: Observations, plan: Plan) -> Iterable[list[np.ndarray]]:
+def _shares(
+    covariance: Covariance, data: PseudoObservations, plan: Plan
+) -> Iterable[list[np.ndarray]]:
     """The `_sums` of each batch. Those of a large plan are worth sending to a cluster."""
     everything = batches(plan)
     if current_cluster() is None or len(everything) <= _BATCHES_PER_TASK:
@@ -97,14 +101,14 @@ def _shares(covariance: Covariance, data: Observations, plan: Plan) -> Iterable[
     return chain.from_iterable(parallel_map(send, slices(len(everything), _BATCHES_PER_TASK)))
 
 
-def likelihood(covariance: Covariance, data: Observations, plan: Plan) -> Likelihood:
+def likelihood(covariance: Covariance, data: PseudoObservations, plan: Plan) -> LogLikelihood:
     """Value, gradient and Fisher information in one pass."""
     shares = _shares(covariance.floored(), data, plan)
     count, log_determinant, products, traces, forms, information = (
         np.sum(terms, axis=0) for terms in zip(*shares)
     )
     value = restricted_value(log_determinant, products, count, data)
-    return Likelihood(
+    return LogLikelihood(
         value,
         restricted_gradient(traces, forms, products, data),
         data.values.shape[1] * information,
@@ -112,7 +116,7 @@ def likelihood(covariance: Covariance, data: Observations, plan: Plan) -> Likeli
 
 
 def whitening_rows(
-    covariance: Covariance, data: Observations, plan: Plan
+    covariance: Covariance, data: PseudoObservations, plan: Plan
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each batch's members (b, m) and R (b, own, m), in the order of the plan."""
     noise = covariance.floored().noise
@@ -126,7 +130,7 @@ def whitening_rows(
     return parallel_map(rows, batches(plan))
 
 
-def gram(covariance: Covariance, data: Observations, plan: Plan) -> np.ndarray:
+def gram(covariance: Covariance, data: PseudoObservations, plan: Plan) -> np.ndarray:
     """[F y]' K^-1 [F y]"""
     columns = data.columns()
     total = np.zeros((columns.shape[1],) * 2)
@@ -136,13 +140,15 @@ def gram(covariance: Covariance, data: Observations, plan: Plan) -> np.ndarray:
     return total
 
 
-def fit_trend(covariance: Covariance, data: Observations, plan: Plan) -> TrendFit:
+def fit_trend(covariance: Covariance, data: PseudoObservations, plan: Plan) -> TrendFit:
     terms = data.basis.shape[1]
     products = gram(covariance, data, plan) if terms else np.zeros((0, data.values.shape[1]))
     return TrendFit.from_gram(products, terms, data.shrunk)
 
 
-def sparse_whitener(covariance: Covariance, data: Observations, plan: Plan) -> sparse.csr_matrix:
+def sparse_whitener(
+    covariance: Covariance, data: PseudoObservations, plan: Plan
+) -> sparse.csr_matrix:
     """U, with U'U the approximate precision."""
     entries, columns, lengths = [], [], []
     for members, rows in whitening_rows(covariance, data, plan):
@@ -156,7 +162,9 @@ def sparse_whitener(covariance: Covariance, data: Observations, plan: Plan) -> s
     return sparse.csr_matrix((np.concatenate(entries), np.concatenate(columns), starts), shape)
 
 
-def solve(covariance: Covariance, data: Observations, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+def solve(
+    covariance: Covariance, data: PseudoObservations, plan: Plan
+) -> tuple[np.ndarray, np.ndarray]:
     """The approximate precision times [F y], and its diagonal."""
     columns = data.columns()
     solved, precision = np.zeros_like(columns), np.zeros(len(columns))
@@ -170,7 +178,9 @@ def solve(covariance: Covariance, data: Observations, plan: Plan) -> tuple[np.nd
     return solved, precision
 
 
-def hold_out(covariance: Covariance, data: Observations, plan: Plan, places: np.ndarray) -> Moments:
+def hold_out(
+    covariance: Covariance, data: PseudoObservations, plan: Plan, places: np.ndarray
+) -> Moments:
     """The closed form, with the approximate precision in place of K^-1."""
     solved, precision = solve(covariance, data, plan)
     by_column = cache(lambda: sparse_whitener(covariance, data, plan).tocsc())
@@ -190,7 +200,7 @@ def hold_out(covariance: Covariance, data: Observations, plan: Plan, places: np.
 def draw(covariance: Covariance, points: np.ndarray, plan: Plan, noise: np.ndarray) -> np.ndarray:
     """Turn white `noise` (n, r) into realisations, block after block, in place."""
     for members, rows in whitening_rows(
-        covariance, Observations(points, noise[:, :0], noise), plan
+        covariance, PseudoObservations(points, noise[:, :0], noise), plan
     ):
         own = rows.shape[1]
         colour = np.linalg.inv(rows[..., -own:])

@@ -12,13 +12,13 @@ from functools import partial
 import numpy as np
 from scipy.linalg import cho_solve
 
-from ..algebra import matmul
 from ..covariance.covariance import Covariance
-from ..runtime import checkpoint
+from ..runtime.algebra import matmul
+from ..runtime.job import checkpoint
 from .data import Moments, Targets, Task
 from .linalg import BATCH_ENTRIES, cholesky, diagonal, slices
 from .patch_layout import Cover, Patches
-from .patch_prediction import PatchEngine, PatchTask, Samples, select
+from .patch_prediction import MergedSamples, PatchEngine, PatchTask, select
 from .single_precision import suits_samples
 
 # The work grows as the samples times the square of the neighbours, so large surveys get fewer.
@@ -39,7 +39,7 @@ def suits(covariance: Covariance, points: np.ndarray) -> bool:
 class _Means:
     """The residual means of each patch, blended."""
 
-    samples: Samples
+    samples: MergedSamples
     neighbours: np.ndarray
     patches: Patches
 
@@ -54,7 +54,7 @@ class _Means:
         return replace(task(), mean=means)
 
 
-def _kriged(covariance: Covariance, local: Samples, targets: Targets) -> np.ndarray:
+def _kriged(covariance: Covariance, local: MergedSamples, targets: Targets) -> np.ndarray:
     kernel, points, noise = covariance.kernel, local.points[None], local.noise[None]
     residuals, matrix = (
         local.columns[:, targets.basis.shape[1] :],

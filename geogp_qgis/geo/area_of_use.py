@@ -8,7 +8,7 @@ from typing import Any, Callable
 import numpy as np
 import pyproj
 
-from ..runtime import warn
+from ..runtime.job import warn
 
 _KM_PER_DEGREE = 111.2
 # A zone is often stretched over a whole country, so only a fitting swap makes less suspect.

@@ -8,7 +8,7 @@ from typing import Any
 import pyproj
 
 from ..errors import GeoGPError
-from ..files.geopackage import is_placeholder
+from ..io.files.geopackage import is_placeholder
 
 # This placeholder is how a GeoPackage says that it has no CRS.
 NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]'

@@ -12,7 +12,7 @@ import pyproj
 from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from ..errors import GeoGPError
-from ..runtime import warn
+from ..runtime.job import warn
 from .crs import crs_name, same_crs
 
 Route = Callable[..., Any]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime import warn
+from ..runtime.job import warn
 
 # What a column's array cannot say for itself. Whole numbers and booleans go by NumPy's names.
 DATE, UTC = "date", "utc"

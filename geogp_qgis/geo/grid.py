@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
 from ..errors import GeoGPError
+from ..runtime import limits
 from .space import wrapped
 
 TILE = 512

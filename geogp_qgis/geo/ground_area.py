@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime import warn
+from ..runtime.job import warn
 from .crs import same_crs
 from .grid import Grid
 from .space import Space

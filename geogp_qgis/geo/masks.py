@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import GeoGPError
-from ..runtime import warn
+from ..runtime.job import warn
 from .crs import is_geographic
 from .layers import PolygonLayer, wrong_geometry
 from .shapes import moved, parts_of, repaired

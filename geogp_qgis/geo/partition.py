@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime import checkpoint
+from ..runtime.job import checkpoint
 from .shapes import as_one, parts_of, rings_of
 
 

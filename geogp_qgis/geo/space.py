@@ -10,7 +10,7 @@ import pyproj
 from pyproj.crs import ProjectedCRS, coordinate_operation
 
 from ..errors import GeoGPError
-from ..runtime import inform, warn
+from ..runtime.job import inform, warn
 from .area_of_use import check_area, mending
 from .crs import crs_name, is_geographic, length_unit, same_crs
 from .datum_shifts import Operations, Route, failure, grids_between, route, warn_if_unshifted

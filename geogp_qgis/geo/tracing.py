@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import GeoGPError
-from ..runtime import checkpoint
+from ..runtime.job import checkpoint
 from .grid import Grid
 from .seams import Seams
 from .shapes import parts_of, repaired

@@ -5,8 +5,8 @@ from __future__ import annotations
 from importlib import import_module
 
 from ..errors import GeoGPError
-from ..model.dataset import Dataset
 from ..model.model import Model
+from ..observations.observations import Observations
 from ..options import FIT_OPTIONS, METHODS, SEARCH_OPTIONS, ModelOptions
 from .method import EXACT_POINTS, Method
 
@@ -23,7 +23,7 @@ def all_methods() -> list[Method]:
     return [method_named(name) for name in METHODS[1:]]
 
 
-def _automatic(options: ModelOptions, data: Dataset, cells: int) -> Method:
+def _automatic(options: ModelOptions, data: Observations, cells: int) -> Method:
     if data.secondary:
         return next(method for method in all_methods() if method.takes_secondary)
     count = len(data)
@@ -39,7 +39,7 @@ def foreign_options(options: ModelOptions, method: Method) -> list[str]:
 
 
 def choose_method(
-    options: ModelOptions, data: Dataset, cells: int, saved: Model | None = None
+    options: ModelOptions, data: Observations, cells: int, saved: Model | None = None
 ) -> Method:
     """Resolve `auto`, and refuse what cannot work before any time is spent."""
     name = options.method

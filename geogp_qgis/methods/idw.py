@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from ..covariance.covariance import Covariance
-from ..engines.data import Engine, Observations
+from ..engines.data import Engine, PseudoObservations
 from ..engines.inverse_distance import InverseDistanceEngine
 from ..errors import GeoGPError
-from ..fitting.problem import Manner
-from ..model.dataset import Dataset
+from ..inference.problem import Manner
 from ..model.model import Model
+from ..observations.observations import Observations
 from ..options import ModelOptions
 from .method import Method, Setting
 
@@ -19,7 +19,7 @@ class InverseDistance(Method):
     manner = Manner(is_classical=True, has_covariance=False)
     is_joint = False
 
-    def check(self, options: ModelOptions, data: Dataset, saved: Model | None) -> None:
+    def check(self, options: ModelOptions, data: Observations, saved: Model | None) -> None:
         if (
             data.censored.any()
             or data.covariate_names
@@ -35,9 +35,9 @@ class InverseDistance(Method):
                 "idw has no use for a saved covariance. Omit the model, or the method."
             )
 
-    def engine(self, covariance: Covariance, data: Observations, setting: Setting) -> Engine:
+    def engine(self, covariance: Covariance, data: PseudoObservations, setting: Setting) -> Engine:
         return InverseDistanceEngine(
-            data, setting.options.neighbors, setting.source.axes.lifted > 0
+            data, setting.options.neighbors, setting.source.axes.embedded > 0
         )
 
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..covariance.covariance import Covariance
-from ..engines.data import Engine, Observations
+from ..engines.data import Engine, PseudoObservations
 from ..engines.exact import ExactEngine
 from ..engines.moving import Finder, MovingEngine, Search
 from ..errors import GeoGPError
-from ..fitting.problem import Manner
-from ..model.dataset import Dataset
+from ..inference.problem import Manner
 from ..model.model import Model
+from ..observations.observations import Observations
 from ..options import ModelOptions
-from ..runtime import inform
+from ..runtime.job import inform
 from .method import EXACT_POINTS, Method, Setting
 
 _NEIGHBORS = 64
@@ -27,11 +27,11 @@ class Kriging(Method):
     manner = Manner(is_classical=True)
     takes_secondary = True
 
-    def check(self, options: ModelOptions, data: Dataset, saved: Model | None) -> None:
+    def check(self, options: ModelOptions, data: Observations, saved: Model | None) -> None:
         if options.min_neighbors > (options.neighbors or options.min_neighbors):
             raise GeoGPError("min_neighbors is more than neighbors. Lower it.")
 
-    def engine(self, covariance: Covariance, data: Observations, setting: Setting) -> Engine:
+    def engine(self, covariance: Covariance, data: PseudoObservations, setting: Setting) -> Engine:
         source, options, _ = setting
         is_asked = any(map(options.is_changed, (*_SEARCH, "neighborhood")))
         if len(data.points) <= EXACT_POINTS and not is_asked:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from ..covariance.covariance import Covariance
-from ..engines.data import Engine, Observations
+from ..engines.data import Engine, PseudoObservations
 from ..engines.local import LocalEngine
 from ..errors import GeoGPError
-from ..fitting.problem import Manner
-from ..model.dataset import Dataset
+from ..inference.problem import Manner
 from ..model.model import Model
+from ..observations.observations import Observations
 from ..options import ModelOptions
 from .method import COVARIANCE_OPTIONS, Method, Setting
 
@@ -20,7 +20,7 @@ class Local(Method):
     manner = Manner(is_local=True)
     is_joint = False
 
-    def check(self, options: ModelOptions, data: Dataset, saved: Model | None) -> None:
+    def check(self, options: ModelOptions, data: Observations, saved: Model | None) -> None:
         if data.errors is not None:
             raise GeoGPError(
                 "local fits the noise anew at each place, so it cannot take known errors. Omit "
@@ -30,7 +30,7 @@ class Local(Method):
     def chunk(self, targets: int) -> int:
         return 256
 
-    def engine(self, covariance: Covariance, data: Observations, setting: Setting) -> Engine:
+    def engine(self, covariance: Covariance, data: PseudoObservations, setting: Setting) -> Engine:
         source, options, for_raster = setting
         use_alc, is_smooth = options.neighborhood != "nearest", not source.covariate_names
         return LocalEngine(

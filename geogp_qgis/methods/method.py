@@ -9,12 +9,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ..covariance.covariance import Covariance
-from ..engines.data import Engine, Observations
-from ..fitting.fit import fit_model
-from ..fitting.problem import Manner
-from ..model.dataset import Dataset
+from ..engines.data import Engine, PseudoObservations
+from ..inference.fit import fit_model
+from ..inference.problem import Manner
 from ..model.model import Model
-from ..model.transforms import Transform
+from ..observations.observations import Observations
+from ..observations.transforms import Transform
 from ..options import FIT_OPTIONS, ModelOptions
 
 EXACT_POINTS = 2000
@@ -24,7 +24,7 @@ COVARIANCE_OPTIONS = frozenset(FIT_OPTIONS) - {"unscaled"} | {"imputations", "un
 class Setting(NamedTuple):
     """What an engine is built for: the samples as they were given, and the kind of targets."""
 
-    source: Dataset
+    source: Observations
     options: ModelOptions
     for_raster: bool = False
 
@@ -47,15 +47,15 @@ class Method(ABC):
             return value in self.neighborhoods
         return option == "method" or option in self.options
 
-    def check(self, options: ModelOptions, data: Dataset, saved: Model | None) -> None:  # noqa: B027
+    def check(self, options: ModelOptions, data: Observations, saved: Model | None) -> None:  # noqa: B027
         """Refuse a job that it cannot do. Most can do any."""
 
-    def rows(self, data: Dataset, options: ModelOptions) -> np.ndarray | None:
+    def rows(self, data: Observations, options: ModelOptions) -> np.ndarray | None:
         """The samples that it uses, if not all."""
         return None
 
     def fit(
-        self, data: Dataset, options: ModelOptions, transform: Transform | None = None
+        self, data: Observations, options: ModelOptions, transform: Transform | None = None
     ) -> Model:
         rows = self.rows(data, options)
         model = fit_model(
@@ -67,7 +67,7 @@ class Method(ABC):
         """How many of so many targets make one task."""
         return int(np.clip(targets // 16, 256, 65_536))
 
-    def for_previews(self, data: Dataset) -> Method:
+    def for_previews(self, data: Observations) -> Method:
         """One with about the same maps, for when many are drawn."""
         return self
 
@@ -76,4 +76,6 @@ class Method(ABC):
         return options
 
     @abstractmethod
-    def engine(self, covariance: Covariance, data: Observations, setting: Setting) -> Engine: ...
+    def engine(
+        self, covariance: Covariance, data: PseudoObservations, setting: Setting
+    ) -> Engine: ...

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..covariance.covariance import Covariance
-from ..engines.data import Engine, Observations
+from ..engines.data import Engine, PseudoObservations
 from ..engines.exact import ExactEngine
-from ..model.dataset import Dataset
+from ..observations.observations import Observations
 from ..options import ModelOptions
 from .method import Method, Setting
 
@@ -35,10 +35,10 @@ class Subset(Method):
     name = "subset"
     options = Method.options | {"subset_size", "subset_rule"}
 
-    def rows(self, data: Dataset, options: ModelOptions) -> np.ndarray | None:
+    def rows(self, data: Observations, options: ModelOptions) -> np.ndarray | None:
         return subset_rows(data.values, options) if len(data) > options.subset_size else None
 
-    def engine(self, covariance: Covariance, data: Observations, setting: Setting) -> Engine:
+    def engine(self, covariance: Covariance, data: PseudoObservations, setting: Setting) -> Engine:
         return ExactEngine(covariance, data)
 
 

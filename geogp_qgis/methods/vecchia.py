@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..covariance.covariance import Covariance
 from ..engines import wide_means
-from ..engines.data import Engine, Observations
+from ..engines.data import Engine, PseudoObservations
 from ..engines.patch_prediction import PatchEngine
 from ..options import ModelOptions
 from .method import Method, Setting
@@ -21,7 +21,7 @@ class Vecchia(Method):
     def for_rough_means(self, options: ModelOptions) -> ModelOptions:
         return replace(options, neighbors=options.neighbors or _SCREENING_NEIGHBORS)
 
-    def engine(self, covariance: Covariance, data: Observations, setting: Setting) -> Engine:
+    def engine(self, covariance: Covariance, data: PseudoObservations, setting: Setting) -> Engine:
         neighbors, guides = setting.options.neighbors, setting.source.guides
         is_wide = neighbors is None and guides is None and wide_means.suits(covariance, data.points)
         make = wide_means.WideMeanEngine if is_wide else PatchEngine

@@ -1,1 +1,1 @@
-"""What is fitted to, and what a fit gives: samples as arrays, transforms, the model, its file."""
+"""What a fit gives: the model, its trend, and its file."""

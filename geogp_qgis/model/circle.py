@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .dataset import Dataset
-from .transforms import Transform
+from ..observations.observations import Observations
+from ..observations.transforms import Transform
 
 
 def nearest_turn(angles: np.ndarray, others: np.ndarray | float) -> np.ndarray:
@@ -41,7 +41,7 @@ class Circular(Transform):
     def forward(self, values: np.ndarray) -> np.ndarray:
         return np.degrees(np.cos(np.radians(values - self.azimuth)))
 
-    def components(self, data: Dataset) -> tuple[Dataset, Dataset]:
+    def components(self, data: Observations) -> tuple[Observations, Observations]:
         """As plain samples. The second is a quarter turn clockwise from the first."""
         first, second = (
             replace(data, values=self.forward(data.values - turn), is_circular=False)

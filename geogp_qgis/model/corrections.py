@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Unevenness(NamedTuple):
+class LocalVariance(NamedTuple):
     """Variances follow the held-out errors at so many of the nearest places.
 
     Beside those, the survey as a whole weighs as much as `prior` samples at the very spot.

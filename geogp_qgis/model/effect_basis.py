@@ -11,10 +11,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..algebra import matmul
 from ..engines.linalg import slices
 from ..engines.ordering import along_curve
-from .dataset import Dataset
+from ..observations.classes import indicators
+from ..observations.observations import Observations
+from ..runtime.algebra import matmul
 from .effects import (
     CLASS,
     CORNER,
@@ -27,7 +28,6 @@ from .effects import (
     WAVE_SIZES,
     Effects,
     correlation,
-    indicators,
     waves,
 )
 
@@ -56,7 +56,7 @@ def _spread(order: np.ndarray, count: int) -> np.ndarray:
 class EffectBasis:
     """The last columns are the classes', with one more for any class that was not sampled."""
 
-    def __init__(self, effects: Effects, data: Dataset) -> None:
+    def __init__(self, effects: Effects, data: Observations) -> None:
         self._effects, count = effects, len(data)
         self._numbers = effects.columns(NUMBER)
         self._classes = {n: len(own) + 1 for n, own in zip(effects.columns(CLASS), data.levels)}

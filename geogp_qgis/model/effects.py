@@ -121,10 +121,5 @@ def waves(positions: np.ndarray, count: int) -> np.ndarray:
     return found[1:]
 
 
-def indicators(codes: np.ndarray, count: int) -> np.ndarray:
-    """(count, n): 1 where a sample is of that class."""
-    return (codes == np.arange(count)[:, None]).astype(float)
-
-
 def correlation(distances: np.ndarray) -> np.ndarray:
     return (1 + distances) * np.exp(-distances)

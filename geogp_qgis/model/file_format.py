@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
 from ..covariance.anisotropy import ISOTROPIC
 from ..covariance.coregional import Coregionalisation
 from ..covariance.covariance import Covariance
@@ -21,13 +20,14 @@ from ..covariance.kernel import Kernel, Product, Sum
 from ..covariance.noise import Nugget
 from ..covariance.survey import Axes, BarrierCount
 from ..errors import GeoGPError
+from ..observations.transforms import BoxCox, Log, Logit, NormalScore, Transform
+from ..observations.value_limits import Limits
 from ..options import METHODS, SPECS
+from ..runtime import limits
 from .circle import Circular
-from .corrections import Tail, Unevenness
+from .corrections import LocalVariance, Tail
 from .effects import CLASS, DRIFT, NUMBER, Effect, Effects
-from .transforms import BoxCox, Log, Logit, NormalScore, Transform
 from .two_valued import NUGGET, Probit
-from .value_limits import Limits
 
 FORMAT = "geogp-model"
 # Version 2 adds `method`, 3 `turned`, 4 the keys of `_additions`, 5 `effects`, 6 `barriers`, and 7
@@ -126,9 +126,9 @@ def _additions(model: SimpleNamespace) -> dict[str, Any]:
         "limits": {name: end for name, end in model.limits._asdict().items() if np.isfinite(end)},
         "known_errors": model.has_errors,
         "outliers": model.outliers,
-        "unevenness": model.unevenness and model.unevenness._asdict(),
+        "unevenness": model.local_variance and model.local_variance._asdict(),
         "tail": model.tail and model.tail._asdict(),
-        "lowering": model.lowering,
+        "lowering": model.bias,
         "gap_model": gaps and {"kernel": _kernel_to_json(gaps.kernel), "nugget": gaps.nugget},
         "held_out_variance": model.held_out_variance,
     }
@@ -156,11 +156,11 @@ def _read_additions(content: dict[str, Any], axes: Axes, transform: Transform) -
         raise ValueError(f"outliers is {found['outliers']!r}")
     if own := content.get("unevenness"):
         count = int(_number(own, "neighbors", 2, limits.MAX_NEIGHBORS))
-        found["unevenness"] = Unevenness(count, _number(own, "prior", 1e-3))
+        found["local_variance"] = LocalVariance(count, _number(own, "prior", 1e-3))
     if own := content.get("tail"):
         found["tail"] = Tail(_number(own, "share", 1e-9, 0.5), _number(own, "level", -1e300))
     if "lowering" in content:
-        found["lowering"] = _number(content, "lowering", 0)
+        found["bias"] = _number(content, "lowering", 0)
     if own := content.get("gap_model"):
         noise = Nugget(_number(own, "nugget", 0))
         found["gap_covariance"] = Covariance(_kernel_from_json(own["kernel"], axes), noise)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .transforms import Transform
+from ..observations.transforms import Transform
 
 _LEAST_SHARE, _MOST_COLUMNS = 0.03, 12
 

@@ -13,14 +13,14 @@ from ..covariance.kernel import Kernel
 from ..covariance.radial import Radial
 from ..covariance.structure import LENGTHSCALE
 from ..covariance.survey import Axes
-from ..files.outputs import PLAIN, plan_outputs
-from ..files.staging import Staging
+from ..io.files.outputs import PLAIN, plan_outputs
+from ..io.files.staging import Staging
+from ..observations.transforms import Transform
+from ..observations.value_limits import Limited, Limits
 from . import file_format
 from .circle import Circular
-from .corrections import Tail, Unevenness
+from .corrections import LocalVariance, Tail
 from .effects import Effects
-from .transforms import Transform
-from .value_limits import Limited, Limits
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,11 @@ class Model:
     method: str | None = None  # the only one that can use it, if it is no covariance model
     limits: Limits = dataclasses.field(default_factory=Limits)
     has_errors: bool = False  # whether the nugget leaves out known measurement errors
-    outliers: str | None = None  # as the option; None takes gross values like any others
-    unevenness: Unevenness | None = None
+    outliers: str | None = None  # as the option; None takes spatial outliers like any others
+    local_variance: LocalVariance | None = None
     tail: Tail | None = None
-    lowering: float = 0.0  # of all predictions, on the transformed scale, so that they add up
-    gap_covariance: Covariance | None = None  # a second opinion for gaps
+    bias: float = 0.0  # of all predictions, on the transformed scale, so that they add up
+    gap_covariance: Covariance | None = None  # for model averaging in gaps
     held_out_variance: float | None = None  # a gap is where the variance is well above this
     effects: Effects | None = None  # without them, every covariate is an external drift
 
@@ -74,13 +74,13 @@ class Model:
         return self.covariance.named_values()
 
     def reading(self, axes: Axes) -> Model:
-        """For the same inputs with another number of lifted columns, which no file records."""
+        """For the same inputs with another number of embedded columns, which no file records."""
 
         def moved(covariance: Any) -> Any:
             kernel = covariance and covariance.kernel.map(lambda own: own.changed(axes=axes))
             return covariance and dataclasses.replace(covariance, kernel=kernel)
 
-        axes = dataclasses.replace(self.axes, lifted=axes.lifted)
+        axes = dataclasses.replace(self.axes, embedded=axes.embedded)
         names = ("covariance", "gap_covariance", "coregionalisation")
         return dataclasses.replace(self, axes=axes, **{n: moved(getattr(self, n)) for n in names})
 

@@ -6,13 +6,13 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..engines.data import Observations
+from ..engines.data import PseudoObservations
 from ..errors import GeoGPError
-from .dataset import Dataset
+from ..observations.observations import Observations
+from ..observations.transforms import Transform
 from .effect_basis import EffectBasis
 from .effects import DRIFT, Effects
 from .model import Model
-from .transforms import Transform
 
 
 class Trend:
@@ -22,7 +22,11 @@ class Trend:
     """
 
     def __init__(
-        self, data: Dataset, kind: str, known_mean: float | None, effects: Effects | None = None
+        self,
+        data: Observations,
+        kind: str,
+        known_mean: float | None,
+        effects: Effects | None = None,
     ) -> None:
         if known_mean is not None and (kind != "constant" or data.covariate_names):
             raise GeoGPError(
@@ -50,10 +54,10 @@ class Trend:
             self._check(self._free(data.points, data.covariates), kind)
 
     @classmethod
-    def of(cls, model: Model, data: Dataset) -> Trend:
+    def of(cls, model: Model, data: Observations) -> Trend:
         return cls(data, model.trend, model.mean, model.effects)
 
-    def varies(self, data: Dataset) -> bool:
+    def varies(self, data: Observations) -> bool:
         return len(self.terms) > 1 or data.covariates.shape[1] > 0
 
     def _inputs(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:
@@ -88,12 +92,14 @@ class Trend:
     def basis(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:
         return self.at(points, covariates)[0]
 
-    def observations(self, data: Dataset, transform: Transform) -> tuple[Observations, float]:
+    def observations(
+        self, data: Observations, transform: Transform
+    ) -> tuple[PseudoObservations, float]:
         """Transformed values less an offset, which keeps the digits of values such as 1e6 + 0.1."""
         latent = transform.forward(data.values)
         offset = float(latent.mean()) if self.known_mean is None else self.known_mean
         basis = self.basis(data.points, data.covariates)
-        observations = Observations(
+        observations = PseudoObservations(
             data.points, basis, (latent - offset).reshape(len(data), -1), None, self.shrunk
         )
         if data.errors is None:

@@ -1,4 +1,4 @@
-"""A field of two values, such as absent and present, and the chance of the higher one."""
+"""A field of two values, such as absent and present, and the probability of the higher one."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .transforms import Transform
+from ..observations.transforms import Transform
 
 # The values tell only the sign of the normal variable, so its scale is a convention.
 NUGGET = 1.0
@@ -28,12 +28,12 @@ class Probit(Transform):
         return self.low + (self.high - self.low) * np.heaviside(latent, 0.0)
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        chance, width = special.ndtr(mean / np.sqrt(variance)), self.high - self.low
-        return self.low + width * chance, width**2 * chance * (1 - chance)
+        probability, width = special.ndtr(mean / np.sqrt(variance)), self.high - self.low
+        return self.low + width * probability, width**2 * probability * (1 - probability)
 
 
 @dataclass(frozen=True)
-class Chance(Transform):
+class Probability(Transform):
     """From the surface to what measurements of a two-valued field average to."""
 
     name = "chance"
@@ -48,6 +48,8 @@ class Chance(Transform):
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         score, width = mean / np.sqrt(NUGGET + variance), self.high - self.low
-        chance = special.ndtr(score)
-        spread = chance * (1 - chance) - 2 * special.owens_t(score, (1 + 2 * variance) ** -0.5)
-        return self.low + width * chance, width**2 * np.maximum(spread, 0.0)
+        probability = special.ndtr(score)
+        spread = probability * (1 - probability) - 2 * special.owens_t(
+            score, (1 + 2 * variance) ** -0.5
+        )
+        return self.low + width * probability, width**2 * np.maximum(spread, 0.0)

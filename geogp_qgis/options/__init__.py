@@ -12,7 +12,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
 from ..errors import GeoGPError
-from ..runtime import warn
+from ..runtime.job import warn
 from .grid import GridGroup
 from .input import InputGroup
 from .model import ModelGroup

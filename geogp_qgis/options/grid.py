@@ -85,7 +85,7 @@ class GridGroup:
         False,
         "flag",
         "Mask unsupported cells",
-        "Leave cells empty that the samples say little about. Otherwise they are veiled.",
+        "Leave cells empty that the samples say little about. Otherwise they are greyed out.",
         on=("interpolate",),
     )
     elevation: tuple[float, ...] = option(

@@ -145,8 +145,8 @@ class ModelGroup:
     )
     outliers: str = choice(
         "Outliers",
-        "keep maps a lone gross value as a small hot spot. downweight takes values that disagree "
-        "with their neighbours for bad measurements.",
+        "keep maps a lone spatial outlier as a small hot spot. downweight takes values that "
+        "disagree with their neighbours for bad measurements.",
         "keep",
         "downweight",
         on=FITTING,

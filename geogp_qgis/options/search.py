@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .. import limits
+from ..runtime import limits
 from .spec import FITTING, METHODS, PREDICTING, choice, option, positive
 
 

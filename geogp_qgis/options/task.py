@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .. import limits
+from ..runtime import limits
 from .spec import METHODS, choice, option, positive
 
 
@@ -25,7 +25,7 @@ class TaskGroup:
         None,
         "number",
         "Threshold (units of the values)",
-        "A level of concern: the chance of passing it is computed.",
+        "A level of concern: the probability of passing it is computed.",
         on=("interpolate", "simulate", "suggest", "predict"),
     )
     below: bool = option(

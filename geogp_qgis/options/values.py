@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from .. import dates
 from ..errors import GeoGPError
+from . import dates
 from .spec import ALPHA_RULES, Spec
 
 

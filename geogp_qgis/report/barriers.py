@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.scores import Scores
+from ..validation.scores import Scores
 from . import sections
 from .page import Page, number
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.class_holdout import Checked
-from ..analysis.class_scores import ClassScores, reliability
-from ..analysis.influence import Outside
-from ..files.class_styles import ClassColors
 from ..geo.grid import Frame
-from ..runtime import notes
+from ..io.styles.class_styles import ClassColors
+from ..runtime.job import notes
+from ..validation.class_holdout import Checked
+from ..validation.class_scores import ClassScores, reliability
+from ..validation.influence import Outside
 from . import plots
 from .covariates import add_ranking
 from .interpolation import Picture, describe_grid, draw
@@ -148,7 +148,7 @@ def classification_report(
     describe_grid(page, maps.frame.grid)
     if np.isfinite(maps.uncertainty.image).any():
         page.text(
-            "The uncertainty is the chance that the likeliest class is wrong. Over the map it "
+            "The uncertainty is the probability that the likeliest class is wrong. Over the map it "
             f"averages {percentage(float(np.nanmean(maps.uncertainty.image)))}."
         )
     page.heading("Checks")

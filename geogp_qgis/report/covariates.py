@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.gains import Gain
-from ..analysis.influence import Curve, Influence, Outside
-from ..model.dataset import Dataset
 from ..model.model import Model
-from ..model.two_valued import Chance, Probit
-from ..prediction.predictor import Predictor
+from ..model.two_valued import Probability, Probit
+from ..observations.observations import Observations
+from ..posterior.predictor import Predictor
+from ..validation.gains import Gain
+from ..validation.influence import Curve, Influence, Outside
 from . import plots
 from .page import Page, number, percentage
 
@@ -53,7 +53,7 @@ def add_ranking(page: Page, importance: Mapping[str, float], outside: Outside) -
 
 
 def _draw_effect(
-    name: str, curve: Curve, lines: np.ndarray, data: Dataset, limits: np.ndarray, axes: Any
+    name: str, curve: Curve, lines: np.ndarray, data: Observations, limits: np.ndarray, axes: Any
 ) -> None:
     (low, mean, high), column = lines, data.covariate_names.index(name)
     sampled = data.covariates[:, column]
@@ -85,7 +85,7 @@ def _add_effects(
     page: Page,
     influence: Influence,
     importance: Mapping[str, float],
-    data: Dataset,
+    data: Observations,
     model: Model,
     offset: float,
 ) -> None:
@@ -98,7 +98,7 @@ def _add_effects(
     }
     if not curves:
         return
-    link = Chance(*model.limits) if isinstance(model.transform, Probit) else model.link
+    link = Probability(*model.limits) if isinstance(model.transform, Probit) else model.link
     lines = {
         name: link.inverse(offset + own.mean + np.outer([-1.96, 0, 1.96], own.sd))
         for name, own in curves.items()
@@ -133,7 +133,7 @@ def add_covariates(
     page: Page, predictor: Predictor, gain: Gain | None, outside: Outside
 ) -> CovariateSummary:
     data, model, design = predictor.data, predictor.model, predictor.design
-    influence = Influence(data, design.trend, design.evidence.fitted.fit, model.effects)
+    influence = Influence(data, design.trend, design.left_out.fitted.fit, model.effects)
     importance = influence.importance()
     page.heading("Covariates")
     _add_gain(page, gain)

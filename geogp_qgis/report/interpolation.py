@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.gains import Gain
-from ..analysis.gaps import GapCheck
-from ..analysis.holdout import Outcome
-from ..analysis.influence import Outside
-from ..analysis.scores import Scores
-from ..files.styles import ColorScale
-from ..fitting.variogram import Lags, Pairs, vertical_variogram
 from ..geo.crs import crs_name, is_north_up, length_unit
 from ..geo.grid import Frame, Grid
-from ..model.dataset import Dataset
+from ..inference.variogram import Lags, Pairs, vertical_variogram
+from ..io.styles.raster_styles import ColorScale
 from ..model.model import Model
 from ..model.two_valued import Probit
-from ..prediction.predictor import Predictor
-from ..runtime import checkpoint
+from ..observations.observations import Observations
+from ..posterior.predictor import Predictor
+from ..runtime.job import checkpoint
+from ..validation.gains import Gain
+from ..validation.gaps import GapCheck
+from ..validation.holdout import Outcome
+from ..validation.influence import Outside
+from ..validation.scores import Scores
 from . import plots, sections
 from .barriers import add_barriers, draw_barriers
 from .covariates import CovariateSummary, add_covariates
@@ -39,15 +39,18 @@ class Picture(NamedTuple):
     title: str
     image: np.ndarray
     scale: ColorScale
-    veil: np.ndarray | None = None
+    outside: np.ndarray | None = None
     barriers: np.ndarray | None = None
 
 
 def draw(picture: Picture, frame: Frame, samples: np.ndarray | None, axes: Any) -> None:
-    (left, bottom, right, top), (title, image, scale, veil, barriers) = frame.grid.bounds, picture
+    (left, bottom, right, top), (title, image, scale, outside, barriers) = (
+        frame.grid.bounds,
+        picture,
+    )
     plots.draw_map(axes, title, image, scale, (left, right, bottom, top))
-    if veil is not None and (veil == 1).any():
-        plots.draw_veil(axes, veil, (left, right, bottom, top))
+    if outside is not None and (outside == 1).any():
+        plots.draw_unsupported(axes, outside, (left, right, bottom, top))
     draw_barriers(axes, barriers)
     plots.draw_scale_bar(axes, frame)
     if samples is not None and len(samples) <= MAX_SHOWN_SAMPLES:
@@ -60,14 +63,14 @@ def _variograms(predictor: Predictor) -> list[Lags]:
     data, model = predictor.data, predictor.model
     places, residuals = data.axes.paths(data.points), predictor.residuals()
     checkpoint()
-    pairs = Pairs(places, residuals, most=_VARIOGRAM_PAIRS, lifted=data.axes.lifted)
+    pairs = Pairs(places, residuals, most=_VARIOGRAM_PAIRS, embedded=data.axes.embedded)
     if data.axes.spatial < 3 or data.axes.on_sphere:
         return [pairs.omnidirectional()]
     azimuth = round(model.kernel.structures[0].values.get("azimuth", 0.0))
     return [pairs.along(azimuth), vertical_variogram(places[:, :3], residuals)]
 
 
-def _as_measured(model: Model, data: Dataset) -> dict[str, Model]:
+def _as_measured(model: Model, data: Observations) -> dict[str, Model]:
     """With its label. The samples' variogram holds their known errors, and so must the curve."""
     if data.errors is None:
         return {"model": model}
@@ -91,7 +94,7 @@ class MapReport:
     def __init__(self, subject: str, verdict: Verdict, sections: Sequence[Page] = ()) -> None:
         self._page, self._verdict, self._sections = Page(f"Map of {subject}"), verdict, sections
 
-    def doubt(self, sentence: str) -> None:
+    def caution(self, sentence: str) -> None:
         """The verdict begins with it, and is not sound, whatever the scores."""
         headline = f"{sentence} {self._verdict.headline}"
         self._verdict = self._verdict._replace(headline=headline, is_sound=False)

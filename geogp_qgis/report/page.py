@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from .. import __version__
-from ..runtime import notes
+from ..runtime.job import notes
 from .plots import NO_MATPLOTLIB
 
 _STYLE = """
@@ -41,7 +41,7 @@ def percentage(share: float) -> str:
     return "Under 1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
-class Link(NamedTuple):
+class Hyperlink(NamedTuple):
     """To a file, by its path from the page."""
 
     text: str
@@ -49,7 +49,7 @@ class Link(NamedTuple):
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, Link):
+    if isinstance(value, Hyperlink):
         return f'<td><a href="{quote(value.path)}">{escape(value.text)}</a></td>'
     return f"<td>{escape(value) if isinstance(value, str) else number(value)}</td>"
 

@@ -10,9 +10,9 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ..files.styles import VEIL, ColorScale
 from ..geo.grid import Frame, round_size
-from ..runtime import checkpoint
+from ..io.styles.raster_styles import UNSUPPORTED_STYLE, ColorScale
+from ..runtime.job import checkpoint
 
 NO_MATPLOTLIB = "There are no plots, because matplotlib is not installed, or fails to load."
 INK, ACCENT, SECOND, GREY = "#31688e", "#cf3b2f", "#2e8b57", "#8a949b"
@@ -101,9 +101,11 @@ def draw_map(
     label(axes, title)
 
 
-def draw_veil(axes: Any, veil: np.ndarray, extent: Any) -> None:
-    color = np.array([*bytes.fromhex(VEIL.color[1:]), VEIL.alpha], dtype=np.uint8)
-    axes.imshow((veil == 1)[..., None] * color, extent=extent, interpolation="nearest")
+def draw_unsupported(axes: Any, outside: np.ndarray, extent: Any) -> None:
+    color = np.array(
+        [*bytes.fromhex(UNSUPPORTED_STYLE.color[1:]), UNSUPPORTED_STYLE.alpha], dtype=np.uint8
+    )
+    axes.imshow((outside == 1)[..., None] * color, extent=extent, interpolation="nearest")
 
 
 def draw_scale_bar(axes: Any, frame: Frame) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.dataset import Dataset
-from ..runtime import checkpoint
+from ..observations.observations import Observations
+from ..runtime.job import checkpoint
 from . import plots
 from .page import Page
 
@@ -26,11 +26,11 @@ def summary_statistics(values: np.ndarray) -> dict[str, float]:
 
 
 def histogram(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Counts and edges. NumPy's own rule could make millions of bins for one gross value."""
+    """Counts and edges. NumPy's own rule could make millions of bins for one spatial outlier."""
     return np.histogram(values, int(np.clip(2 * len(values) ** (1 / 3), 6, 50)))
 
 
-def _draw_histogram(data: Dataset, axes: Any) -> None:
+def _draw_histogram(data: Observations, axes: Any) -> None:
     counts, edges = histogram(data.values)
     axes.fill_between(edges, np.append(counts, 0), step="post", color=plots.INK, linewidth=0)
     axes.set_ylim(bottom=0)
@@ -38,7 +38,7 @@ def _draw_histogram(data: Dataset, axes: Any) -> None:
     plots.label(axes, "Histogram", plots.shortened(data.name, 60) + unit, "Samples")
 
 
-def add_samples(page: Page, data: Dataset) -> None:
+def add_samples(page: Page, data: Observations) -> None:
     page.heading("Samples")
     page.picture(plots.figure([partial(_draw_histogram, data)], 2, 2.4), "Histogram of the values")
     checkpoint()

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.scores import Residuals, Scores
 from ..covariance.anisotropy import ANGLES
-from ..model.dataset import Dataset
 from ..model.effects import DRIFT
 from ..model.model import Model
+from ..observations.observations import Observations
+from ..validation.scores import Residuals, Scores
 from . import plots
 from .page import Page
 
@@ -35,7 +35,7 @@ _SCORES = {
 
 
 def add_outliers(
-    page: Page, residuals: Residuals, data: Dataset, xy: np.ndarray | None = None
+    page: Page, residuals: Residuals, data: Observations, xy: np.ndarray | None = None
 ) -> None:
     """`data` are the samples of the `residuals`, and `xy` their coordinates."""
     z, rows = residuals.z, residuals.strongest_outliers()[:_LISTED_OUTLIERS]

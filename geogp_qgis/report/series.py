@@ -5,11 +5,11 @@ from __future__ import annotations
 from functools import partial
 from typing import NamedTuple
 
-from ..analysis.scores import Scores
 from ..geo.grid import Frame
+from ..validation.scores import Scores
 from . import plots
 from .interpolation import Picture, describe_grid, draw
-from .page import Link, Page
+from .page import Hyperlink, Page
 
 _COLUMNS, _MAPS_IN_A_PICTURE = 3, 24
 
@@ -26,7 +26,7 @@ class Entry(NamedTuple):
 
 def _row(entry: Entry) -> list[object]:
     scores = [getattr(entry.scores, name, None) for name in ("rmse", "r2", "coverage")]
-    return [Link(entry.mean.title, entry.report), entry.samples, *scores, entry.warnings]
+    return [Hyperlink(entry.mean.title, entry.report), entry.samples, *scores, entry.warnings]
 
 
 def series_report(field: str, by: str, entries: list[Entry], frame: Frame, command: str) -> str:

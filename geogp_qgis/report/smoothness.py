@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from ..analysis import images
-from ..analysis.tuning import Study
-from ..files import styles
+from ..io.styles import raster_styles
+from ..validation import images
+from ..validation.tuning import Study
 from . import plots, sections
 from .page import Page
 
@@ -81,7 +81,7 @@ def smoothness_report(study: Study, chosen: str, verdict: str, command: str) -> 
     page.table(["Way", *header], [[way, *trial] for way, trial in study.trials.items()])
 
     page.heading("Maps")
-    scale = styles.ColorScale.covering([sharpness.reference], styles.VALUES)
+    scale = raster_styles.ColorScale.covering([sharpness.reference], raster_styles.VALUES)
     titled = {"Inverse-distance reference": sharpness.reference}
     titled.update(
         {f"{way}, alpha {study.trials[way].alpha:.2f}": image for way, image in study.maps.items()}

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.holdout import Outcome
-from ..analysis.scores import Residuals, Scores
 from ..geo.segments import clipped
-from ..model.dataset import Dataset
+from ..observations.observations import Observations
+from ..validation.holdout import Outcome
+from ..validation.scores import Residuals, Scores
 from . import plots, sections
 from .barriers import draw_barriers
 from .page import Page
@@ -36,7 +36,7 @@ def _residual_map(
 
 
 def validation_report(
-    data: Dataset,
+    data: Observations,
     main: Outcome,
     verdict: Verdict,
     scores: Mapping[str, Scores],

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..files import styles
-from ..fitting.variogram import Lags
-from ..fitting.variogram_fit import model_curve
+from ..inference.variogram import Lags
+from ..inference.variogram_fit import model_curve
+from ..io.styles import raster_styles
 from ..model.model import Model
 from . import plots, sections
 from .page import Page
@@ -63,7 +63,7 @@ def variogram_figure(
         partial(draw_variogram, lags, fits, origin, top) for lags in variograms
     ]
     if surface is not None:
-        scale = styles.ColorScale.covering([surface], styles.VALUES)
+        scale = raster_styles.ColorScale.covering([surface], raster_styles.VALUES)
         title = f"Variogram map, ±{width * (len(surface) // 2):.4g}, north up"
         panels.append(partial(plots.draw_map, title=title, image=surface, scale=scale))
     return plots.figure(panels, min(3, len(panels)))

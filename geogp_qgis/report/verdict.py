@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.gaps import GapCheck
-from ..analysis.holdout import Outcome
-from ..analysis.scores import Residuals
-from ..model.dataset import Dataset
-from ..runtime import notes
+from ..observations.observations import Observations
+from ..runtime.job import notes
+from ..validation.gaps import GapCheck
+from ..validation.holdout import Outcome
+from ..validation.scores import Residuals
 from .page import Page, number
 
 
@@ -27,7 +27,7 @@ class Verdict(NamedTuple):
         return " ".join([self.headline, *self.lines[:1]])
 
 
-def with_unit(value: float | None, data: Dataset) -> str:
+def with_unit(value: float | None, data: Observations) -> str:
     return f"{number(value, 3)} {data.value_unit}".strip()
 
 
@@ -40,7 +40,7 @@ def _honesty(residuals: Residuals, count: int) -> str:
     return ("understated", "realistic", "on the cautious side")[1 + residuals.coverage_side(count)]
 
 
-def _gap_verdict(gaps: GapCheck, data: Dataset) -> tuple[str, str, bool]:
+def _gap_verdict(gaps: GapCheck, data: Observations) -> tuple[str, str, bool]:
     """What the headline adds, the line that explains it, and whether all is well."""
     if gaps.outcome is None:
         return (
@@ -62,9 +62,9 @@ def _gap_verdict(gaps: GapCheck, data: Dataset) -> tuple[str, str, bool]:
     )
 
 
-def _without_suspects(residuals: Residuals, data: Dataset) -> list[str]:
-    """One gross value would hide how good the rest of the map is."""
-    sound = residuals.scored & ~np.isin(residuals.rows, data.gross.rows)
+def _without_suspects(residuals: Residuals, data: Observations) -> list[str]:
+    """One spatial outlier would hide how good the rest of the map is."""
+    sound = residuals.scored & ~np.isin(residuals.rows, data.spatial_outliers.rows)
     if sound.sum() in (0, 1, residuals.scored.sum()):
         return []
     values = residuals.observed[sound]
@@ -76,7 +76,7 @@ def _without_suspects(residuals: Residuals, data: Dataset) -> list[str]:
     ]
 
 
-def judged(outcome: Outcome, data: Dataset, how: str, gaps: GapCheck | None = None) -> Verdict:
+def judged(outcome: Outcome, data: Observations, how: str, gaps: GapCheck | None = None) -> Verdict:
     """`data` are the samples of the `outcome`."""
     scores, level = outcome.scores, outcome.residuals.confidence
     if scores.r2 is None or scores.coverage is None:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from fields import survey
 
-from geogp_qgis import GaussianProcess, algebra
+from geogp_qgis import GaussianProcess
+from geogp_qgis.runtime import algebra
 
 RNG = np.random.default_rng(0)
 LAYOUTS = {

@@ -72,7 +72,7 @@ def test_a_floor_does_not_raise_the_total_of_untransformed_values(options):
     free, held = (
         GaussianProcess(minimum=own, **options).fit(points, values) for own in ("auto", 0)
     )
-    assert not free.model_.limits and held.model_.lowering > 0 == held.predict_interval(at)[0].min()
+    assert not free.model_.limits and held.model_.bias > 0 == held.predict_interval(at)[0].min()
     for found in (free.predict(at), held.predict(at), held.sample_y(at, 200)):
         assert 0.85 < found.mean() / values.mean() < 1.2
 

@@ -6,9 +6,9 @@ from fields import gaussian_field, matern32, rms, survey
 from scipy.spatial.distance import cdist
 
 from geogp_qgis import GaussianProcess, GeoGPError
-from geogp_qgis.analysis.holdout import Check
 from geogp_qgis.covariance.survey import Axes
-from geogp_qgis.model.dataset import Dataset
+from geogp_qgis.observations.observations import Observations
+from geogp_qgis.validation.holdout import Check
 
 METHODS = pytest.mark.parametrize("method", ["exact", "vecchia"])
 
@@ -178,7 +178,9 @@ def test_sound_surveys_hardly_ever_have_suspects():
             np.maximum(field - 0.3, 0) ** 2,
             1.0 * (field > 1),
         ):
-            alarms.append(len(Dataset.plain(points, values, Axes(2)).gross.rows) > 0)
+            alarms.append(
+                len(Observations.plain(points, values, Axes(2)).spatial_outliers.rows) > 0
+            )
     assert np.mean(alarms) < 0.02
 
 
@@ -187,14 +189,14 @@ def test_two_errors_side_by_side_are_suspects_and_three_are_a_hot_spot():
     points[:3] = [[500, 500], [520, 500], [510, 520]]
     for count, expected in ((2, [0, 1]), (3, [])):
         spoilt = np.where(np.arange(90) < count, 10 * values, values)
-        assert sorted(Dataset.plain(points, spoilt, Axes(2)).gross.rows) == expected
+        assert sorted(Observations.plain(points, spoilt, Axes(2)).spatial_outliers.rows) == expected
 
 
 def test_a_suspect_is_found_among_wet_and_dry_gauges():
     points, values = survey(120)
     rain = 8 * np.maximum(values - np.median(values), 0) ** 1.5
     rain[row := np.argsort(rain)[90]] *= 100
-    assert Dataset.plain(points, rain, Axes(2)).gross.rows.tolist() == [row]
+    assert Observations.plain(points, rain, Axes(2)).spatial_outliers.rows.tolist() == [row]
 
 
 def test_a_station_on_a_summit_is_no_suspect():
@@ -210,4 +212,4 @@ def test_a_suspect_is_found_among_many_and_within_the_range_of_the_rest():
     heights = 300 + 200 * np.sin(6 * points[:, 0]) * np.cos(5 * points[:, 1])
     row = heights.argmax()
     heights[row] = 150
-    assert Dataset.plain(points, heights, Axes(2)).gross.rows.tolist() == [row]
+    assert Observations.plain(points, heights, Axes(2)).spatial_outliers.rows.tolist() == [row]

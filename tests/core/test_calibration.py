@@ -17,13 +17,13 @@ from geogp_qgis.covariance.noise import Nugget
 from geogp_qgis.covariance.survey import Axes
 from geogp_qgis.errors import GeoGPError
 from geogp_qgis.methods import choose_method
-from geogp_qgis.model.dataset import Dataset
 from geogp_qgis.model.effects import CLASS, NUMBER, Effect, Effects
 from geogp_qgis.model.model import Model
-from geogp_qgis.model.transforms import BoxCox, Log, NormalScore, Transform
-from geogp_qgis.model.value_limits import Limits
+from geogp_qgis.observations.observations import Observations
+from geogp_qgis.observations.transforms import BoxCox, Log, NormalScore, Transform
+from geogp_qgis.observations.value_limits import Limits
 from geogp_qgis.options import ModelOptions
-from geogp_qgis.prediction.predictor import Predictor
+from geogp_qgis.posterior.predictor import Predictor
 
 SAMPLES, TARGETS, SURVEYS, BLOCK = 70, 25, 20, 0.25
 RANGES, SILL, NUGGET = np.array([0.3, 0.3, 0.1]), 0.4, 0.04
@@ -137,8 +137,8 @@ def simulated(features, model, rng):
     high = np.quantile(values[:, 0], 0.75) if "over-range" in features else np.inf
     below, above = values[:, 0] < low, values[:, 0] > high
     main = values[:, 0].clip(low, high), model.axes, below | above, covariates[:SAMPLES]
-    others = (Dataset.plain(points, values[:, 1], model.axes),) * len(model.secondary)
-    data = Dataset(
+    others = (Observations.plain(points, values[:, 1], model.axes),) * len(model.secondary)
+    data = Observations(
         points,
         *main,
         covariate_names=model.covariates,

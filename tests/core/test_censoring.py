@@ -7,12 +7,12 @@ from scipy import stats
 from scipy.spatial import cKDTree
 
 from geogp_qgis import GaussianProcess
-from geogp_qgis.fitting import censoring
-from geogp_qgis.fitting.censoring import draw_below, impute
-from geogp_qgis.model.transforms import Transform
-from geogp_qgis.prediction.distribution import Distribution
-from geogp_qgis.prediction.mixture import Imputed
-from geogp_qgis.prediction.posterior import Normals
+from geogp_qgis.inference import censoring
+from geogp_qgis.inference.censoring import draw_below, impute
+from geogp_qgis.observations.transforms import Transform
+from geogp_qgis.posterior.distribution import Distribution
+from geogp_qgis.posterior.mixture import Imputed
+from geogp_qgis.posterior.posterior import Normals
 
 
 @pytest.mark.parametrize("limit", [2.0, -1.0, -8.0, -35.0])
@@ -148,7 +148,7 @@ def test_pooled_intervals_allow_for_the_number_of_imputations(count):
     drawn = Normals(means, tiny, tiny, np.full(count, 1 / count), np.ones(20_000))
     pooled = Imputed(SimpleNamespace(predict=lambda _: drawn)).predict(None)
     lower, upper = Distribution(
-        Transform(), pooled.means, pooled.variances, pooled.weights, pooled.widening
+        Transform(), pooled.means, pooled.variances, pooled.weights, pooled.inflation
     ).interval(0.95)
     assert np.mean((lower < truth) & (truth < upper)) == pytest.approx(0.95, abs=0.01)
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from geogp_qgis.analysis.scores import Residuals
-from geogp_qgis.model.transforms import BoxCox, Log, NormalScore, Transform
-from geogp_qgis.prediction.distribution import Distribution
+from geogp_qgis.observations.transforms import BoxCox, Log, NormalScore, Transform
+from geogp_qgis.posterior.distribution import Distribution
+from geogp_qgis.validation.scores import Residuals
 
 TRANSFORMS = [
     Transform(),

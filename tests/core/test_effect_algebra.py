@@ -13,16 +13,16 @@ from geogp_qgis.engines import exact, vecchia
 from geogp_qgis.engines.blocks import single_block
 from geogp_qgis.engines.moving import Finder, MovingEngine, Search
 from geogp_qgis.engines.patch_prediction import PatchEngine
-from geogp_qgis.fitting.effect_likelihood import EffectLikelihood
-from geogp_qgis.fitting.effect_search import climb
-from geogp_qgis.fitting.effect_sizes import reweighed
-from geogp_qgis.fitting.problem import blank_effects
-from geogp_qgis.fitting.quick_trend import QuickTrend
-from geogp_qgis.model.dataset import Dataset
+from geogp_qgis.inference.effects.likelihood import EffectLikelihood
+from geogp_qgis.inference.effects.search import climb
+from geogp_qgis.inference.effects.sizes import reweighed
+from geogp_qgis.inference.problem import blank_effects
+from geogp_qgis.inference.quick_trend import QuickTrend
 from geogp_qgis.model.effect_basis import EffectBasis
 from geogp_qgis.model.effects import CLASS, NUMBER, Effect, Effects
-from geogp_qgis.model.transforms import Transform
 from geogp_qgis.model.trend import Trend
+from geogp_qgis.observations.observations import Observations
+from geogp_qgis.observations.transforms import Transform
 
 POINTS, VALUES = survey(50)
 COLUMNS = np.random.default_rng(1).normal(size=(50, 70)) / 6
@@ -97,7 +97,7 @@ def with_covariates(count, seed=0):
     rng, (points, values) = np.random.default_rng(seed), survey(count)
     covariates = np.column_stack([rng.random((count, 2)), rng.integers(3, size=count)])
     values = values + np.sin(5 * covariates[:, 0]) + covariates[:, 2] / 2
-    data = Dataset.plain(points, values, Axes(2))
+    data = Observations.plain(points, values, Axes(2))
     return replace(
         data, covariates=covariates, covariate_names=("a", "b", "k"), levels=(("p", "q", "r"),)
     )

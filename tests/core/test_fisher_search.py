@@ -5,14 +5,14 @@ from geogp_qgis.covariance.covariance import Covariance
 from geogp_qgis.covariance.expression import parse
 from geogp_qgis.covariance.survey import Axes
 from geogp_qgis.engines import exact
-from geogp_qgis.engines.data import Observations
-from geogp_qgis.fitting.estimation import survey_of
-from geogp_qgis.fitting.fisher_search import maximise
+from geogp_qgis.engines.data import PseudoObservations
+from geogp_qgis.inference.estimation import survey_of
+from geogp_qgis.inference.fisher_search import maximise
 
 
 def test_a_search_gives_up_only_on_a_goal_that_it_would_miss():
     points, values = survey(150)
-    data = Observations(points, np.ones((150, 1)), values[:, None])
+    data = PseudoObservations(points, np.ones((150, 1)), values[:, None])
     known = survey_of(data, Axes(2))
     start = Covariance.start(parse("matern32 + exponential"), known.variance, known)
 

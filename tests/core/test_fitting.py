@@ -5,7 +5,8 @@ import pytest
 from fields import gaussian_field, matern32, rms, stretched, survey
 from scipy import special
 
-from geogp_qgis import GaussianProcess, GeoGPError, estimator, kernels
+from geogp_qgis import GaussianProcess, GeoGPError, kernels
+from geogp_qgis.api import estimator
 from geogp_qgis.methods.subset import subset_rows
 from geogp_qgis.options import ModelOptions
 
@@ -206,12 +207,14 @@ def test_matched_subset_is_closer_to_the_data_than_random_ones():
     values = np.random.default_rng(0).lognormal(size=5000)
     edges = np.quantile(values, np.linspace(0, 1, 33))
 
-    def unevenness(**options):
+    def local_variance(**options):
         return np.histogram(
             values[subset_rows(values, ModelOptions(subset_size=300, **options))], edges
         )[0].std()
 
-    assert unevenness(subset_rule="matched") < min(unevenness(seed=seed) for seed in range(1, 10))
+    assert local_variance(subset_rule="matched") < min(
+        local_variance(seed=seed) for seed in range(1, 10)
+    )
 
 
 @pytest.mark.parametrize("method", ["exact", "vecchia", "local", "kriging"])

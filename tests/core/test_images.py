@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from geogp_qgis.analysis import images
+from geogp_qgis.validation import images
 
 
 def picture(seed, blur=2.0):

@@ -3,7 +3,8 @@ import threading
 
 import pytest
 
-from geogp_qgis import Cancelled, blas, runtime
+from geogp_qgis import Cancelled
+from geogp_qgis.runtime import blas, job
 
 
 def test_results_come_in_order_and_errors_stop_the_rest():
@@ -13,24 +14,24 @@ def test_results_come_in_order_and_errors_stop_the_rest():
         started.append(number)
         return 1 / (number - 5)
 
-    with runtime.running(runtime.Job(threads=3)):
-        assert runtime.parallel_list(work, range(5)) == [1 / (n - 5) for n in range(5)]
+    with job.running(job.Job(threads=3)):
+        assert job.parallel_list(work, range(5)) == [1 / (n - 5) for n in range(5)]
         with pytest.raises(ZeroDivisionError):
-            runtime.parallel_list(work, range(1000))
+            job.parallel_list(work, range(1000))
     assert max(started) < 20
 
 
 def test_a_native_call_does_not_hold_up_a_cancel():
     inside, release = threading.Event(), threading.Event()
-    with runtime.running(runtime.Job(cancel=inside.is_set)), pytest.raises(Cancelled):
-        runtime.in_background(lambda: (inside.set(), release.wait()))
+    with job.running(job.Job(cancel=inside.is_set)), pytest.raises(Cancelled):
+        job.in_background(lambda: (inside.set(), release.wait()))
     release.set()
 
 
 def test_only_a_call_on_many_rows_leaves_the_thread_that_hears_a_cancel():
-    thread_of = runtime.long_on_many_rows(lambda rows, more: (threading.get_ident(), more))
-    assert thread_of(range(runtime.LONG_ROWS - 1), 1) == (threading.get_ident(), 1)
-    thread, more = thread_of(range(runtime.LONG_ROWS), 2)
+    thread_of = job.long_on_many_rows(lambda rows, more: (threading.get_ident(), more))
+    assert thread_of(range(job.LONG_ROWS - 1), 1) == (threading.get_ident(), 1)
+    thread, more = thread_of(range(job.LONG_ROWS), 2)
     assert thread != threading.get_ident() and more == 2
 
 

@@ -3,12 +3,12 @@ import pytest
 from fields import dense_kriging, observations, rms, survey, targets
 
 from geogp_qgis import GaussianProcess
-from geogp_qgis.analysis import design
 from geogp_qgis.engines.exact import ExactEngine
-from geogp_qgis.model.transforms import Transform
-from geogp_qgis.prediction.distribution import Distribution
-from geogp_qgis.prediction.mixture import Mixture
-from geogp_qgis.prediction.posterior import Places
+from geogp_qgis.observations.transforms import Transform
+from geogp_qgis.posterior.distribution import Distribution
+from geogp_qgis.posterior.mixture import Mixture
+from geogp_qgis.posterior.posterior import Places
+from geogp_qgis.validation import sampling_design
 
 MODEL = {"kernel": "exponential", "range": 100, "partial_sill": 1, "nugget": 0.1}
 
@@ -60,7 +60,7 @@ def test_suggestions_beat_random_and_regular_additions():
         enlarged = observations(more, np.zeros(len(more)))
         return dense_kriging(covariance, enlarged, area)[1].mean()
 
-    chosen, gains = design.suggest(predictor, places, np.ones(625), places, 16)
+    chosen, gains = sampling_design.suggest(predictor, places, np.ones(625), places, 16)
     before, after = mean_variance(np.empty((0, 2))), mean_variance(area.points[chosen])
     assert gains.sum() == pytest.approx(1 - after / before)
     rivals = [lattice(4), *np.random.default_rng(0).random((30, 16, 2)) * 1000]

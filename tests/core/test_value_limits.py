@@ -7,11 +7,11 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from geogp_qgis import GaussianProcess, GeoGPError
-from geogp_qgis.analysis.holdout import Check
-from geogp_qgis.model.transforms import BoxCox, Log, Logit, Transform
-from geogp_qgis.model.two_valued import Chance
-from geogp_qgis.model.value_limits import Limited, Limits
-from geogp_qgis.prediction.distribution import Distribution
+from geogp_qgis.model.two_valued import Probability
+from geogp_qgis.observations.transforms import BoxCox, Log, Logit, Transform
+from geogp_qgis.observations.value_limits import Limited, Limits
+from geogp_qgis.posterior.distribution import Distribution
+from geogp_qgis.validation.holdout import Check
 
 LINKS = [
     Limited(Transform(), Limits(0.0)),
@@ -59,7 +59,7 @@ def test_moments_chances_and_bounds_are_those_of_the_cut_normal(link):
 
 def test_the_spread_of_a_chance():
     drawn = stats.norm.cdf(MEANS + SDS * stats.norm.ppf((np.arange(10**5) + 0.5) / 10**5)[:, None])
-    found = Chance(0.0, 1.0).moments(MEANS, SDS**2)
+    found = Probability(0.0, 1.0).moments(MEANS, SDS**2)
     np.testing.assert_allclose(found, [drawn.mean(axis=0), drawn.var(axis=0)], atol=1e-4)
 
 
@@ -136,14 +136,14 @@ def test_the_shortcut_for_holding_out_hardly_flatters(options):
 def test_a_field_of_zeros_and_ones_gives_a_probability(method):
     rng = np.random.default_rng(0)
     points = rng.random((1300, 2))
-    chance = stats.norm.cdf(1.5 * gaussian_field(points / 0.1, rng, matern32) - 0.5)
-    present, at = (rng.random(1300) < chance)[:400], points[400:]
+    probability = stats.norm.cdf(1.5 * gaussian_field(points / 0.1, rng, matern32) - 0.5)
+    present, at = (rng.random(1300) < probability)[:400], points[400:]
     gp = GaussianProcess(method=method).fit(points[:400], present)
     plain = GaussianProcess(minimum="none", maximum="none").fit(points[:400], present).predict(at)
     (mean, sd), (lower, upper) = gp.predict(at, return_std=True), gp.predict_interval(at)
     assert lower.min() > 0 and upper.max() < 1 and (plain.min() < 0 or plain.max() > 1)
-    assert rms(mean - chance[400:]) < rms(plain - chance[400:])
-    assert ((lower < chance[400:]) & (chance[400:] < upper)).mean() > 0.88
+    assert rms(mean - probability[400:]) < rms(plain - probability[400:])
+    assert ((lower < probability[400:]) & (probability[400:] < upper)).mean() > 0.88
     assert set(gp.sample_y(at[:50], 20).ravel()) == {0, 1}
     drawn = gp.set_params(uncertainty="surface").fit(points[:400], present).sample_y(at[:50], 2000)
     np.testing.assert_allclose(

@@ -4,7 +4,7 @@ from fields import gaussian_field, stretched, survey
 from scipy.spatial.distance import pdist
 
 from geogp_qgis import GaussianProcess
-from geogp_qgis.fitting.variogram import Pairs
+from geogp_qgis.inference.variogram import Pairs
 
 
 def test_robust_estimator_follows_cressie_and_hawkins():

@@ -257,8 +257,8 @@ def the_selection_goes_both_ways_and_the_layer_is_followed(folder):
 
 def the_window_works_while_the_worker_does(folder):
     """The worker is held up in the library, as it would be by a million points."""
-    from geogp_qgis.runtime import checkpoint
-    from geogp_qgis.workflows.exploring import Exploration
+    from geogp_qgis.products.exploring import Exploration
+    from geogp_qgis.runtime.job import checkpoint
 
     example()
     held, trial = threading.Event(), Exploration.trial

@@ -18,8 +18,8 @@ def mapped(values, log=None, **parameters):
 
 def test_limits_are_found_given_lifted_and_saved():
     rain = np.maximum(VALUES - 10, 0)
-    found, lifted = mapped(rain), mapped(rain, MINIMUM="none")
-    assert read(lifted["OUTPUT_LOWER"]).min() < 0 == read(found["OUTPUT_LOWER"]).min()
+    found, embedded = mapped(rain), mapped(rain, MINIMUM="none")
+    assert read(embedded["OUTPUT_LOWER"]).min() < 0 == read(found["OUTPUT_LOWER"]).min()
     saved = mapped(rain, MODEL=found["OUTPUT_MODEL"])
     np.testing.assert_array_equal(read(saved["OUTPUT_MEAN"]), read(found["OUTPUT_MEAN"]))
     assert read(mapped(np.minimum(rain, 1.25), MAXIMUM=1.25)["OUTPUT_UPPER"]).max() == 1.25

@@ -195,7 +195,7 @@ def test_start_up_is_light_and_reloading_is_clean(home):
     code = f"""
 from qgis import core, utils
 import processing
-heavy = ("scipy", "pyproj", "matplotlib", "geogp_qgis.workflows")
+heavy = ("scipy", "pyproj", "matplotlib", "geogp_qgis.commands")
 print([name for name in heavy if name in sys.modules])
 for _ in range(2):
     processing.run("geogp:fit", {{**{ZINC!r}, "OUTPUT_MODEL": "TEMPORARY_OUTPUT"}})
@@ -239,7 +239,7 @@ class Broken:
 sys.meta_path.insert(0, Broken())
 for name in [name for name in sys.modules if name.startswith({module!r})]:
     del sys.modules[name]  # newer QGIS has imported Shapely already
-packages = sys.modules["geogp.processing_algorithms.packages"]
+packages = sys.modules["geogp.processing_algorithms.execution.packages"]
 packages.sys = types.SimpleNamespace(platform={platform!r})
 try:
     processing.run(

@@ -13,8 +13,8 @@ import saved_models
 from fields import DATA
 
 from geogp_qgis.cli.main import run
+from geogp_qgis.io.reading.sources import read_points, read_polygons
 from geogp_qgis.options import Options
-from geogp_qgis.reading.sources import read_points, read_polygons
 
 RESOURCES, CASES = Path(__file__).parents[2] / "resources", DATA / "field_cases"
 ZINC = f"'{DATA}/meuse.csv' --field zinc --crs EPSG:28992"

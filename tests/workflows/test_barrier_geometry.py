@@ -7,12 +7,13 @@ import shapely
 from barrier_layers import FAULT, PENINSULA, RING, SQUARE, faulted, places, shapes
 from layers import MODEL, ORIGIN, frame, log_of
 
-from geogp_qgis import GeoGPError, fit, limits, predict
+from geogp_qgis import GeoGPError, fit, predict
 from geogp_qgis.barriers import landmarks, obstacles
 from geogp_qgis.barriers.triangulation import doubled_areas, edge_keys, triangulate
+from geogp_qgis.ingest.samples import Samples
 from geogp_qgis.options import Options
-from geogp_qgis.runtime import Job, running
-from geogp_qgis.workflows.samples import Samples
+from geogp_qgis.runtime import limits
+from geogp_qgis.runtime.job import Job, running
 
 
 class Ground:
@@ -23,13 +24,13 @@ class Ground:
             self.samples = Samples(layer, "v", Options(barrier=barrier, **options))
             self.data = self.samples.data
 
-    def lifted(self, xy):
+    def embedded(self, xy):
         with running(Job()):
-            return self.samples.lifted(np.reshape(xy, (-1, 2)) + ORIGIN)
+            return self.samples.embedded(np.reshape(xy, (-1, 2)) + ORIGIN)
 
     def apart(self, first, second):
         """Infinite between two parts."""
-        lags = self.lifted(first) - self.lifted(second)
+        lags = self.embedded(first) - self.embedded(second)
         is_parted = lags[:, -1] * (lags.shape[1] > 2) != 0
         return np.where(is_parted, np.inf, np.linalg.norm(lags, axis=1))
 
@@ -77,7 +78,7 @@ def test_barriers_that_outnumber_the_landmarks_get_a_warning(monkeypatch):
 def test_the_lift_has_no_creases_in_open_ground():
     ground, along = Ground(FAULT), np.linspace(0, 1000, 2001)
     for path in ([np.full_like(along, 350), along], [0.4 * along, 1000 - 0.7 * along]):
-        slopes = np.diff(ground.lifted(np.transpose(path))[:, 2:], axis=0) / 0.5
+        slopes = np.diff(ground.embedded(np.transpose(path))[:, 2:], axis=0) / 0.5
         assert np.abs(slopes).max() > 0.1 and np.abs(np.diff(slopes, axis=0)).max() < 0.025
 
 
@@ -146,7 +147,7 @@ def test_a_long_edge_bends_as_it_does_in_its_own_crs():
     )
     with running(Job(log=lambda note: None)):
         samples = Samples(faulted(), "v", Options(barrier=parallel))
-        parts = samples.lifted(ORIGIN + [(500, 499.9), (500, 500.1), (9, 900)])[:, -1]
+        parts = samples.embedded(ORIGIN + [(500, 499.9), (500, 500.1), (9, 900)])[:, -1]
     assert parts[0] != parts[1] == parts[2]
 
 

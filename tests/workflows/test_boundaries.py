@@ -9,7 +9,7 @@ from tables import logged
 
 from geogp_qgis import GeoGPError, simulate
 from geogp_qgis.geo.masks import valid_parts
-from geogp_qgis.reading.sources import read_polygons
+from geogp_qgis.io.reading.sources import read_polygons
 
 SQUARE, ISLAND, APART = (
     shapely.box(0, 0, 10, 10),

@@ -11,14 +11,14 @@ from layers import MODEL, frame, log_of
 from tables import column, logged, samples_in
 
 from geogp_qgis import GeoGPError, interpolate, predict, validate
+from geogp_qgis.commands.import_table import import_points
+from geogp_qgis.ingest.selection import selected
+from geogp_qgis.ingest.values import censored_values
+from geogp_qgis.io.reading.labels import class_labels, labels_of
+from geogp_qgis.io.reading.missing_codes import suspect_codes
+from geogp_qgis.io.reading.numbers import read_numbers
+from geogp_qgis.io.reading.sources import read_points
 from geogp_qgis.options import Options
-from geogp_qgis.reading.labels import class_labels, labels_of
-from geogp_qgis.reading.numbers import read_numbers
-from geogp_qgis.reading.sources import read_points
-from geogp_qgis.reading.stand_in_codes import suspect_codes
-from geogp_qgis.workflows.importing import import_points
-from geogp_qgis.workflows.selection import selected
-from geogp_qgis.workflows.values import censored_values
 
 RNG = np.random.default_rng(0)
 PH, HEIGHTS = RNG.normal(6.4, 0.4, 70).round(1), RNG.uniform(800, 1500, 500)

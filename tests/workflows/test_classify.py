@@ -11,7 +11,7 @@ from layers import ORIGIN, frame, log_of, read, values_at, write_raster
 from scipy import special
 
 from geogp_qgis import GeoGPError, classify
-from geogp_qgis.analysis.folds import grouped
+from geogp_qgis.validation.folds import grouped
 
 NAMES = np.array(['"clay" & <silt>', "=loam", "Peat $x$", "none"])
 POINTS = np.random.default_rng(0).random((150, 2)) * 1000
@@ -28,15 +28,15 @@ def test_the_rasters_agree_with_each_other_the_truth_and_the_points(tmp_path):
     result = classify(layer, "v", tmp_path, mask_hull=True, **WHOLE)
     assert result.classes == tuple(NAMES) and result.codes == (1, 2, 3, 4)
     with rasterio.open(tmp_path / "probability.tif") as raster:
-        chances, names = raster.read(), raster.descriptions
+        probabilities, names = raster.read(), raster.descriptions
     with rasterio.open(tmp_path / "class.tif") as raster:
         codes, tags, colors = raster.read(1, masked=True), raster.tags(1), raster.colormap(1)
     inside, (rows, columns) = ~codes.mask, np.indices((20, 20))
     assert names == tuple(NAMES) and codes.dtype == np.uint8 and 300 < inside.sum() < 400
-    np.testing.assert_allclose(chances.sum(axis=0), np.where(inside, 1, np.nan), atol=1e-5)
-    np.testing.assert_array_equal(codes[inside], 1 + chances.argmax(axis=0)[inside])
+    np.testing.assert_allclose(probabilities.sum(axis=0), np.where(inside, 1, np.nan), atol=1e-5)
+    np.testing.assert_array_equal(codes[inside], 1 + probabilities.argmax(axis=0)[inside])
     np.testing.assert_allclose(
-        read(tmp_path / "uncertainty.tif"), 1 - chances.max(axis=0), atol=1e-6
+        read(tmp_path / "uncertainty.tif"), 1 - probabilities.max(axis=0), atol=1e-6
     )
     assert (codes == 1 + (columns >= 10) + 2 * (rows < 10)).mean() > 0.92
     style = [own.attrib for own in ElementTree.parse(tmp_path / "class.qml").iter("paletteEntry")]
@@ -114,20 +114,20 @@ def test_probabilities_are_honest_and_scores_foretell_new_samples(count):
     result, bare = (
         classify(layer[:count], "v", at=layer[count:], covariate=own) for own in (list("abc"), None)
     )
-    chances, truth, found = (
+    probabilities, truth, found = (
         chances_of(result),
         special.softmax(odds[count:], axis=1),
         np.eye(4)[codes[count:]],
     )
-    assert rms(chances - truth) < 0.75 * rms(chances_of(bare) - truth)
+    assert rms(probabilities - truth) < 0.75 * rms(chances_of(bare) - truth)
     for low, high in ((0, 0.1), (0.1, 0.3), (0.3, 0.6), (0.6, 1)):
-        within = (low < chances) & (chances <= high)
-        assert chances[within].mean() == pytest.approx(
+        within = (low < probabilities) & (probabilities <= high)
+        assert probabilities[within].mean() == pytest.approx(
             truth[within].mean(), abs=0.05 if count > 300 else 0.1
         )
     scores, is_right = result.scores, result.columns["class"] == codes[count:].astype(str)
     assert scores.brier == pytest.approx(
-        np.square(chances - found).sum(axis=1).mean(), abs=1.3 / np.sqrt(count)
+        np.square(probabilities - found).sum(axis=1).mean(), abs=1.3 / np.sqrt(count)
     )
     assert scores.accuracy == pytest.approx(is_right.mean(), abs=1.8 / np.sqrt(count))
     assert scores.confusion.sum(axis=1).tolist() == np.bincount(codes[:count]).tolist()

@@ -11,9 +11,9 @@ from layers import MODEL, UTM, log_of
 from tables import samples_in
 
 from geogp_qgis import GeoGPError, fit, predict
+from geogp_qgis.io.reading import parquet
+from geogp_qgis.io.reading.sources import read_points, read_polygons
 from geogp_qgis.options import Options
-from geogp_qgis.reading import parquet
-from geogp_qgis.reading.sources import read_points, read_polygons
 
 
 @pytest.fixture
@@ -110,13 +110,13 @@ def test_wkt_as_samples_targets_and_mask(samples, table, tmp_path):
 
 
 def test_values_in_the_points_z(samples):
-    lifted = samples.set_geometry(
+    embedded = samples.set_geometry(
         shapely.force_3d(samples.geometry.values, samples.v.values), crs=UTM
     )
-    found = predict(lifted, "geometry", samples, **MODEL)
+    found = predict(embedded, "geometry", samples, **MODEL)
     np.testing.assert_array_equal(found.mean, predict(samples, "v", samples, **MODEL).mean)
     assert "Z is not used" not in log_of(found)
     with pytest.raises(GeoGPError, match="both the value and the elevation"):
-        fit(lifted, "geometry", z="geometry")
+        fit(embedded, "geometry", z="geometry")
     with pytest.raises(GeoGPError, match="have no Z"):
         fit(samples, "geometry")

@@ -15,9 +15,9 @@ from layers import MODEL, ORIGIN, UTM, frame, log_of, rasters_in, read, write_ra
 from rasterio.warp import transform as reproject
 
 from geogp_qgis import GeoGPError, fit, interpolate, predict, simulate, validate
-from geogp_qgis.prediction import conditioned
-from geogp_qgis.reading import raster_input
-from geogp_qgis.workflows import cells
+from geogp_qgis.ingest import cells
+from geogp_qgis.io.reading import raster_input
+from geogp_qgis.posterior import conditioned
 
 CORNER, CASE = (ORIGIN[0], ORIGIN[1] + 1000), DATA / "field" / "categorical-covariate"
 POINTS, NOISE = survey(90)[0], survey(90)[1] / 4

@@ -16,7 +16,8 @@ from distributed import Client
 from fields import ROOT, survey
 from layers import MODEL, frame, log_of, rasters_in, read
 
-from geogp_qgis import GeoGPError, cluster, interpolate, predict
+from geogp_qgis import GeoGPError, interpolate, predict
+from geogp_qgis.runtime import cluster
 
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals"),

@@ -15,8 +15,9 @@ from fields import MEUSE, gaussian_field
 from layers import MODEL, ORIGIN, UTM, frame, log_of, read
 from packages import is_sound, query, snapshot, tables
 
-from geogp_qgis import GeoGPError, fit, interpolate, limits, simulate
+from geogp_qgis import GeoGPError, fit, interpolate, simulate
 from geogp_qgis.geo import tracing
+from geogp_qgis.runtime import limits
 
 CENTRE = ORIGIN + 500
 RING = shapely.Point(CENTRE).buffer(470).difference(shapely.box(*(CENTRE + 90), *(CENTRE + 200)))

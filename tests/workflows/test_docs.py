@@ -7,8 +7,8 @@ import pytest
 from fields import ROOT
 
 import geogp_qgis
-from geogp_qgis import limits
-from geogp_qgis.commands import COMMANDS
+from geogp_qgis.options.commands import COMMANDS
+from geogp_qgis.runtime import limits
 from tools import option_reference, typed_keywords
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

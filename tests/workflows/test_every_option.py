@@ -16,8 +16,8 @@ from layers import MODEL, ORIGIN, UTM, frame, read, write_raster
 
 import geogp_qgis
 from geogp_qgis import GeoGPError
-from geogp_qgis.commands import COMMANDS
 from geogp_qgis.options import FIT_OPTIONS, METHODS, SEARCH_OPTIONS
+from geogp_qgis.options.commands import COMMANDS
 
 # Results must not depend on these. Their own tests show that they act.
 RUNNING = ("threads", "scheduler", "resume")

@@ -7,8 +7,8 @@ from layers import frame, read
 
 from geogp_qgis import GeoGPError, Model, interpolate, validate
 from geogp_qgis.options import Options
-from geogp_qgis.runtime import Job, running
-from geogp_qgis.workflows.exploring import Choices, Exploration
+from geogp_qgis.products.exploring import Choices, Exploration
+from geogp_qgis.runtime.job import Job, running
 
 
 def kinds_of_values():

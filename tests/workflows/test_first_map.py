@@ -13,7 +13,7 @@ from scipy import stats
 
 import geogp_qgis
 from geogp_qgis import GeoGPError, interpolate, predict, validate
-from geogp_qgis.files.styles import is_own_style
+from geogp_qgis.io.styles.raster_styles import is_own_style
 from geogp_qgis.options import SPECS
 from geogp_qgis.options.topics import TOPICS
 
@@ -110,8 +110,8 @@ def test_a_date_or_depth_beyond_the_samples_is_not_supported(samples, tmp_path):
 
 def test_below_turns_the_threshold_round(samples, tmp_path):
     result = interpolate(samples, "v", tmp_path, threshold=9.5, below=True, cell_size=50, **MODEL)
-    mean, sd, chance = (read(result.files[name]) for name in ("mean", "sd", "exceedance"))
-    np.testing.assert_allclose(chance, stats.norm.cdf(9.5, mean, sd), atol=1e-5)
+    mean, sd, probability = (read(result.files[name]) for name in ("mean", "sd", "exceedance"))
+    np.testing.assert_allclose(probability, stats.norm.cdf(9.5, mean, sd), atol=1e-5)
     with rasterio.open(result.files["exceedance"]) as raster:
         assert raster.descriptions == ("v probability below 9.5",)
     with pytest.raises(GeoGPError, match="without threshold"):

@@ -14,14 +14,14 @@ from release import RECORD
 from tables import column, logged
 
 from geogp_qgis import GeoGPError, Model, kernels
+from geogp_qgis.ingest.samples import Samples
+from geogp_qgis.ingest.selection import selected
+from geogp_qgis.io.reading.angles import read_angle
+from geogp_qgis.io.reading.date_columns import holds_dates, read_dates
+from geogp_qgis.io.reading.labels import labels_of
+from geogp_qgis.io.reading.numbers import read_flags, read_numbers
+from geogp_qgis.io.reading.sources import read_polygons
 from geogp_qgis.options import Options, read_options
-from geogp_qgis.reading.angles import read_angle
-from geogp_qgis.reading.date_columns import holds_dates, read_dates
-from geogp_qgis.reading.labels import labels_of
-from geogp_qgis.reading.numbers import read_flags, read_numbers
-from geogp_qgis.reading.sources import read_polygons
-from geogp_qgis.workflows.samples import Samples
-from geogp_qgis.workflows.selection import selected
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1"))
 PIECES = [

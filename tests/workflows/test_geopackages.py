@@ -15,8 +15,8 @@ from packages import is_sound, query, snapshot, tables
 from release import RECORD
 
 from geogp_qgis import Cancelled, GeoGPError, compare, fit, interpolate, predict, suggest, validate
-from geogp_qgis.files import geopackage, table_transfer
-from geogp_qgis.files.address import Address
+from geogp_qgis.io.files import geopackage, table_transfer
+from geogp_qgis.io.files.address import Address
 
 QUICK = {"kernel": "exponential", "transform": "log"}
 COARSE = {**QUICK, "cell_size": 100}

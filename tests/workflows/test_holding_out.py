@@ -9,9 +9,9 @@ from release import RECORD
 from scipy import stats
 
 from geogp_qgis import GeoGPError, Model, fit, interpolate, predict, tune_smoothness, validate
-from geogp_qgis.analysis import tuning
-from geogp_qgis.model.transforms import NormalScore
-from geogp_qgis.workflows import validate as validation
+from geogp_qgis.commands import validate as validation
+from geogp_qgis.observations.transforms import NormalScore
+from geogp_qgis.validation import tuning
 
 MEUSE = pandas.read_csv(DATA / "meuse.csv")
 COKRIGING = {"secondary": "lead", "transform": "log"}

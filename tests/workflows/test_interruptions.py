@@ -11,7 +11,7 @@ from fields import MEUSE, survey
 from layers import MODEL, frame, log_of, read
 
 from geogp_qgis import Cancelled, GeoGPError, interpolate, predict
-from geogp_qgis.writing.tile_store import TileStore
+from geogp_qgis.io.writing.tile_store import TileStore
 
 
 def contents(folder):

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from layers import frame, read
 
-from geogp_qgis import Cancelled, interpolate, predict, runtime
+from geogp_qgis import Cancelled, interpolate, predict
 from geogp_qgis.engines import ordering
+from geogp_qgis.io.writing import tile_store
 from geogp_qgis.options import Options
-from geogp_qgis.workflows.exploring import Choices, Exploration
-from geogp_qgis.writing import tile_store
+from geogp_qgis.products.exploring import Choices, Exploration
+from geogp_qgis.runtime import job
 
 MODEL = {"kernel": "exponential", "anisotropy": "isotropic", "transform": "none"}
 
@@ -39,7 +40,7 @@ def test_the_check_of_a_part_names_the_samples_that_it_scored(spiked, tmp_path):
 
 
 def test_the_explorer_shows_each_prediction_at_its_own_sample(spiked):
-    with runtime.running(runtime.Job(log=lambda _: None)):
+    with job.running(job.Job(log=lambda _: None)):
         trial = Exploration(spiked, "v", Options()).trial(Choices())
     is_held = np.isfinite(trial.predicted)
     apart = predict(spiked[~is_held], "v", spiked[is_held], model=trial.model)
@@ -50,7 +51,7 @@ def test_the_explorer_shows_each_prediction_at_its_own_sample(spiked):
 
 def test_sorting_in_the_background_changes_no_cell(spiked, tmp_path, monkeypatch):
     usual = interpolate(spiked, "v", {"mean": tmp_path / "usual.tif"}, cell_size=50, **MODEL)
-    monkeypatch.setattr(runtime, "LONG_ROWS", 1000)
+    monkeypatch.setattr(job, "LONG_ROWS", 1000)
     other = interpolate(spiked, "v", {"mean": tmp_path / "other.tif"}, cell_size=50, **MODEL)
     np.testing.assert_array_equal(read(usual.files["mean"]), read(other.files["mean"]))
 
@@ -63,7 +64,7 @@ def test_tiles_that_are_freed_later_are_gone_when_the_job_ends(spiked, tmp_path,
 
 def test_a_cancel_is_heard_while_a_tree_is_built(spiked, tmp_path, monkeypatch):
     begun, ended = threading.Event(), threading.Event()
-    monkeypatch.setattr(runtime, "LONG_ROWS", 1000)
+    monkeypatch.setattr(job, "LONG_ROWS", 1000)
     monkeypatch.setattr(ordering, "cKDTree", lambda *_, **__: (begun.set(), ended.wait(60)))
     with pytest.raises(Cancelled):
         interpolate(spiked, "v", tmp_path / "maps", cancel=begun.is_set, **MODEL)

@@ -12,9 +12,10 @@ import rasterio
 from fields import survey
 from layers import MODEL, ORIGIN, UTM, frame, log_of, read
 
-from geogp_qgis import GeoGPError, fit, interpolate, interpolate_fields, limits, predict, validate
+from geogp_qgis import GeoGPError, fit, interpolate, interpolate_fields, predict, validate
+from geogp_qgis.ingest.selection import selected
 from geogp_qgis.options import Options
-from geogp_qgis.workflows.selection import selected
+from geogp_qgis.runtime import limits
 
 DATES = ["2021-03-01", "2021-06-01", "2021-09-01"]
 QUICK = {"crs": UTM, "cell_size": 100, "kernel": "matern32", "transform": "none"}

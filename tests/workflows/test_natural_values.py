@@ -153,9 +153,10 @@ def test_presence_is_mapped_validated_and_simulated(tmp_path):
     result = interpolate(layer, "v", tmp_path, cell_size=40)
     assert 0 < read(result.files["lower"]).min() < read(result.files["upper"]).max() <= 1
     scored = validate(layer, "v", model=result.files["model"], folds=5)
-    chances = np.where(layer.v, scored.residuals["mean"], 1 - scored.residuals["mean"])
+    probabilities = np.where(layer.v, scored.residuals["mean"], 1 - scored.residuals["mean"])
     assert (
-        scored.scores.log_score == pytest.approx(np.log(chances).mean()) and scored.scores.r2 > 0.4
+        scored.scores.log_score == pytest.approx(np.log(probabilities).mean())
+        and scored.scores.r2 > 0.4
     )
     drawn = simulate(layer, "v", tmp_path, cell_size=80)
     assert set(read(drawn.files["realizations"]).ravel()) == {0, 1}

@@ -11,11 +11,11 @@ from layers import MODEL, UTM, log_of, rasters_in, read
 from tables import column, logged, samples_in
 
 from geogp_qgis import GeoGPError, fit, interpolate, predict
+from geogp_qgis.io.reading.angles import read_angle
+from geogp_qgis.io.reading.date_columns import read_dates
+from geogp_qgis.io.reading.numbers import read_flags, read_numbers
+from geogp_qgis.io.reading.sources import read_points
 from geogp_qgis.options import Options
-from geogp_qgis.reading.angles import read_angle
-from geogp_qgis.reading.date_columns import read_dates
-from geogp_qgis.reading.numbers import read_flags, read_numbers
-from geogp_qgis.reading.sources import read_points
 
 BELOW = ["ND<{}", "nd < {}", "ND({})", "ND (<{})", "n.d. <{}", "{} U", "{}U", "{} UJ", "{} (U)"]
 BELOW += ["<{}", "< {} mg/kg", "<={}", "\u2264{}", "<{} U", "<LOD ({})", "BDL <{}", "{} ND", "U {}"]

@@ -14,9 +14,9 @@ import geogp_qgis
 from geogp_qgis.options import METHODS
 
 LIBRARY = ROOT / "geogp_qgis"
-CORE = ["covariance", "engines", "model", "fitting", "methods", "prediction", "analysis"]
-LAYERS = ["options", "files", *CORE, "geo", "barriers", "reading", "writing", "report"]
-LAYERS += ["workflows", "cli"]
+CORE = ["covariance", "engines", "observations", "model", "inference", "methods", "posterior"]
+LAYERS = ["runtime", "options", "io/files", *CORE, "validation", "geo", "barriers"]
+LAYERS += ["io/reading", "io/writing", "report", "ingest", "products", "api", "commands", "cli"]
 MODULES = {file.relative_to(LIBRARY).with_suffix("").parts: file for file in LIBRARY.rglob("*.py")}
 
 
@@ -33,16 +33,32 @@ def imports(module):
                 yield next((own for own in spellings if own in MODULES), base)
 
 
+def layer_of(module):
+    """A file's style is one of its side files, so those two folders use each other."""
+    return "/".join(module[: 1 + (module[0] == "io")]).replace("io/styles", "io/files")
+
+
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_one_way(layer):
-    used = {name[0] for module in MODULES if module[0] == layer for name in imports(module)}
+    used = {
+        layer_of(name)
+        for module in MODULES
+        if layer_of(module) == layer
+        for name in imports(module)
+    }
     assert not used & {"qgis", *LAYERS[LAYERS.index(layer) + 1 :]}
     if LAYERS.index(layer) < LAYERS.index("geo"):
         assert not used & {"pyproj", "shapely", "rasterio", "geopandas", "pandas", "matplotlib"}
 
 
 def test_no_modules_import_each_other():
-    assert {module[0] for module in MODULES if len(module) > 1} == set(LAYERS)
+    assert set(map(layer_of, MODULES)) - set(LAYERS) == {
+        "__init__",
+        "__main__",
+        "errors",
+        "kernels",
+        "io/__init__",
+    }
     inner = MODULES.keys() - {("__init__",)}
     graph = {module: set(imports(module)) & inner for module in inner}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(inner)

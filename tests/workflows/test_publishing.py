@@ -22,13 +22,13 @@ from layers import log_of, read
 
 import geogp_qgis
 from geogp_qgis import GeoGPError, fit, interpolate, predict
-from geogp_qgis.files import locks
-from geogp_qgis.files.outputs import POLYGONS, Destination
-from geogp_qgis.files.staging import Staging
 from geogp_qgis.geo.grid import Grid
-from geogp_qgis.writing.raster_output import export
-from geogp_qgis.writing.shape_output import Shapes, write_shapes
-from geogp_qgis.writing.tile_store import TileStore
+from geogp_qgis.io.files import locks
+from geogp_qgis.io.files.outputs import POLYGONS, Destination
+from geogp_qgis.io.files.staging import Staging
+from geogp_qgis.io.writing.raster_output import export
+from geogp_qgis.io.writing.shape_output import Shapes, write_shapes
+from geogp_qgis.io.writing.tile_store import TileStore
 
 ZINC = {"crs": "EPSG:28992", "kernel": "exponential(range=400, partial_sill=1e5)", "nugget": 2e4}
 ZINC |= {"transform": "none"}

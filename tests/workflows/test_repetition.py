@@ -13,9 +13,9 @@ from layers import MODEL, read
 
 import geogp_qgis
 from geogp_qgis.cli.console import Console
-from geogp_qgis.commands import COMMANDS
-from geogp_qgis.runtime import Note
-from geogp_qgis.workflows import repetition
+from geogp_qgis.options.commands import COMMANDS
+from geogp_qgis.products import repetition
+from geogp_qgis.runtime.job import Note
 
 
 def shown(result):

@@ -7,12 +7,13 @@ import openpyxl
 import pytest
 from tables import samples_in
 
-from geogp_qgis import GeoGPError, limits
+from geogp_qgis import GeoGPError
+from geogp_qgis.ingest.selection import selected
+from geogp_qgis.io.reading.numbers import read_flags, read_numbers
+from geogp_qgis.io.reading.sources import read_points, read_polygons
 from geogp_qgis.options import Options
-from geogp_qgis.reading.numbers import read_flags, read_numbers
-from geogp_qgis.reading.sources import read_points, read_polygons
-from geogp_qgis.runtime import Job, running
-from geogp_qgis.workflows.selection import selected
+from geogp_qgis.runtime import limits
+from geogp_qgis.runtime.job import Job, running
 
 NAMES = [
     ("x", "y"),

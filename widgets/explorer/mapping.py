@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis import core
 
-from geogp_qgis.files.outputs import slug
+from geogp_qgis.io.files.outputs import slug
 
 
 def lasting_file(model: Any) -> str:

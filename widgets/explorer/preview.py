@@ -10,8 +10,8 @@ from typing import Any
 from qgis import core
 from qgis.PyQt.QtCore import QTimer
 
-from ...processing_algorithms.layer_tree import place_under
-from ...processing_algorithms.styling import apply_scale
+from ...processing_algorithms.layers.layer_tree import place_under
+from ...processing_algorithms.layers.styling import apply_scale
 
 
 def _remove_layer(layer_id: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QPainter
 
-from geogp_qgis.files import styles
+from geogp_qgis.io.styles import raster_styles
 
 from ...processing_algorithms.compat import tr
 from .plot import ACCENT, GREY, INK, REACH, SECOND, TEXT, Plot, pen, position
@@ -28,7 +28,7 @@ class Handle(NamedTuple):
 
 
 def _curve(model: Any, distances: np.ndarray, direction: Any) -> np.ndarray:
-    from geogp_qgis.fitting.variogram_fit import model_curve
+    from geogp_qgis.inference.variogram_fit import model_curve
 
     return model_curve(model.covariance, distances, direction, np.zeros(model.axes.width))
 
@@ -162,7 +162,7 @@ class VariogramMap(Plot):
         if trial.surface is None or np.isnan(trial.surface).all():
             self.clear(tr("These samples have no variogram map."))
             return
-        scale = styles.ColorScale.covering([trial.surface], styles.VALUES)
+        scale = raster_styles.ColorScale.covering([trial.surface], raster_styles.VALUES)
         self._side = len(trial.surface)
         self._colors = {
             cell: QColor(scale.color_at(value))

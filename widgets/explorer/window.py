@@ -220,7 +220,7 @@ class Explorer(Form):
         self._refit()
 
     def _set_values(self, values: dict[str, float]) -> None:
-        from geogp_qgis.workflows.exploring import with_values
+        from geogp_qgis.products.exploring import with_values
 
         if self.trial is None or self.trial.choices[:-1] != self.panel.kinds():
             return  # they are parameters of a model that is being replaced
@@ -310,7 +310,7 @@ class Explorer(Form):
 
     def _show_trial(self, trial: Any, automatic: Any, is_latest: bool) -> None:
         """During a drag the scores may be a step behind, but the curve is not set back."""
-        from geogp_qgis.workflows.exploring import as_chosen
+        from geogp_qgis.products.exploring import as_chosen
 
         if self._typed and trial.choices.values and _form_of(trial.model) != self._typed_for:
             self._tell(tr("These samples call for another model, so the typed values are dropped."))

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 
 from geogp_qgis.errors import Cancelled
 from geogp_qgis.options import Options
-from geogp_qgis.runtime import Job, advance, running, stage
+from geogp_qgis.runtime.job import Job, advance, running, stage
 
-from ...processing_algorithms.inputs import Source
-from ...processing_algorithms.job_thread import failure_text
+from ...processing_algorithms.execution.job_thread import failure_text
+from ...processing_algorithms.parameters.inputs import Source
 from .features import Features
 
 _PAUSE_SECONDS = 0.15  # before a preview, in case another change follows
@@ -102,9 +102,9 @@ class Worker:
         tell("done")
 
     def _points(self, subject: Subject) -> Any:
-        from geogp_qgis.workflows.long_tables import TELLING_FIELDS
+        from geogp_qgis.ingest.long_tables import TELLING_FIELDS
 
-        from ...processing_algorithms import sources
+        from ...processing_algorithms.layers import sources
 
         if self._read[0] != subject[:2]:
             source = Source(subject.features, subject.features.name, False, None)
@@ -117,9 +117,9 @@ class Worker:
         """Also the features' ids, and the numbers of those that are left out."""
         import numpy as np
 
-        from geogp_qgis.workflows.exploring import Exploration
+        from geogp_qgis.products.exploring import Exploration
 
-        from ...processing_algorithms import sources
+        from ...processing_algorithms.layers import sources
 
         points, ids = self._points(subject), np.array(subject.features.ids)
         numbers = tuple((1 + np.flatnonzero(np.isin(ids, list(subject.left_out)))).tolist())
@@ -134,7 +134,7 @@ class Worker:
         return Exploration(points, subject.field, options), ids, numbers
 
     def _answer(self, request: Request, tell: Any) -> None:
-        from geogp_qgis.workflows.exploring import Choices
+        from geogp_qgis.products.exploring import Choices
 
         subject, choices = request.subject, Choices(*request.choices)
         if self._explored[0] != subject:

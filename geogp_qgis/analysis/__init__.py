@@ -1,1 +1,0 @@
-"""Cross-validation, scores, image measures, simulation and sampling design."""

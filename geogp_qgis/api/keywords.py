@@ -1,0 +1,265 @@
+"""The keywords of the public functions, for editors and type checkers.
+
+Written by tools/typed_keywords.py.
+"""
+
+# fmt: off
+# ruff: noqa: E501
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, Callable, Literal, TypedDict
+
+from ..covariance.kernel import Kernel
+from ..io.files.address import PathLike
+from ..model.model import Model
+from ..runtime.job import Note
+
+
+class _Method(TypedDict, total=False):
+    method: Literal["auto", "exact", "vecchia", "local", "kriging", "subset", "idw"] | None
+    subset_size: int | None
+    subset_rule: Literal["random", "matched"] | None
+    alpha: float | str | None
+
+
+class _Neighbors(TypedDict, total=False):
+    neighbors: int | None
+
+
+class _MinNeighbors(TypedDict, total=False):
+    min_neighbors: int | None
+    search_radius: float | None
+    neighborhood: Literal["auto", "nearest", "sectors", "alc"] | None
+    imputations: int | None
+
+
+class _Block(TypedDict, total=False):
+    block: float | None
+
+
+class _Uncertainty(TypedDict, total=False):
+    uncertainty: Literal["measurement", "surface"] | None
+
+
+class _Kernel(TypedDict, total=False):
+    kernel: str | Kernel | None
+    range: float | None
+    partial_sill: float | None
+    nugget: float | None
+    azimuth: float | None
+    ratio: float | None
+    anisotropy: Literal["auto", "isotropic", "rotated"] | None
+    smoothness: float | None
+    trend: Literal["constant", "linear", "quadratic"] | None
+    transform: Literal["auto", "none", "log", "box-cox", "normal-score"] | None
+    seed: int | None
+
+
+class _Dip(TypedDict, total=False):
+    dip: float | None
+    roll: float | None
+    vertical_ratio: float | None
+
+
+class _CovariateEffect(TypedDict, total=False):
+    covariate_effect: Literal["auto", "linear"] | None
+    mean: float | None
+    minimum: float | str | None
+    maximum: float | str | None
+    outliers: Literal["keep", "downweight"] | None
+    fit_by: Literal["auto", "likelihood", "variogram"] | None
+
+
+class _Unscaled(TypedDict, total=False):
+    unscaled: bool | None
+
+
+class _Threads(TypedDict, total=False):
+    threads: int | None
+
+
+class _Resume(TypedDict, total=False):
+    resume: bool | None
+    mask_unsupported: bool | None
+    contours: float | None
+    local_rasters: bool | None
+    reference: bool | None
+
+
+class _Scheduler(TypedDict, total=False):
+    scheduler: Any
+
+
+class _Layer(TypedDict, total=False):
+    layer: str | None
+    x: str | None
+    y: str | None
+    crs: Any
+    encoding: str | None
+    decimal: Literal["auto", "point", "comma"] | None
+    missing: float | Sequence[float] | None
+    where: str | Sequence[str] | None
+    leave_out: int | Sequence[int] | None
+    keep_remote: bool | None
+
+
+class _Z(TypedDict, total=False):
+    z: str | None
+    z_unit: Literal["same", "m", "ft", "us-ft"] | None
+    covariate: PathLike | Sequence[PathLike] | None
+
+
+class _Dimension(TypedDict, total=False):
+    dimension: str | Sequence[str] | None
+    class_covariate: Any
+
+
+class _Secondary(TypedDict, total=False):
+    secondary: str | Sequence[str] | None
+    secondary_points: Any
+    circular: bool | None
+
+
+class _Censored(TypedDict, total=False):
+    censored: str | None
+    detection_limit: float | str | None
+    error: float | str | None
+    barrier: Any
+    within_mask: bool | None
+
+
+class _NegativeNonDetects(TypedDict, total=False):
+    negative_non_detects: bool | None
+
+
+class _Model(TypedDict, total=False):
+    model: PathLike | Model | None
+
+
+class _TargetCrs(TypedDict, total=False):
+    target_crs: Any
+    cell_size: float | None
+    match: PathLike | None
+
+
+class _Extent(TypedDict, total=False):
+    extent: Sequence[float] | None
+    extent_crs: Any
+    mask_hull: bool | None
+    mask_distance: float | None
+    elevation: float | Sequence[float] | None
+    dimension_value: float | str | date | Sequence[float | str | date] | None
+
+
+class _Mask(TypedDict, total=False):
+    mask: Any
+
+
+class _Confidence(TypedDict, total=False):
+    confidence: float | None
+
+
+class _Threshold(TypedDict, total=False):
+    threshold: float | None
+
+
+class _Below(TypedDict, total=False):
+    below: bool | None
+
+
+class _Median(TypedDict, total=False):
+    median: bool | None
+
+
+class _Progress(TypedDict, total=False):
+    progress: Callable[[float, str], None] | None
+    cancel: Callable[[], bool] | None
+    log: Callable[[Note], None] | None
+    repeat_with: str | None
+
+
+class _Count(TypedDict, total=False):
+    count: int | None
+
+
+class _Breaks(TypedDict, total=False):
+    breaks: float | Sequence[float] | None
+    min_area: float | None
+    rates: float | Sequence[float] | None
+
+
+class _Scheme(TypedDict, total=False):
+    scheme: Literal["auto", "leave-one-out", "k-fold", "blocks"] | None
+    folds: int | None
+    group: str | None
+    test: Any
+    refit: bool | None
+    keep_secondary: bool | None
+    compare: Literal["auto", "exact", "vecchia", "local", "kriging", "subset", "idw"] | Sequence[Literal["auto", "exact", "vecchia", "local", "kriging", "subset", "idw"]] | None
+
+
+class _Cutoff(TypedDict, total=False):
+    cutoff: float | None
+    lag_width: float | None
+    direction: float | Sequence[float] | None
+    tolerance: float | None
+    estimator: Literal["classical", "robust"] | None
+
+
+class _Realizations(TypedDict, total=False):
+    realizations: int | None
+    zones: Any
+
+
+class _Candidates(TypedDict, total=False):
+    candidates: Any
+
+
+class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Resume, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Median, _Progress):
+    pass
+
+
+class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Mask, _Confidence, _Threshold, _Below, _Median, _Progress):
+    pass
+
+
+class ZonesKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Threads, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Progress, _Count, _Breaks):
+    pass
+
+
+class ClassifyKeywords(_Threads, _Layer, _Z, _Dimension, _TargetCrs, _Extent, _Mask, _Progress):
+    pass
+
+
+class FitKeywords(_Method, _Kernel, _Dip, _CovariateEffect, _Threads, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Mask, _Progress):
+    pass
+
+
+class ValidateKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Mask, _Confidence, _Progress, _Scheme):
+    pass
+
+
+class VariogramKeywords(_Kernel, _Dip, _Threads, _Layer, _Z, _NegativeNonDetects, _Progress, _Cutoff):
+    pass
+
+
+class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Progress, _Realizations):
+    pass
+
+
+class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Threads, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _Extent, _Mask, _Threshold, _Progress, _Count, _Candidates):
+    pass
+
+
+class CompareKeywords(_Mask, _Progress):
+    pass
+
+
+class TuneSmoothnessKeywords(_Method, _Neighbors, _Kernel, _Threads, _Layer, _Progress):
+    pass
+
+
+class EstimatorKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads):
+    pass

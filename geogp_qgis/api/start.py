@@ -1,0 +1,27 @@
+"""What every workflow does first: read its options, and start a job."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from ..options import Options, check_needs, read_options
+from ..options.commands import COMMANDS
+from ..options.spec import FITTING, MAPPING
+from ..runtime.cluster import connected
+from ..runtime.job import Job, running
+from .signatures import FROM_CALLER
+
+
+@contextmanager
+def started(command: str, given: Mapping[str, Any]) -> Iterator[Options]:
+    options = read_options(
+        {k: v for k, v in given.items() if k not in FROM_CALLER}, COMMANDS[command].options
+    )
+    own: dict[str, Any] = {name: given.get(name) for name in FROM_CALLER}
+    with running(Job(options.threads, **own)) as job, connected(options.scheduler) as job.cluster:
+        check_needs(options)
+        if command in FITTING and command not in MAPPING and not options.within_mask:
+            options.refuse(["mask"], f"to {command} without within_mask", "give that too")
+        yield options

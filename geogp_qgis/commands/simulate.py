@@ -1,0 +1,141 @@
+"""Conditional realisations as a multi-band raster, and what they say about zones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..api.signatures import command
+from ..api.start import started
+from ..errors import GeoGPError
+from ..ingest.cells import Cells
+from ..ingest.samples import Samples
+from ..io.files.address import same_file
+from ..io.files.outputs import Input, Outputs
+from ..io.styles import raster_styles
+from ..io.styles.raster_styles import ColorScale
+from ..io.styles.vector_styles import VectorStyle
+from ..io.writing.point_output import write_csv
+from ..io.writing.raster_output import check_format, storage_type
+from ..io.writing.shape_output import Shapes, write_shapes
+from ..model.model import Model
+from ..options import Options
+from ..products import rasters
+from ..products.destinations import Out, job_inputs, staged
+from ..products.exceedances import check_against_samples
+from ..products.extremes import warn_if_beyond_samples
+from ..products.modelling import prepare
+from ..products.zone_totals import Polygons, ZoneTotals
+from ..runtime import limits
+from ..runtime.job import Note, notes, stage
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ..api.keywords import SimulateKeywords
+
+_DEFAULT_CELLS = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """`zones` is a table with a row for each polygon, or None."""
+
+    files: Outputs
+    model: Model
+    zones: dict[str, list[Any]] | None
+    notes: tuple[Note, ...]
+    titles: dict[str, str]
+    color_scales: dict[str, ColorScale]
+    other_styles: dict[str, VectorStyle]
+
+
+def _file_names(out: Out, options: Options, inputs: list[Input]) -> dict[str, str]:
+    names = {"realizations": "realizations.tif"}
+    if options.model is None:
+        names["model"] = "model.json"
+    if options.zones is not None:
+        usual = None if isinstance(out, Mapping) else Path(out) / "zones.gpkg"
+        is_input = usual and any(same_file(usual, own.address.file) for own in inputs)
+        names["zones"] = "zones.csv"
+        names["zone_polygons"] = "zone_totals.gpkg" if is_input else "zones.gpkg"
+    return names
+
+
+@command("simulate")
+def simulate(points: Any, field: str, out: Out, **options: Unpack[SimulateKeywords]) -> Simulation:
+    """Write `realizations.tif`, a band for each; with `zones`, also a table and a layer."""
+    with started("simulate", options) as settings:
+        if settings.threshold is not None and settings.zones is None:
+            raise GeoGPError(
+                "In a simulation the threshold applies to zones. Give zones, or omit it."
+            )
+        if settings.zones is None:
+            settings.refuse(["confidence"], "to a simulation without zones", "give zones")
+        inputs = job_inputs(settings, [points])
+        with staged(out, _file_names(out, settings, inputs), field, inputs) as (files, staging):
+            samples, count = Samples(points, field, settings), settings.realizations
+            polygons = None if settings.zones is None else Polygons(samples)
+            cells = Cells(samples, _DEFAULT_CELLS, polygons.with_samples() if polygons else None)
+            grid, bands, dtype = (
+                cells.grid,
+                count * cells.band_count,
+                storage_type(samples.data.values),
+            )
+            grid.check_size(cells.band_count, limits.MAX_SIMULATED_CELLS)
+            grid.check_size(bands, limits.MAX_SIMULATED_VALUES)
+            if "realizations" in files:
+                check_format(files["realizations"], bands, dtype)
+            cells.describe()
+            inside, slices, covariates = cells.places(grid.whole)
+            if not len(inside):
+                raise cells.nothing_inside()
+            samples.covariates.remark_on_range(samples.data, covariates, "the map")
+            zones = polygons and ZoneTotals(polygons, cells, inside)
+            # Noise alone would average out, and make every sum look surer than it is.
+            settings = replace(settings, keeps_weak_structure=True)
+            with stage(0.0, 0.3):
+                predictor = prepare(
+                    samples.data, settings, grid.cells * cells.band_count, joint_for="Simulation"
+                )
+            with stage(0.3, 0.85, "Simulating"):
+                check_against_samples(predictor, samples.data, settings)
+                values = predictor.draw(
+                    np.vstack(slices), np.tile(covariates, (len(slices), 1)), count
+                )
+            # Of a few draws the mean is noisy, so the very ends are left out.
+            warn_if_beyond_samples(np.nanpercentile(values.mean(axis=0), [1, 99]), samples.data)
+            table = zones.table(values.reshape(count, len(slices), -1)) if zones else None
+            scales = {"realizations": ColorScale.covering([values[0]], raster_styles.VALUES)}
+            if "realizations" in files:
+                descriptions = [
+                    name
+                    for n in range(count)
+                    for name in cells.band_names(f"{samples.field} realization {n + 1}")
+                ]
+                with stage(0.85, 1.0, "Writing"):
+                    rasters.write_whole(
+                        grid,
+                        inside,
+                        {"realizations": values.reshape(bands, -1)},
+                        dtype,
+                        {"realizations": descriptions},
+                        scales,
+                        files,
+                        staging,
+                    )
+            if table and "zones" in files:
+                write_csv(staging.path(files["zones"]), table)
+            titles, looks = {"realizations": f"{samples.field} realizations"}, {}
+            if zones and table and "zone_polygons" in files:
+                titles["zone_polygons"] = f"{samples.field} by zone"
+                looks["zone_polygons"] = style = zones.style(table)
+                layer = Shapes(zones.shapes, table, grid.crs)
+                write_shapes(files.destinations["zone_polygons"], layer, staging, style)
+            if "model" in files:
+                staging.write_text(files["model"], predictor.model.as_text())
+            return Simulation(files, predictor.model, table, notes(), titles, scales, looks)

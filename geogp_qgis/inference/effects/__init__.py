@@ -1,0 +1,1 @@
+"""Learning the prior of the covariates' effects."""

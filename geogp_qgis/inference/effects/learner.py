@@ -1,0 +1,272 @@
+"""Learns the prior of the covariates' effects, and the transform on whose scale they act."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...covariance.covariance import Covariance
+from ...covariance.expression import parse
+from ...covariance.noise import Nugget
+from ...covariance.survey import Prior
+from ...engines.data import PseudoObservations
+from ...engines.ordering import along_curve
+from ...model.effects import Effects
+from ...model.model import Model
+from ...model.trend import Trend
+from ...observations.transforms import Transform
+from ...runtime.job import parallel_list
+from .. import template
+from ..back_transform_bias import explodes
+from ..by_likelihood import sound_start
+from ..choice import clear_gain, transform_costs
+from ..estimation import survey_of
+from ..expectation_propagation import Propagation, Readings
+from ..problem import Problem
+from ..quick_trend import QuickTrend
+from .ends import with_ends
+from .likelihood import EffectLikelihood
+from .search import Learned, climb, with_restarts
+from .sizes import reweighed
+
+LEARNING_SAMPLES = 500
+_CLUMP = 4
+_TURNS = 3
+_AS_WELL, _LEVELS = 0.02, (np.arange(30) + 0.5) / 30
+# Of the field's variance, before any is seen to be the covariates': the surface's and the nugget's.
+_SURFACE_SHARE, _NUGGET_SHARE, _NUGGET_SD = 0.5, 0.2, 1.5
+# A curve, and the interaction, that are less than these shares of the nugget are left out.
+_NEGLIGIBLE = 0.002, 0.01
+_STRAIGHT_GAIN = 1.0
+
+
+class State(NamedTuple):
+    transform: Transform
+    likelihood: EffectLikelihood
+    learned: Learned
+    final: Effects | None = None  # the effects as `on_all` has settled them
+
+    @property
+    def effects(self) -> Effects:
+        return self.final or self.likelihood.effects(self.learned.position, self.learned.variance)
+
+    @property
+    def covariance(self) -> Covariance:
+        return self.learned.covariance
+
+    def trend(self, problem: Problem) -> Trend:
+        return Trend(problem.data, problem.options.trend, None, self.effects)
+
+    def gain_over(self, other: State) -> float:
+        return self.learned.solution.log_likelihood - other.learned.solution.log_likelihood
+
+
+def _learning_rows(points: np.ndarray) -> np.ndarray:
+    """Little clumps all over the survey. Within one, what differs is mostly the covariates."""
+    if len(points) <= LEARNING_SAMPLES:
+        return np.arange(len(points))
+    order = along_curve(points)
+    starts = np.linspace(0, len(points) - _CLUMP, LEARNING_SAMPLES // _CLUMP).astype(int)
+    return order[(starts[:, None] + np.arange(_CLUMP)).ravel()]
+
+
+def _settled(
+    problem: Problem, transform: Transform, trend: Trend, at: Covariance
+) -> PseudoObservations:
+    read = trend.observations(problem.data, transform)[0]
+    return Propagation(Readings(read, problem.sides, problem.outliers == "downweight")).settled(at)
+
+
+def _power(transform: Transform) -> float:
+    """NaN for what is none."""
+    return getattr(transform, "power", {"none": 1.0, "log": 0.0}.get(transform.name, np.nan))
+
+
+def _held_out_crps(state: State, values: np.ndarray) -> np.ndarray:
+    transform, solution = state.transform, state.learned.solution
+    precisions = np.maximum(np.diag(solution.precision), 1e-300)[:, None]
+    centres = transform.forward(values)[:, None] - solution.pulls / precisions
+    with np.errstate(over="ignore"):
+        quantiles = transform.inverse(centres + special.ndtri(_LEVELS) / np.sqrt(precisions))
+    errors = values[:, None] - quantiles
+    return 2 * np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors).mean(axis=1)
+
+
+def _mildest(likeliest: State, states: list[State], values: np.ndarray) -> State:
+    """The likelihood heeds small values most. A milder power, under which the effects multiply each
+    other less, is taken if it is shown to predict as well in the field's units.
+    """
+    usual = _held_out_crps(likeliest, values)
+
+    def is_as_good(state: State) -> bool:
+        losses = _held_out_crps(state, values) - usual
+        return bool(losses.mean() + losses.std() / np.sqrt(len(losses)) <= _AS_WELL * usual.mean())
+
+    milder = (own for own in states if _power(own.transform) > _power(likeliest.transform))
+    ranked = sorted(milder, key=lambda own: -_power(own.transform))
+    return next(filter(is_as_good, ranked), likeliest)
+
+
+def _rescaled(covariance: Covariance, factor: float) -> Covariance:
+    """Its fitted variances, that is."""
+    kernel = covariance.kernel.map(
+        lambda own: (
+            own.changed({"partial_sill": factor * own.sill})
+            if "partial_sill" in own.fitted
+            else own
+        )
+    )
+    nugget = covariance.nugget * (factor if covariance.nugget_fitted else 1.0)
+    return replace(covariance, kernel=kernel).with_nugget(nugget)
+
+
+class Learner:
+    """It searches on a few hundred of the `whole` problem's samples."""
+
+    def __init__(self, whole: Problem, blank: Effects) -> None:
+        rows = _learning_rows(whole.data.points)
+        self._whole, self._blank = whole, blank
+        self._part = whole._replace(data=whole.data.take(rows), sides=whole.sides[rows])
+        self._can_bend = whole.shrinks and whole.options.block is None
+        self._likelihood = EffectLikelihood(blank, self._part.data, self._can_bend)
+
+    @property
+    def sees_all(self) -> bool:
+        return len(self._part.data) == len(self._whole.data)
+
+    def _flat(self, transform: Transform) -> PseudoObservations:
+        return self._part.trend.observations(self._part.data, transform)[0]
+
+    def _with_priors(
+        self, start: Covariance, data: PseudoObservations, variance: float
+    ) -> Covariance:
+        survey = replace(survey_of(data, self._part.data.axes), variance=_SURFACE_SHARE * variance)
+        prior = Prior.around(_NUGGET_SHARE * variance, _NUGGET_SD, 1e-8, 100.0)
+        return Covariance(
+            start.kernel.resolve(survey), Nugget(start.nugget, start.nugget_fitted, prior)
+        )
+
+    def _variance(self, transform: Transform) -> float:
+        """Of the whole, since a part of a field that is nearly constant may be wholly so."""
+        whole = self._whole
+        some = whole.data.take(np.arange(0, len(whole.data), 1 + len(whole.data) // 20_000))
+        return survey_of(whole.trend.observations(some, transform)[0], some.axes).variance
+
+    def _first(self, transform: Transform) -> State:
+        options, axes, data = self._part.options, self._part.data.axes, self._flat(transform)
+        kernel = template.with_options(self._part.kernel or parse("exponential"), options)
+        kernel = template.shaped(kernel, axes, options.anisotropy == "rotated", options)
+        variance = self._variance(transform)
+        survey = replace(survey_of(data, axes), variance=_SURFACE_SHARE * variance)
+        start = self._with_priors(Covariance.start(kernel, options.nugget, survey), data, variance)
+        learned = climb(self._likelihood, data, variance, start)
+        return State(transform, self._likelihood, with_restarts(self._likelihood, data, learned))
+
+    def _moved(self, first: State, transform: Transform) -> State:
+        if transform is first.transform:
+            return first
+        data, variance, old = self._flat(transform), self._variance(transform), first.learned
+        start = self._with_priors(
+            _rescaled(old.covariance, variance / old.variance), data, variance
+        )
+        return State(
+            transform,
+            first.likelihood,
+            climb(first.likelihood, data, variance, start, old.position),
+        )
+
+    def _best_transform(self, states: list[State]) -> State:
+        problem, data = self._part, self._part.data
+        is_auto = problem.options.transform == "auto"
+        costs = transform_costs(len(data), is_auto and not np.isfinite(problem.limits.minimum))
+        freedom = len(data) - self._flat(states[0].transform).basis.shape[1]
+
+        def loss(state: State) -> float:
+            jacobian = freedom * state.transform.log_slope(data.values).mean()
+            return costs[state.transform.name] - state.learned.penalised - jacobian
+
+        def is_sound(state: State) -> bool:
+            if state.transform.name == "none":
+                return True
+            model = Model(state.covariance, data.axes, state.transform, limits=problem.limits)
+            return not explodes(model, data, state.trend(problem), is_auto)
+
+        ranked = sorted(states, key=loss)
+        return _mildest(next(filter(is_sound, ranked), ranked[0]), states, data.values)
+
+    def _straightened(self, state: State, data: PseudoObservations) -> State:
+        """Without curves and interaction, if those lower the likelihood."""
+        if not (self.sees_all and self._can_bend):
+            return state
+        likelihood, old = EffectLikelihood(self._blank, self._part.data, False), state.learned
+        learned = climb(likelihood, data, old.variance, old.covariance, old.position)
+        straight = State(state.transform, likelihood, learned)
+        return straight if straight.gain_over(state) > _STRAIGHT_GAIN else state
+
+    def learn(self) -> State:
+        transforms = self._part.transforms
+        if self._whole.is_normal:
+            state = self._first(sorted(transforms, key=_power)[len(transforms) // 2])
+            if len(transforms) > 1:
+                state = self._best_transform(parallel_list(partial(self._moved, state), transforms))
+            return self._straightened(state, self._flat(state.transform))
+        transform, propagation, _, plain = sound_start(self._part)
+        data = propagation.settled(plain)
+        learned = climb(
+            self._likelihood, data, plain.sill, self._with_priors(plain, data, plain.sill)
+        )
+        state, data = self._resumed(State(transform, self._likelihood, learned), learned.covariance)
+        return self._straightened(state, data)
+
+    def _resumed(self, state: State, covariance: Covariance) -> tuple[State, PseudoObservations]:
+        """With this covariance as the start. Pseudo-observations are settled anew as the effects
+        change.
+        """
+        data, state = self._flat(state.transform), state._replace(final=None)
+        start = self._with_priors(covariance, data, state.learned.variance)
+        for _ in range(1 if self._whole.is_normal else _TURNS):
+            if not self._whole.is_normal:
+                settled = _settled(self._part, state.transform, state.trend(self._part), start)
+                data = settled._replace(basis=data.basis, shrunk=0)
+            learned = climb(
+                state.likelihood, data, state.learned.variance, start, state.learned.position
+            )
+            state = state._replace(learned=with_restarts(state.likelihood, data, learned))
+            start = state.covariance
+        return state, data
+
+    def with_covariance(self, state: State, covariance: Covariance) -> State | None:
+        """Fitted together with it; None if that is not clearly better."""
+        other = self._resumed(state, covariance)[0]
+        is_better = other.gain_over(state) > clear_gain(len(self._part.data)) / 2
+        return (
+            other if is_better or not self._whole.is_normal else None
+        )  # whose pseudo-observations differ
+
+    def on_all(self, state: State, covariance: Covariance) -> tuple[State, PseudoObservations]:
+        """The effects as all the samples show them, under this covariance."""
+        whole, state = self._whole, state._replace(final=None)
+        trend = state.trend(whole)
+        data = _settled(whole, state.transform, trend, covariance)
+        quick, covariance = QuickTrend(data), covariance.frozen()
+        if trend.effects and not self.sees_all:
+            gram, sets = quick.gram(covariance, data), data.values.shape[1]
+            state = state._replace(
+                learned=reweighed(state.likelihood, state.learned, trend.effects, gram, sets)
+            )
+            least = (share * covariance.nugget for share in _NEGLIGIBLE)
+            state = state._replace(final=state.effects.without_less_than(*least))
+            trend = state.trend(whole)
+            data = data._replace(
+                basis=trend.basis(data.points, whole.data.covariates), shrunk=trend.shrunk
+            )
+        if trend.effects is None:
+            return state, data
+        ended = with_ends(
+            state.effects, trend.effects, quick.fit(covariance, data), covariance.sill
+        )
+        return state._replace(final=ended), data

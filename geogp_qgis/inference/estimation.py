@@ -1,0 +1,145 @@
+"""Restricted maximum likelihood, by a route that suits the number of points."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ..covariance.covariance import Covariance
+from ..covariance.survey import Axes, Survey
+from ..engines import exact, vecchia
+from ..engines.blocks import Plan, plan_for, sample_blocks, single_block
+from ..engines.data import PseudoObservations, TrendFit
+from ..engines.ordering import along_curve
+from ..runtime.algebra import matmul
+from ..runtime.job import stage
+from .fisher_search import Fit, maximise
+
+# Up to here one block is as fast as many, and exact.
+SINGLE_BLOCK_POINTS = 200
+SAMPLE_POINTS = 8_000
+_PILOT_POINTS = 200_000
+_REPLAN_STRETCH = 1.6
+_RIDGE_ROUNDS = 4
+
+
+def _ridge_residuals(data: PseudoObservations) -> tuple[np.ndarray, float]:
+    """As if the errors were independent. Also the share of them that the fit has not taken up."""
+    columns, (count, terms) = data.columns()[:, : data.basis.shape[1] + 1], data.basis.shape
+    gram, noise = matmul(columns.T, columns), float(np.var(columns[:, -1])) or 1.0
+    for _ in range(_RIDGE_ROUNDS):
+        fit = TrendFit.from_gram(gram / noise, terms, data.shrunk)
+        residuals = columns @ np.append(-fit.coefficients[:, 0], 1.0)
+        left = max(count - terms + np.trace(fit.covariance[-data.shrunk :, -data.shrunk :]), 1.0)
+        noise = max(residuals @ residuals / left, 0.01 * noise)
+    return residuals, left / count
+
+
+def survey_of(data: PseudoObservations, axes: Axes) -> Survey:
+    values = data.values[:, 0]
+    residuals = values
+    if data.shrunk:
+        residuals, share = _ridge_residuals(data)
+        residuals /= np.sqrt(share)
+    elif data.basis.shape[1]:
+        gram = data.basis.T @ data.basis
+        residuals = values - data.basis @ (np.linalg.pinv(gram) @ (data.basis.T @ values))
+    # A trend that fits perfectly must still leave a positive scale.
+    variance = max(float(np.mean(residuals**2)), 1e-12 * float(np.var(values)), 1e-300)
+    return Survey(axes, data.points, residuals, variance)
+
+
+class Planner:
+    """Keeps a Vecchia plan until the anisotropy has changed much."""
+
+    def __init__(self, points: np.ndarray) -> None:
+        self.points = points
+        self._scaling: np.ndarray | None = None
+        self._plan = single_block(len(points))
+
+    def suits(self, covariance: Covariance) -> bool:
+        if len(self.points) <= SINGLE_BLOCK_POINTS:
+            return True
+        if self._scaling is None:
+            return False
+        relative = covariance.kernel.scaling() @ np.linalg.pinv(self._scaling, rcond=1e-12)
+        stretches = np.linalg.svd(relative, compute_uv=False)
+        return bool(stretches[0] < _REPLAN_STRETCH * stretches[stretches > 1e-9 * stretches[0]][-1])
+
+    def plan(self, covariance: Covariance) -> Plan:
+        if not self.suits(covariance):
+            self._scaling = covariance.kernel.scaling()
+            self._plan = plan_for(covariance.kernel, self.points)
+        return self._plan
+
+    def pilot(self, most: int = _PILOT_POINTS) -> tuple[Planner, np.ndarray | slice]:
+        """For trial fits on a huge survey: a planner for a bounded part of it, and its rows.
+
+        The part is made of clumps of neighbours, so that close pairs survive.
+        """
+        if len(self.points) <= most:
+            return self, slice(None)
+        clumps = along_curve(self.points)[: len(self.points) // 512 * 512].reshape(-1, 512)
+        rows = clumps[np.linspace(0, len(clumps) - 1, most // 2 // 512).astype(int)].ravel()
+        return Planner(self.points[rows]), rows
+
+
+def fit_on(
+    plan: Plan,
+    data: PseudoObservations,
+    start: Covariance,
+    tolerance: float = 0.005,
+    goal: float = -np.inf,
+) -> Fit:
+    return maximise(partial(vecchia.likelihood, data=data, plan=plan), start, tolerance, goal=goal)
+
+
+def fit_on_sample(planner: Planner, data: PseudoObservations, start: Covariance) -> Fit:
+    """A fit to a bounded sample of the blocks, planned again while the anisotropy moves."""
+    for _ in range(3):
+        sample = sample_blocks(planner.plan(start), SAMPLE_POINTS, weighted=True)
+        fit = fit_on(sample, data, start, _tolerance(len(data.points)))
+        start = fit.covariance
+        if planner.suits(start):
+            break
+    return fit
+
+
+def _tolerance(points: int) -> float:
+    # A gain of 0.5 is one standard error. With many points, that is far below any visible change.
+    return max(points * 1e-5, 0.005)
+
+
+def _estimate_by_scale(data: PseudoObservations, start: Covariance, planner: Planner) -> Fit:
+    """With about as many blocks from each level, coarse or fine.
+
+    All the samples together are mostly close pairs. They would bend a long structure to mend the
+    short one's small faults, and leave it to luck how gaps are filled.
+    """
+    plan = planner.plan(start)
+    fit = fit_on(sample_blocks(plan, SAMPLE_POINTS, weighted=False), data, start, 0.05)
+    whole = vecchia.likelihood(fit.covariance.frozen(), data, plan)
+    return fit._replace(log_likelihood=whole.value)
+
+
+def estimate(
+    data: PseudoObservations,
+    start: Covariance,
+    exactly: bool,
+    planner: Planner | None = None,
+    by_scale: bool = False,
+) -> Fit:
+    """Fit on a sample of the blocks, then on all, and then, if asked, without approximation."""
+    planner, count = planner or Planner(data.points), len(data.points)
+    if by_scale and count > SAMPLE_POINTS and not exactly:
+        return _estimate_by_scale(data, start, planner)
+    with stage(0.0, 0.3):
+        pilot, rows = planner.pilot()
+        fit = fit_on_sample(pilot, data.take(rows), start)
+    with stage(0.3, 1.0):
+        if exactly and count > SINGLE_BLOCK_POINTS:
+            fit = maximise(partial(exact.likelihood, data=data), fit.covariance, 0.02, 15)
+        elif count > SAMPLE_POINTS:
+            fit = fit_on(planner.plan(fit.covariance), data, fit.covariance, _tolerance(count))
+    return fit

@@ -1,0 +1,308 @@
+"""The output grid, and which of its cells are predicted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engines.ordering import build_tree
+from ..errors import GeoGPError
+from ..geo.crs import crs_name, is_geographic, same_crs, to_wkt
+from ..geo.grid import Bounds, Frame, Grid, Window, automatic_cell_size, bounds_of
+from ..geo.masks import Area
+from ..geo.space import wrapped
+from ..io.reading.raster_input import Raster
+from ..io.reading.sources import read_polygons
+from ..runtime.job import inform, warn
+from ..validation.influence import Outside
+from .barriers import Barriers
+from .covariate_rasters import Spots
+from .dimensions import check_slice
+from .samples import Samples
+
+_CELLS_PER_SAMPLE, _FEWEST_CELLS, _MOST_CELLS = 8, 60_000, 2_000_000
+_PROBES = 20_000
+_MOST_COVARIATE_VALUES = 6_000_000
+_EVEN_STEPS = np.array([0.7548776662, 0.5698402910])  # Roberts's sequence fills a square evenly
+
+
+class CellInputs(NamedTuple):
+    """Which cells of a window count, their inputs for each band, and their covariates."""
+
+    inside: np.ndarray
+    bands: list[np.ndarray]
+    covariates: np.ndarray
+
+
+def suitable_cell_count(samples: int) -> int:
+    return min(max(_CELLS_PER_SAMPLE * samples, _FEWEST_CELLS), _MOST_CELLS)
+
+
+class Cells:
+    """`around` are the places that the grid is to cover, if they are more than the samples'."""
+
+    def __init__(
+        self, samples: Samples, wanted_cells: int | None = None, around: np.ndarray | None = None
+    ) -> None:
+        self._shared = around
+        self.samples, self.space, self.options = samples, samples.space, samples.options
+        options = self.options
+        self._check_slices()
+        samples.covariates.at(Spots(np.empty((0, 2)), None))  # refuses covariates that are fields
+        self.areas = (
+            []
+            if options.mask is None
+            else [Area.of(read_polygons(options.mask, is_mask=True), self.space)]
+        )
+        self.land = samples.barriers.obstacles.land if samples.barriers else None
+        self._ground = samples.plain.points[:, : samples.axes.horizontal]
+        if options.mask_hull:
+            self.areas.append(Area.hull(self._ground, self.space))
+        self._tree = build_tree(self._ground) if options.mask_distance else None
+        wanted = wanted_cells or suitable_cell_count(len(samples.plain))
+        self.grid = self._matched() if options.match is not None else self._laid_out(float(wanted))
+        self.grid.check_size(self.band_count)
+        self._check_overlap()
+        if samples.barriers:
+            self._meet(samples.barriers)
+
+    def _meet(self, barriers: Barriers) -> None:
+        grid = self.grid
+        self.samples.cover(grid.bounds.outline(), grid.crs)
+        probed = self._probed.bands[0]
+        small = barriers.unsampled_places(grid.crs)
+        if is_geographic(grid.crs):
+            small[:, 0] = wrapped(small[:, 0], (grid.bounds.left + grid.bounds.right) / 2)
+        small = small[((small >= grid.bounds[:2]) & (small <= grid.bounds[2:])).all(axis=1)]
+        barriers.warn_of_unsampled(np.vstack([probed, self._places_at(small).bands[0]]), "the map")
+
+    @cached_property
+    def barrier_lines(self) -> np.ndarray | None:
+        """Segments in the grid's CRS."""
+        barriers, (left, _, right, _) = self.samples.barriers, self.grid.bounds
+        return barriers.lines(self.grid.crs, (left + right) / 2) if barriers else None
+
+    @property
+    def band_count(self) -> int:
+        return max(1, len(self.options.elevation))
+
+    def band_names(self, title: str) -> list[str]:
+        return [f"{title} at elevation {level:g}" for level in self.options.elevation] or [title]
+
+    def describe(self) -> None:
+        grid = self.grid
+        inform(
+            f"Grid: {grid.columns:,} x {grid.rows:,} cells of size {grid.cell_width:g}, in "
+            f"{crs_name(grid.crs)}."
+        )
+
+    def _check_slices(self) -> None:
+        if self.samples.z and not self.options.elevation:
+            low, high = (
+                np.percentile(self.samples.plain.points[:, 2], [0, 100]) / self.samples.z_scale
+            )
+            raise GeoGPError(
+                f"A 3-D model is mapped at chosen elevations. Give one or more from {low:g} to "
+                f"{high:g}."
+            )
+        if len(self.options.dimension_value) != len(self.options.dimension):
+            raise GeoGPError(
+                "A map needs one dimension_value for each extra input "
+                f"({', '.join(self.options.dimension) or 'none'}), but "
+                f"{len(self.options.dimension_value)} are given."
+            )
+        inputs = self.samples.plain.points[:, self.samples.axes.spatial :].T
+        for name, value, own in zip(self.options.dimension, self.options.dimension_value, inputs):
+            check_slice(name, value, self.samples.layer, own)
+
+    def _matched(self) -> Grid:
+        if self.options.extent or self.options.cell_size or self.options.target_crs is not None:
+            raise GeoGPError(
+                "The raster to match sets the CRS, extent and cell size. Omit those, or the raster."
+            )
+        raster = Raster(self.options.match)
+        self.space.note_crs(raster.name, raster.crs)
+        return replace(raster.grid(), crs=raster.crs or self.space.source)
+
+    def _laid_out(self, wanted_cells: float) -> Grid:
+        options, crs = self.options, self.space.default_output
+        if options.target_crs is not None:
+            if self.space.source is None:
+                raise GeoGPError(
+                    "The samples have no CRS to transform from. Give their CRS, or omit the "
+                    "output CRS."
+                )
+            crs = to_wkt(options.target_crs)
+        if options.extent:
+            bounds = self._given_extent(crs)
+        elif options.mask is not None:
+            bounds = bounds_of(self.areas[0].outline(crs), is_geographic(crs))
+        else:
+            bounds = self._around_samples(crs)
+        cell = options.cell_size or automatic_cell_size(bounds, wanted_cells)
+        is_exact = bool(options.extent) and bounds == options.extent
+        return Grid.over(bounds, cell, crs, snap=not is_exact and bounds.sides[0] != 360)
+
+    def _given_extent(self, crs: str | None) -> Bounds:
+        extent = self.options.extent
+        if len(extent) != 4 or extent[0] >= extent[2] or extent[1] >= extent[3]:
+            raise GeoGPError(
+                "The extent must be XMIN YMIN XMAX YMAX, each minimum below its maximum."
+            )
+        own = crs if self.options.extent_crs is None else to_wkt(self.options.extent_crs)
+        if same_crs(own, crs) or self.space.source is None:
+            return Bounds(*extent)
+        return bounds_of(
+            self.space.convert(Bounds(*extent).outline(), own, crs), is_geographic(crs)
+        )
+
+    @property
+    def _around(self) -> np.ndarray:
+        return self.samples.xy if self._shared is None else self._shared
+
+    def _around_samples(self, crs: str | None) -> Bounds:
+        bounds = bounds_of(self.space.convert(self._around, None, crs), is_geographic(crs))
+        width, height = bounds.sides
+        if not (width or height):
+            raise GeoGPError(
+                "All samples lie under one point of the map. Give an extent, or predict at points."
+            )
+        # Samples on a line still get a map with some breadth.
+        east, north = (max(0.0, max(width, height) / 20 - side) / 2 for side in (width, height))
+        left, bottom, right, top = (
+            bounds.left - east,
+            bounds.bottom - north,
+            bounds.right + east,
+            bounds.top + north,
+        )
+        if self.options.mask_distance and not self.space.on_sphere:
+            ground = self.space.convert(self._around, None, self.space.working)
+            low, high = ground.min(axis=0), ground.max(axis=0)
+            reach = Bounds(
+                *(low - self.options.mask_distance), *(high + self.options.mask_distance)
+            )
+            return bounds_of(
+                self.space.convert(reach.outline(), self.space.working, crs), is_geographic(crs)
+            )
+        # A sample exactly on the right or bottom edge would belong to the next cell.
+        nudge = 0.0 if width == 360 else 1e-5 * max(width, height)
+        return Bounds(left, bottom - nudge, right + nudge, top)
+
+    def _check_overlap(self) -> None:
+        if self.options.mask is not None and (
+            self.options.extent or self.options.match is not None
+        ):
+            mask = bounds_of(self.areas[0].outline(self.grid.crs))
+            if not is_geographic(self.grid.crs) and _gap(mask, self.grid.bounds) > 0:
+                raise self.nothing_inside()
+        if not is_geographic(self.grid.crs):
+            around = self._around
+            some = around[:: 1 + len(around) // 10_000]
+            samples = bounds_of(self.space.convert(some, None, self.grid.crs))
+            # A typed extent may mean to extrapolate; a mask that lies apart is the wrong one.
+            allowed = 10.0 if self.options.extent else 0.25
+            if _gap(samples, self.grid.bounds) > allowed * max(samples.sides):
+                raise GeoGPError(
+                    "The grid does not overlap the samples, and lies far from them. Check the "
+                    "extent and the mask, and their CRSs; the grid is in "
+                    f"{crs_name(self.grid.crs)}."
+                )
+            if _gap(samples, self.grid.bounds) > 0:
+                warn(
+                    "The grid lies outside the samples' extent, so the whole map is extrapolation."
+                )
+
+    @staticmethod
+    def nothing_inside() -> GeoGPError:
+        return GeoGPError(
+            "No cell can be predicted: the masks, covariates or search radius do not overlap the "
+            "grid. Check their extents and CRSs, or choose a smaller cell size."
+        )
+
+    def places(self, window: Window) -> CellInputs:
+        return self._places_at(self.grid.centres(window))
+
+    def parts(self, window: Window) -> Iterator[CellInputs]:
+        """As `places`, in strips that bound the memory for many covariates. None is empty."""
+        most = _MOST_COVARIATE_VALUES // max(1, len(self.samples.covariates.names))
+        height = max(1, most // window.width)
+        for row in range(0, window.height, height):
+            strip = window._replace(row=window.row + row, height=min(height, window.height - row))
+            found = self.places(strip)
+            if len(found.inside):
+                yield found._replace(inside=found.inside + row * window.width)
+
+    @cached_property
+    def _probed(self) -> CellInputs:
+        (left, bottom, _, _), sides = self.grid.bounds, self.grid.bounds.sides
+        shares = np.arange(1, _PROBES + 1)[:, None] * _EVEN_STEPS % 1
+        return self._places_at([left, bottom] + shares * sides)
+
+    def _probe_rows(self) -> slice:
+        few = int((self._probed.inside < _PROBES // 20).sum())
+        return slice(few if few >= _PROBES // 100 else None)  # a mask may leave too few of them
+
+    def probes(self) -> np.ndarray:
+        """The inputs of some places that are spread evenly over the map, in all its bands."""
+        return np.vstack([own[self._probe_rows()] for own in self._probed.bands])
+
+    def filled_share(self) -> float:
+        """Of the grid's cells, roughly how many count."""
+        return len(self._probed.inside) / _PROBES
+
+    def probed_covariates(self) -> np.ndarray:
+        return np.tile(self._probed.covariates[self._probe_rows()], (self.band_count, 1))
+
+    def frame(self) -> Frame:
+        """With the ground length of a step east, at the map's centre."""
+        grid, (left, bottom, right, top) = self.grid, self.grid.bounds
+        steps = np.array(
+            [[(left + right) / 2 + n * grid.cell_width, (bottom + top) / 2] for n in (0, 1)]
+        )
+        length = float(np.linalg.norm(np.diff(self.space.project(steps, grid.crs), axis=0)))
+        return Frame(grid, length / grid.cell_width, self.space.unit or "units")
+
+    def remark_on_range(self) -> Outside | None:
+        """How much of the map is outside the sampled covariates, if there are any."""
+        samples = self.samples
+        return samples.covariates.remark_on_range(samples.data, self._probed.covariates, "the map")
+
+    def _places_at(self, xy: np.ndarray) -> CellInputs:
+        crs, options = self.grid.crs, self.options
+        inside = np.arange(len(xy))
+        for area in self.areas:
+            inside = inside[area.contains(xy[inside], crs)]
+        if self.land:
+            inside = inside[~self.land.contains(xy[inside], crs)]
+        xy = xy[inside] if len(inside) < len(xy) else xy
+        ground, covariates = (
+            self.space.project(xy, crs),
+            self.samples.covariates.at(Spots(xy, crs, block=options.block)),
+        )
+        usable = np.isfinite(ground[:, 0]) & np.isfinite(covariates).all(axis=1)
+        if self._tree is not None:
+            gaps = self._tree.query(ground[usable], distance_upper_bound=options.mask_distance)[0]
+            usable[usable] = np.isfinite(gaps)
+        if not usable.all():
+            inside, ground, covariates = inside[usable], ground[usable], covariates[usable]
+        levels = [[level * self.samples.z_scale] for level in options.elevation] or [[]]
+        embedded = self.samples.embedded(ground)[:, ground.shape[1] :]
+        bands = [
+            np.hstack([ground, np.tile([*z, *options.dimension_value], (len(ground), 1)), embedded])
+            for z in levels
+        ]
+        return CellInputs(inside, bands, covariates)
+
+
+def _gap(first: Bounds, second: Bounds) -> float:
+    """Positive if the boxes are apart."""
+    return max(
+        first.left - second.right,
+        second.left - first.right,
+        first.bottom - second.top,
+        second.bottom - first.top,
+    )

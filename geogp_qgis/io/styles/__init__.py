@@ -1,0 +1,1 @@
+"""QGIS's styles for the outputs."""

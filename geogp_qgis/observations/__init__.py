@@ -1,0 +1,1 @@
+"""What is known of a field: its samples, where they lie, and how they were measured."""

@@ -1,0 +1,194 @@
+"""Samples as plain arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..covariance.survey import Axes
+from ..engines.places import first_rows, number_places
+from ..errors import NothingToMap
+from ..runtime import limits
+from ..runtime.job import warn
+from .classes import indicators
+from .spatial_outliers import NONE, SpatialOutliers, find_spatial_outliers
+
+_MOST_NAMED = 10
+_MOST_REGRESSORS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Where `censored` is true, the value is a limit that the sample fell below; or rose above,
+    where `over_range` is true too. `errors` are the known sds of the measurements.
+
+    The user knows each sample as the `noun` with its entry in `numbers`, or else by its index.
+
+    The last covariates are classes, one for each entry of `levels`. They hold positions among those
+    names, and at other places the next number for a class that has no samples.
+
+    With embedded columns, `guides` are other places that have them: see `engines/sides.py`.
+    """
+
+    points: np.ndarray
+    values: np.ndarray
+    axes: Axes
+    censored: np.ndarray
+    covariates: np.ndarray
+    name: str = "y"
+    unit: str | None = None
+    covariate_names: tuple[str, ...] = ()
+    secondary: tuple[Observations, ...] = field(default=())
+    over_range: np.ndarray | None = None
+    errors: np.ndarray | None = None
+    numbers: np.ndarray | None = None
+    noun: str = "index"
+    levels: tuple[tuple[str, ...], ...] = ()
+    value_unit: str = ""
+    guides: np.ndarray | None = None
+    is_circular: bool = False  # whether the values are directions, numbered round their mean
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @classmethod
+    def plain(cls, points: np.ndarray, values: np.ndarray, axes: Axes) -> Observations:
+        return cls(points, values, axes, np.zeros(len(values), bool), np.empty((len(values), 0)))
+
+    def take(self, rows: np.ndarray) -> Observations:
+        taken: dict[str, Any] = {name: array[rows] for name, array in self.arrays.items()}
+        numbers = np.arange(len(self)) if self.numbers is None else self.numbers
+        return replace(self, numbers=numbers[rows], **taken)
+
+    def number(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self.numbers is None else self.numbers[rows]
+
+    def named(self, rows: np.ndarray, remarks: Sequence[str] = ()) -> str:
+        """The first few of these samples with their values, for a message."""
+        some = rows[:_MOST_NAMED]
+        values = self.values[some] % 360 if self.is_circular else self.values[some]
+        each = zip(self.number(some), values, [*remarks, *[""] * len(some)])
+        listed = ", ".join(f"{self.noun} {n} ({value:.8g}{remark})" for n, value, remark in each)
+        return listed + (f", and {len(rows) - len(some):,} more" if len(rows) > len(some) else "")
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that it says of each sample."""
+        names = ("points", "values", "censored", "covariates", "over_range", "errors")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def without_barriers(self) -> Observations:
+        return replace(
+            self,
+            points=self.points[:, : len(self.axes.names)],
+            axes=replace(self.axes, barriers=None, embedded=0),
+            secondary=tuple(own.without_barriers() for own in self.secondary),
+            guides=None,
+        )
+
+    @property
+    def sides(self) -> np.ndarray:
+        """-1 where the truth is below the value, 1 where it is above, and else 0."""
+        sides = -self.censored.astype(np.int8)
+        return sides if self.over_range is None else np.where(self.over_range, 1, sides)
+
+    @property
+    def number_count(self) -> int:
+        """Of the covariates that are not classes."""
+        return self.covariates.shape[1] - len(self.levels)
+
+    def without_covariates(self) -> Observations:
+        return replace(
+            self,
+            covariates=self.covariates[:, :0],
+            covariate_names=(),
+            levels=(),
+            secondary=tuple(own.without_covariates() for own in self.secondary),
+        )
+
+    def regressors(self) -> np.ndarray:
+        """For a rough regression: the covariates, or of too many those that follow the values."""
+        numbers, codes = np.hsplit(self.covariates, [self.number_count])
+        classes = (indicators(own, len(names)).T for own, names in zip(codes.T, self.levels))
+        columns = np.hstack([numbers, *classes])
+        columns = columns[:, np.ptp(columns, axis=0) > 0]
+        columns = (columns - columns.mean(axis=0)) / columns.std(axis=0)
+        if columns.shape[1] < min(len(self) // 4, _MOST_REGRESSORS):
+            return columns
+        ranks = np.argsort(np.argsort(self.values, kind="stable"))
+        return columns[
+            :, np.argsort(-np.abs(ranks @ columns))[: min(len(self) // 12, _MOST_REGRESSORS)]
+        ]
+
+    @cached_property
+    def spatial_outliers(self) -> SpatialOutliers:
+        if self.is_circular:  # none is far enough from any other
+            return NONE
+        spreads, spatial = np.ptp(self.points, axis=0), self.axes.spatial
+        spreads[:spatial] = spreads[len(self.axes.names) :] = spreads[:spatial].max(initial=0.0)
+        scaled = self.points / np.where(spreads > 0, spreads, 1.0)
+        parts = self.points[:, -1] if self.axes.embedded else None
+        return find_spatial_outliers(scaled, self.values, self.regressors, ~self.censored, parts)
+
+    def warn_of_outliers(self, data_rows: np.ndarray | None = None) -> None:
+        """`data_rows` are their numbers without a table's header, as QGIS counts them."""
+        rows, usual = self.spatial_outliers
+        if len(rows):
+            remarks = [f", among values near {value:.3g}" for value in usual[:_MOST_NAMED]]
+            if data_rows is not None and (data_rows != self.number(rows)).any():
+                remarks = [f"{own}; data row {row}" for own, row in zip(remarks, data_rows)]
+            warn(
+                f"Suspect values of '{self.name}', far from all their neighbours (spatial "
+                f"outliers): {self.named(rows, remarks)}. Check them for a slipped decimal point "
+                "or another unit."
+            )
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """A number for each sample, from 0, that is equal for those with equal inputs."""
+        return number_places(self.points)
+
+    def distinct_points(self) -> np.ndarray:
+        """One row for each place."""
+        is_each_its_own = self.places[-1] == len(self) - 1
+        return self.points if is_each_its_own else self.points[first_rows(self.places)]
+
+    def originals(self) -> np.ndarray:
+        """For each sample, the first row that says just the same. Most are their own."""
+        if self.places[-1:].tolist() in ([], [len(self) - 1]):
+            return np.arange(len(self))
+        rows = number_places(np.column_stack(list({**self.arrays, "points": self.places}.values())))
+        return np.unique(rows, return_index=True)[1][rows]
+
+    def without_copies(self) -> tuple[Observations, np.ndarray]:
+        """Also each row's number among those kept. A copy would pass for an errorless repeat."""
+        originals = self.originals()
+        kept = np.flatnonzero(originals == np.arange(len(self)))
+        if len(kept) == len(self):
+            return self, kept
+        warn(
+            f"{len(self) - len(kept):,} samples of '{self.name}' are exact copies of another, with "
+            "the same place and value. Each is counted once."
+        )
+        return self.take(kept), np.searchsorted(kept, originals)
+
+    def check(self) -> None:
+        """Refuse data from which no model can be learned."""
+        detected = self.values[~self.censored]
+        if not limits.MIN_POINTS <= len(detected) <= limits.MAX_POINTS:
+            raise NothingToMap(
+                f"'{self.name}' has {len(detected):,} usable measured values, and a map needs from "
+                f"{limits.MIN_POINTS} to {limits.MAX_POINTS:,}. Check the field, any selection or "
+                "filter, and the missing values."
+            )
+        if np.ptp(detected) == 0:
+            raise NothingToMap(
+                f"All values of '{self.name}' are equal ({detected[0]:g}), so there is nothing to "
+                "map. Choose another field."
+            )
+        if (self.points == self.points[0]).all():
+            raise NothingToMap("All samples lie at one place. Check the coordinates.")

@@ -1,0 +1,153 @@
+"""Predictive distributions: a mixture of normals, taken back through a transform."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ..observations.transforms import Transform
+
+
+def even_scores(count: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """Probabilities and weights for an average over all levels, that resolve the tails."""
+    scores = np.linspace(-reach, reach, count)
+    weights = np.exp(-0.5 * scores**2)
+    return special.ndtr(scores), weights / weights.sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """`means` and `variances` are (components, targets), on the transformed scale.
+
+    The components have `weights`, or equal ones. `inflation` (targets,) multiplies the variance for
+    the error of estimates. That widens the sd, bounds and probabilities, but it is no reason to
+    expect more of an amount, so the mean is taken without it.
+    """
+
+    transform: Transform
+    means: np.ndarray
+    variances: np.ndarray
+    weights: np.ndarray | None = None
+    inflation: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray) -> Distribution:
+        inflation = None if self.inflation is None else self.inflation[rows]
+        arrays = self.means[:, rows], self.variances[:, rows]
+        return Distribution(self.transform, *arrays, self.weights, inflation)
+
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        count = len(self.means)
+        return np.full(count, 1 / count) if self.weights is None else self.weights
+
+    def _average(self, each: np.ndarray) -> np.ndarray:
+        return each[0] if len(each) == 1 else self._shares @ each
+
+    @cached_property
+    def _stretch(self) -> np.ndarray | float:
+        return 1.0 if self.inflation is None else np.sqrt(self.inflation)
+
+    @cached_property
+    def _sds(self) -> np.ndarray:
+        return np.sqrt(self.variances) * self._stretch
+
+    @cached_property
+    def _centres(self) -> np.ndarray:
+        if len(self.means) == 1:
+            return self.means
+        centre = self._average(self.means)
+        return centre + (self.means - centre) * self._stretch
+
+    @cached_property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        means, variances = self.transform.moments(self.means, self.variances)
+        mean = self._average(means)
+        spread = variances if len(means) == 1 else variances + (means - mean) ** 2
+        return mean, np.sqrt(self._average(spread)) * self._stretch
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self._moments[0]
+
+    @property
+    def sd(self) -> np.ndarray:
+        return self._moments[1]
+
+    def _standardised(self, latent: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return (latent - self._centres) / np.maximum(self._sds, 1e-300)
+
+    def _scores(self, values: np.ndarray | float) -> np.ndarray:
+        return self._standardised(self.transform.forward(np.asarray(values, dtype=float)))
+
+    def quantile(self, probability: np.ndarray | float) -> np.ndarray:
+        each = self._centres + special.ndtri(probability) * self._sds
+        if len(each) == 1:
+            return self.transform.inverse(each[0])
+        # The mixture's quantile lies among its components'. Newton steps stay in that bracket.
+        low, high, latent = each.min(axis=0), each.max(axis=0), self._average(each)
+        for _ in range(40):
+            scores = self._standardised(latent).clip(-30, 30)
+            excess = self._average(special.ndtr(scores)) - probability
+            settled = ~(np.abs(excess) > 1e-9 * probability)
+            if settled.all():
+                break
+            low, high = np.where(excess < 0, latent, low), np.where(excess < 0, high, latent)
+            density = self._average(np.exp(-0.5 * scores**2) / np.maximum(self._sds, 1e-100))
+            newton = latent - excess * np.sqrt(2 * np.pi) / (density + 1e-300)
+            step = np.where((newton > low) & (newton < high), newton, (low + high) / 2)
+            latent = np.where(settled, latent, step)
+        return self.transform.inverse(latent)
+
+    def interval(self, confidence: float) -> tuple[np.ndarray, np.ndarray]:
+        return self.quantile((1 - confidence) / 2), self.quantile((1 + confidence) / 2)
+
+    def exceedance(self, threshold: np.ndarray | float) -> np.ndarray:
+        return self._average(special.ndtr(-self._scores(threshold)))
+
+    def shortfall(self, threshold: float) -> np.ndarray:
+        """P(Y < threshold). Mass on the threshold itself is neither below nor above it."""
+        latent = self.transform.forward_from_below(np.asarray(threshold, dtype=float))
+        return self._average(special.ndtr(self._standardised(latent)))
+
+    def log_below(self, limits: np.ndarray) -> np.ndarray:
+        """log P(Y <= limit), accurate far into the tail."""
+        return self._log_average(special.log_ndtr(self._scores(limits)))
+
+    def log_above(self, limits: np.ndarray) -> np.ndarray:
+        """log P(Y >= limit), likewise."""
+        scores = self._standardised(self.transform.forward_from_below(limits))
+        return self._log_average(special.log_ndtr(-scores))
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        """On a limit, it is the log of the mass there."""
+        transform = self.transform
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            each = -0.5 * (self._scores(values) ** 2 + np.log(2 * np.pi * self._sds**2))
+            density = self._log_average(each) + transform.log_slope(values)
+        has_mass = transform.forward_from_below(values) < transform.forward(values)
+        if not has_mass.any():
+            return density
+        return np.where(
+            has_mass, np.minimum(self.log_below(values), self.log_above(values)), density
+        )
+
+    def _log_average(self, logs: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):  # a target may have no prediction
+            return np.logaddexp.reduce(logs + np.log(self._shares)[:, None], axis=0)
+
+    def crps(self, values: np.ndarray) -> np.ndarray:
+        """`values` may have several rows, each with one value for each target."""
+        if self.transform.name == "none" and len(self.means) == 1:
+            z, error = self._standardised(values).clip(-30, 30), values - self.means
+            spread = np.sqrt(2 / np.pi) * np.exp(-0.5 * z * z) - 1 / np.sqrt(np.pi)
+            return (error * (2 * special.ndtr(z) - 1) + self._sds * spread).reshape(values.shape)
+        # Twice the pinball loss, integrated over all levels.
+        total = np.zeros(values.shape)
+        for level, weight in zip(*even_scores(200, 5.0)):
+            miss = values - self.quantile(level)
+            total += 2 * weight * miss * (level - (miss < 0))
+        return total

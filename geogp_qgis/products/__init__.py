@@ -1,0 +1,1 @@
+"""What the commands hand over: maps, series, contours, zones and totals."""

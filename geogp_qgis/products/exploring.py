@@ -1,0 +1,234 @@
+"""Trying models on one set of samples, one after another. The Explorer's window shows the results.
+
+Only an `Exploration` holds pyproj's objects, so all else may pass to another thread.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..covariance.expression import kernel_named
+from ..covariance.kernel import Term
+from ..covariance.noise import Nugget
+from ..errors import GeoGPError
+from ..inference.variogram import Lags, Pairs
+from ..ingest.cells import Cells, suitable_cell_count
+from ..ingest.samples import Samples
+from ..io.styles.raster_styles import ColorScale
+from ..methods import choose_method
+from ..model.model import Model
+from ..model.two_valued import Probit
+from ..options import Options
+from ..posterior.predictor import Predictor
+from ..report.samples import histogram, summary_statistics
+from ..report.verdict import Verdict, judged
+from ..runtime.job import Note, notes, own_notes, stage
+from ..validation.applicability import Applicability
+from ..validation.holdout import Check, quick_check
+from ..validation.scores import Scores
+from . import rasters
+from .destinations import staged
+from .map_colors import shared_scale
+
+_PAIRS, _PREVIEW_CELLS = 300_000, 12_000
+_QUICK_POINTS = 300
+
+
+class Choices(NamedTuple):
+    """`auto` keeps what the automatic model has. `values` replace fitted parameters, by name."""
+
+    transform: str = "auto"
+    kernel: str = "auto"
+    anisotropy: str = "auto"
+    values: tuple[tuple[str, float], ...] = ()
+
+
+class SampleSummary(NamedTuple):
+    """Each of the usable `features`, counted from 0, is one of the `samples`, or a copy of it."""
+
+    name: str
+    unit: str
+    values: np.ndarray
+    features: np.ndarray
+    samples: np.ndarray
+    histogram: tuple[np.ndarray, np.ndarray]
+    statistics: dict[str, float]
+
+
+class Trial(NamedTuple):
+    """`predicted` is NaN for a sample that was not held out.
+
+    `variograms` are one of all directions, or one along and one across the longest range.
+    `surface` is the variogram map, which reaches to `cutoff`. Two values have neither.
+    """
+
+    choices: Choices
+    model: Model
+    scores: Scores
+    verdict: Verdict
+    predicted: np.ndarray
+    is_outlier: np.ndarray
+    variograms: list[Lags]
+    surface: np.ndarray | None
+    cutoff: float
+    notes: tuple[Note, ...]
+
+
+def with_values(model: Model, values: Mapping[str, float]) -> Model:
+    """A typed model is taken as it is, without the fitted one's corrections."""
+    numbers = iter(range(1, 1 + len(model.kernel.structures)))
+
+    def typed(structure: Term) -> Term:
+        prefix = f"{next(numbers)}." * (len(model.kernel.structures) > 1)
+        own = {name: values[prefix + name] for name in structure.values if prefix + name in values}
+        return structure.changed(kernel_named(structure.name)(on=None, **own).values)
+
+    nugget = values.get("nugget", model.nugget)
+    kernel = model.covariance.frozen().kernel.map(typed)
+    if not (nugget >= 0 and nugget + kernel.sill > 0):
+        raise GeoGPError("The model has no variance. Give a partial sill or a nugget above 0.")
+    return replace(
+        model,
+        covariance=replace(model.covariance, kernel=kernel, noise=Nugget(nugget)),
+        variance_inflation=1.0,
+        log_likelihood=None,
+        standard_errors={},
+        local_variance=None,
+        tail=None,
+        bias=0.0,
+        gap_covariance=None,
+        held_out_variance=None,
+    )
+
+
+def main_azimuth(model: Model) -> float | None:
+    """That of the largest structure which has a direction."""
+    directed = [own for own in model.kernel.structures if own.values.get("ratio", 1) < 1]
+    return max(directed, key=lambda own: own.sill).values["azimuth"] % 180 if directed else None
+
+
+def as_chosen(model: Model) -> Choices:
+    return Choices(
+        model.transform.name,
+        " + ".join(own.name for own in model.kernel.structures),
+        "isotropic" if main_azimuth(model) is None else "rotated",
+    )
+
+
+class Exploration:
+    """The trial of `Choices()` is that of the model which `interpolate` would choose."""
+
+    def __init__(self, points: Any, field: str, options: Options) -> None:
+        self._samples = samples = Samples(points, field, options)
+        if samples.barriers:
+            Cells(samples, _PREVIEW_CELLS)  # where the barriers end depends on the map's extent
+        self._data, self._options, self._notes = samples.data, options, notes()
+        rows, values = samples.origins.features, samples.data.values
+        self.survey = SampleSummary(
+            samples.field,
+            samples.data.value_unit,
+            values,
+            samples.layer.number(rows) - 1,
+            samples.origins.samples,
+            histogram(values),
+            summary_statistics(values),
+        )
+        self._method = choose_method(options, samples.data, suitable_cell_count(len(values)))
+        self._fits: dict[Choices, tuple[Model, tuple[Note, ...]]] = {}
+        self._pairs: tuple[Any, Pairs] | None = None
+        self._latest: tuple[Trial, Predictor] | None = None
+
+    def _fit(self, choices: Choices) -> Model:
+        if choices == Choices():
+            return self._method.fit(self._data, self._options)
+        automatic = self._fitted(Choices())[0]
+        usual = as_chosen(automatic)
+        options = replace(
+            self._options,
+            transform=choices.transform,
+            kernel=usual.kernel if choices.kernel == "auto" else choices.kernel,
+            anisotropy=usual.anisotropy if choices.anisotropy == "auto" else choices.anisotropy,
+        )
+        # The approximate likelihood gives nearly the same parameters, in a fraction of the time.
+        quick = choose_method(replace(options, method="vecchia"), self._data, 0)
+        method = self._method if len(self._data) <= _QUICK_POINTS else quick
+        transform = automatic.transform if choices.transform == "auto" else None
+        return method.fit(self._data, options, transform)
+
+    def _fitted(self, choices: Choices) -> tuple[Model, tuple[Note, ...]]:
+        if choices not in self._fits:
+            with own_notes(earlier=self._notes):
+                self._fits[choices] = self._fit(choices), notes()
+        return self._fits[choices]
+
+    def _variograms(self, predictor: Predictor) -> tuple[list[Lags], np.ndarray | None, float]:
+        model = predictor.model
+        if self._pairs is None or self._pairs[0] is not model.transform:
+            data = self._data
+            pairs = Pairs(
+                data.points, predictor.residuals(), most=_PAIRS, embedded=data.axes.embedded
+            )
+            self._pairs = model.transform, pairs
+        pairs, azimuth = self._pairs[1], main_azimuth(model)
+        if isinstance(model.transform, Probit):
+            return [], None, pairs.cutoff
+        variograms = (
+            [pairs.omnidirectional()]
+            if azimuth is None
+            else [pairs.along(round(own) % 180) for own in (azimuth, azimuth + 90)]
+        )
+        return variograms, None if model.axes.on_sphere else pairs.surface(), pairs.cutoff
+
+    def trial(self, choices: Choices) -> Trial:
+        """Scored as the report of a map with this model would score it."""
+        return self._tried(choices)[0]
+
+    def _tried(self, choices: Choices) -> tuple[Trial, Predictor]:
+        if self._latest and self._latest[0].choices == choices:
+            return self._latest
+        with stage(0.0, 0.7, "Fitting"):
+            model, said = self._fitted(choices._replace(values=()))
+        if choices.values:
+            model, said = with_values(model, dict(choices.values)), self._notes
+        with own_notes(earlier=said), stage(0.7, 1.0, "Checking"):
+            is_automatic = choices == Choices()
+            predictor = Predictor(
+                model, self._data, self._options, self._method, True, is_automatic
+            )
+            check = replace(Check.of(predictor, self._options.confidence), scores_jointly=False)
+            outcome, how = quick_check(check, predictor)
+            residuals, count = outcome.residuals, len(self._data)
+            means, outliers = np.full(count, np.nan), np.zeros(count, dtype=bool)
+            means[residuals.rows], outliers[residuals.rows] = residuals.mean, residuals.outliers
+            trial = Trial(
+                choices,
+                model,
+                outcome.scores,
+                judged(outcome, self._data, how),
+                means,
+                outliers,
+                *self._variograms(predictor),
+                notes(),
+            )
+        self._latest = trial, predictor
+        return self._latest
+
+    def preview(self, choices: Choices, file: Path) -> ColorScale:
+        """Write a coarse map of the mean, with the unsupported cells empty."""
+        predictor, cells = self._tried(choices)[1], Cells(self._samples, _PREVIEW_CELLS)
+        inside, (points,), covariates = cells.places(cells.grid.whole)
+        if not len(inside):
+            raise cells.nothing_inside()
+        mean, is_held = Applicability(predictor).means(points, covariates)
+        scale = shared_scale({"mean": mean[is_held]}, self._data.values)
+        with staged({"mean": file}, {"mean": "mean.tif"}, self.survey.name, []) as (files, staging):
+            layers, bands = {"mean": mean[None, is_held]}, {"mean": [self.survey.name]}
+            rasters.write_whole(
+                cells.grid, inside[is_held], layers, float, bands, {"mean": scale}, files, staging
+            )
+        return scale

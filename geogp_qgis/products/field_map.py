@@ -1,0 +1,81 @@
+"""A field's mean in memory, and its averages over zones."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..ingest.cells import Cells
+from ..report.page import percentage
+from ..report.verdict import judged
+from ..runtime.job import Note, details_last, inform, muted, stage, warn
+from ..validation.applicability import Applicability
+from ..validation.holdout import Check, quick_check
+from .extremes import warn_if_beyond_samples
+from .modelling import prepare
+from .zoning import interval_of
+
+_DRAWN_CELLS, _FEWEST_DRAWN_CELLS = 2000, 150  # in all, and for a zone
+_DRAWS, _FEWER_DRAWS, _MANY_SAMPLES = 400, 100, 20_000
+_WORTH_A_WARNING = 0.1  # as a share of unsupported cells
+
+
+class FieldMap:
+    """One field's `mean`, for each cell of the grid."""
+
+    def __init__(self, cells: Cells, has_others: bool) -> None:
+        data, grid, options = cells.samples.data, cells.grid, cells.options
+        self._confidence = options.confidence
+        self.name, self.spread = data.name, float(data.values.std())
+        self._inside, (self._points,), self._covariates = cells.places(grid.whole)
+        if not len(self._inside):
+            raise cells.nothing_inside()
+        with details_last() as first, stage(0.0, 0.6):
+            self.predictor = prepare(data, options, grid.cells, True, "The interval of a zone")
+            check, how = quick_check(Check.of(self.predictor, options.confidence), self.predictor)
+            verdict = judged(check, self.predictor.data, how)
+            said = f"{self.name}: " * has_others + verdict.in_brief
+            first.append(Note(said, is_warning=not verdict.is_sound))
+        cells.remark_on_range()
+        self.mean = np.full(grid.cells, np.nan)
+        with stage(0.6, 1.0, "Predicting"):
+            self._predict()
+
+    def _predict(self) -> None:
+        self.mean[self._inside], held = Applicability(self.predictor).means(
+            self._points, self._covariates
+        )
+        warn_if_beyond_samples(self.mean, self.predictor.data)
+        if share := 1 - held.mean():
+            (warn if share > _WORTH_A_WARNING else inform)(
+                f"{percentage(share)} of the area is not supported by the samples of "
+                f"'{self.name}', so the zones are a guess there."
+            )
+
+    def summary(self, members: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
+        """(3, zones): each zone's average and its bounds. `members` are numbers of cells.
+
+        The bounds come from joint draws at some of the cells, as departures from their mean.
+        """
+        most = max(_DRAWN_CELLS // len(members), _FEWEST_DRAWN_CELLS)
+        rng = np.random.default_rng(self.predictor.options.seed)
+        shares = (np.arange(most) + rng.random((len(members), most))) / most
+        some = [
+            cells if len(cells) <= most else cells[(own * len(cells)).astype(int)]
+            for cells, own in zip(members, shares)
+        ]
+        rows = np.searchsorted(self._inside, np.concatenate(some))
+        count = _DRAWS if len(self.predictor.data) <= _MANY_SAMPLES else _FEWER_DRAWS
+        with muted():
+            drawn = self.predictor.draw(
+                self._points[rows], self._covariates[rows], count, of_surface=True
+            )
+        parts = np.split(drawn, np.cumsum([len(own) for own in some])[:-1], axis=1)
+        figures = []
+        for cells, chosen, draws in zip(members, some, parts):
+            mean = np.average(self.mean[cells], weights=weights[cells])
+            errors = np.average(draws - self.mean[chosen], axis=1, weights=weights[chosen])
+            bounds = (mean + interval_of(errors, self._confidence)).clip(
+                *self.predictor.model.limits
+            )
+            figures.append([mean, *bounds])
+        return np.transpose(figures)

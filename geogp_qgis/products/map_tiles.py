@@ -1,0 +1,78 @@
+"""The values of a map's tile. Only finding its places needs the user's layers and files."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engines.inverse_distance import InverseDistanceEngine
+from ..geo.grid import Window
+from ..ingest.cells import Cells
+from ..options import Options
+from ..posterior.predictor import Predictor
+from ..runtime.cluster import Shared
+from ..validation.applicability import Applicability
+from . import summaries
+from .rasters import Layers
+
+LOCAL = {f"local_{name}": name for name in ("range", "partial_sill", "nugget")}
+UNSUPPORTED = "unsupported"
+_SUMMARY_OPTIONS = ("confidence", "threshold", "below", "mask_unsupported")
+
+
+@dataclass(frozen=True)
+class _Mapper:
+    predictor: Predictor
+    applicability: Applicability
+    reference: InverseDistanceEngine | None
+    options: Options
+    names: list[str]
+    dtype: type
+
+    def values(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        """A row for each name."""
+        predicted, normals = self.predictor.predict_tile(
+            points, covariates, rounded=self.dtype is np.float32
+        )
+        values = summaries.summaries(
+            predicted, self.options, self.names, self.predictor.data.is_circular
+        )
+        values.update({n: normals.local[key] for n, key in LOCAL.items() if n in self.names})
+        if self.reference:
+            values["reference"] = self.reference.surface(points)
+        is_held = self.applicability.holds(points, covariates, normals)
+        values[UNSUPPORTED] = np.where(np.isnan(values["mean"]), np.nan, ~is_held)
+        with np.errstate(over="ignore"):
+            rows: np.ndarray = np.array([values[name] for name in self.names], self.dtype)
+        if self.options.mask_unsupported:
+            rows[np.ix_(np.array(self.names) != UNSUPPORTED, ~is_held)] = np.nan
+        return rows
+
+
+class Tiles:
+    """Call it with a window."""
+
+    def __init__(
+        self,
+        cells: Cells,
+        predictor: Predictor,
+        applicability: Applicability,
+        names: list[str],
+        dtype: type,
+    ) -> None:
+        data, reference = predictor.data, None
+        if "reference" in names:
+            reference = InverseDistanceEngine.of(data.points, data.values, data.axes.embedded > 0)
+        options = Options(**{name: getattr(cells.options, name) for name in _SUMMARY_OPTIONS})
+        self._cells, self._names, self._dtype = cells, names, dtype
+        self._mapper = Shared(_Mapper(predictor, applicability, reference, options, names, dtype))
+
+    def __call__(self, window: Window) -> Layers:
+        shape = len(self._names), self._cells.band_count, window.height * window.width
+        layers: np.ndarray = np.full(shape, np.nan, self._dtype)
+        for inside, bands, covariates in self._cells.parts(window):
+            where = slice(None) if len(inside) == shape[2] else inside
+            for band, points in enumerate(bands):
+                layers[:, band, where] = self._mapper.dispatch(_Mapper.values, points, covariates)
+        return dict(zip(self._names, layers))

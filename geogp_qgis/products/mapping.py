@@ -1,0 +1,346 @@
+"""One map: its rasters, their colours, its model and its report."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import GeoGPError
+from ..ingest.cells import Cells
+from ..ingest.exceedances import concern, exceedances_in_words
+from ..io.files.address import PathLike
+from ..io.files.geopackage import tables
+from ..io.files.outputs import Input, Outputs, description
+from ..io.files.staging import Staging
+from ..io.styles.raster_styles import UNSUPPORTED_STYLE, ColorScale, Style
+from ..io.styles.vector_styles import VectorStyle
+from ..io.writing.raster_output import check_format, storage_type
+from ..io.writing.tile_store import TileStore
+from ..model.model import Model
+from ..options import Options, model_options
+from ..posterior.predictor import Predictor
+from ..report.barriers import in_words
+from ..report.covariates import CovariateSummary
+from ..report.interpolation import MAX_SHOWN_SAMPLES, InterpolationReport, MapReport, Picture
+from ..report.page import percentage
+from ..report.verdict import judged
+from ..runtime.job import Note, details_last, inform, muted, notes, stage, warn
+from ..validation.applicability import Applicability
+from ..validation.gains import covariate_gain, without_barriers
+from ..validation.gaps import gap_check, tell_of_gaps
+from ..validation.holdout import Check, name_outliers, quick_check
+from ..validation.scores import Scores
+from . import rasters, summaries
+from .cleared_ground import ClearedGround
+from .deliverables import CLASSES, Deliverables, contour_steps, shape_files
+from .destinations import Out, is_package, output_files
+from .extremes import remark_on_extremes
+from .map_colors import color_scales
+from .map_tiles import LOCAL, UNSUPPORTED, Tiles
+from .modelling import prepare
+
+_TRACED = ("contours", "bands", CLASSES)
+
+
+@dataclass(frozen=True)
+class Interpolation:
+    """`files` maps `mean`, `sd`, `report` and so on to paths. `scores` come with the report.
+
+    So do `gap_scores`, where most cells are far from the samples: they are for such distances.
+    And so do the `covariates` and `scores_without_barriers`, if there are any. `unsupported` is
+    the share of the cells that the samples do not support, and `areas` has the hectares of a
+    threshold's classes.
+    """
+
+    files: Outputs
+    model: Model
+    method: str
+    scores: Scores | None
+    notes: tuple[Note, ...]
+    titles: dict[str, str]
+    color_scales: dict[str, ColorScale]
+    gap_scores: Scores | None = None
+    covariates: CovariateSummary | None = None
+    unsupported: float = 0.0
+    areas: dict[str, float] | None = None
+    other_styles: dict[str, Style | VectorStyle] = dataclasses.field(default_factory=dict)
+    scores_without_barriers: Scores | None = None
+
+
+def _titles(subject: str, options: Options) -> dict[str, str]:
+    titles = summaries.titles(options)
+    if options.reference:
+        titles["reference"] = "inverse-distance reference"
+    if options.local_rasters:
+        titles.update({name: name.replace("_", " ") for name in LOCAL})
+    if not options.mask_unsupported:
+        titles[UNSUPPORTED] = "unsupported cells"
+    return {name: f"{subject} {title}" for name, title in titles.items()}
+
+
+def _fingerprint(cells: Cells, predictor: Predictor, names: list[str]) -> str:
+    """Of everything that a tile's values depend on."""
+    options, data = cells.options, predictor.data
+    settings = [
+        predictor.model.as_text(),
+        cells.grid,
+        names,
+        replace(model_options(options), threads=None),
+    ]
+    settings += [options.confidence, options.threshold, options.elevation, options.dimension_value]
+    settings += [
+        options.below,
+        options.mask_unsupported,
+        options.missing,
+        options.mask_distance,
+        cells.space.operations,
+        [area.shape.wkb for area in cells.areas],
+    ]
+    settings += cells.samples.covariates.identity()
+    settings += [cells.land.shape.wkb] if cells.land else []
+    digest = hashlib.sha256(repr(settings).encode())
+    for variable in (data, *data.secondary):
+        for array in variable.arrays.values():
+            digest.update(array.tobytes())
+    if data.guides is not None:
+        digest.update(data.guides.tobytes())
+    return digest.hexdigest()
+
+
+def _predict_grid(
+    store: TileStore,
+    cells: Cells,
+    predictor: Predictor,
+    applicability: Applicability,
+    names: list[str],
+) -> float:
+    """Gives the share of the cells that are not supported."""
+    rasters.fill(store, Tiles(cells, predictor, applicability, names, store.dtype.type))
+    shares = list(
+        filter(None, (store.statistics(UNSUPPORTED, band) for band in range(store.bands)))
+    )
+    if not shares:
+        raise cells.nothing_inside()
+    if store.extremes("mean")[0] == np.inf:
+        raise GeoGPError(
+            "The samples support no cell of this map. Check its extent, or omit mask_unsupported."
+        )
+    remark_on_extremes(store, names, predictor)
+    weights = [own["VALID_PERCENT"] for own in shares]
+    return float(np.average([own["MEAN"] for own in shares], weights=weights))
+
+
+def _support_in_words(share: float, options: Options) -> list[str]:
+    if not share:
+        return []
+    fate = (
+        "It is left empty."
+        if options.mask_unsupported
+        else "It is greyed out, and sets no colours. The option mask_unsupported empties it."
+    )
+    return [f"{percentage(share)} of the map is not supported by the samples. {fate}"]
+
+
+class Draft:
+    """A map whose rasters are written. Its styles and report wait for `finish`.
+
+    `subject` names what is mapped. `scales` are the colours that would suit this map alone.
+    """
+
+    def __init__(self, cells: Cells, subject: str, files: Outputs, staging: Staging) -> None:
+        self.cells, self.subject, self.files, self.staging = cells, subject, files, staging
+        data, options = cells.samples.data, cells.options
+        self.titles, dtype = _titles(subject, options), self._storage_type()
+        needed = {"mean", "sd", *files, *["exceedance"] * (options.threshold is not None)}
+        shown = [name for name in self.titles if name in needed and name != UNSUPPORTED]
+        names = [*shown, UNSUPPORTED]
+        cells.describe()
+        for name in self.titles.keys() & files.keys():
+            check_format(files[name], cells.band_count, dtype)
+        if options.contours:  # to refuse too many before any work
+            low, high = np.quantile(data.values, [0.05, 0.95])
+            contour_steps(low, high, options.contours)
+        # Progress is shared out by rough costs: a sample takes as long as thirty cells.
+        work = 30 * len(data) * (options.model is None) + 20_000
+        fitted = 0.1 + 0.75 * work / (work + cells.grid.cells * cells.band_count)
+        self.scores: Scores | None = None
+        self.gap_scores: Scores | None = None
+        self._unbarred: Scores | None = None
+        self.covariates: CovariateSummary | None = None
+        self._report: MapReport | None = None
+        fingerprint, first = self._fit(names, fitted), next(iter(files.destinations.values()))
+        with rasters.tile_store(
+            first, cells.grid, cells.band_count, len(names), dtype, fingerprint, options.resume
+        ) as store:
+            with stage(fitted, 0.85, "Predicting"):
+                self.unsupported = self._predict(store, names)
+            self.previews = {name: store.preview(name, store.bands // 2) for name in shown}
+            self.outside = store.preview(UNSUPPORTED, store.bands // 2)
+            self.scales = self._colors(store)
+            with stage(0.85, 1.0, "Writing"):
+                guard = self._guard(store)
+                self._shapes = Deliverables(store, cells, subject, files, guard)
+                self._findings = [
+                    *exceedances_in_words(data, options),
+                    *(self._guarded(guard) if guard else ()),
+                ]
+                bands = {name: cells.band_names(title) for name, title in self.titles.items()}
+                rasters.publish(store, bands, files, staging, is_circular=data.is_circular)
+        self._findings += self._shapes.areas_in_words()
+        self._findings += _support_in_words(self.unsupported, options)
+        for line in self._findings:
+            inform(line)
+        vars(self).pop("_fitted", None)  # a series holds every draft until its last is made
+
+    def _storage_type(self) -> type:
+        return storage_type(self.cells.samples.data.values)
+
+    def _fit(self, names: list[str], progress: float) -> str:
+        """Gives the fingerprint of the tiles."""
+        cells, files = self.cells, self.files
+        with details_last() as verdict:
+            with stage(0.0, progress - 0.1):
+                targets = cells.grid.cells * cells.band_count
+                predictor = prepare(cells.samples.data, cells.options, targets, for_raster=True)
+            with stage(progress - 0.1, progress, "Checking"):
+                verdict += self._check(predictor, "report" in files)
+                # Not before: the check has the peak of the memory.
+                self._fitted = predictor, Applicability(predictor)
+        self.model, self.method = predictor.model, predictor.method.name
+        for scales in self.model.scales()[: "local_range" in files]:
+            factor = scales["practical_range"] / scales["range"]
+            inform(f"The practical range is {factor:.2g} times the local range.")
+        return _fingerprint(cells, predictor, names)
+
+    def _predict(self, store: TileStore, names: list[str]) -> float:
+        return _predict_grid(store, self.cells, *self._fitted, names)
+
+    def _colors(self, store: TileStore) -> dict[str, ColorScale]:
+        return color_scales(store, self.previews, self.outside, self.cells.samples.data)
+
+    def _guard(self, store: TileStore) -> ClearedGround | None:
+        has_threshold = self.cells.options.threshold is not None
+        return ClearedGround(self.cells, self._fitted[0], store) if has_threshold else None
+
+    def _guarded(self, guard: ClearedGround) -> list[str]:
+        """The classes, if there are any, have been reviewed as they were traced."""
+        for band in () if CLASSES in self.files else range(self.cells.band_count):
+            guard.review(band)
+        if guard.is_disproved and self._report:
+            self._report.caution(f"The map misses samples that are {concern(self.cells.options)}.")
+        return guard.conclude(CLASSES in self.files)
+
+    def _probes(self, predictor: Predictor) -> np.ndarray:
+        """Some of the places that the map will show."""
+        points = self.cells.probes()
+        if not (self.cells.options.mask_unsupported and len(points)):
+            return points
+        with muted():
+            return points[Applicability(predictor).means(points, self.cells.probed_covariates())[1]]
+
+    def _check(self, predictor: Predictor, has_report: bool) -> list[Note]:
+        """Gives the verdict. Gaps are checked even with no report: they may need a warning."""
+        confidence = self.cells.options.confidence
+        outside = self.cells.remark_on_range()
+        with stage(0.0, 0.3):
+            gaps = gap_check(predictor, self._probes(predictor), confidence)
+        if not (gaps or has_report):
+            return []
+        with stage(0.3, 0.6):
+            check, how = quick_check(Check.of(predictor, confidence), predictor)
+        name_outliers(check, predictor.data)
+        if gaps:
+            tell_of_gaps(gaps, check.scores, predictor.data.unit)
+        verdict = judged(check, predictor.data, how, gaps)
+        if has_report:
+            self.scores = check.scores
+            self.gap_scores = gaps.outcome.scores if gaps and gaps.outcome else None
+            self._report = report = InterpolationReport(
+                self.subject, predictor, check, verdict, how, gaps
+            )
+            middle = 0.8 if predictor.data.axes.has_barriers else 0.6
+            if predictor.data.axes.has_barriers:
+                with stage(0.6, middle):
+                    self._unbarred = without_barriers(predictor, check)
+                report.add_barriers(check.scores, self._unbarred)
+                inform(in_words(check.scores, self._unbarred))
+            if outside:
+                with stage(middle, 1.0):
+                    gain = covariate_gain(
+                        predictor, check, how, self.cells.options.model is not None
+                    )
+                self.covariates = report.add_covariates(predictor, gain, outside)
+        return [Note(verdict.in_brief)]
+
+    def picture(self, name: str, title: str, scales: Mapping[str, ColorScale]) -> Picture:
+        """The sd is not greyed out, since it says the same."""
+        outside = None if name == "sd" or self.cells.options.mask_unsupported else self.outside
+        return Picture(title, self.previews[name], scales[name], outside, self.cells.barrier_lines)
+
+    def finish(self, scales: dict[str, ColorScale], command: str) -> Interpolation:
+        cells, files = self.cells, self.files
+        rasters.write_styles({**scales, UNSUPPORTED: UNSUPPORTED_STYLE}, files, self.staging)
+        styles = self._shapes.write(scales["mean"], self.staging)
+        if self._report:
+            pictures = [
+                self.picture(n, cells.band_names(self.titles[n])[cells.band_count // 2], scales)
+                for n in self.previews
+            ]
+            some = cells.samples.xy[: MAX_SHOWN_SAMPLES + 1]
+            shown = cells.space.convert(some, None, cells.grid.crs)
+            frame = cells.frame()
+            page = self._report.finish(pictures, frame, shown, self._findings, command)
+            self.staging.write_text(files["report"], page)
+        if "model" in files:
+            self.staging.write_text(files["model"], self.model.as_text())
+        outside = f"{self.subject} unsupported ({percentage(self.unsupported).lower()})"
+        return Interpolation(
+            files,
+            self.model,
+            self.method,
+            self.scores,
+            notes(),
+            {**self.titles, **self._shapes.titles, UNSUPPORTED: outside},
+            scales,
+            self.gap_scores,
+            self.covariates,
+            self.unsupported,
+            self._shapes.areas,
+            {UNSUPPORTED: UNSUPPORTED_STYLE, **styles},
+            self._unbarred,
+        )
+
+
+def _warn_of_leftovers(out: PathLike, field: str, unmade: set[str]) -> None:
+    if is_package(out):
+        made_as = {table.description: table.name for table in tables(Path(out))}
+        found = [made_as.get(description(name, field)) for name in sorted(unmade)]
+    else:
+        files = (
+            name + (".gpkg" if name in _TRACED else ".tif") for name in sorted(unmade - {"bands"})
+        )
+        found = [name for name in files if (Path(out) / name).exists()]
+    for name in filter(None, found):
+        warn(f"{name} in {out} is from an earlier run, and is not updated by this one.")
+
+
+def map_files(
+    out: Out, field: str, options: Options, inputs: list[Input], prefix: str | None = None
+) -> Outputs:
+    names = {name: f"{name}.tif" for name in _titles("", options)}
+    names.update(shape_files(options, isinstance(out, Mapping) and CLASSES in out))
+    names.update(model="model.json", report="report.html")
+    files = output_files(out, names, field, inputs, prefix)
+    if not isinstance(out, Mapping):
+        optional = ("exceedance", "reference", "median", UNSUPPORTED)
+        _warn_of_leftovers(out, field, {*optional, *LOCAL, *_TRACED} - names.keys())
+    if not files:
+        raise GeoGPError(
+            "No output is asked for. Give a folder, or a path for at least one output."
+        )
+    return files

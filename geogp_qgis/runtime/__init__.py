@@ -1,0 +1,1 @@
+"""The running job, its limits, and the threads, cluster and BLAS that it uses."""

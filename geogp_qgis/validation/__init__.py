@@ -1,0 +1,1 @@
+"""Holding out, scores, the area of applicability, image measures and sampling design."""

@@ -1,1 +1,0 @@
-"""Whole jobs: read, project, fit, predict by tile, write."""

@@ -1,0 +1,1 @@
+"""One thin algorithm to a file."""

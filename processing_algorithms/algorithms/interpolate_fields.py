@@ -1,0 +1,66 @@
+"""geogp:interpolatefields"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis import core
+
+from ..compat import tr
+from ..execution.run import Run
+from ..parameters import definitions as make
+from ..parameters.destinations import Request
+from ..parameters.inputs import Inputs
+from .interpolate import Interpolate
+
+
+class InterpolateFields(Interpolate):
+    identifier = "interpolatefields"
+    title = "Interpolate several fields or dates"
+    keywords = "map,raster,many,multiple,batch,elements,series,time,analytes,long table"
+    explanation = (
+        "Runs Interpolate with uncertainty for each chosen field, with a model of its own. Each "
+        "field gets a folder with its rasters, model and report.\n"
+        "If the layer has a row for each date or analyte, choose that field under 'One map for "
+        "each'. The maps then share a grid and, where their units agree, their colours."
+    )
+    main_options = ("by", "mask", "cell_size", "threshold", "below", "contours")
+    favoured_options = ("median",)
+    omitted_options = tuple(name for name in Interpolate.omitted_options if name != "by")
+
+    def leading_parameters(self) -> list[Any]:
+        load = core.QgsProcessingParameterBoolean("LOAD_MEANS", tr("Load the mean rasters"), True)
+        return [
+            make.samples(),
+            make.field("FIELDS", make.VALUES, "The columns to map.", many=True),
+            make.described(load, "Add each field's mean to the project when the run ends."),
+        ]
+
+    def destinations(self) -> list[Any]:
+        folder = core.QgsProcessingParameterFolderDestination("OUTPUT_FOLDER", tr("Output folder"))
+        return [make.described(folder, "Gets one folder for each field.")]
+
+    def results(self) -> list[Any]:
+        return [
+            core.QgsProcessingOutputMultipleLayers("OUTPUT_MEANS", tr("Means")),
+            core.QgsProcessingOutputHtml("OUTPUT_REPORT", tr("Overview of the series")),
+        ]
+
+    def gather(self, inputs: Inputs) -> dict[str, Any]:
+        return {
+            "points": inputs.source("INPUT"),
+            "fields": inputs.fields("FIELDS"),
+            **inputs.options(self.option_names()),
+        }
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        folder = run.inputs.get("FileOutput", "OUTPUT_FOLDER")
+        if run.inputs.get("Boolean", "LOAD_MEANS"):
+            for name in ("mean", "unsupported", "contours"):
+                run.requests[name] = Request("OUTPUT_MEANS", folder, run.context.project())
+        results = list(run.call("interpolate_fields", out=folder).values())
+        outputs: dict[str, Any] = {"OUTPUT_FOLDER": folder}
+        if "by" in run.arguments:
+            outputs["OUTPUT_REPORT"] = str(results[0].files["overview"])
+            results = [result for series in results for result in series.values()]
+        return {**outputs, "OUTPUT_MEANS": [run.outputs(own)["OUTPUT_MEAN"] for own in results]}

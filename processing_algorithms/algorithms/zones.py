@@ -1,0 +1,63 @@
+"""geogp:zones"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis import core
+
+from geogp_qgis.options import SPECS
+
+from ..compat import NUMBER_TYPES, tr
+from ..execution.run import Run
+from ..parameters import definitions as make
+from ..parameters.inputs import Inputs
+from .algorithm import Algorithm
+
+
+class Zones(Algorithm):
+    identifier = command = "zones"
+    title = "Management zones and prescription"
+    keywords = "variable rate,precision agriculture,lime,fertiliser,shapefile,cluster,polygons"
+    explanation = (
+        "Divides the area into zones that are alike in one measured value or several: so many "
+        "zones, or between given breaks. Each has its hectares, and its mean with an interval.\n"
+        "Zone 1 has the lowest values. Give a rate for each zone, in that order, to get a "
+        "prescription, also as the WGS 84 shapefile that a spreader's controller takes."
+    )
+    help_page = "deliverables.md#zones"
+    main_options = ("mask", "count", "breaks", "min_area", "rates")
+    favoured_options = ("cell_size",)
+
+    def leading_parameters(self) -> list[Any]:
+        text = "One column, or several. The first sets the zones' order."
+        return [make.samples(), make.field("FIELDS", make.VALUES, text, many=True)]
+
+    def parameters_of(self, option: str) -> list[Any]:
+        if option != "count":
+            return super().parameters_of(option)
+        label, text = SPECS["count"].wording[self.command]
+        count = core.QgsProcessingParameterNumber(
+            "COUNT", tr(label), NUMBER_TYPES["integer"], None, optional=True, minValue=2
+        )
+        return [make.described(count, text)]
+
+    def destinations(self) -> list[Any]:
+        text = "Made only if there are rates."
+        return [
+            make.shape_output("OUTPUT_ZONES", "Zones", "A GeoPackage.", optional=False),
+            make.file_output("OUTPUT_PRESCRIPTION", "Prescription for the controller", text, "shp"),
+        ]
+
+    def gather(self, inputs: Inputs) -> dict[str, Any]:
+        inputs.crs(core.QgsCoordinateReferenceSystem("EPSG:4326"))  # the prescription's
+        return {
+            "points": inputs.source("INPUT"),
+            "field": inputs.fields("FIELDS"),
+            **inputs.options(self.option_names()),
+            "count": inputs.get("Int", "COUNT") if inputs.is_set("COUNT") else None,
+        }
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        files = run.files("zones", *["prescription"] * ("rates" in run.arguments))
+        return run.outputs(run.call("zones", out=files))

@@ -1,0 +1,165 @@
+"""One execution of an algorithm: read its layers, call the library, deliver the outputs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from importlib import import_module
+from typing import Any, Callable
+
+from qgis import core
+
+import geogp_qgis
+from geogp_qgis.io.files.address import Address
+from geogp_qgis.io.files.outputs import RASTER, Input
+from geogp_qgis.io.reading.raster_layer import RasterLayer
+from geogp_qgis.io.styles.vector_styles import RESIDUALS, SUGGESTIONS
+from geogp_qgis.runtime.job import Job, running
+
+from ..compat import make_findable
+from ..layers import loaded_layers
+from ..layers.layer_tree import ResultGroup, rank_of
+from ..layers.loaded_layers import Change
+from ..layers.styling import Look, style_on_load
+from ..parameters.destinations import Request, load_on_completion, requested, with_path
+from ..parameters.inputs import Inputs, Source
+from .job_thread import run_job, show
+
+_HINT = core.QgsProcessingUtils.LayerHint
+_POINT_STYLES = {"residuals": RESIDUALS, "suggestions": SUGGESTIONS}
+_OVERLAYS = ("unsupported", "contours")
+
+
+def _import_packages(**_: Any) -> None:
+    """On a job's thread: it may fail, or take seconds, and pyproj is among them."""
+    for name in ("geogp_qgis.ingest.samples", "shapely.geometry"):
+        import_module(name)
+
+
+class Run:
+    """`layers` holds the vector inputs once they are read; `requests`, the outputs by name."""
+
+    def __init__(self, inputs: Inputs, arguments: dict[str, Any], feedback: Any) -> None:
+        self.inputs, self.context, self.feedback = inputs, inputs.context, feedback
+        self.arguments = arguments
+        self.layers: dict[str, Any] = {}
+        self.requests: dict[str, Request] = {}
+        self._formerly_alone: list[Address] = []
+        subject = arguments.get("field") or arguments.get("fields") or []
+        names = [subject] if isinstance(subject, str) else subject
+        title = f"{', '.join(names) or 'GeoGP'}: {inputs.algorithm.displayName()}"
+        self._group, self._parts = ResultGroup(title, inputs.samples_id), 0
+        run_job(_import_packages, feedback)
+
+    def files(self, *names: str) -> dict[str, str]:
+        """The paths that are set among the parameters OUTPUT_<NAME>."""
+        for name in names:
+            if request := requested(self.inputs, f"OUTPUT_{name.upper()}"):
+                self.requests[name] = with_path(self.inputs, request)
+        return {name: request.text for name, request in self.requests.items()}
+
+    def _read(self, source: Source) -> Any:
+        from geogp_qgis.ingest.long_tables import TELLING_FIELDS
+        from geogp_qgis.io.reading.filters import named_fields
+
+        from ..layers import sources
+
+        if source.is_polygons:
+            return sources.read_polygons(source, self.feedback)
+        values = [
+            value if isinstance(value, list) else [value] for value in self.arguments.values()
+        ]
+        wanted = [item for value in values for item in value if isinstance(item, str)]
+        wanted += [*named_fields(map(str, self.arguments.get("where", ()))), *TELLING_FIELDS, "z"]
+        layer = sources.read_points(source, wanted, self.feedback)
+        return replace(layer, operations=self.inputs.operations)
+
+    def call(self, function: str, out: Any = None) -> Any:
+        self.layers = {
+            name: self._read(value)
+            for name, value in self.arguments.items()
+            if isinstance(value, Source)
+        }
+        paths = out.values() if isinstance(out, dict) else [out] if out else []
+        self._formerly_alone = loaded_layers.only_rasters(Address.of(path).file for path in paths)
+        arguments = {**self.arguments, **self.layers, "repeat_with": self.inputs.repetition}
+        if maps := arguments.get("class_covariate"):
+            arguments["class_covariate"] = [
+                self._read(own) if isinstance(own, Source) else own for own in maps
+            ]
+        return run_job(
+            lambda **callbacks: getattr(geogp_qgis, function)(out=out, **arguments, **callbacks),
+            self.feedback,
+        )
+
+    def outputs(self, result: Any, visible: str | None = None) -> dict[str, Any]:
+        """The result's files by parameter name. Its layers load styled, where that was asked."""
+        styles = {**getattr(result, "color_scales", {}), **getattr(result, "other_styles", {})}
+        changes, self._parts = [], self._parts + 1
+        for name in result.files:
+            destination = result.files.destinations[name]
+            change = Change(Address(destination.file, destination.table))
+            if name in styles:
+                change = change._replace(title=result.titles[name], scale=styles[name])
+            changes.append(change)
+            make_findable(destination.source, self.context)
+            is_blank = name == "unsupported" and not result.unsupported
+            if name in styles and name in self.requests and not is_blank:
+                hint = _HINT.Raster if destination.kind == RASTER else _HINT.Vector
+                if details := load_on_completion(
+                    self.context, self.requests[name], destination.source, change.title, hint
+                ):
+                    is_visible = visible in (None, name) or name in _OVERLAYS
+                    look = Look(change.title, change.scale, is_visible, rank_of(name, self._parts))
+                    self._group.sources.add(destination.source)
+                    style_on_load(details, look, self._group)
+        loaded_layers.refresh(self.context.project(), changes, self._formerly_alone)
+        return {f"OUTPUT_{name.upper()}": result.files.source(name) for name in result.files}
+
+    def _read_from(self) -> list[Input]:
+        """The files and tables behind the inputs."""
+        found = []
+        for name, value in self.arguments.items():
+            for item in value if isinstance(value, list) else [value]:
+                if isinstance(item, Source) and item.file:
+                    found.append(Input(Address.of(item.file), "points"))
+                elif isinstance(item, RasterLayer):
+                    found.append(Input(Address.of(item.source), "raster"))
+                elif name in ("model", "table"):
+                    found.append(Input(Address.of(item), "file"))
+        return found
+
+    def call_for_points(
+        self, function: str, name: str, points: Callable[[Any], tuple], out: Any = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """`call`, and write to the parameter OUTPUT what `points` makes of the result."""
+
+        def work() -> tuple[Any, tuple]:
+            result = self.call(function, out)
+            return result, points(result)
+
+        return self.write_points(name, self.arguments["field"], work)
+
+    def write_points(
+        self, name: str, subject: str, work: Callable[[], tuple[Any, tuple]]
+    ) -> tuple[Any, dict[str, Any]]:
+        """`work` gives a result and its points. It starts once the output's place is checked."""
+        from ..layers.sinks import Points, Sink
+
+        request = requested(self.inputs, "OUTPUT")
+        if request is None:
+            return work()[0], {}
+        sink, feedback = Sink(self.inputs, request, self.feedback), self.feedback
+        job = Job(log=lambda note: show(note, feedback), cancel=feedback.isCanceled)
+        with running(job), sink.staged(name, subject, self._read_from()):
+            result, parts = work()
+            made = Points(*parts)
+            crs = made.layer.crs or self.layers.get("points", made.layer).crs or ""
+            sink.write(made, core.QgsCoordinateReferenceSystem.fromWkt(crs))
+        if details := load_on_completion(
+            self.context, request, sink.source, made.title, _HINT.Vector
+        ):
+            look = Look(made.title, _POINT_STYLES.get(name), True, rank_of(name))
+            style_on_load(details, look, self._group if "points" in self.layers else None)
+        if sink.address:
+            loaded_layers.refresh(self.context.project(), [Change(sink.address, made.title)], [])
+        return result, {"OUTPUT": sink.source}

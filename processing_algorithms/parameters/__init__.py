@@ -1,0 +1,1 @@
+"""The algorithms' parameters: their definitions, their dialogs, and their values."""
