@@ -58,7 +58,7 @@ def growth(_: Path) -> None:
 
 def reading(_: Path) -> None:
     """From a CSV of a million rows to checked arrays; the best of five."""
-    from geogp_qgis.ingest.samples import Samples
+    from geogp_qgis.ingest.samples import read_samples
     from geogp_qgis.options import Options
 
     with tempfile.TemporaryDirectory() as name:
@@ -66,7 +66,7 @@ def reading(_: Path) -> None:
         np.savetxt(plain, simulated(1_000_000), "%.4f", ",", header="x,y,v", comments="")
         commas.write_text(plain.read_text().replace(",", ";").replace(".", ","))
         jobs = {
-            path.stem: partial(Samples, path, "v", Options(crs="EPSG:28992"))
+            path.stem: partial(read_samples, path, "v", Options(crs="EPSG:28992"))
             for path in (plain, commas)
         }
         rows = ([key, round(min(timeit.repeat(job, number=1)), 2)] for key, job in jobs.items())

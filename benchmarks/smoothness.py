@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from geogp_qgis.ingest.samples import Samples
+from geogp_qgis.ingest.samples import embed, read_samples
 from geogp_qgis.io.styles import raster_styles
 from geogp_qgis.methods.vecchia import METHOD as VECCHIA
 from geogp_qgis.options import Options
@@ -57,7 +57,7 @@ WAYS = ("likelihood", "ssim", "spectral")
 
 def _samples(data: Path, analyte: str, base: str) -> tuple[Any, Options]:
     options = Options(kernel=base, alpha="likelihood", anisotropy="isotropic", crs=29901)
-    return Samples(located(data, "tellus_ni_sediment.csv"), analyte, options).data, options
+    return embed(read_samples(located(data, "tellus_ni_sediment.csv"), analyte, options)), options
 
 
 def calibrate(data: Path) -> None:

@@ -13,6 +13,7 @@ from ..covariance.survey import Axes
 from ..errors import GeoGPError
 from ..methods import choose_method
 from ..observations.observations import Observations
+from ..observations.supports import Support
 from ..options import DEFAULTS, MODEL_OPTIONS, Options, check_needs, is_default, read_options
 from ..posterior.predictor import Predictor
 from ..runtime.job import Job, running
@@ -159,7 +160,7 @@ class GaussianProcess:
         return self
 
     @contextmanager
-    def _at(self, X: Any, covariates: Any) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _at(self, X: Any, covariates: Any) -> Iterator[Support]:
         if not hasattr(self, "_predictor"):
             raise GeoGPError("This GaussianProcess is not fitted yet. Call fit first.")
         for name, table in (("X", X), ("covariates", covariates)):
@@ -179,13 +180,13 @@ class GaussianProcess:
                 "covariates, as in fit."
             )
         with running(Job(self._predictor.options.threads)):
-            yield points, extra
+            yield self._predictor.support(Support(points, extra))
 
     def predict(self, X: Any, return_std: bool = False, covariates: Any = None) -> Any:
         """The mean, or with `return_std` the mean and sd, in the units of y."""
         with self._at(X, covariates) as targets:
-            predicted = self._predictor.predict(*targets)
-        return (predicted.mean, predicted.sd) if return_std else predicted.mean
+            mean, sd = self._predictor.predict(targets, lambda found: (found.mean, found.sd))
+        return (mean, sd) if return_std else mean
 
     def predict_interval(
         self, X: Any, confidence: float = 0.95, covariates: Any = None
@@ -193,12 +194,15 @@ class GaussianProcess:
         """The lower and upper bounds."""
         read_options({"confidence": confidence}, ["confidence"])
         with self._at(X, covariates) as targets:
-            return self._predictor.predict(*targets).interval(confidence)
+            lower, upper = self._predictor.predict(
+                targets, lambda found: found.interval(confidence)
+            )
+        return lower, upper
 
     def sample_y(self, X: Any, n_samples: int = 1, covariates: Any = None) -> np.ndarray:
         """Conditional realisations, as (targets, n_samples)."""
         with self._at(X, covariates) as targets:
-            return self._predictor.draw(*targets, n_samples).T
+            return np.vstack(list(self._predictor.draws(targets, n_samples))).T
 
     def score(self, X: Any, y: Any) -> float:
         """R squared."""

@@ -36,10 +36,7 @@ class _MinNeighbors(TypedDict, total=False):
 
 
 class _Block(TypedDict, total=False):
-    block: float | None
-
-
-class _Uncertainty(TypedDict, total=False):
+    block: float | Sequence[float] | None
     uncertainty: Literal["measurement", "surface"] | None
 
 
@@ -54,7 +51,6 @@ class _Kernel(TypedDict, total=False):
     smoothness: float | None
     trend: Literal["constant", "linear", "quadratic"] | None
     transform: Literal["auto", "none", "log", "box-cox", "normal-score"] | None
-    seed: int | None
 
 
 class _Dip(TypedDict, total=False):
@@ -76,7 +72,8 @@ class _Unscaled(TypedDict, total=False):
     unscaled: bool | None
 
 
-class _Threads(TypedDict, total=False):
+class _Seed(TypedDict, total=False):
+    seed: int | None
     threads: int | None
 
 
@@ -114,6 +111,8 @@ class _Z(TypedDict, total=False):
 class _Dimension(TypedDict, total=False):
     dimension: str | Sequence[str] | None
     class_covariate: Any
+    barrier: Any
+    within_mask: bool | None
 
 
 class _Secondary(TypedDict, total=False):
@@ -126,8 +125,6 @@ class _Censored(TypedDict, total=False):
     censored: str | None
     detection_limit: float | str | None
     error: float | str | None
-    barrier: Any
-    within_mask: bool | None
 
 
 class _NegativeNonDetects(TypedDict, total=False):
@@ -190,6 +187,10 @@ class _Breaks(TypedDict, total=False):
     rates: float | Sequence[float] | None
 
 
+class _Realizations(TypedDict, total=False):
+    realizations: int | None
+
+
 class _Scheme(TypedDict, total=False):
     scheme: Literal["auto", "leave-one-out", "k-fold", "blocks"] | None
     folds: int | None
@@ -208,8 +209,7 @@ class _Cutoff(TypedDict, total=False):
     estimator: Literal["classical", "robust"] | None
 
 
-class _Realizations(TypedDict, total=False):
-    realizations: int | None
+class _Zones(TypedDict, total=False):
     zones: Any
 
 
@@ -217,39 +217,39 @@ class _Candidates(TypedDict, total=False):
     candidates: Any
 
 
-class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Resume, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Median, _Progress):
+class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed, _Resume, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Median, _Progress):
     pass
 
 
-class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Mask, _Confidence, _Threshold, _Below, _Median, _Progress):
+class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Mask, _Confidence, _Threshold, _Below, _Median, _Progress):
     pass
 
 
-class ZonesKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Threads, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Progress, _Count, _Breaks):
+class ZonesKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Progress, _Count, _Breaks):
     pass
 
 
-class ClassifyKeywords(_Threads, _Layer, _Z, _Dimension, _TargetCrs, _Extent, _Mask, _Progress):
+class ClassifyKeywords(_Seed, _Layer, _Z, _Dimension, _Model, _TargetCrs, _Extent, _Mask, _Progress, _Realizations):
     pass
 
 
-class FitKeywords(_Method, _Kernel, _Dip, _CovariateEffect, _Threads, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Mask, _Progress):
+class FitKeywords(_Method, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Mask, _Progress):
     pass
 
 
-class ValidateKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Mask, _Confidence, _Progress, _Scheme):
+class ValidateKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Mask, _Confidence, _Progress, _Scheme):
     pass
 
 
-class VariogramKeywords(_Kernel, _Dip, _Threads, _Layer, _Z, _NegativeNonDetects, _Progress, _Cutoff):
+class VariogramKeywords(_Kernel, _Dip, _Seed, _Layer, _Z, _NegativeNonDetects, _Progress, _Cutoff):
     pass
 
 
-class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Threads, _Scheduler, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Progress, _Realizations):
+class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip, _CovariateEffect, _Seed, _Scheduler, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Progress, _Realizations, _Zones):
     pass
 
 
-class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Threads, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _Extent, _Mask, _Threshold, _Progress, _Count, _Candidates):
+class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _Extent, _Mask, _Threshold, _Progress, _Count, _Candidates):
     pass
 
 
@@ -257,9 +257,9 @@ class CompareKeywords(_Mask, _Progress):
     pass
 
 
-class TuneSmoothnessKeywords(_Method, _Neighbors, _Kernel, _Threads, _Layer, _Progress):
+class TuneSmoothnessKeywords(_Method, _Neighbors, _Kernel, _Seed, _Layer, _Progress):
     pass
 
 
-class EstimatorKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Threads):
+class EstimatorKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed):
     pass

@@ -28,6 +28,7 @@ _OWN_TYPES = {
     "alpha": "float | str",
     **dict.fromkeys(("detection_limit", "minimum", "maximum", "error"), "float | str"),
     "extent": "Sequence[float]",
+    "block": "float | Sequence[float]",
     "dimension_value": "float | str | date | Sequence[float | str | date]",
     "model": "PathLike | Model",
     "match": "PathLike",

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..options import Options, check_needs, read_options
+from ..options.combinations import check_combinations
 from ..options.commands import COMMANDS
 from ..options.spec import FITTING, MAPPING
 from ..runtime.cluster import connected
@@ -22,6 +23,7 @@ def started(command: str, given: Mapping[str, Any]) -> Iterator[Options]:
     own: dict[str, Any] = {name: given.get(name) for name in FROM_CALLER}
     with running(Job(options.threads, **own)) as job, connected(options.scheduler) as job.cluster:
         check_needs(options)
+        check_combinations(options, {command: True})
         if command in FITTING and command not in MAPPING and not options.within_mask:
             options.refuse(["mask"], f"to {command} without within_mask", "give that too")
         yield options

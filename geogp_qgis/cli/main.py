@@ -19,7 +19,7 @@ from ..errors import Cancelled, GeoGPError
 from ..io.files import staging
 from ..runtime.job import Note
 from .console import Console, tolerate_code_pages
-from .parser import build_parser
+from .parser import build_parser, with_sides_joined
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _STOPPED = {
@@ -55,7 +55,8 @@ def _call(command: str, arguments: dict[str, Any]) -> list[Any]:
 def run(argv: Sequence[str] | None = None) -> int:
     """The exit status."""
     tolerate_code_pages()
-    arguments = vars(build_parser().parse_args(argv))
+    words = with_sides_joined(sys.argv[1:] if argv is None else argv)
+    arguments = vars(build_parser().parse_args(words))
     command, console = arguments.pop("command"), Console(arguments.pop("quiet"))
     staging.fate.set(staging.UNCHANGED)
     try:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from .. import __version__
@@ -36,13 +37,30 @@ _FIELDS = {
 }
 
 
+def numbers(text: str) -> list[float]:
+    return [float(word) for word in text.split()]
+
+
+def with_sides_joined(words: Sequence[str]) -> list[str]:
+    """The numbers after --block as one word, so that a file's name may still follow them."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-2:-1] == ["--block"] and re.fullmatch(r"[\d.]+([eE][-+]?\d+)?", word):
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def _add_option(group: Any, name: str, command: str) -> None:
     spec, text = SPECS[name], explained(name, command)
     details: dict[str, Any] = {"action": "store_true"}
     if spec.kind != "flag":
         details = {"type": _TYPES.get(spec.kind, str), "choices": spec.choices or None}
         details["metavar"] = None if spec.choices else spec.kind.upper()
-    if spec.kind == "extent":
+    if spec.up_to > 1:
+        details.update(type=numbers, metavar="DX [DY [DZ]]")
+    elif spec.kind == "extent":
         details.update(nargs=4, metavar=("XMIN", "YMIN", "XMAX", "YMAX"))
     elif spec.many:
         details.update(action="extend", nargs="+")

@@ -11,14 +11,16 @@ from ..api.signatures import command
 from ..api.start import started
 from ..errors import GeoGPError
 from ..ingest.cells import Cells
-from ..ingest.class_samples import ClassSamples
+from ..ingest.class_samples import raster_codes
+from ..ingest.samples import Samples, read_samples
 from ..ingest.targets import located
 from ..io.files.outputs import Outputs
 from ..io.files.staging import Staging
 from ..io.styles.raster_styles import Style
 from ..io.writing.point_output import write_points
-from ..options import GRID_OPTIONS
-from ..products.class_map import FILES, ClassMap, fitted_classifier
+from ..model.model import Model
+from ..options import GRID_OPTIONS, Options
+from ..products.class_map import ClassMap, draw_count, fitted_classifier
 from ..products.destinations import Out, job_inputs, staged
 from ..products.repetition import repetition
 from ..runtime.job import Note, notes, stage, warn
@@ -45,6 +47,7 @@ class Classification:
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     titles: dict[str, str] = field(default_factory=dict)
     color_scales: dict[str, Style] = field(default_factory=dict)
+    model: Model | None = None
 
     @property
     def probabilities(self) -> dict[str, np.ndarray]:
@@ -66,26 +69,42 @@ def _column_names(classes: tuple[str, ...]) -> list[str]:
     return names
 
 
-def _at_points(samples: ClassSamples, at: Any, files: Outputs, staging: Staging) -> Classification:
-    targets, usable, inputs, covariates = located(samples, at)
+def _at_points(samples: Samples, at: Any, files: Outputs, staging: Staging) -> Classification:
+    targets, usable, centres, data = located(samples, at)
     with stage(0.0, 0.7):
-        classifier, scores, _ = fitted_classifier(samples, inputs)
-    probabilities = np.full((len(targets), len(samples.classes)), np.nan)
+        classifier = fitted_classifier(data, samples.options, centres, len(centres))
+    probabilities = np.full((len(data.classes), len(targets)), np.nan)
+    drawn, names = (
+        np.full((draw_count(samples.options), len(targets)), -1),
+        np.array([*data.classes, None]),
+    )
     with stage(0.7, 1.0, "Predicting"):
-        probabilities[usable] = classifier.probabilities(inputs, covariates)
+        probabilities[:, usable] = classifier.probabilities(centres)
+        if len(drawn):
+            drawn[:, usable] = np.vstack(list(classifier.predictor.draws(centres, len(drawn))))
     if not usable.all():
         warn(
-            f"{(~usable).sum():,} targets have no prediction: they lack coordinates or a covariate."
+            f"{(~usable).sum():,} targets have no prediction: they lack coordinates or a "
+            f"covariate{', or lie on land' * bool(samples.barriers)}."
         )
-    likeliest = np.where(usable, probabilities.argmax(axis=1), -1)
     columns = {
-        "class": np.array([*samples.classes, None], dtype=object)[likeliest],
-        "uncertainty": 1 - probabilities.max(axis=1),
-        **dict(zip(_column_names(samples.classes), probabilities.T.copy())),
+        "class": names[np.where(usable, probabilities.argmax(axis=0), -1)],
+        "uncertainty": 1 - probabilities.max(axis=0),
+        **dict(zip(_column_names(data.classes), probabilities)),
+        **{f"realization_{number}": names[one] for number, one in enumerate(drawn, 1)},
     }
     if files:
         write_points(staging.address(files.destinations["classes"]), targets, columns)
-    return Classification(files, samples.classes, samples.codes, scores, notes(), columns)
+    facts = data.classes, raster_codes(data.classes), classifier.scores, notes()
+    return Classification(files, *facts, columns, model=classifier.predictor.model)
+
+
+def _file_names(options: Options) -> dict[str, str]:
+    rasters = ["class", "probability", "uncertainty", *["realizations"] * bool(draw_count(options))]
+    return {name: f"{name}.tif" for name in rasters} | {
+        "model": "model.json",
+        "report": "report.html",
+    }
 
 
 @command("classify")
@@ -96,28 +115,37 @@ def classify(
     at: Any = None,
     **options: Unpack[ClassifyKeywords],
 ) -> Classification:
-    """Map the classes in `field`: `class.tif`, `probability.tif`, `uncertainty.tif` and a report.
+    """Map the classes in `field`: `class.tif`, `probability.tif`, `uncertainty.tif`, `model.json`
+    and a report. With `realizations`, also `realizations.tif`.
 
     With `at`, predict at the points of that layer instead; any `out` is then a .csv or .gpkg file.
     """
     with started("classify", options) as settings:
         if at is not None:
-            settings.refuse(GRID_OPTIONS, "to predictions at points")
+            barriers = ("barrier", "within_mask", *["mask"] * settings.within_mask)
+            settings.refuse(
+                [n for n in GRID_OPTIONS if n not in barriers], "to predictions at points"
+            )
             wanted: Any = None if out is None else {"classes": out}
             inputs = job_inputs(settings, [points, at])
             with staged(wanted, {"classes": "classes.gpkg"}, field, inputs) as (files, staging):
                 with stage(0.0, 0.1, "Reading"):
-                    samples = ClassSamples(points, field, settings, at)
+                    samples = read_samples(points, field, settings, at, of_classes=True)
                 with stage(0.1, 1.0):
                     return _at_points(samples, at, files, staging)
-        with staged(out, FILES, field, job_inputs(settings, [points])) as (files, staging):
+        with staged(out, _file_names(settings), field, job_inputs(settings, [points])) as (
+            files,
+            staging,
+        ):
             if not files:
                 raise GeoGPError("No output is asked for. Give a folder, or targets as at.")
             with stage(0.0, 0.05, "Reading"):
-                samples = ClassSamples(points, field, settings)
-                made = ClassMap(samples, Cells(samples), files, staging)
+                cells = Cells(read_samples(points, field, settings, of_classes=True))
+                made = ClassMap(cells, files, staging)
             with stage(0.05, 1.0):
-                scores = made.write(repetition("classify", points, field, out, settings))
-            return Classification(
-                files, samples.classes, samples.codes, scores, notes(), {}, made.titles, made.styles
-            )
+                classifier = made.write(repetition("classify", points, field, out, settings))
+            model = classifier.predictor.model
+            if "model" in files:
+                staging.write_text(files["model"], model.as_text())
+            facts = cells.data.classes, made.codes, classifier.scores, notes()
+            return Classification(files, *facts, {}, made.titles, made.styles, model)

@@ -137,20 +137,11 @@ def compare(
             ),
             "nrmse": ColorScale(0.0, 1.0, raster_styles.SPREAD),
         }
-        if maps:
-            layers = {name: getattr(likeness, name)[valid][None] for name in maps}
-            descriptions = {name: [titles[name]] for name in maps}
-            with stage(0.8, 1.0, "Writing"):
-                rasters.write_whole(
-                    grid,
-                    np.flatnonzero(valid),
-                    layers,
-                    np.float32,
-                    descriptions,
-                    scales,
-                    files,
-                    staging,
-                )
+        with stage(0.8, 1.0, "Writing"):
+            for name in maps:
+                layout = name, grid, np.flatnonzero(valid), [titles[name]], np.float32, scales[name]
+                with rasters.band_writer(*layout, files, staging) as write:
+                    write(getattr(likeness, name)[valid])
         measures = (
             likeness.mean_ssim,
             likeness.mean_nrmse,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..api.signatures import command
 from ..api.start import started
-from ..ingest.samples import Samples
+from ..ingest.samples import embed, read_samples
 from ..io.files.address import PathLike
 from ..io.files.outputs import Outputs
 from ..methods import choose_method
@@ -44,7 +44,7 @@ def fit(
         ),
     ):
         with stage(0.0, 0.1, "Reading"):
-            data = Samples(points, field, settings).data
+            data = embed(read_samples(points, field, settings))
         with stage(0.1, 1.0):
             model = fit_with_alpha(data, settings, choose_method(settings, data, 0))
         if files:

@@ -11,7 +11,7 @@ from ..api.signatures import command
 from ..api.start import started
 from ..errors import GeoGPError, NothingToMap
 from ..ingest.cells import Cells
-from ..ingest.samples import Samples
+from ..ingest.samples import read_samples
 from ..ingest.selection import read_for
 from ..ingest.values import field_name
 from ..io.files.address import PathLike
@@ -51,7 +51,7 @@ def _map(
     is_member: bool = False,
 ) -> Interpolation:
     with stage(0.0, 0.05, "Reading"):
-        cells = Cells(Samples(points, field, options, is_member=is_member))
+        cells = Cells(read_samples(points, field, options, is_member=is_member))
     with stage(0.05, 0.97):
         draft = draft_of(cells, cells.samples.field, files, staging)
     with stage(0.97, 1.0, "Writing"):

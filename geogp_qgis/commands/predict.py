@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..api.signatures import command
 from ..api.start import started
-from ..ingest.samples import Samples
+from ..ingest.samples import read_samples
 from ..ingest.targets import located
 from ..io.files.address import PathLike
 from ..io.files.outputs import Outputs
@@ -19,7 +20,7 @@ from ..products.destinations import job_inputs, only, staged
 from ..products.exceedances import check_against_samples
 from ..products.extremes import warn_if_beyond_samples
 from ..products.modelling import prepare
-from ..products.summaries import summaries
+from ..products.summaries import summaries, titles
 from ..runtime.job import Note, notes, stage, warn
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
     from ..api.keywords import PredictKeywords
 
+_COLUMNS = ("mean", "sd", "lower", "upper", "median", "exceedance")
 _FILES = {"predictions": "predictions.gpkg"}
 
 
@@ -66,18 +68,20 @@ def predict(
         staged(out_as, _FILES, field, job_inputs(settings, [points, at])) as (files, staging),
     ):
         with stage(0.0, 0.1, "Reading"):
-            samples = Samples(points, field, settings, at)
-            targets, usable, inputs, covariates = located(samples, at)
+            samples = read_samples(points, field, settings, at)
+            targets, usable, centres, data = located(samples, at)
         with stage(0.1, 0.6):
-            predictor = prepare(samples.data, settings, len(targets))
+            predictor = prepare(data, settings, len(targets), locate=samples.at_nodes)
+        names = sorted(titles(settings), key=_COLUMNS.index)
+        found = np.full((len(names), len(targets)), np.nan)
         with stage(0.6, 1.0, "Predicting"):
-            check_against_samples(predictor, samples.data, settings)
-            predicted = predictor.predict(inputs, covariates)
-        warn_if_beyond_samples(predicted.mean, samples.data)
-        columns = {}
-        for name, values in summaries(predicted, settings, None, samples.data.is_circular).items():
-            columns[name] = np.full(len(targets), np.nan)
-            columns[name][usable] = values
+            check_against_samples(predictor, data, settings)
+            found[:, usable] = predictor.predict(
+                predictor.support(centres, samples.at_nodes),
+                lambda some: itemgetter(*names)(summaries(some, settings, None, data.is_circular)),
+            )
+        columns = dict(zip(names, found))
+        warn_if_beyond_samples(columns["mean"], data)
         empty = np.isnan(columns["mean"]).sum()
         if empty:
             warn(

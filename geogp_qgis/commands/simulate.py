@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,22 +14,25 @@ from ..api.signatures import command
 from ..api.start import started
 from ..errors import GeoGPError
 from ..ingest.cells import Cells
-from ..ingest.samples import Samples
+from ..ingest.samples import read_samples
 from ..io.files.address import same_file
 from ..io.files.outputs import Input, Outputs
 from ..io.styles import raster_styles
 from ..io.styles.raster_styles import ColorScale
 from ..io.styles.vector_styles import VectorStyle
 from ..io.writing.point_output import write_csv
-from ..io.writing.raster_output import check_format, storage_type
+from ..io.writing.raster_output import storage_type
 from ..io.writing.shape_output import Shapes, write_shapes
 from ..model.model import Model
+from ..observations.supports import Support
 from ..options import Options
+from ..posterior.reducers import reduced
 from ..products import rasters
 from ..products.destinations import Out, job_inputs, staged
 from ..products.exceedances import check_against_samples
 from ..products.extremes import warn_if_beyond_samples
 from ..products.modelling import prepare
+from ..products.rasters import check_simulated_size
 from ..products.zone_totals import Polygons, ZoneTotals
 from ..runtime import limits
 from ..runtime.job import Note, notes, stage
@@ -66,6 +70,15 @@ def _file_names(out: Out, options: Options, inputs: list[Input]) -> dict[str, st
     return names
 
 
+def _check_nodes(support: Support) -> None:
+    if len(support) * support.nodes_each > limits.MAX_SIMULATED_CELLS:
+        raise GeoGPError(
+            f"{len(support):,} blocks of {support.nodes_each} points each are too many to "
+            f"simulate: the limit is {limits.MAX_SIMULATED_CELLS:,} points. Choose a larger cell "
+            "size."
+        )
+
+
 @command("simulate")
 def simulate(points: Any, field: str, out: Out, **options: Unpack[SimulateKeywords]) -> Simulation:
     """Write `realizations.tif`, a band for each; with `zones`, also a table and a layer."""
@@ -78,56 +91,37 @@ def simulate(points: Any, field: str, out: Out, **options: Unpack[SimulateKeywor
             settings.refuse(["confidence"], "to a simulation without zones", "give zones")
         inputs = job_inputs(settings, [points])
         with staged(out, _file_names(out, settings, inputs), field, inputs) as (files, staging):
-            samples, count = Samples(points, field, settings), settings.realizations
+            samples, count = read_samples(points, field, settings), settings.realizations
             polygons = None if settings.zones is None else Polygons(samples)
-            cells = Cells(samples, _DEFAULT_CELLS, polygons.with_samples() if polygons else None)
-            grid, bands, dtype = (
-                cells.grid,
-                count * cells.band_count,
-                storage_type(samples.data.values),
-            )
-            grid.check_size(cells.band_count, limits.MAX_SIMULATED_CELLS)
-            grid.check_size(bands, limits.MAX_SIMULATED_VALUES)
-            if "realizations" in files:
-                check_format(files["realizations"], bands, dtype)
+            around = polygons.with_samples() if polygons else None
+            cells = Cells(samples, _DEFAULT_CELLS, around, fits_blocks=True)
+            data, grid, dtype = cells.data, cells.grid, storage_type(cells.data.values)
+            check_simulated_size(cells, count, files, dtype)
             cells.describe()
-            inside, slices, covariates = cells.places(grid.whole)
-            if not len(inside):
-                raise cells.nothing_inside()
-            samples.covariates.remark_on_range(samples.data, covariates, "the map")
-            zones = polygons and ZoneTotals(polygons, cells, inside)
+            whole = cells.whole()
+            samples.covariates.remark_on_range(data, whole.covariates, "the map")
+            zones = polygons and ZoneTotals(polygons, cells, whole.inside)
             # Noise alone would average out, and make every sum look surer than it is.
             settings = replace(settings, keeps_weak_structure=True)
             with stage(0.0, 0.3):
                 predictor = prepare(
-                    samples.data, settings, grid.cells * cells.band_count, joint_for="Simulation"
+                    data, settings, grid.cells * cells.band_count, locate=samples.at_nodes
                 )
-            with stage(0.3, 0.85, "Simulating"):
-                check_against_samples(predictor, samples.data, settings)
-                values = predictor.draw(
-                    np.vstack(slices), np.tile(covariates, (len(slices), 1)), count
-                )
-            # Of a few draws the mean is noisy, so the very ends are left out.
-            warn_if_beyond_samples(np.nanpercentile(values.mean(axis=0), [1, 99]), samples.data)
-            table = zones.table(values.reshape(count, len(slices), -1)) if zones else None
-            scales = {"realizations": ColorScale.covering([values[0]], raster_styles.VALUES)}
-            if "realizations" in files:
-                descriptions = [
-                    name
-                    for n in range(count)
-                    for name in cells.band_names(f"{samples.field} realization {n + 1}")
-                ]
-                with stage(0.85, 1.0, "Writing"):
-                    rasters.write_whole(
-                        grid,
-                        inside,
-                        {"realizations": values.reshape(bands, -1)},
-                        dtype,
-                        {"realizations": descriptions},
-                        scales,
-                        files,
-                        staging,
-                    )
+            support = predictor.support(whole.centres, samples.at_nodes)
+            _check_nodes(support)
+            titled = (f"{data.name} realization {number + 1}" for number in range(count))
+            bands = [name for title in titled for name in cells.band_names(title)]
+            with stage(0.3, 1.0, "Simulating"):
+                check_against_samples(predictor, data, settings)
+                first = next(draws := predictor.draws(support, count))
+                # Of a few draws the mean is noisy, so the very ends are left out.
+                warn_if_beyond_samples(np.nanpercentile(first.mean(axis=0), [1, 99]), data)
+                scales = {"realizations": ColorScale.covering([first[0]], raster_styles.VALUES)}
+                raster = "realizations", grid, whole.inside, bands, dtype, scales["realizations"]
+                with rasters.band_writer(*raster, files, staging) as write:
+                    reducers = {"raster": write, **(zones.reducers() if zones else {})}
+                    kept = reduced(chain([first], draws), reducers)
+            table = zones.table(kept) if zones else None
             if table and "zones" in files:
                 write_csv(staging.path(files["zones"]), table)
             titles, looks = {"realizations": f"{samples.field} realizations"}, {}

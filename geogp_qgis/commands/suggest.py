@@ -11,13 +11,13 @@ from ..api.signatures import command
 from ..api.start import started
 from ..errors import GeoGPError
 from ..geo.layers import PointLayer
-from ..ingest.cells import Cells
-from ..ingest.samples import Samples
+from ..ingest.cells import CellInputs, Cells
+from ..ingest.samples import read_samples
 from ..io.files.address import PathLike
 from ..io.files.outputs import Outputs
 from ..io.writing.point_output import write_points
 from ..model.model import Model
-from ..posterior.posterior import Places
+from ..observations.supports import Support
 from ..products.destinations import job_inputs, only, staged
 from ..products.exceedances import check_against_samples
 from ..products.modelling import prepare
@@ -59,13 +59,9 @@ class Suggestions:
         }
 
 
-def _area(samples: Samples) -> tuple[PointLayer, np.ndarray, np.ndarray]:
+def _area(cells: Cells, wanted: int) -> tuple[PointLayer, Support]:
     """An even spread of places over the area, however little of its box a mask leaves."""
-    wanted = _AREA_POINTS // max(1, len(samples.options.elevation))
-    cells = Cells(samples, 100 * wanted)
-    inside, bands, covariates = cells.places(cells.grid.whole)
-    if not len(inside):
-        raise cells.nothing_inside()
+    samples, (inside, bands, covariates) = cells.samples, cells.whole()
     step = max(1, round(np.sqrt(len(inside) / wanted)))
     row, column = np.divmod(inside, cells.grid.columns)
     kept = (row % step == row[len(row) // 2] % step) & (
@@ -78,11 +74,7 @@ def _area(samples: Samples) -> tuple[PointLayer, np.ndarray, np.ndarray]:
         [np.column_stack([xy, np.full(len(xy), z)]) for z in samples.options.elevation or [np.nan]]
     )
     layer = PointLayer("The area", coordinates, {}, (), samples.layer.crs)
-    return (
-        layer,
-        np.vstack([band[kept] for band in bands]),
-        np.tile(covariates[kept], (len(bands), 1)),
-    )
+    return layer, CellInputs(inside, [band[kept] for band in bands], covariates[kept]).centres
 
 
 @command("suggest")
@@ -98,9 +90,10 @@ def suggest(
         if settings.threshold is None:
             search = ("neighbors", "min_neighbors", "search_radius", "neighborhood")
             settings.refuse(search, "to suggestions without a threshold, which use all samples")
-        samples = Samples(points, field, settings)
-        layer, area, area_covariates = _area(samples)
-        places, covariates = area, area_covariates
+        samples = read_samples(points, field, settings)
+        wanted = _AREA_POINTS // max(1, len(settings.elevation))
+        layer, area = _area(cells := Cells(samples, 100 * wanted), wanted)
+        places = area
         if settings.candidates is not None:
             layer = samples.read_other(settings.candidates, None)
             if len(layer) > limits.MAX_CANDIDATES:
@@ -108,29 +101,24 @@ def suggest(
                     f"There are {len(layer):,} candidates, and the limit is "
                     f"{limits.MAX_CANDIDATES:,}. Thin them first."
                 )
-            places, covariates = samples.locate(layer, may_move=False)
-        usable = np.flatnonzero(np.isfinite(np.hstack([places, covariates])).all(axis=1))
+            places = samples.locate(layer, may_move=False)
+        usable = np.flatnonzero(
+            np.isfinite(np.hstack([places.points, places.covariates])).all(axis=1)
+        )
         if len(usable) < len(layer):
             warn(
                 f"{len(layer) - len(usable):,} candidates lack coordinates or a covariate"
                 f"{', or lie on land' * bool(samples.barriers)}, and are skipped."
             )
         with stage(0.0, 0.6):
-            predictor = prepare(samples.data, settings, len(area), joint_for="Choosing places")
+            predictor = prepare(cells.data, settings, len(area))
         with stage(0.6, 1.0, "Choosing places"):
             weights = np.ones(len(area))
             if settings.threshold is not None:
-                check_against_samples(predictor, samples.data, settings)
-                weights = sampling_design.threshold_weights(
-                    predictor, area, area_covariates, settings.threshold
-                )
-            candidates = Places(places[usable], covariates[usable])
+                check_against_samples(predictor, cells.data, settings)
+                weights = sampling_design.threshold_weights(predictor, area, settings.threshold)
             chosen, gains = sampling_design.suggest(
-                predictor,
-                Places(area, area_covariates),
-                weights,
-                candidates,
-                settings.count,
+                predictor, area, weights, places.take(usable), settings.count
             )
         rows = usable[chosen]
         scale = (

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from ..api.signatures import command
 from ..api.start import started
 from ..errors import GeoGPError
-from ..ingest.samples import Samples
+from ..ingest.samples import embed, read_samples
 from ..io.files.outputs import Outputs
 from ..methods import choose_method
 from ..model.model import Model
@@ -61,8 +61,9 @@ def tune_smoothness(
         started("tune-smoothness", options) as settings,
         staged(out, _FILES, field, job_inputs(settings, [points])) as (files, staging),
     ):
-        data = Samples(points, field, settings).data
+        data = embed(read_samples(points, field, settings))
         method = choose_method(settings, data, 100_000)
+        method.check(replace(settings, alpha="ssim"), data, None)
         if isinstance(settings.alpha, float) or method.manner.is_classical:
             raise GeoGPError(
                 "Tuning fits alpha by likelihood first. Omit alpha or name a way, and choose a "

@@ -12,7 +12,7 @@ import numpy as np
 from ..api.signatures import command
 from ..api.start import started
 from ..errors import GeoGPError
-from ..ingest.samples import Origins, Samples
+from ..ingest.samples import Origins, Samples, embed, read_samples, read_test_set
 from ..ingest.saved_model import saved_model
 from ..io.files.outputs import Outputs
 from ..io.reading.labels import text_labels, warn_of_lookalikes
@@ -79,10 +79,10 @@ class Validation:
 
 
 def _split(
-    samples: Samples, options: Options, saved: Model | None
+    samples: Samples, data: Observations, options: Options, saved: Model | None
 ) -> tuple[str, np.ndarray | None]:
     """The scheme's name and each sample's fold; None for a test layer or for place by place."""
-    places = samples.data.places
+    places = data.places
     count = int(places.max()) + 1
     if options.test is not None:
         options.refuse(("group", "scheme", "folds"), "to a test layer")
@@ -107,15 +107,13 @@ def _split(
         )
     if options.scheme == "blocks":
         firsts = np.unique(places, return_index=True)[1]
-        ground = samples.data.points[firsts, : samples.axes.horizontal]
+        ground = data.points[firsts, : samples.axes.horizontal]
         return "blocks", splitting.blocked(ground, options.folds, options.seed)[places]
     transform = saved.transform.name if saved else options.transform
     is_slow = count > _MOST_SEPARATE_FOLDS and not has_closed_form(
-        samples.data, transform == "normal-score", options.keep_secondary
+        data, transform == "normal-score", options.keep_secondary
     )
-    needs_folds = (
-        is_slow or options.refit or samples.data.censored.any() or options.is_given("folds")
-    )
+    needs_folds = is_slow or options.refit or data.has_censored or options.is_given("folds")
     if options.scheme == "k-fold" or (options.scheme == "auto" and needs_folds):
         return "k-fold", splitting.grouped(places, options.folds, options.seed)
     if options.refit and count > _MOST_SEPARATE_FOLDS:
@@ -200,12 +198,14 @@ def validate(
     ):
         if settings.refit and settings.model is not None:
             raise GeoGPError("A saved model is not refitted. Omit the model, or refit.")
-        samples = Samples(points, field, settings)
+        samples = read_samples(points, field, settings)
         layer, test, origins = samples.layer, None, samples.origins
-        if settings.test is not None:
-            layer, test, origins = samples.test_set(settings.test)
-        saved = saved_model(samples.data, settings)
-        scheme, folds = _split(samples, settings, saved)
+        if settings.test is None:
+            data = embed(samples)
+        else:
+            data, layer, test, origins = read_test_set(samples)
+        saved = saved_model(data, settings)
+        scheme, folds = _split(samples, data, settings, saved)
         refitted = settings.refit
         fitted_on = (
             "the training samples only"
@@ -217,23 +217,23 @@ def validate(
         how = f"Scheme: {scheme}. Parameters are " + (
             "those of the saved model." if settings.model is not None else f"fitted on {fitted_on}."
         )
-        if samples.data.covariate_names and not (test or refitted or saved):
+        if data.covariate_names and not (test or refitted or saved):
             how += " On few samples that flatters the covariates; the option refit does not."
-        if samples.data.secondary:
+        if data.secondary:
             kept = "kept" if settings.keep_secondary else "held out too, as a map's cell lacks them"
             how += f" The secondary values at a held-out place are {kept}."
         with details_last() as first:
             inform(how)
-            contenders, outcomes, seconds = _contenders(samples.data, settings, saved), {}, {}
+            contenders, outcomes, seconds = _contenders(data, settings, saved), {}, {}
             for number, (method, contender) in enumerate(contenders.items()):
                 begun = time.perf_counter()
                 with stage(number / len(contenders), (number + 1) / len(contenders)):
                     outcomes[method] = contender.evaluate(test, folds)
                 seconds[method] = round(time.perf_counter() - begun, 3)
             method, main = next(iter(outcomes.items()))
-            verdict = judged(main, test or samples.data, "holding samples out")
+            verdict = judged(main, test or data, "holding samples out")
             first.append(Note(verdict.in_brief))
-        name_outliers(main, test or samples.data)
+        name_outliers(main, test or data)
         unscored = np.isnan(main.residuals.mean).sum()
         if unscored:
             warn(
@@ -262,7 +262,7 @@ def validate(
             xy = layer.coordinates[origins.rows, :2]
             lines = samples.barriers.lines(layer.crs, xy[0, 0]) if samples.barriers else None
             page = validation_report(
-                test or samples.data, main, verdict, scores, seconds, how, xy, repeat, lines
+                test or data, main, verdict, scores, seconds, how, xy, repeat, lines
             )
             staging.write_text(files["report"], page)
         return result

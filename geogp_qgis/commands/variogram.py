@@ -11,17 +11,18 @@ from ..api.signatures import command
 from ..api.start import started
 from ..errors import GeoGPError
 from ..inference import template
-from ..inference.censoring import likeliest_transform
 from ..inference.estimation import survey_of
+from ..inference.marginal import likeliest_transform
 from ..inference.open_transforms import candidates
 from ..inference.variogram import DIRECTIONS, Lags, Pairs, vertical_variogram
 from ..inference.variogram_fit import fit_to_variogram
-from ..ingest.samples import Samples
+from ..ingest.samples import embed, read_samples
 from ..io.files.outputs import Outputs
 from ..io.writing.point_output import write_csv
 from ..methods import choose_method
 from ..model.model import Model
 from ..model.trend import Trend
+from ..observations.likelihoods.likelihood import Likelihood
 from ..products.destinations import Out, job_inputs, staged
 from ..products.repetition import repetition
 from ..report import plots
@@ -91,7 +92,7 @@ def variogram(
         started("variogram", options) as settings,
         staged(out, _FILES, field, job_inputs(settings, [points])) as (files, staging),
     ):
-        data = Samples(points, field, settings).data
+        data = embed(read_samples(points, field, settings))
         if data.censored.any():
             warn(
                 "The experimental variogram takes each non-detect or over-range value at its "
@@ -142,7 +143,7 @@ def variogram(
             model = Model(
                 covariance,
                 data.axes,
-                transform,
+                Likelihood(transform),
                 settings.trend,
                 None,
                 data.covariate_names,

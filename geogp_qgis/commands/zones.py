@@ -17,7 +17,7 @@ from ..geo.partition import partition
 from ..geo.shapes import parts_of
 from ..geo.tracing import Tracer, check_tracer
 from ..ingest.cells import Cells
-from ..ingest.samples import Samples
+from ..ingest.samples import Samples, read_samples
 from ..ingest.selection import read_for
 from ..io.files.outputs import Outputs, folder_names
 from ..io.files.staging import Staging
@@ -202,10 +202,10 @@ def _table(
 
 def _samples(layer: Any, fields: list[str], options: Options) -> list[Samples]:
     """The first field sets the zones' order, and so their rates. Any other may be done without."""
-    found = [Samples(layer, fields[0], options)]
+    found = [read_samples(layer, fields[0], options)]
     for name in fields[1:]:
         try:
-            found.append(Samples(layer, name, options))
+            found.append(read_samples(layer, name, options))
         except NothingToMap as error:
             warn(f"'{name}' has no part in the zones. {error}")
     return found

@@ -1,8 +1,7 @@
 """The linear model of coregionalisation: a kernel and a noise over several variables.
 
-Points carry one more column, the variable's number. A sample's tags are that number, and a site
-number that is shared by the measurements of one sample. Each structure, and the nugget, has a
-matrix of sills B = L L', so the model is valid whatever the search does to L.
+Points carry one more column, the variable's number. Each structure, and the nugget, has a matrix
+of sills B = L L', so the model is valid whatever the search does to L.
 """
 
 from __future__ import annotations
@@ -21,10 +20,14 @@ from .survey import Prior, Survey
 
 @dataclass(frozen=True, eq=False)
 class Sills:
-    """Matrices of sills, from triangular `factors` (s, v, v) and the variables' `scales`."""
+    """Matrices of sills, from triangular `factors` (s, v, v) and the variables' `scales`.
+
+    In the matrices that are `given`, the main variable's sill is not fitted.
+    """
 
     factors: np.ndarray
     scales: np.ndarray
+    given: tuple[int, ...] = ()
 
     @cached_property
     def matrices(self) -> np.ndarray:
@@ -33,7 +36,9 @@ class Sills:
 
     @property
     def _entries(self) -> tuple[np.ndarray, ...]:
-        return np.nonzero(np.tril(np.ones_like(self.factors)))
+        is_fitted = np.tril(np.ones_like(self.factors))
+        is_fitted[list(self.given), 0, 0] = 0
+        return np.nonzero(is_fitted)
 
     @property
     def priors(self) -> tuple[Prior, ...]:
@@ -43,7 +48,7 @@ class Sills:
         return self.factors[self._entries]
 
     def at(self, coordinates: np.ndarray) -> Sills:
-        factors = np.zeros_like(self.factors)
+        factors = self.factors.copy()
         factors[self._entries] = coordinates
         return replace(self, factors=factors)
 
@@ -149,7 +154,7 @@ class SiteNoise(Noise):
         return replace(self, least=least)
 
     def _spread(self, matrices: list[np.ndarray], tags: np.ndarray) -> list[np.ndarray]:
-        variable, site = tags[..., 0], tags[..., 1]
+        variable, site = tags["variable"], tags["site"]
         index, is_shared = (
             self.sills.index(variable, variable),
             site[..., None] == site[..., None, :],
@@ -158,13 +163,15 @@ class SiteNoise(Noise):
 
     def covariance(self, tags: np.ndarray) -> np.ndarray:
         floor = self.least * np.eye(len(self.sills.scales))
-        return self._spread([self.sills.matrices[0] + floor], tags)[0]
+        (matrix,) = self._spread([self.sills.matrices[0] + floor], tags)
+        np.einsum("...ii->...i", matrix)[...] += tags["added"]
+        return matrix
 
     def gradients(self, tags: np.ndarray) -> list[np.ndarray]:
         return self._spread([change for _, change in self.sills.changes() if self.is_fitted], tags)
 
     def variances(self, tags: np.ndarray) -> np.ndarray:
-        return np.diag(self.sills.matrices[0]).take(tags[..., 0].astype(np.intp)) + self.least
+        return np.diag(self.sills.matrices[0]).take(tags["variable"]) + self.least + tags["added"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,19 +180,13 @@ class Coregionalisation(Covariance):
     noise: SiteNoise
 
     @classmethod
-    def of(
-        cls, bases: tuple[Kernel, ...], factors: np.ndarray, scales: np.ndarray
-    ) -> Coregionalisation:
-        """`factors` (s + 1, v, v) ends with the nugget's."""
-        kernel = Coregional(bases, Sills(factors[:-1], scales))
-        return cls(kernel, SiteNoise(Sills(factors[-1:], scales)))
-
-    @classmethod
     def from_sills(cls, bases: tuple[Kernel, ...], sills: np.ndarray) -> Coregionalisation:
         scales = np.sqrt(np.einsum("svv->v", sills))
         strengths, vectors = np.linalg.eigh(sills / np.outer(scales, scales))
         roots = vectors * np.sqrt(np.maximum(strengths, 0.0))[:, None, :]
-        return cls.of(bases, np.array([np.linalg.qr(root.T)[1].T for root in roots]), scales)
+        factors = np.array([np.linalg.qr(root.T)[1].T for root in roots])
+        kernel = Coregional(bases, Sills(factors[:-1], scales))
+        return cls(kernel, SiteNoise(Sills(factors[-1:], scales)))
 
     @property
     def sills(self) -> np.ndarray:

@@ -1,7 +1,6 @@
 """What measurements add to the surface, as a value beside the kernel.
 
-Samples may carry `tags` (..., m, q), which only their noise reads: a known error, for instance, or
-the variable and site of a cokriging sample. Every method works on stacks.
+Samples carry `tags` (..., m), which only their noise reads. Every method works on stacks.
 """
 
 from __future__ import annotations
@@ -13,6 +12,10 @@ from typing import ClassVar
 import numpy as np
 
 from .survey import Prior, Survey
+
+# A variance beyond the nugget; the sample's variable; and a number that is shared by the
+# measurements of one specimen.
+TAGS = np.dtype([("added", float), ("variable", np.intp), ("site", np.intp)])
 
 
 class Noise(ABC):
@@ -107,9 +110,7 @@ class Nugget(Noise):
         return replace(self, variance=max(self.variance, least))
 
     def covariance(self, tags: np.ndarray) -> np.ndarray:
-        if tags.shape[-1]:
-            return self.variance + tags[..., 0]
-        return np.broadcast_to(self.variance, tags.shape[:-1])
+        return self.variance + tags["added"]
 
     def gradients(self, tags: np.ndarray) -> list[np.ndarray]:
-        return [np.broadcast_to(self.variance, tags.shape[:-1])] * self.is_fitted
+        return [np.broadcast_to(self.variance, tags.shape)] * self.is_fitted

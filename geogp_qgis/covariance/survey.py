@@ -57,6 +57,10 @@ class Axes:
         """The columns in which distances are those through space, and round any barriers."""
         return np.delete(points, slice(self.spatial, len(self.names)), axis=1)
 
+    def parts(self, points: np.ndarray) -> np.ndarray | None:
+        """With barriers, the label of the part of the map in which each point lies."""
+        return points[:, self.width - 1] if self.embedded else None
+
     @classmethod
     def for_columns(cls, count: int, spatial: int | None = None) -> Axes:
         """Up to three unnamed columns are space; more are separate inputs."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Callable, NamedTuple, Protocol
+from typing import Any, Callable, NamedTuple, Protocol
 
 import numpy as np
 
 from ..covariance.kernel import Kernel
+from ..covariance.noise import TAGS
 from ..runtime.algebra import matmul
 from ..runtime.job import checkpoint
 from .linalg import BATCH_ENTRIES, diagonal, slices
@@ -16,7 +17,7 @@ from .linalg import BATCH_ENTRIES, diagonal, slices
 class PseudoObservations(NamedTuple):
     """Points (n, d), trend basis (n, p), and values (n, r): r data sets at the same points.
 
-    `noise_tags` (n, q) is what the noise needs to know of each sample, if anything. The last
+    `noise_tags` (n,) is what the noise needs to know of each sample, if anything. The last
     `shrunk` columns of the basis have coefficients that are standard normals; others' are free.
     """
 
@@ -28,77 +29,89 @@ class PseudoObservations(NamedTuple):
 
     @property
     def tags(self) -> np.ndarray:
-        return self.points[:, :0] if self.noise_tags is None else self.noise_tags
+        if self.noise_tags is None:
+            return np.broadcast_to(np.zeros((), TAGS), len(self.points))
+        return self.noise_tags
 
     @property
     def added_noise(self) -> np.ndarray:
-        """(n,): for one field, the variance that each sample has beyond the nugget."""
-        return self.tags.sum(axis=1)
+        """(n,): the variance that each sample has beyond the nugget."""
+        return self.tags["added"].copy()
 
     def with_added_noise(self, variances: np.ndarray) -> PseudoObservations:
-        return self._replace(noise_tags=variances[:, None] if variances.any() else None)
+        if self.noise_tags is None and not variances.any():
+            return self
+        tags = self.tags.copy()
+        tags["added"] = variances
+        return self._replace(noise_tags=tags)
 
     def take(self, rows: np.ndarray | slice) -> PseudoObservations:
-        return PseudoObservations(
-            self.points[rows], self.basis[rows], self.values[rows], self.tags[rows], self.shrunk
-        )
+        arrays = self.points[rows], self.basis[rows], self.values[rows]
+        tags = None if self.noise_tags is None else self.noise_tags[rows]
+        return PseudoObservations(*arrays, tags, self.shrunk)
 
     def columns(self) -> np.ndarray:
         return np.hstack([self.basis, self.values])
 
 
+class Averages(NamedTuple):
+    """Weighted sums of the surface: nodes (t, q, d), weights (t, q), and their prior variances."""
+
+    nodes: np.ndarray
+    weights: np.ndarray
+    variance: np.ndarray
+
+    @classmethod
+    def under(cls, kernel: Kernel, nodes: np.ndarray, weights: np.ndarray) -> Averages:
+        lags = nodes - nodes[:, :1]
+        are_congruent = np.abs(lags - lags[0]).max() <= 1e-6 * np.abs(lags).max()
+        if are_congruent and all(structure.is_stationary for structure in kernel.structures):
+            pulls = matmul(weights, kernel.covariance(nodes[0], nodes[0]))
+        else:
+            pulls = np.empty(weights.shape)
+            for rows in slices(len(nodes), BATCH_ENTRIES // nodes.shape[1] ** 2):
+                checkpoint()
+                among = kernel.covariance(nodes[rows], nodes[rows])
+                pulls[rows] = np.einsum("tq,tqr->tr", weights[rows], among)
+        return cls(nodes, weights, (pulls * weights).sum(axis=1))
+
+    def take(self, rows: Any) -> Averages:
+        return Averages(*(array[rows] for array in self))
+
+
 class Targets(NamedTuple):
-    """Points (t, d) and trend basis (t, p). With `offsets` (q, d), a lattice, each is a block.
+    """Points (t, d) and trend basis (t, p). With `averages`, the points only find neighbours.
 
     `rounded` says that single precision will do for a measurement's mean and sd, if it is safe.
     """
 
     points: np.ndarray
     basis: np.ndarray
-    offsets: np.ndarray | None = None
+    averages: Averages | None = None
     rounded: bool = False
 
     def take(self, rows: np.ndarray | slice) -> Targets:
+        averages = self.averages and self.averages.take(rows)
         if isinstance(rows, slice):
-            return self._replace(points=self.points[rows], basis=self.basis[rows])
-        return self._replace(points=self.points.take(rows, 0), basis=self.basis.take(rows, 0))
+            return Targets(self.points[rows], self.basis[rows], averages, self.rounded)
+        return Targets(self.points.take(rows, 0), self.basis.take(rows, 0), averages, self.rounded)
+
+    def prior_variance(self, kernel: Kernel) -> np.ndarray:
+        return self.averages.variance.copy() if self.averages else kernel.variance(self.points)
 
 
 def cross_covariance(
-    kernel: Kernel, points: np.ndarray, centres: np.ndarray, offsets: np.ndarray | None
+    kernel: Kernel, points: np.ndarray, centres: np.ndarray, averages: Averages | None
 ) -> np.ndarray:
-    """(..., n, t): between samples and targets, averaged over the block if there is one."""
-    if offsets is None:
+    """(..., n, t): between samples and targets."""
+    if averages is None:
         return kernel.covariance(points, centres)
-    total = kernel.covariance(points, centres + offsets[0])
-    for offset in offsets[1:]:
+    total = np.zeros((*points.shape[:-1], centres.shape[-2]))
+    for node in range(averages.weights.shape[-1]):
         checkpoint()
-        total += kernel.covariance(points, centres + offset)
-    return total / len(offsets)
-
-
-def _lattice_lags(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct differences among the points of a lattice, and the share of pairs with each."""
-    axes = [np.unique(column) for column in offsets.T]
-    lags = np.meshgrid(*(np.append(own[0] - own[:0:-1], own - own[0]) for own in axes))
-    counts = np.meshgrid(*(len(own) - np.abs(np.arange(1 - len(own), len(own))) for own in axes))
-    return np.reshape(lags, (len(axes), -1)).T, np.prod(counts, axis=0).ravel() / len(offsets) ** 2
-
-
-def prior_variance(kernel: Kernel, centres: np.ndarray, offsets: np.ndarray | None) -> np.ndarray:
-    if offsets is None:
-        return kernel.variance(centres)
-    if all(structure.is_stationary for structure in kernel.structures) and len(centres):
-        lags, shares = _lattice_lags(offsets)
-        return np.full(
-            len(centres), shares @ kernel.covariance(centres[0] + lags, centres[:1])[:, 0]
-        )
-    variances = np.empty(len(centres))
-    for rows in slices(len(centres), BATCH_ENTRIES // len(offsets) ** 2):
-        checkpoint()
-        blocks = centres[rows, None, :] + offsets
-        variances[rows] = kernel.covariance(blocks, blocks).mean(axis=(1, 2))
-    return variances
+        to_node = kernel.covariance(points, averages.nodes[..., node, :])
+        total += np.multiply(to_node, averages.weights[..., None, :, node], out=to_node)
+    return total
 
 
 @dataclass

@@ -19,7 +19,6 @@ from .data import (
     Task,
     TrendFit,
     cross_covariance,
-    prior_variance,
     restricted_gradient,
     restricted_value,
 )
@@ -98,14 +97,15 @@ def _predict(
     """`weights` is K^-1 [F, y - F b]; `matrix` is L^-1, or the part of K^-1 for these points."""
     kernel, terms = covariance.kernel, targets.basis.shape[1]
     mean = targets.basis @ trend.coefficients
-    variance = prior_variance(kernel, targets.points, targets.offsets)
+    variance = targets.prior_variance(kernel)
     for rows in (
         slices(len(mean), max(BATCH_ENTRIES // len(points), min(len(points) // 3, 768)))
         if len(points)
         else ()
     ):
         checkpoint()
-        cross = cross_covariance(kernel, points, targets.points[rows], targets.offsets)
+        some = targets.take(rows)
+        cross = cross_covariance(kernel, points, some.points, some.averages)
         white = lower_product(matrix, cross) if is_whitener else matmul(matrix, cross)
         explained = matmul(cross.T, weights)
         mean[rows] += explained[:, terms:]
@@ -180,9 +180,9 @@ class ExactEngine:
         return partial(_gather, parts, shape, self.covariance.nugget)
 
     def _by_slabs(self, targets: Targets) -> list[tuple[np.ndarray, Task]]:
-        slabs = self.slabs
-        margin = 0.0 if targets.offsets is None else np.abs(targets.offsets).max(axis=0)
-        reach = self.covariance.kernel.support() + margin
+        slabs, reach = self.slabs, self.covariance.kernel.support()
+        if targets.averages:
+            reach = reach + np.abs(targets.averages.nodes - targets.points[:, None]).max((0, 1))
         first = np.searchsorted(slabs.starts, targets.points[:, slabs.axis] - reach[slabs.axis])
         parts = []
         for slab in np.unique(first):

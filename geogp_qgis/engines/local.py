@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from ..covariance.covariance import NOISE_FLOOR, Covariance
-from ..errors import GeoGPError
 from ..runtime.job import checkpoint, parallel_list
 from .alc import greedy_design
 from .data import Moments, PseudoObservations, Targets, Task, TrendFit
@@ -95,11 +94,6 @@ class LocalEngine(PatchEngine):
         smooth_trend: bool = True,
         guides: np.ndarray | None = None,
     ) -> None:
-        if not covariance.kernel.stationary:
-            raise GeoGPError(
-                "The local method needs a stationary kernel, which linear and adaptive-circular "
-                "are not. Choose another kernel or another method."
-            )
         super().__init__(covariance, data, max(size or SIZE, NEIGHBORS), smooth_trend, guides)
         self.blended = blended
         names = {name for structure in covariance.kernel.structures for name in structure.fitted}

@@ -24,7 +24,7 @@ def fit_locally(covariance: Covariance, local: MergedSamples, fitted: np.ndarray
     local = local._replace(points=local.points - local.points[:, :1], noise=noise)
     logs = np.zeros((len(local.points), 3))
     for _ in range(_ITERATIONS):
-        gradient, information = _score(covariance, local, np.exp(logs))
+        gradient, information = _score(covariance, local, Adjustment(*np.exp(logs).T))
         gradient = (gradient - logs / _SHRINKAGE_SD**2) * fitted
         information = information * np.outer(fitted, fitted) + np.diag(_SHRINKAGE_SD**-2)
         step = np.linalg.solve(information, gradient[..., None])[..., 0]
@@ -34,22 +34,22 @@ def fit_locally(covariance: Covariance, local: MergedSamples, fitted: np.ndarray
 
 
 def _score(
-    covariance: Covariance, local: MergedSamples, parameters: np.ndarray
+    covariance: Covariance, local: MergedSamples, adjustment: Adjustment
 ) -> tuple[np.ndarray, np.ndarray]:
     """Gradient (b, 3) and information (b, 3, 3) in the logs of the parameters."""
-    stretch, sill, nugget = parameters.T
-    points = local.points / stretch[:, None, None]
+    points, columns, noise, added = local.adjusted(adjustment)
     signal = covariance.kernel.covariance(points, points)
     nearer = points * np.exp(-_STEP)
     by_range = (covariance.kernel.covariance(nearer, nearer) - signal) / _STEP
-    noise = (nugget / sill)[:, None] * local.noise
     whiten = whitener(signal, noise)
-    white = matmul(whiten, local.columns[..., -1:]) / np.sqrt(sill)[:, None, None]
+    white = matmul(whiten, columns[..., -1:]) / np.sqrt(adjustment.sill)[:, None, None]
 
     changes = np.empty((len(points), 3, *signal.shape[1:]))
     changes[:, 0] = matmul(matmul(whiten, by_range), transposed(whiten))
     changes[:, 2] = matmul(whiten * noise[:, None], transposed(whiten))
     changes[:, 1] = np.eye(signal.shape[1]) - changes[:, 2]
+    if added.any():
+        changes[:, 2] -= matmul(whiten * added[:, None], transposed(whiten))
     forms = matmul(matmul(transposed(white)[:, None], changes), white[:, None])[..., 0, 0]
     flat = changes.reshape(len(points), 3, -1)
     return 0.5 * (forms - diagonal(changes).sum(axis=2)), matmul(0.5 * flat, transposed(flat))

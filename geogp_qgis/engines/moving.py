@@ -10,7 +10,7 @@ import numpy as np
 from ..covariance.covariance import Covariance
 from ..covariance.survey import Axes
 from ..runtime.job import checkpoint, parallel_list
-from .data import Moments, PseudoObservations, Targets, Task, cross_covariance, prior_variance
+from .data import Moments, PseudoObservations, Targets, Task, cross_covariance
 from .linalg import BATCH_ENTRIES, cholesky, diagonal, slices, transposed
 from .ordering import Pyramid, compact_chunks, nearest
 from .places import elsewhere, renumbered
@@ -110,7 +110,7 @@ def _whitened(
     sets, size, width = neighbours[seats[:, 0]], neighbours.shape[1], seats.shape[1]
     present, sets = sets >= 0, np.maximum(sets, 0).astype(np.intp)
     columns = data.columns()
-    cross = cross_covariance(covariance.kernel, data.points, targets.points, targets.offsets)
+    cross = cross_covariance(covariance.kernel, data.points, targets.points, targets.averages)
     matrices = np.zeros((len(sets), *[size + width + columns.shape[1]] * 2))
     square, border = matrices[:, :size, :size], matrices[:, size:, :size]
     square[...] = _covariances(covariance, data, sets)
@@ -135,7 +135,7 @@ def _krige(
     white = _whitened(covariance, data, neighbours, targets)
     gram = np.einsum("tim,tjm->tij", white[:, : terms + 1], white)
     mean = gram[:, 0, terms + 1 :]
-    variance = prior_variance(kernel, targets.points, targets.offsets) - gram[:, 0, 0]
+    variance = targets.prior_variance(kernel) - gram[:, 0, 0]
     if terms:
         unexplained = targets.basis - gram[:, 0, 1 : terms + 1]
         information = gram[:, 1:, 1 : terms + 1]

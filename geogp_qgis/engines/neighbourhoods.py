@@ -67,14 +67,18 @@ class Neighbourhoods:
         residuals: np.ndarray,
         noise: np.ndarray,
         in_pairs: bool = False,
+        tags: np.ndarray | None = None,
     ) -> LeftOut:
-        """Simple kriging of `residuals`, which like `noise` has one entry for every point."""
+        """Simple kriging of `residuals`, which like `noise` and `tags` has one for every point."""
         kernel = covariance.kernel
 
         def solve(part: slice) -> np.ndarray:
             members = self.members[part]
             places = np.concatenate([self.points[members], self.targets[part, None]], axis=1)
             signal = kernel.covariance(places, places)
+            if tags is not None and not covariance.noise.is_independent:
+                shared = covariance.noise.covariance(tags[np.c_[members, self.rows[part]]])
+                signal += shared * (1 - np.eye(shared.shape[1]))
             whiten = whitener(signal[:, :-1, :-1].copy(), noise[members])
             white = matmul(whiten, np.stack([signal[:, :-1, -1], residuals[members]], axis=2))
             mean = (white[..., 0] * white[..., 1]).sum(axis=1, keepdims=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -17,15 +16,7 @@ from ..runtime.algebra import matmul
 from ..runtime.job import checkpoint, parallel_list
 from . import vecchia
 from .blocks import plan_blocks
-from .data import (
-    Moments,
-    PseudoObservations,
-    Targets,
-    Task,
-    TrendFit,
-    cross_covariance,
-    prior_variance,
-)
+from .data import Averages, Moments, PseudoObservations, Targets, Task, TrendFit, cross_covariance
 from .exact import ExactEngine
 from .linalg import BATCH_ENTRIES, lower_product, slices, transposed, whitener
 from .ordering import Pyramid, nearest
@@ -50,14 +41,24 @@ _SMALL_NEIGHBORHOOD = 128
 
 
 class MergedSamples(NamedTuple):
-    """Distinct places, [F, y - F b] there, and the variance of each one's noise."""
+    """Distinct places, [F, y - F b] there, and the variance of each one's noise.
+
+    `added` is the part of that which is not the nugget's.
+    """
 
     points: np.ndarray
     columns: np.ndarray
     noise: np.ndarray
+    added: np.ndarray
 
     def take(self, rows: np.ndarray) -> MergedSamples:
         return MergedSamples(*(array.take(rows, axis=0) for array in self))
+
+    def adjusted(self, by: Adjustment) -> MergedSamples:
+        """For a stack: a longer range is like shorter lags, and a larger sill like less noise."""
+        added = self.added / by.sill[:, None]
+        noise = (self.noise - self.added) * (by.noise / by.sill)[:, None] + added
+        return MergedSamples(self.points / by.range[:, None, None], self.columns, noise, added)
 
 
 class Adjustment(NamedTuple):
@@ -97,12 +98,11 @@ def predict_each(
 ) -> Moments:
     """Every target from a neighbourhood of its own: `local` is a stack of those."""
     kernel, stretch, terms = covariance.kernel, adjustment.range[:, None, None], at.basis.shape[1]
-    points = local.points / stretch
-    noise = (adjustment.noise / adjustment.sill)[:, None] * local.noise
+    points, _, noise, _ = local.adjusted(adjustment)
     whiten = whitener(kernel.covariance(points, points), noise)
-    white = matmul(whiten, cross_covariance(kernel, points, at.points[:, None] / stretch, None))
+    white = matmul(whiten, kernel.covariance(points, at.points[:, None] / stretch))
     explained = matmul(matmul(transposed(white), whiten), local.columns)[:, 0]
-    variance = prior_variance(kernel, at.points, None) - np.square(white).sum(axis=(1, 2))
+    variance = kernel.variance(at.points) - np.square(white).sum(axis=(1, 2))
     return Moments(
         at.basis @ trend.coefficients + explained[:, terms:],
         variance * adjustment.sill + trend.variance(at.basis - explained[:, :terms]),
@@ -115,16 +115,14 @@ def _explained(
     kernel: Kernel,
     local: MergedSamples,
     centres: np.ndarray,
-    offsets: np.ndarray | None,
+    averages: Averages | None,
     rounded: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For a stack of neighbourhoods: columns' K^-1 k as (b, c, t), and k' K^-1 k as (b, t)."""
-    (points, columns, noise), (count, width, _) = local, centres.shape
+    (points, columns, noise, _), (count, width, _) = local, centres.shape
     if rounded:
-        between, unit = kernel.single_correlation, kernel.sill
-        whiten = single_whitener(between(points, points), noise / unit)
+        whiten = single_whitener(kernel.single_correlation(points, points), noise / kernel.sill)
     else:
-        between, unit = partial(cross_covariance, kernel, offsets=offsets), 1.0
         whiten = whitener(kernel.covariance(points, points), noise)
     white_columns = matmul(whiten, columns.astype(whiten.dtype, copy=False))
     # These weights nearly cancel, so the order of a sum in single precision would show.
@@ -135,11 +133,15 @@ def _explained(
         slices(count, entries // (size * width)), slices(width, entries // size)
     ):
         checkpoint()
-        cross = between(points[some], centres[some, part])
+        pair = points[some], centres[some, part]
+        if rounded:
+            cross = kernel.single_correlation(*pair)
+        else:
+            cross = cross_covariance(kernel, *pair, averages and averages.take((some, part)))
         explained[some, :, part] = matmul(weights[some], cross.astype(float, copy=False))
         white = lower_product(whiten[some], cross)
         reduction[some, part] = np.einsum("bnt,bnt->bt", white, white)
-    return explained, unit * reduction
+    return explained, reduction * (kernel.sill if rounded else 1.0)
 
 
 @dataclass
@@ -166,29 +168,27 @@ class PatchTask:
     def _predict(self, batch: Batch) -> np.ndarray:
         """Rows: the variance, each data set's residual mean, and any local parameters."""
         kernel, targets = self.covariance.kernel, self.targets.take(batch.targets.ravel())
-        points, columns, noise = self.samples.take(batch.neighbours)
+        local = self.samples.take(batch.neighbours)
         (count, width), terms = batch.targets.shape, targets.basis.shape[1]
-        centres, residuals = targets.points.reshape(count, width, -1), columns[..., terms:]
+        centres, residuals = targets.points.reshape(count, width, -1), local.columns[..., terms:]
         adjustment = None if batch.adjustment is None else Adjustment(*batch.adjustment)
         if adjustment:
-            # A longer range is the same as shorter lags, and a larger sill as less noise.
-            points, centres = (
-                places / adjustment.range[:, None, None] for places in (points, centres)
-            )
-            noise = noise * (adjustment.noise / adjustment.sill)[:, None]
+            local, centres = local.adjusted(adjustment), centres / adjustment.range[:, None, None]
             residuals = residuals / np.sqrt(adjustment.sill)[:, None, None]
         is_single = np.zeros(count, dtype=bool)
         if targets.rounded:  # patch by patch, so that the tile has no say
-            is_single = suits_samples(kernel.sill, noise, residuals)
-        explained, reduction = np.empty((count, columns.shape[2], width)), np.empty((count, width))
+            is_single = suits_samples(kernel.sill, local.noise, residuals)
+        explained = np.empty((count, local.columns.shape[2], width))
+        reduction = np.empty((count, width))
         for rounded in set(is_single.tolist()):
             rows = slice(None) if (is_single == rounded).all() else is_single == rounded
-            local = MergedSamples(points[rows], columns[rows], noise[rows])
+            some = MergedSamples(*(array[rows] for array in local))
+            averages = self.targets.averages and self.targets.averages.take(batch.targets[rows])
             explained[rows], reduction[rows] = _explained(
-                kernel, local, centres[rows], targets.offsets, rounded
+                kernel, some, centres[rows], averages, rounded
             )
         flat = explained.swapaxes(0, 1).reshape(-1, count * width)
-        variance = prior_variance(kernel, targets.points, targets.offsets) - reduction.ravel()
+        variance = targets.prior_variance(kernel) - reduction.ravel()
         if adjustment:
             variance *= adjustment.sill.repeat(width)
         variance += self.trend.variance(targets.basis - flat[:terms].T)
@@ -272,7 +272,7 @@ class PatchEngine:
         columns, terms = merged.columns(), merged.basis.shape[1]
         for part in slices(len(columns), BATCH_ENTRIES):
             columns[part, terms:] -= merged.basis[part] @ self.trend.coefficients
-        self.samples = MergedSamples(merged.points, columns, noise)
+        self.samples = MergedSamples(merged.points, columns, noise, merged.added_noise)
         self._may_round = suits_model(covariance, self.trend, merged.basis)
         # Smooth means that the variogram grows clearly faster than distance.
         self._is_smooth = self._semivariance(3, 1.0) > 2.5 * self._semivariance(3, 0.5)

@@ -41,7 +41,8 @@ def merge_replicates(
     points = data.points[np.unique(place, return_index=True)[1]]
     basis, values = np.hsplit(means, [data.basis.shape[1]])
     merged = PseudoObservations(points, basis, values, None, data.shrunk)
-    return merged, np.bincount(place, shares**2 * noise)
+    added, noise = (np.bincount(place, shares**2 * part) for part in (data.added_noise, noise))
+    return merged.with_added_noise(added), noise
 
 
 def renumbered(count: int, indices: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ..covariance.covariance import Covariance
 from ..runtime.algebra import matmul
-from ..runtime.job import current_cluster, dispatch, parallel_map
+from ..runtime.job import checkpoint, current_cluster, dispatch, parallel_map
 from .blocks import Blocks, Plan, batches
 from .data import (
     LogLikelihood,
@@ -197,14 +197,23 @@ def hold_out(
     return Moments(mean, surface, covariance.nugget)
 
 
-def draw(covariance: Covariance, points: np.ndarray, plan: Plan, noise: np.ndarray) -> np.ndarray:
-    """Turn white `noise` (n, r) into realisations, block after block, in place."""
+def drawing_weights(
+    covariance: Covariance, points: np.ndarray, plan: Plan
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each batch's members, and what gives a block from its earlier points and its own noise."""
+    nothing = points[:, :0]
     for members, rows in whitening_rows(
-        covariance, PseudoObservations(points, noise[:, :0], noise), plan
+        covariance, PseudoObservations(points, nothing, nothing), plan
     ):
-        own = rows.shape[1]
-        colour = np.linalg.inv(rows[..., -own:])
-        weights = np.concatenate([matmul(-colour, rows[..., :-own]), colour], axis=2)
-        for block, block_weights in zip(members, weights):
-            noise[block[-own:]] = block_weights @ noise[block]
+        size = rows.shape[1]
+        colour = np.linalg.inv(rows[..., -size:])
+        yield members, np.concatenate([matmul(-colour, rows[..., :-size]), colour], axis=2)
+
+
+def draw(weights: Iterable[tuple[np.ndarray, np.ndarray]], noise: np.ndarray) -> np.ndarray:
+    """Turn white `noise` (n, r) into realisations, block after block, in place."""
+    for batch in weights:
+        checkpoint()
+        for members, block in zip(*batch):
+            noise[members[-len(block) :]] = block @ noise[members]
     return noise

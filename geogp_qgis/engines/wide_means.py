@@ -75,7 +75,7 @@ def _kriged(covariance: Covariance, local: MergedSamples, targets: Targets) -> n
 class WideMeanEngine(PatchEngine):
     def prepare(self, targets: Targets) -> Task:
         task, tree = self._task(targets, self._batches(targets)), self.pyramid.tree
-        if targets.offsets is not None or tree.n <= self.neighbors:
+        if targets.averages or tree.n <= self.neighbors:
             return task
         count = min(_MOST_NEIGHBORS, int(np.sqrt(_WORK / tree.n)), tree.n)
         capacity = count + 1 if count == tree.n else int(_CAPACITY_SHARE * count)

@@ -6,12 +6,14 @@ from typing import Callable
 
 import numpy as np
 
-from ..model.corrections import LocalVariance, Tail
+from ..model.corrections import LocalVariance
 from ..model.model import Model
 from ..model.trend import Trend
+from ..observations.likelihoods.likelihood import Tail
 from ..observations.observations import Observations
 from .leave_one_out import LeaveOneOut
 from .local_variance import LocalErrors
+from .pseudo_observations import LatentSamples
 
 _HIGHEST, _OTHERS = 1000, 3000
 # A model's mean is the steadier estimate, so it is only brought this near to the samples'.
@@ -50,7 +52,7 @@ def counted_values(left_out: LeaveOneOut) -> tuple[np.ndarray, float]:
     total, (second, top) = values.sum(), np.argpartition(values, -2)[-2:]
     low, high = np.quantile(np.delete(values, spatial_outliers.rows), [0.05, 0.95])
     is_amount = model.transform.name != "none" and high > _AMOUNT_SPREAD * low >= 0
-    if model.outliers != "keep" or not is_amount:
+    if model.likelihood.outliers != "keep" or not is_amount:
         values[spatial_outliers.rows] = spatial_outliers.usual
     elif top in spatial_outliers.rows and values[top] > _MOST_OF_SUM * total:
         values[top] = values[second]
@@ -62,7 +64,7 @@ class Totals:
 
     def __init__(self, left_out: LeaveOneOut, local_variance: LocalVariance | None = None) -> None:
         model, data = left_out.model, left_out.data
-        self._link, self._origin = model.link, model.limits.origin
+        self._link, self._origin = model.likelihood.link, model.limits.origin
         values = counted_values(left_out)[0]
         rows, self._weights = _strata(values)
         predicted = left_out.predicted(rows)
@@ -138,9 +140,9 @@ class Totals:
 
 def explodes(model: Model, data: Observations, trend: Trend, is_strict: bool) -> bool:
     """Whether its transform makes the mean too high: far from the samples, or even among them."""
-    if model.transform.name in ("none", "probit"):
+    if model.transform.name == "none":
         return False
-    left_out = LeaveOneOut(model, data, trend)
+    left_out = LeaveOneOut(LatentSamples(model, data, trend))
     if model.transform.name != "logit":
         latent, values = left_out.offset + left_out.readings.data.values[:, 0], data.values
         origin = min(values.min(), 0.0)

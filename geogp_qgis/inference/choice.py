@@ -19,6 +19,7 @@ from ..engines.blocks import own_points, sample_blocks
 from ..engines.data import PseudoObservations
 from ..model.model import Model
 from ..model.trend import Trend
+from ..observations.likelihoods.likelihood import Likelihood
 from ..observations.observations import Observations
 from ..observations.transforms import Transform
 from ..observations.value_limits import Limits
@@ -216,7 +217,9 @@ class Chooser:
         return value + self._jacobian(best.transform)
 
     def _explodes(self, candidate: Candidate) -> bool:
-        model = Model(candidate.covariance, self.data.axes, candidate.transform, limits=self.limits)
+        model = Model(
+            candidate.covariance, self.data.axes, Likelihood(candidate.transform, self.limits)
+        )
         return explodes(model, self.data, self.trend, self.options.transform == "auto")
 
     def _choose_transform(

@@ -1,107 +1,87 @@
-"""Several variables as one set of observations, and the fit of their coregionalisation."""
+"""The joint fit of several variables: by likelihood, which needs no shared places."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from ..covariance.coregional import Coregionalisation
+from ..covariance.coregional import Coregional, Coregionalisation, Sills, SiteNoise
 from ..covariance.covariance import Covariance
-from ..covariance.kernel import Kernel, Sum
+from ..covariance.kernel import Sum, Term
 from ..covariance.noise import Nugget
-from ..engines.data import PseudoObservations, Targets
-from ..errors import GeoGPError
-from ..model.trend import Trend
+from ..model.model import Model
 from ..observations.observations import Observations
-from ..observations.transforms import Transform
-from .estimation import estimate
+from ..observations.transforms import NormalScore
+from ..runtime.job import inform, warn
+from .by_likelihood import NO_STRUCTURE, alternate
+from .estimation import Planner, estimate
+from .pseudo_observations import LatentSamples, Propagation
+
+_LEAST_STRUCTURE = 0.1  # as a share of the total sill
 
 
-def _site_numbers(variables: list[Observations]) -> list[np.ndarray]:
-    """Equal for the k-th measurements of different variables at one place."""
-    places = np.unique(np.vstack([data.points for data in variables]), axis=0, return_inverse=True)[
-        1
-    ]
-    numbers = []
-    for own in np.split(places.ravel(), np.cumsum([len(data) for data in variables[:-1]])):
-        order = np.argsort(own, kind="stable")
-        repeat = np.empty(len(own))
-        repeat[order] = np.arange(len(own)) - np.searchsorted(own[order], own[order])
-        numbers.append(own + repeat * len(places))
-    return numbers
+def _without_sill(structure: Term) -> Term:
+    fitted = structure.fitted - {"partial_sill"}
+    priors = structure.priors[int("partial_sill" in structure.fitted) :]
+    return structure.changed({"partial_sill": 1.0}, fitted=fitted, priors=priors)
 
 
-class Stack:
-    """The primary variable first, then the secondary ones, each with a trend of its own."""
-
-    def __init__(
-        self, data: Observations, transform: Transform, trend: str, mean: float | None
-    ) -> None:
-        if mean is not None or data.covariate_names or data.censored.any():
-            raise GeoGPError("Cokriging takes no known mean, covariates or non-detects. Omit them.")
-        if transform.name == "normal-score":
-            raise GeoGPError(
-                "Cokriging cannot use normal scores. Choose the transform none or log."
-            )
-        self.variables = [data, *data.secondary]
-        points, tags, bases, values, self.scales = [], [], [], [], np.empty(len(self.variables))
-        for number, (variable, sites) in enumerate(
-            zip(self.variables, _site_numbers(self.variables))
-        ):
-            transform.check(variable.values)
-            own = Trend(variable, trend, None).observations(variable, transform)[0]
-            self.scales[number] = own.values.std()
-            tags.append(np.column_stack([np.full(len(sites), number), sites]))
-            points.append(np.column_stack([own.points, tags[-1][:, 0]]))
-            bases.append(own.basis * self.scales[number])
-            values.append(own.values)
-        self.observations = PseudoObservations(
-            np.vstack(points), block_diag(*bases), np.vstack(values), np.vstack(tags)
-        )
-
-    def targets(self, plain: Targets) -> Targets:
-        """The same targets, as places of the primary variable."""
-        spare = self.observations.basis.shape[1] - plain.basis.shape[1]
-        return Targets(
-            np.pad(plain.points, ((0, 0), (0, 1))),
-            np.pad(plain.basis * self.scales[0], ((0, 0), (0, spare))),
-            None if plain.offsets is None else np.pad(plain.offsets, ((0, 0), (0, 1))),
-        )
-
-
-def terms_of(kernel: Kernel) -> tuple[Kernel, ...]:
-    return kernel.parts if isinstance(kernel, Sum) else (kernel,)
-
-
-def fit_coregionalisation(stack: Stack, primary: Covariance) -> Coregionalisation:
-    """By likelihood, which needs no shared places. `primary` gives the structures and a start."""
-    terms = terms_of(primary.kernel)
-    bases = tuple(
-        term.map(
-            lambda s: s.changed(
-                {"partial_sill": 1.0},
-                fitted=s.fitted - {"partial_sill"},
-                priors=s.priors[int("partial_sill" in s.fitted) :],
-            )
-        )
-        for term in terms
+def _start(main: Covariance, scales: np.ndarray) -> Coregionalisation:
+    """The main field's structures, with the variables unrelated. What was given of it stays."""
+    terms = main.kernel.parts if isinstance(main.kernel, Sum) else (main.kernel,)
+    sills = np.array([*(term.sill for term in terms), main.nugget])
+    factors = np.sqrt(np.maximum(sills / main.sill, 0.05))[:, None, None] * np.eye(len(scales))
+    are_fitted = [any("partial_sill" in s.fitted for s in term.structures) for term in terms]
+    is_given = ~np.array([*are_fitted, main.nugget_fitted])
+    factors[is_given, 0, 0] = np.sqrt(sills[is_given]) / scales[0]
+    structures, nuggets = (
+        Sills(factors[part], scales, tuple(np.flatnonzero(is_given[part])))
+        for part in (slice(-1), slice(-1, None))
     )
-    shares = np.maximum(
-        np.array([*(term.sill for term in terms), primary.nugget]) / primary.sill, 0.05
-    )
-    factors = np.sqrt(shares)[:, None, None] * np.eye(len(stack.scales))
-    start = Coregionalisation.of(bases, factors, stack.scales)
-    return cast(Coregionalisation, estimate(stack.observations, start, exactly=False).covariance)
+    bases = tuple(term.map(_without_sill) for term in terms)
+    return Coregionalisation(Coregional(bases, structures), SiteNoise(nuggets))
 
 
-def primary_covariance(joint: Coregionalisation) -> Covariance:
-    """What the joint model says of the primary variable alone."""
+def _of_main_field(joint: Coregionalisation) -> Covariance:
     terms = []
     for base, sills in zip(joint.kernel.bases, joint.sills):
         first, *rest = base.structures
-        terms.append(
-            base.rebuilt(iter([first.changed({"partial_sill": float(sills[0, 0])}), *rest]))
-        )
+        first = first.changed({"partial_sill": float(sills[0, 0])})
+        terms.append(base.rebuilt(iter([first, *rest])))
     return Covariance(Sum.of(*terms), Nugget(joint.nugget))
+
+
+def with_secondary(model: Model, data: Observations) -> Model:
+    """`model` is that of the main field alone."""
+    for variable in data.secondary:
+        variable.check()
+    model = replace(model, secondary=tuple(variable.name for variable in data.secondary))
+    if isinstance(model.transform, NormalScore):
+        scores = (NormalScore.of(other.values, other.sides) for other in data.secondary)
+        model = replace(model, secondary_transforms=tuple(scores))
+    samples = LatentSamples(model, data)
+    propagation, planner = Propagation(samples.readings), Planner(samples.readings.data.points)
+    start = _start(model.covariance, np.array([each.data.values.std() for each in samples.groups]))
+    settled = alternate(propagation, start, planner)
+    joint = cast(
+        Coregionalisation,
+        estimate(propagation.settled(settled), settled, False, planner).covariance,
+    )
+    total = joint.sills.sum(axis=0)
+    correlations = zip(model.secondary, total[0, 1:] / np.sqrt(total[0, 0] * np.diag(total)[1:]))
+    inform(
+        f"The sills and nuggets were fitted jointly by likelihood. Correlation with {data.name}: "
+        f"{', '.join(f'{name} {value:.2f}' for name, value in correlations)}."
+    )
+    if joint.nugget > (1 - _LEAST_STRUCTURE) * total[0, 0]:
+        warn(NO_STRUCTURE + " Any pattern in the map may be chance.")
+    return replace(
+        model,
+        covariance=_of_main_field(joint),
+        coregionalisation=joint,
+        variance_inflation=1.0,
+        log_likelihood=None,
+        standard_errors={},
+    )

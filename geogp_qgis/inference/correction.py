@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.model import Model
-from ..model.two_valued import Probit
 from ..observations.observations import Observations
 from ..runtime.job import inform, warn
 from . import template
 from .back_transform_bias import Totals, counted_values
 from .leave_one_out import LeaveOneOut
 from .local_variance import choose_local_variance
-from .problem import Manner, Problem
+from .problem import Problem
+from .pseudo_observations import LatentSamples
 
 _PROBES = 1000
 _FAIR_RATIOS = 0.8, 1.25
@@ -52,7 +52,7 @@ def _with_true_total(model: Model, left_out: LeaveOneOut, problem: Problem) -> M
             f"{found} So {100 * tail.share:.2g}% of the measurements are taken to be far higher "
             "than the rest, which raises the mean and the sd."
         )
-        return replace(model, tail=tail)
+        return model.with_likelihood(tail=tail)
     if bias := is_open and totals.bias():
         inform(
             f"{found} To remove that back-transform bias, all predictions are lowered, by "
@@ -73,18 +73,19 @@ def _warn_of_lost_total(left_out: LeaveOneOut) -> None:
         )
 
 
-def corrected(model: Model, data: Observations, problem: Problem, manner: Manner) -> Model:
+def corrected(model: Model, data: Observations, problem: Problem) -> Model:
     """`data` has the spatial outliers too."""
-    options, left_out = problem.options, LeaveOneOut(model, data)
-    is_two_valued = isinstance(model.transform, Probit)
-    if problem.adapts and not (is_two_valued or template.fixes_variances(options, problem.kernel)):
+    left_out, likelihood = LeaveOneOut(LatentSamples(model, data)), model.likelihood
+    if problem.adapts and not template.fixes_variances(problem.options, problem.kernel):
         model = _with_local_variance(model, left_out)
-    if model.local_variance or model.gap_covariance or manner.is_local:
+    if model.local_variance or model.gap_covariance or problem.manner.is_local:
         model = replace(model, held_out_variance=_held_out_variance(left_out))
-    if is_two_valued:
-        return model
-    if model.link.name != "none" and model.outliers != "downweight":
+    if (
+        likelihood.is_direct
+        and likelihood.link.name != "none"
+        and likelihood.outliers != "downweight"
+    ):
         model = _with_true_total(model, left_out, problem)
-    if model.outliers == "keep":
+    if likelihood.outliers == "keep":
         _warn_of_lost_total(left_out)
     return model

@@ -1,6 +1,6 @@
 """Cheap predictions of chosen samples from their neighbours, from which a model is corrected.
 
-The scores that users see come from `analysis`, by the method itself.
+The scores that users see come from `validation`, by the method itself.
 """
 
 from __future__ import annotations
@@ -14,18 +14,11 @@ from ..covariance.covariance import Covariance
 from ..engines.data import PseudoObservations
 from ..engines.neighbourhoods import Neighbourhoods
 from ..engines.places import merge_replicates
-from ..model.model import Model
-from ..model.trend import Trend
-from ..model.two_valued import Probit
-from ..observations import spatial_outliers
-from ..observations.observations import Observations
-from .censoring import hazard
-from .expectation_propagation import Propagation, Readings, sides_of
+from ..observations.likelihoods.terms import hazard
+from .pseudo_observations import LatentSamples
 from .quick_trend import AtSamples, QuickTrend
 
 _NEIGHBORS = 12
-# Times the sill: the noise with which a spatial outlier has no say, and yet keeps its row.
-_SILENCE = 1e4
 
 
 class Predicted(NamedTuple):
@@ -40,27 +33,18 @@ class Predicted(NamedTuple):
 
 
 class LeaveOneOut:
-    """The samples as a model takes them. `offset` has been taken from their transformed values."""
+    """Of the main field, on the latent scale. `offset` has been taken from its values."""
 
-    def __init__(self, model: Model, data: Observations, trend: Trend | None = None) -> None:
-        self.model, self.data = model, data
-        self.spatial_outliers = data.spatial_outliers if model.outliers else spatial_outliers.NONE
-        self.trend = trend or Trend.of(model, data)
-        read, self.offset = self.trend.observations(data, model.transform)
-        is_two_valued = isinstance(model.transform, Probit)
-        sides = model.limits.sides(data.values) if is_two_valued else sides_of(data, model.limits)
-        if len(rows := self.spatial_outliers.rows):
-            noise = read.added_noise
-            noise[rows], sides[rows] = _SILENCE * model.covariance.sill, 0
-            read.values[rows, 0] = (
-                model.transform.forward(self.spatial_outliers.usual) - self.offset
-            )
-            read = read.with_added_noise(noise)
-        self.readings = Readings(read, sides, model.outliers == "downweight")
+    def __init__(self, samples: LatentSamples) -> None:
+        self.model, self.data, self.samples = samples.model, samples.data, samples
+        self.spatial_outliers, self.offset = samples.spatial_outliers, samples.main.offset
+        self.readings = samples.main
 
     @cached_property
     def settled(self) -> PseudoObservations:
-        return Propagation(self.readings).settled(self.model.covariance)
+        every, count = self.samples.settled, len(self.data)
+        main = self.readings.data._replace(values=every.values[:count, -1:])
+        return main.with_added_noise(every.added_noise[:count])
 
     def downweighted(self) -> np.ndarray:
         """The spatial outliers, and then the others that lose at least half of their weight."""
@@ -120,7 +104,7 @@ class LeaveOneOut:
         """The errors in sd, and their squares. For a bound, what is to be expected of each."""
         read, sides = self.readings.data, self.readings.sides[rows, None]
         added = np.where(sides, read.added_noise[rows, None], self.settled.added_noise[rows, None])
-        scores = (read.values[rows] - predicted.mean) / np.sqrt(predicted.variance + added)
+        scores = (read.values[rows, -1:] - predicted.mean) / np.sqrt(predicted.variance + added)
         if not sides.any():
             return scores, scores**2
         beyond = sides * hazard(-sides * scores)

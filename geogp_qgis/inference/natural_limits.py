@@ -11,8 +11,8 @@ from ..observations.transforms import Transform
 from ..observations.value_limits import Limits
 from ..options import ModelOptions
 from ..runtime.job import inform
-from .censoring import marginal_score
 from .estimation import survey_of
+from .marginal import marginal_score
 from .open_transforms import candidates
 
 CEILINGS = (1.0, 100.0)  # of a share, and of a percentage

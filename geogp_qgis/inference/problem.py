@@ -7,20 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..covariance.covariance import Covariance
 from ..covariance.kernel import Kernel
 from ..covariance.survey import Survey
 from ..model.effects import CLASS, DRIFT, Effect, Effects
+from ..model.model import Model
 from ..model.trend import Trend
-from ..model.two_valued import NUGGET, Probit
+from ..observations import likelihoods
+from ..observations.likelihoods.likelihood import Likelihood
 from ..observations.observations import Observations
 from ..observations.transforms import Transform
-from ..observations.value_limits import Limits
 from ..options import ModelOptions
 from ..runtime.job import inform, warn
 from . import natural_limits, template
 from .estimation import survey_of
-from .expectation_propagation import sides_of
 from .open_transforms import candidates
+from .pseudo_observations import Readings
 
 
 class Manner(NamedTuple):
@@ -37,38 +39,46 @@ class Manner(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """`transforms` are those still open, and `kernel` is the user's, if any.
+    """`transforms` are those still open to the `likelihood`, and `kernel` is the user's, if any.
 
-    `data` lacks the spatial outliers, unless `outliers` is None. If it `adapts`, the model may take
-    from the samples what the user has not asked for. `blank` gives the kind of each covariate's
-    effect, if any is to be learned. The `trend` has only the drifts, which numbers are unless it
-    `shrinks`.
+    `data` lacks the spatial outliers that the likelihood sets aside. If it `adapts`, the model may
+    take from the samples what the user has not asked for. `blank` gives the kind of each
+    covariate's effect, if any is to be learned. The `trend` has only the drifts, which numbers are
+    unless it `shrinks`.
     """
 
     data: Observations
     trend: Trend
     options: ModelOptions
+    manner: Manner
+    likelihood: Likelihood
     transforms: list[Transform]
     kernel: Kernel | None
-    limits: Limits
-    sides: np.ndarray
-    outliers: str | None
     adapts: bool
     shrinks: bool
     blank: Effects | None
 
     @property
-    def is_normal(self) -> bool:
-        """Whether every sample is a plain measurement, which needs no pseudo-observation."""
-        return not (self.sides.any() or self.outliers == "downweight")
+    def sides(self) -> np.ndarray:
+        return self.likelihood.sides(self.data)
+
+    @property
+    def is_gaussian(self) -> bool:
+        terms = self.likelihood.terms(self.data, self.data.values, self.sides, 0.0)
+        return not any(len(term.rows) for term in terms)
+
+    def take(self, rows: np.ndarray) -> Problem:
+        return self._replace(data=self.data.take(rows))
+
+    def readings(self, transform: Transform, trend: Trend | None = None) -> Readings:
+        likelihood = replace(self.likelihood, transform=transform)
+        return Readings.of(likelihood, self.data, trend or self.trend)
 
     def survey(self, transform: Transform) -> Survey:
         return survey_of(self.trend.observations(self.data, transform)[0], self.data.axes)
 
-
-def _is_two_valued(data: Observations, limits: Limits, options: ModelOptions) -> bool:
-    is_plain = not (data.censored.any() or data.errors is not None or options.nugget is not None)
-    return is_plain and options.outliers == "keep" and bool(np.isin(data.values, limits).all())
+    def model(self, covariance: Covariance, transform: Transform) -> Model:
+        return Model(covariance, self.data.axes, replace(self.likelihood, transform=transform))
 
 
 def _warn_of_what_is_not_assumed(
@@ -76,10 +86,10 @@ def _warn_of_what_is_not_assumed(
 ) -> None:
     zeros = natural_limits.pile_at(data.values, 0.0) if data.values.min() == 0 else 0
     if zeros and options.minimum == "auto":
-        remedy = " The option minimum, set to 0, prevents that." * (options.block is None)
         warn(
             f"{zeros:,} values of '{data.name}' are 0 and none is lower, but with these options no "
-            f"floor is assumed, so results may be negative.{remedy}"
+            "floor is assumed, so results may be negative. The option minimum, set to 0, "
+            "prevents that."
         )
     if len(data.spatial_outliers.rows) and not outliers:
         warn(
@@ -106,7 +116,7 @@ def posed(
     template.check_anisotropy(options, named, data.axes)
     wanted = template.transform_option(options, named, manner.is_classical)
     is_textbook = manner.is_classical or options.fit_by == "variogram" or bool(data.secondary)
-    adapts = not (is_textbook or template.fixes_sills(options, named))
+    adapts = not (is_textbook or template.fixes_sills(options, named) or data.classes)
 
     outliers, sound = None, data
     if options.outliers != "keep" or (adapts and len(data.spatial_outliers.rows)):
@@ -119,35 +129,24 @@ def posed(
     blank, limits = blank_effects(sound, shrinks), natural_limits.given_limits(options)
     trend = Trend(sound, options.trend, options.mean, blank)
     natural_limits.check_within(limits, data, "widen the limits")
-    if adapts and options.block is None and options.mean is None:
+    if data.kind == "amounts" and adapts and options.mean is None:
         limits = natural_limits.shown_limits(data, sound, trend, options)
-    elif manner.has_covariance and not data.secondary:
+    elif data.kind == "amounts" and manner.has_covariance:
         _warn_of_what_is_not_assumed(data, options, outliers)
-
-    sides = sides_of(sound, limits)
-    if wanted == "auto" and _is_two_valued(data, limits, options):
-        inform(
-            f"The probability of {limits.maximum:g} is modelled. A map's sd and bounds are those "
-            "of that probability, whatever the option uncertainty."
-        )
-        open_transforms: list[Transform] = [Probit(*limits)]
-        sides, options = limits.sides(sound.values), replace(options, nugget=NUGGET)
+    gaussian = Likelihood(limits=limits, outliers=outliers)
+    likelihood = likelihoods.suited(gaussian, data, replace(options, transform=wanted))
+    if likelihood is not gaussian:
+        transforms = [likelihood.transform]
     elif transform:
-        open_transforms = [transform]
+        transforms = [transform]
     elif wanted == "auto" and options.minimum == "none":
-        open_transforms = [Transform()]  # any other would be a floor
+        transforms = [Transform()]  # any other would be a floor
     else:
-        open_transforms = candidates(wanted, data.values, sides_of(data, limits), limits)
+        transforms = candidates(wanted, data.values, gaussian.sides(data), limits)
+    if likelihood.nugget is not None:
+        options = replace(options, nugget=likelihood.nugget)
+    if data.classes:  # the exact likelihood takes one field
+        manner = manner._replace(is_exact=False)
     return Problem(
-        sound,
-        trend,
-        options,
-        open_transforms,
-        named,
-        limits,
-        sides,
-        outliers,
-        adapts,
-        shrinks,
-        blank,
+        sound, trend, options, manner, likelihood, transforms, named, adapts, shrinks, blank
     )

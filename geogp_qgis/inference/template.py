@@ -119,4 +119,4 @@ def transform_option(options: ModelOptions, kernel: Kernel | None, is_classical:
             "No transform is tried, because a sill, nugget or mean is given in the values' units."
         )
         return "none"
-    return "none" if is_classical or options.block is not None else "auto"
+    return "none" if is_classical else "auto"

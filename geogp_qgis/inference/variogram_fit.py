@@ -9,7 +9,6 @@ from ..covariance.covariance import Covariance
 from ..covariance.expression import KERNELS, parse
 from ..covariance.kernel import Kernel
 from ..covariance.survey import Survey
-from ..errors import GeoGPError
 from ..options import ModelOptions
 from ..runtime.job import checkpoint
 from . import template
@@ -71,8 +70,6 @@ def fit_to_variogram(
     survey: Survey, named: Kernel | None, options: ModelOptions, pairs: Pairs | None = None
 ) -> Covariance | None:
     """The best fit of the named kernel or of four classical ones; None for want of lags."""
-    if survey.axes.extra:
-        raise GeoGPError("A variogram cannot weigh extra inputs. Fit by likelihood instead.")
     valid = [name for name in _FAMILIES if KERNELS[name].max_dimensions >= survey.axes.spatial]
     rotated = options.anisotropy == "rotated"
     starts = []

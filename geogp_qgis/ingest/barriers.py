@@ -34,12 +34,8 @@ class Landing(NamedTuple):
     moves: np.ndarray
 
 
-def has_barriers(options: Options) -> bool:
-    return options.barrier is not None or options.within_mask
-
-
 class Barriers:
-    """`xy` are the samples. Call `cover` for what is mapped, and then `embedded`."""
+    """`xy` are the samples. Once they are embedded, other places get columns `beside` them."""
 
     def __init__(self, options: Options, space: Space, xy: np.ndarray) -> None:
         ground = space.project(xy, None)
@@ -63,6 +59,7 @@ class Barriers:
         self._terrain: Terrain | None = None
         self._faults = self._shores = np.empty((0, 2, 2))
         self._built_in = self._region()
+        self._embedded: Observations | None = None
         self._build()
 
     @staticmethod
@@ -123,11 +120,15 @@ class Barriers:
         flat = self._flat(xy, crs)
         return Box.around(np.vstack([*self._mapped, flat[np.isfinite(flat).all(axis=1)]]))
 
-    def cover(self, xy: np.ndarray, crs: str | None) -> bool:
-        """Makes these places a part of the map. Gives whether `embedded` must be called again."""
-        mapped = self._mapped_with(xy, crs)
-        is_same, self._mapped = np.array_equal(mapped, self._mapped), mapped
-        return not is_same and self._build()
+    def embed(self, data: Observations, xy: np.ndarray | None, crs: str | None) -> Observations:
+        """The samples with their embedded columns, for a map that takes in the places `xy`."""
+        before, self._mapped = (
+            self._mapped,
+            self._mapped if xy is None else self._mapped_with(xy, crs),
+        )
+        if (not np.array_equal(before, self._mapped) and self._build()) or self._embedded is None:
+            self._embedded = self._with_columns(data)
+        return self._embedded
 
     def landed(self, xy: np.ndarray, crs: str | None, may_move: bool = True) -> Landing:
         """Places that are slightly on land go to the water."""
@@ -164,8 +165,7 @@ class Barriers:
     def _on_chart(self, points: np.ndarray) -> np.ndarray:
         return self._chart.flat(points[:, : 3 if self._space.on_sphere else 2])
 
-    def embedded(self, data: Observations) -> Observations:
-        """The samples with their embedded columns. Other places then get theirs `beside` them."""
+    def _with_columns(self, data: Observations) -> Observations:
         terrain, flat = self._terrain, self._on_chart(data.points)
         if terrain:
             terrain.embed(

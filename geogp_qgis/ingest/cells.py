@@ -17,12 +17,13 @@ from ..geo.masks import Area
 from ..geo.space import wrapped
 from ..io.reading.raster_input import Raster
 from ..io.reading.sources import read_polygons
+from ..observations.supports import Support
 from ..runtime.job import inform, warn
 from ..validation.influence import Outside
 from .barriers import Barriers
 from .covariate_rasters import Spots
 from .dimensions import check_slice
-from .samples import Samples
+from .samples import Samples, embed
 
 _CELLS_PER_SAMPLE, _FEWEST_CELLS, _MOST_CELLS = 8, 60_000, 2_000_000
 _PROBES = 20_000
@@ -37,18 +38,30 @@ class CellInputs(NamedTuple):
     bands: list[np.ndarray]
     covariates: np.ndarray
 
+    @property
+    def centres(self) -> Support:
+        """Of one band after another."""
+        return Support(np.vstack(self.bands), np.tile(self.covariates, (len(self.bands), 1)))
+
 
 def suitable_cell_count(samples: int) -> int:
     return min(max(_CELLS_PER_SAMPLE * samples, _FEWEST_CELLS), _MOST_CELLS)
 
 
 class Cells:
-    """`around` are the places that the grid is to cover, if they are more than the samples'."""
+    """`around` are the places that the grid is to cover, if they are more than the samples'.
+
+    With `fits_blocks`, cells of no given size are not smaller than any blocks.
+    """
 
     def __init__(
-        self, samples: Samples, wanted_cells: int | None = None, around: np.ndarray | None = None
+        self,
+        samples: Samples,
+        wanted_cells: int | None = None,
+        around: np.ndarray | None = None,
+        fits_blocks: bool = False,
     ) -> None:
-        self._shared = around
+        self._shared, self._fits_blocks = around, fits_blocks
         self.samples, self.space, self.options = samples, samples.space, samples.options
         options = self.options
         self._check_slices()
@@ -67,13 +80,12 @@ class Cells:
         self.grid = self._matched() if options.match is not None else self._laid_out(float(wanted))
         self.grid.check_size(self.band_count)
         self._check_overlap()
+        self.data = embed(samples, self.grid.bounds.outline(), self.grid.crs)
         if samples.barriers:
-            self._meet(samples.barriers)
+            self._warn_of_unsampled(samples.barriers)
 
-    def _meet(self, barriers: Barriers) -> None:
-        grid = self.grid
-        self.samples.cover(grid.bounds.outline(), grid.crs)
-        probed = self._probed.bands[0]
+    def _warn_of_unsampled(self, barriers: Barriers) -> None:
+        grid, probed = self.grid, self._probed.bands[0]
         small = barriers.unsampled_places(grid.crs)
         if is_geographic(grid.crs):
             small[:, 0] = wrapped(small[:, 0], (grid.bounds.left + grid.bounds.right) / 2)
@@ -144,6 +156,13 @@ class Cells:
         else:
             bounds = self._around_samples(crs)
         cell = options.cell_size or automatic_cell_size(bounds, wanted_cells)
+        if (
+            self._fits_blocks
+            and options.block
+            and not options.cell_size
+            and same_crs(crs, self.space.working)
+        ):
+            cell = max(cell, float(np.resize(options.block, 2).min()))
         is_exact = bool(options.extent) and bounds == options.extent
         return Grid.over(bounds, cell, crs, snap=not is_exact and bounds.sides[0] != 360)
 
@@ -226,6 +245,11 @@ class Cells:
     def places(self, window: Window) -> CellInputs:
         return self._places_at(self.grid.centres(window))
 
+    def whole(self) -> CellInputs:
+        if not len((found := self.places(self.grid.whole)).inside):
+            raise self.nothing_inside()
+        return found
+
     def parts(self, window: Window) -> Iterator[CellInputs]:
         """As `places`, in strips that bound the memory for many covariates. None is empty."""
         most = _MOST_COVARIATE_VALUES // max(1, len(self.samples.covariates.names))
@@ -242,20 +266,16 @@ class Cells:
         shares = np.arange(1, _PROBES + 1)[:, None] * _EVEN_STEPS % 1
         return self._places_at([left, bottom] + shares * sides)
 
-    def _probe_rows(self) -> slice:
-        few = int((self._probed.inside < _PROBES // 20).sum())
-        return slice(few if few >= _PROBES // 100 else None)  # a mask may leave too few of them
-
-    def probes(self) -> np.ndarray:
-        """The inputs of some places that are spread evenly over the map, in all its bands."""
-        return np.vstack([own[self._probe_rows()] for own in self._probed.bands])
+    def probes(self) -> Support:
+        """Some places that are spread evenly over the map, in all its bands."""
+        inside, bands, covariates = self._probed
+        few = int((inside < _PROBES // 20).sum())
+        rows = slice(few if few >= _PROBES // 100 else None)  # a mask may leave too few of them
+        return CellInputs(inside, [band[rows] for band in bands], covariates[rows]).centres
 
     def filled_share(self) -> float:
         """Of the grid's cells, roughly how many count."""
         return len(self._probed.inside) / _PROBES
-
-    def probed_covariates(self) -> np.ndarray:
-        return np.tile(self._probed.covariates[self._probe_rows()], (self.band_count, 1))
 
     def frame(self) -> Frame:
         """With the ground length of a step east, at the map's centre."""
@@ -268,8 +288,9 @@ class Cells:
 
     def remark_on_range(self) -> Outside | None:
         """How much of the map is outside the sampled covariates, if there are any."""
-        samples = self.samples
-        return samples.covariates.remark_on_range(samples.data, self._probed.covariates, "the map")
+        return self.samples.covariates.remark_on_range(
+            self.data, self._probed.covariates, "the map"
+        )
 
     def _places_at(self, xy: np.ndarray) -> CellInputs:
         crs, options = self.grid.crs, self.options

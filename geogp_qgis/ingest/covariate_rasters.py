@@ -32,7 +32,7 @@ class Spots:
     xy: np.ndarray
     crs: str | None
     layer: PointLayer | None = None
-    block: float | None = None
+    block: float | tuple[float, ...] | None = None
     lookups: dict[tuple, Lookup] = field(default_factory=dict)
 
     def layer_for(self, name: str) -> PointLayer:
@@ -107,21 +107,21 @@ class RasterCovariate(Raster):
     def at(self, spots: Spots) -> np.ndarray:
         """(n, bands)"""
         xy, crs = spots.xy, spots.crs
-        if spots.block and not self.space.on_sphere:
+        if spots.block:
             return block_means([self], spots)
         if self.layout not in spots.lookups:
             spots.lookups[self.layout] = self.lookup(self.space.convert(xy, crs, self.crs))
         return self.sample(spots.lookups[self.layout]).T
 
-    def block_sums(self, centres: np.ndarray, side: float) -> np.ndarray:
+    def block_sums(self, centres: np.ndarray, sides: np.ndarray) -> np.ndarray:
         """(2, bands, n): for each block, the sums of its parts' means and filled shares.
 
         The parts are nearly upright boxes in the raster's CRS too.
         """
-        step, total, share = side / _BLOCK_TILES, np.zeros(len(centres)), np.zeros(len(centres))
-        in_raster = partial(self.space.convert, source=self.space.working, target=self.crs)
+        total, share = np.zeros(len(centres)), np.zeros(len(centres))
+        in_raster = partial(self.space.unproject, crs=self.crs)
         origin = in_raster(centres)
-        edges = [in_raster(centres + step * unit) - origin for unit in np.eye(2)]
+        edges = [in_raster(centres + step) - origin for step in np.diag(sides / _BLOCK_TILES)]
         for east, north in product(np.arange(_BLOCK_TILES) - (_BLOCK_TILES - 1) / 2, repeat=2):
             sums, filled = self.over_boxes(origin + east * edges[0] + north * edges[1], *edges)
             total, share = total + sums, share + filled
@@ -130,7 +130,6 @@ class RasterCovariate(Raster):
 
 def block_means(tiles: Sequence[RasterCovariate], spots: Spots) -> np.ndarray:
     """(n, bands), with NaN where less than half of a block has values."""
-    space = tiles[0].space
-    centres = space.convert(spots.xy, spots.crs, space.working)
-    total, share = np.sum([own.block_sums(centres, spots.block or 0.0) for own in tiles], axis=0)
+    centres, sides = tiles[0].space.project(spots.xy, spots.crs), np.resize(spots.block or 0.0, 2)
+    total, share = np.sum([own.block_sums(centres, sides) for own in tiles], axis=0)
     return (total / np.where(share >= _BLOCK_TILES**2 / 2, share, np.nan)).T

@@ -32,7 +32,7 @@ class Mosaic:
         return [own.identity() for own in self._tiles]
 
     def at(self, spots: Spots) -> np.ndarray:
-        if spots.block and not self._tiles[0].space.on_sphere:
+        if spots.block:
             return block_means(self._tiles, spots)
         values = self._tiles[0].at(spots)
         for tile in self._tiles[1:]:

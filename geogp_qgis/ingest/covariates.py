@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -124,6 +125,7 @@ class Covariates:
             is_raster = not isinstance(own, ClassCovariate)
             self._classes += map(RasterClasses, own.apart()) if is_raster else [own]
         names = [name for own in self._numbers for name in own.names]
+        self.number_count = len(names)
         self.names = _distinct([*names, *(own.name for own in self._classes)])
         if len(self.names) > limits.MAX_COVARIATES:
             raise GeoGPError(
@@ -138,13 +140,20 @@ class Covariates:
 
     def at(self, spots: Spots) -> np.ndarray:
         """(n, c)"""
-        if spots.block and self._classes:
-            raise GeoGPError(
-                "A block may hold several classes, so its average cannot follow class_covariate. "
-                "Omit one of the two, or use simulate with zones."
-            )
         columns = [own.at(spots) for own in self._numbers]
-        columns += [own.codes(spots)[:, None] for own in self._classes]
+        columns += [own.codes(replace(spots, block=None))[:, None] for own in self._classes]
+        return np.hstack([spots.xy[:, :0], *columns])
+
+    def where_mapped(self, spots: Spots) -> np.ndarray:
+        """As `at`, for places with no layer. What is a field is then NaN."""
+        blank = np.full((len(spots.xy), 1), np.nan)
+        columns = [
+            blank if isinstance(own, FieldCovariate) else own.at(spots) for own in self._numbers
+        ]
+        columns += [
+            blank if isinstance(own, FieldClasses) else own.codes(spots)[:, None]
+            for own in self._classes
+        ]
         return np.hstack([spots.xy[:, :0], *columns])
 
     def none_at(self, found: np.ndarray) -> GeoGPError:
@@ -189,7 +198,7 @@ class Covariates:
     def suggest_classes(self, at_samples: np.ndarray) -> None:
         """Two values are a line and two classes alike."""
         most = min(_MOST_CODES, len(at_samples) // _SAMPLES_PER_CODE)
-        for name, values in zip(self.names[: len(self.names) - len(self._classes)], at_samples.T):
+        for name, values in zip(self.names[: self.number_count], at_samples.T):
             if (values == values.round()).all() and 2 < len(codes := np.unique(values)) <= most:
                 warn(
                     f"The covariate {name} holds only {len(codes)} whole numbers at the samples, "

@@ -1,4 +1,4 @@
-"""Fields of directions: what goes with them, and how to know one that was not declared."""
+"""Fields of directions: their check, and how to know one that was not declared."""
 
 from __future__ import annotations
 
@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import GeoGPError
-from ..model.circle import around_their_mean
+from ..observations.likelihoods.directional import around_their_mean
 from ..observations.observations import Observations
-from ..options import Options
 from ..runtime.job import inform, warn
 
 _NAMED = re.compile(
@@ -18,17 +17,9 @@ _NAMED = re.compile(
     re.I,
 )
 _LEAST_PILE = 0.1
-# These need values that lie in an order, or a model of the values themselves.
-_ON_A_LINE = (
-    *("threshold", "contours", "reference", "block", "transform", "minimum", "maximum", "mean"),
-    *("error", "outliers", "secondary", "censored", "detection_limit", "negative_non_detects"),
-)
 
 
-def on_the_circle(data: Observations, options: Options) -> Observations:
-    options.refuse(
-        [*_ON_A_LINE, *["alpha"] * (options.alpha in ("ssim", "spectral"))], "to directions"
-    )
+def on_the_circle(data: Observations) -> Observations:
     if len(rows := np.flatnonzero((np.abs(data.values) > 360) | data.censored)):
         raise GeoGPError(
             f"Directions are degrees from -360 to 360, but '{data.name}' holds others: "

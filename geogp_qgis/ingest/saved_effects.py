@@ -10,7 +10,6 @@ from ..errors import GeoGPError
 from ..model.effects import CLASS, NUMBER
 from ..model.model import Model
 from ..observations.observations import Observations
-from ..options import Options
 from ..runtime.job import warn
 
 # Times the spread of a covariate at the samples to which the model was fitted.
@@ -33,7 +32,7 @@ def in_order_of(model: Model, data: Observations) -> Model:
     )
 
 
-def check_effects(model: Model, data: Observations, options: Options) -> None:
+def check_effects(model: Model, data: Observations) -> None:
     terms = model.effects.terms if model.effects else ()
     for column, name in enumerate(data.covariate_names):
         was_class = bool(terms) and terms[column].kind == CLASS
@@ -45,11 +44,6 @@ def check_effects(model: Model, data: Observations, options: Options) -> None:
             )
     if not model.effects:
         return
-    if options.block is not None and not model.effects.are_straight:
-        raise GeoGPError(
-            "The model's effects are curved, so a block's average does not follow its covariates' "
-            "averages. Omit the model, which is then fitted with straight effects, or the block."
-        )
     for column in model.effects.columns(NUMBER):
         now = terms[column].standardised(data.covariates[:, column])
         if (

@@ -11,18 +11,21 @@ from ..errors import GeoGPError
 from ..geo.crs import crs_name
 from ..geo.space import Space
 from ..inference.estimation import survey_of
-from ..inference.leave_one_out import LeaveOneOut
 from ..inference.natural_limits import check_within
-from ..model.circle import Circular
+from ..inference.pseudo_observations import LatentSamples
 from ..model.file_format import has_direction
 from ..model.model import Model
-from ..model.two_valued import Probit
 from ..observations.observations import Observations
 from ..options import FIT_OPTIONS, Options
 from ..runtime.job import inform, warn
 from .saved_effects import check_effects, in_order_of
 
 _SUSPECT_VARIANCE_RATIO = 30.0
+_USES = {
+    "amounts": "for numbers, without circular",
+    "directions": "in interpolate, predict or validate, with the option circular",
+    "classes": "in classify",
+}
 
 
 def _check_barriers(fitted: BarrierCount | None, given: BarrierCount | None) -> None:
@@ -40,19 +43,17 @@ def _check_barriers(fitted: BarrierCount | None, given: BarrierCount | None) -> 
         warn(f"The model was fitted with barriers of {fitted}, and is now used with {given}.")
 
 
-def _check_match(model: Model, data: Observations, options: Options) -> None:
+def _check_match(model: Model, data: Observations) -> None:
     if model.unit and data.unit and model.unit != data.unit:
         raise GeoGPError(
             f"The model was fitted with distances in {model.unit}, but these samples' are in "
             f"{data.unit}. Fit it again, or reproject the samples."
         )
     _check_barriers(model.axes.barriers, data.axes.barriers)
-    if isinstance(model.transform, Circular) != data.is_circular:
+    if (kind := model.likelihood.kind) != data.kind:
         raise GeoGPError(
-            "The model is not one of directions. Omit circular, or fit it again."
-            if data.is_circular
-            else "The model is one of directions. Use it in interpolate, predict or validate, with "
-            "the option circular."
+            f"The model is one of {kind}, and not one of {data.kind}. Use it {_USES[kind]}, or fit "
+            "another."
         )
     needs = {
         "inputs": (
@@ -86,17 +87,12 @@ def _check_match(model: Model, data: Observations, options: Options) -> None:
             f"The model was fitted to {', '.join(fitted_to)}, and is now used for "
             f"{', '.join(used_for)}."
         )
-    check_effects(model, data, options)
-    _check_errors(model, data)
+    check_effects(model, data)
     check_within(model.limits, data, "fit the model again")
-    model.transform.check(data.values)
-    if not isinstance(model.transform, Probit):
+    model.likelihood.check(data)
+    _check_errors(model, data)
+    if model.likelihood.is_direct:
         _check_spread(model, data)
-    elif data.censored.any() or not model.limits.sides(data.values).all():
-        raise GeoGPError(
-            f"The model is for a field that is either {model.limits.minimum:g} or "
-            f"{model.limits.maximum:g}, which '{data.name}' is not. Fit it again."
-        )
 
 
 def _check_errors(model: Model, data: Observations) -> None:
@@ -106,8 +102,6 @@ def _check_errors(model: Model, data: Observations) -> None:
             "the option error, or fit it again."
         )
     if data.errors is not None and not model.has_errors:
-        if model.secondary or isinstance(model.transform, Probit):
-            raise GeoGPError("The saved model cannot take known errors. Omit error, or the model.")
         warn(
             "The model was fitted without known errors, so its nugget holds them already. They now "
             "count twice, unless these samples are less exact than those it was fitted to."
@@ -115,8 +109,8 @@ def _check_errors(model: Model, data: Observations) -> None:
 
 
 def _check_spread(model: Model, data: Observations) -> None:
-    read = LeaveOneOut(model, data).readings.data
-    survey = survey_of(read, data.axes)
+    read = LatentSamples(model, data).main.data
+    survey = survey_of(read._replace(values=read.values[:, -1:]), data.axes)
     expected = model.covariance.semivariance(
         data.points[:: 1 + len(data) // 200] - data.points[0], data.points[0]
     ).mean() + np.median(read.added_noise)
@@ -152,6 +146,12 @@ def has_only_first_bands(options: Options) -> bool:
     return not model.effects and len(model.covariates) == len(options.covariate)
 
 
+def saved_classes(options: Options) -> tuple[str, ...]:
+    return (
+        () if options.model is None else getattr(_loaded(options.model).likelihood, "classes", ())
+    )
+
+
 def saved_model(data: Observations, options: Options) -> Model | None:
     if options.model is None:
         return None
@@ -160,7 +160,7 @@ def saved_model(data: Observations, options: Options) -> Model | None:
         if not (name == "trend" and options.trend == model.trend == "constant"):
             raise GeoGPError(f"The saved model already fixes {name}. Omit {name}, or the model.")
     model = in_order_of(model, data).reading(data.axes)
-    _check_match(model, data, options)
+    _check_match(model, data)
     inform(f"Saved model: {model.describe()}.")
     if model.covariance.kernel.sill == 0 and not (model.method or model.secondary):
         warn("The saved model has no spatial structure, so the map is flat.")

@@ -80,12 +80,10 @@ def _numbers(layer: PointLayer, name: str, options: Options, takes_dates: bool) 
 def plain_values(layer: PointLayer, name: str, options: Options) -> np.ndarray:
     """For a field that cannot be censored, such as a covariate. NaN is missing."""
     values, sides, _ = _numbers(layer, name, options, takes_dates=True)
-    if options.negative_non_detects and name in options.secondary and _negative_limits(values):
-        sides = np.where(values < 0, -1, sides)
     for side, kind in _KINDS.items():
         if count := int((sides == side).sum()):
             warn(
-                f"{count:,} {kind} in '{name}' count as missing: only the main field can have them."
+                f"{count:,} {kind} in '{name}' count as missing: only a mapped field can have them."
             )
     return np.where(sides, np.nan, values)
 
@@ -99,6 +97,19 @@ def _negative_limits(values: np.ndarray) -> list[float]:
     measured = np.unique(values[values >= 0])
     is_alike = len(measured) > len(limits) and 0.5 * limits[0] <= measured[0]
     return (-limits).tolist() if is_alike and limits[0] <= measured[-1] else []
+
+
+def secondary_values(
+    layer: PointLayer, name: str, options: Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `censored_values`, by what its own cells say."""
+    values, sides, _ = _numbers(layer, name, options, takes_dates=True)
+    if options.negative_non_detects and _negative_limits(values):
+        values, sides = np.abs(values), np.where(values < 0, -1, sides)
+    _fill_unstated_limits(values, sides, values[np.isfinite(values)], name)
+    if count := np.count_nonzero(sides):
+        inform(f"{count:,} values of '{name}' are non-detects or over range.")
+    return values, sides
 
 
 def _warn_of_undeclared_limits(values: np.ndarray, name: str, options: Options) -> None:

@@ -25,7 +25,7 @@ def all_methods() -> list[Method]:
 
 def _automatic(options: ModelOptions, data: Observations, cells: int) -> Method:
     if data.secondary:
-        return next(method for method in all_methods() if method.takes_secondary)
+        return method_named("kriging")
     count = len(data)
     is_small = count <= EXACT_POINTS and count**2 * cells <= _EXACT_WORK
     is_exact = (is_small or count <= _ALWAYS_EXACT_POINTS) and options.neighbors is None
@@ -51,11 +51,7 @@ def choose_method(
             )
         name = saved.method
     method = _automatic(options, data, cells) if name == "auto" else method_named(name)
-    if data.secondary and not method.takes_secondary:
-        raise GeoGPError(
-            f"Secondary fields need the method {_automatic(options, data, cells).name}. Choose it, "
-            "or omit them."
-        )
+    method.check(options, data, saved)
     for foreign in foreign_options(options, method):
         users = [
             own.name for own in all_methods() if own.accepts(foreign, getattr(options, foreign))
@@ -66,9 +62,4 @@ def choose_method(
         options.remark(["imputations"], "to values with no non-detects")
     if not data.number_count:
         options.refuse(["covariate_effect"], "without covariates that are numbers", "give some")
-    if options.block is not None and options.uncertainty == "measurement":
-        options.refuse(["uncertainty"], "to a block's average, which has no nugget")
-    if data.axes.has_barriers:
-        options.refuse(["block"], "with barriers, which may cut a block", "simulate with zones")
-    method.check(options, data, saved)
     return method

@@ -23,6 +23,7 @@ class Exact(Method):
     manner = Manner(is_exact=True)
 
     def check(self, options: ModelOptions, data: Observations, saved: Model | None) -> None:
+        super().check(options, data, saved)
         kernel = saved.kernel if saved else template.named_kernel(options)
         is_compact = kernel is not None and any(part.is_compact for part in kernel.structures)
         if len(data) > (limits.MAX_SPARSE_POINTS if is_compact else limits.MAX_DENSE_POINTS):

@@ -20,16 +20,7 @@ class InverseDistance(Method):
     is_joint = False
 
     def check(self, options: ModelOptions, data: Observations, saved: Model | None) -> None:
-        if (
-            data.censored.any()
-            or data.covariate_names
-            or data.axes.extra
-            or data.errors is not None
-        ):
-            raise GeoGPError(
-                "idw cannot use non-detects, known errors, covariates or extra inputs. Choose "
-                "another method."
-            )
+        super().check(options, data, saved)
         if saved and not saved.method:
             raise GeoGPError(
                 "idw has no use for a saved covariance. Omit the model, or the method."

@@ -25,9 +25,9 @@ class Kriging(Method):
     options = Method.options | set(_SEARCH)
     neighborhoods = ("nearest", "sectors")
     manner = Manner(is_classical=True)
-    takes_secondary = True
 
     def check(self, options: ModelOptions, data: Observations, saved: Model | None) -> None:
+        super().check(options, data, saved)
         if options.min_neighbors > (options.neighbors or options.min_neighbors):
             raise GeoGPError("min_neighbors is more than neighbors. Lower it.")
 

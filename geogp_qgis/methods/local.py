@@ -5,27 +5,16 @@ from __future__ import annotations
 from ..covariance.covariance import Covariance
 from ..engines.data import Engine, PseudoObservations
 from ..engines.local import LocalEngine
-from ..errors import GeoGPError
 from ..inference.problem import Manner
-from ..model.model import Model
-from ..observations.observations import Observations
-from ..options import ModelOptions
-from .method import COVARIANCE_OPTIONS, Method, Setting
+from .method import Method, Setting
 
 
 class Local(Method):
     name = "local"
-    options = COVARIANCE_OPTIONS | {"neighbors", "unscaled"}
+    options = Method.options | {"neighbors", "unscaled"}
     neighborhoods = ("nearest", "alc")
     manner = Manner(is_local=True)
     is_joint = False
-
-    def check(self, options: ModelOptions, data: Observations, saved: Model | None) -> None:
-        if data.errors is not None:
-            raise GeoGPError(
-                "local fits the noise anew at each place, so it cannot take known errors. Omit "
-                "error, or choose the method auto."
-            )
 
     def chunk(self, targets: int) -> int:
         return 256

@@ -10,15 +10,22 @@ import numpy as np
 
 from ..covariance.covariance import Covariance
 from ..engines.data import Engine, PseudoObservations
+from ..inference import template
 from ..inference.fit import fit_model
 from ..inference.problem import Manner
 from ..model.model import Model
+from ..observations.boxes import block_sides
 from ..observations.observations import Observations
 from ..observations.transforms import Transform
 from ..options import FIT_OPTIONS, ModelOptions
+from ..options.combinations import check_combinations
 
 EXACT_POINTS = 2000
-COVARIANCE_OPTIONS = frozenset(FIT_OPTIONS) - {"unscaled"} | {"imputations", "uncertainty"}
+_COVARIANCE_OPTIONS = frozenset(FIT_OPTIONS) - {"unscaled"} | {
+    "imputations",
+    "uncertainty",
+    "block",
+}
 
 
 class Setting(NamedTuple):
@@ -36,19 +43,34 @@ class Method(ABC):
     """
 
     name: ClassVar[str]
-    options: ClassVar[frozenset[str]] = COVARIANCE_OPTIONS | {"block"}
+    options: ClassVar[frozenset[str]] = _COVARIANCE_OPTIONS
     neighborhoods: ClassVar[tuple[str, ...]] = ()
     manner: ClassVar[Manner] = Manner()
     is_joint: ClassVar[bool] = True
-    takes_secondary: ClassVar[bool] = False
 
     def accepts(self, option: str, value: Any) -> bool:
         if option == "neighborhood":
             return value in self.neighborhoods
         return option == "method" or option in self.options
 
-    def check(self, options: ModelOptions, data: Observations, saved: Model | None) -> None:  # noqa: B027
-        """Refuse a job that it cannot do. Most can do any."""
+    def check(self, options: ModelOptions, data: Observations, saved: Model | None) -> None:
+        """Refuse a job that it cannot do."""
+        kernel = saved.kernel if saved else template.named_kernel(options)
+        facts = {
+            "non-detects": data.has_censored,
+            "error": data.errors is not None,
+            "covariate": data.number_count,
+            "class_covariate": data.levels,
+            "dimension": data.axes.extra,
+            "secondary": data.secondary,
+            "barriers": data.axes.has_barriers,
+            "continental data": data.axes.on_sphere,
+            "inputs other than x and y": data.axes.names != ("x", "y"),
+            "a kernel that is not stationary": kernel and not kernel.stationary,
+        }
+        check_combinations(replace(options, method=self.name), facts)
+        if options.block is not None:
+            block_sides(options.block, data.axes)
 
     def rows(self, data: Observations, options: ModelOptions) -> np.ndarray | None:
         """The samples that it uses, if not all."""

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
 
 class LocalVariance(NamedTuple):
     """Variances follow the held-out errors at so many of the nearest places.
@@ -15,17 +13,3 @@ class LocalVariance(NamedTuple):
 
     neighbors: int
     prior: float
-
-
-class Tail(NamedTuple):
-    """A `share` of the measurements is far higher than the transform allows for.
-
-    On the transformed scale, these lie halfway from the prediction to `level`: so they are higher
-    in rich ground, but not in proportion.
-    """
-
-    share: float
-    level: float
-
-    def centres(self, usual: np.ndarray) -> np.ndarray:
-        return np.maximum((usual + self.level) / 2, usual)

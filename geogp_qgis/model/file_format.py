@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
 import os
 from collections.abc import Mapping
@@ -20,19 +19,20 @@ from ..covariance.kernel import Kernel, Product, Sum
 from ..covariance.noise import Nugget
 from ..covariance.survey import Axes, BarrierCount
 from ..errors import GeoGPError
-from ..observations.transforms import BoxCox, Log, Logit, NormalScore, Transform
+from ..observations import likelihoods
+from ..observations.likelihoods.likelihood import Likelihood, Tail
+from ..observations.transforms import Transform, number_in
 from ..observations.value_limits import Limits
 from ..options import METHODS, SPECS
 from ..runtime import limits
-from .circle import Circular
-from .corrections import LocalVariance, Tail
+from .corrections import LocalVariance
 from .effects import CLASS, DRIFT, NUMBER, Effect, Effects
-from .two_valued import NUGGET, Probit
 
 FORMAT = "geogp-model"
-# Version 2 adds `method`, 3 `turned`, 4 the keys of `_additions`, 5 `effects`, 6 `barriers`, and 7
-# the circular transform. A model gets the lowest that holds it, for older readers.
-VERSION = 7
+# Version 2 adds `method`, 3 `turned`, 4 the keys of `_additions`, 5 `effects`, 6 `barriers`, 7 the
+# circular transform, and 8 classes and `_is_rich_cokriging`. A model gets the lowest that holds it,
+# for older readers.
+VERSION = 8
 _EFFECT_KEYS = {DRIFT: (), CLASS: ("line", "weight"), NUMBER: Effect._fields[1:]}
 _END_KEYS = ("below", "above", "reach")
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
@@ -79,31 +79,6 @@ def _kernel_from_json(entry: dict[str, Any], axes: Axes, depth: int = 0) -> Kern
     )
 
 
-def _transform_from_json(entry: dict[str, Any]) -> Transform:
-    if entry["name"] == "box-cox":
-        return BoxCox(_number(entry, "shift", 0), _number(entry, "power", 1e-6, 1))
-    if entry["name"] == "normal-score":
-        knots = np.array([entry["values"], entry["scores"]], dtype=float)
-        if knots.shape[1] < 2 or not (np.diff(knots) > 0).all():
-            raise ValueError("the normal scores do not rise")
-        return NormalScore(*map(tuple, knots.tolist()))
-    if entry["name"] == "circular":
-        return Circular(_number(entry, "azimuth", 0, 180), _number(entry, "ratio", 0, 1))
-    if entry["name"] == "log":
-        return Log(_number(entry, "shift", 0))
-    if entry["name"] in ("logit", "probit"):
-        low = _number(entry, "low", -1e300)
-        high = _number(entry, "high", np.nextafter(low, np.inf))
-        return (Logit if entry["name"] == "logit" else Probit)(low, high)
-    return {"none": Transform()}[entry["name"]]
-
-
-def _number(entry: dict[str, Any], key: str, low: float, high: float = 1e300) -> float:
-    if not isinstance(entry[key], (int, float)) or not low <= entry[key] <= high:
-        raise ValueError(f"{key} is {entry[key]!r}")
-    return float(entry[key])
-
-
 def _coregionalisation_from_json(entry: dict[str, Any], axes: Axes) -> Coregionalisation:
     bases = tuple(_kernel_from_json(term["kernel"], axes) for term in entry["structures"])
     sills = np.array(
@@ -121,13 +96,15 @@ def _coregionalisation_from_json(entry: dict[str, Any], axes: Axes) -> Coregiona
 
 def _additions(model: SimpleNamespace) -> dict[str, Any]:
     """What version 4 adds, where the model has it."""
-    gaps = model.gap_covariance
+    gaps, likelihood = model.gap_covariance, model.likelihood
     entries = {
-        "limits": {name: end for name, end in model.limits._asdict().items() if np.isfinite(end)},
+        "limits": {
+            name: end for name, end in likelihood.limits._asdict().items() if np.isfinite(end)
+        },
         "known_errors": model.has_errors,
-        "outliers": model.outliers,
+        "outliers": likelihood.outliers,
         "unevenness": model.local_variance and model.local_variance._asdict(),
-        "tail": model.tail and model.tail._asdict(),
+        "tail": likelihood.tail and likelihood.tail._asdict(),
         "lowering": model.bias,
         "gap_model": gaps and {"kernel": _kernel_to_json(gaps.kernel), "nugget": gaps.nugget},
         "held_out_variance": model.held_out_variance,
@@ -135,37 +112,30 @@ def _additions(model: SimpleNamespace) -> dict[str, Any]:
     return {key: entry for key, entry in entries.items() if entry}
 
 
-def _read_additions(content: dict[str, Any], axes: Axes, transform: Transform) -> dict[str, Any]:
-    ends = content.get("limits", {})
-    found: dict[str, Any] = {
-        "limits": (bounds := Limits(**{name: _number(ends, name, -1e300) for name in ends})),
-        "has_errors": bool(content.get("known_errors")),
-        "outliers": content.get("outliers"),
-    }
-    if isinstance(transform, Logit) and not transform.low < bounds[0] < bounds[1] < transform.high:
-        raise ValueError("the limits are not within the ends of the logit")
-    if isinstance(transform, Probit) and (*bounds, content["nugget"]) != (
-        transform.low,
-        transform.high,
-        NUGGET,
-    ):
-        raise ValueError("a probit needs its two values as the limits, and a nugget of 1")
+def _likelihood_from_json(entry: dict[str, Any], additions: dict[str, Any]) -> Likelihood:
+    ends, outliers, tail = (additions.get(key) for key in ("limits", "outliers", "tail"))
+    bounds = Limits(**{name: number_in(ends, name, -1e300) for name in ends} if ends else {})
     if bounds.minimum >= bounds.maximum:
         raise ValueError("the minimum is not below the maximum")
-    if found["outliers"] not in (None, *SPECS["outliers"].choices):
-        raise ValueError(f"outliers is {found['outliers']!r}")
+    if outliers not in (None, *SPECS["outliers"].choices):
+        raise ValueError(f"outliers is {outliers!r}")
+    tail = tail and Tail(number_in(tail, "share", 1e-9, 0.5), number_in(tail, "level", -1e300))
+    kind = likelihoods.named(entry["name"])
+    return kind.from_json(entry, limits=bounds, outliers=outliers, tail=tail or None)
+
+
+def _read_additions(content: dict[str, Any], axes: Axes) -> dict[str, Any]:
+    found: dict[str, Any] = {"has_errors": bool(content.get("known_errors"))}
     if own := content.get("unevenness"):
-        count = int(_number(own, "neighbors", 2, limits.MAX_NEIGHBORS))
-        found["local_variance"] = LocalVariance(count, _number(own, "prior", 1e-3))
-    if own := content.get("tail"):
-        found["tail"] = Tail(_number(own, "share", 1e-9, 0.5), _number(own, "level", -1e300))
+        count = int(number_in(own, "neighbors", 2, limits.MAX_NEIGHBORS))
+        found["local_variance"] = LocalVariance(count, number_in(own, "prior", 1e-3))
     if "lowering" in content:
-        found["bias"] = _number(content, "lowering", 0)
+        found["bias"] = number_in(content, "lowering", 0)
     if own := content.get("gap_model"):
-        noise = Nugget(_number(own, "nugget", 0))
+        noise = Nugget(number_in(own, "nugget", 0))
         found["gap_covariance"] = Covariance(_kernel_from_json(own["kernel"], axes), noise)
     if content.keys() & {"gap_model", "held_out_variance"}:
-        found["held_out_variance"] = _number(content, "held_out_variance", 1e-300)
+        found["held_out_variance"] = number_in(content, "held_out_variance", 1e-300)
     return found
 
 
@@ -182,7 +152,7 @@ def _effect_from_json(entry: dict[str, Any]) -> Effect:
     names = [name for name in _EFFECT_KEYS[entry["kind"]] if name != "knots"]
     # In early files of version 5 an effect goes on straight beyond the sampled range.
     entry = {**{name: Effect._field_defaults[name] for name in _END_KEYS}, **entry}
-    numbers: dict[str, Any] = {name: _number(entry, name, lows.get(name, 0)) for name in names}
+    numbers: dict[str, Any] = {name: number_in(entry, name, lows.get(name, 0)) for name in names}
     if entry["kind"] == NUMBER:
         knots = np.array(entry["knots"], dtype=float)
         if (
@@ -198,9 +168,15 @@ def _effect_from_json(entry: dict[str, Any]) -> Effect:
 def _effects_from_json(content: dict[str, Any]) -> Effects:
     entry = content["effects"]
     terms = tuple(map(_effect_from_json, entry["covariates"]))
-    if len(terms) != len(content["trend"]["covariates"]) or "coregionalisation" in content:
+    if len(terms) != len(content["trend"]["covariates"]):
         raise ValueError("the effects do not suit the covariates")
-    return Effects(terms, _number(entry, "interaction", 0))
+    return Effects(terms, number_in(entry, "interaction", 0))
+
+
+def _is_rich_cokriging(model: SimpleNamespace) -> bool:
+    """Older readers would apply these to the main field alone, or not at all."""
+    more = _additions(model), model.covariates, model.mean is not None, model.secondary_transforms
+    return bool(model.secondary and any(more))
 
 
 def dumps(parts: Mapping[str, Any]) -> str:
@@ -209,24 +185,17 @@ def dumps(parts: Mapping[str, Any]) -> str:
     axes, is_turned = model.axes, model.axes.are_turned and has_direction(model.covariance.kernel)
     inputs = {"spatial": axes.spatial, "extra": axes.extra, "on_sphere": axes.on_sphere}
     inputs.update({"barriers": axes.barriers._asdict()} if axes.barriers else {})
-    additions, is_circular = _additions(model), isinstance(model.transform, Circular)
-    needs = (
-        True,
-        model.method,
-        is_turned,
-        additions,
-        model.effects,
-        axes.has_barriers,
-        is_circular,
-    )
+    additions = _additions(model)
+    needs = (True, model.method, is_turned, additions, model.effects, axes.has_barriers)
+    versions = [number for number, need in enumerate(needs, 1) if need]
     content: dict[str, Any] = {
         "format": FORMAT,
-        "version": max(number for number, need in enumerate(needs, 1) if need),
+        "version": max(*versions, model.likelihood.version, 8 * _is_rich_cokriging(model)),
         **({"method": model.method} if model.method else {}),
         "field": model.field,
         "unit": model.unit,
         "inputs": {**inputs, "turned": True} if is_turned else inputs,
-        "transform": {"name": model.transform.name, **dataclasses.asdict(model.transform)},
+        "transform": model.likelihood.as_json(),
         "trend": {"kind": model.trend, "mean": model.mean, "covariates": model.covariates},
         "kernel": _kernel_to_json(model.covariance.kernel),
         "nugget": model.covariance.nugget,
@@ -247,6 +216,10 @@ def dumps(parts: Mapping[str, Any]) -> str:
             "structures": [{"kernel": _kernel_to_json(base), "sills": own} for base, own in terms],
             "nugget": nugget,
         }
+        if model.secondary_transforms:
+            content["coregionalisation"]["transforms"] = [
+                transform.as_json() for transform in model.secondary_transforms
+            ]
     return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
 
 
@@ -265,7 +238,7 @@ def _barriers_from_json(entry: Any) -> BarrierCount | None:
         return None
     if entry is True:  # early files of version 6 do not count them
         return BarrierCount(0, 0)
-    return BarrierCount(*(int(_number(entry, name, 0)) for name in BarrierCount._fields))
+    return BarrierCount(*(int(number_in(entry, name, 0)) for name in BarrierCount._fields))
 
 
 def _has_effects(content: dict[str, Any]) -> bool:
@@ -275,7 +248,7 @@ def _has_effects(content: dict[str, Any]) -> bool:
 def _from_json(content: dict[str, Any]) -> dict[str, Any]:
     inputs, trend = content["inputs"], content["trend"]
     axes = Axes(
-        int(_number(inputs, "spatial", 0, 3)),
+        int(number_in(inputs, "spatial", 0, 3)),
         tuple(inputs["extra"]),
         bool(inputs["on_sphere"]),
         content["version"] > 2 and bool(inputs.get("turned")),
@@ -286,30 +259,35 @@ def _from_json(content: dict[str, Any]) -> dict[str, Any]:
     kernel, joint = _kernel_from_json(content["kernel"], axes), content.get("coregionalisation")
     if not np.isfinite(kernel.variance(np.zeros((1, len(axes.names))))).all():
         raise ValueError("the kernel's anchors give no variance")
-    noise = Nugget(_number(content, "nugget", 0), bool(content.get("nugget_fitted")))
-    likelihood, transform = (
-        content.get("log_likelihood"),
-        _transform_from_json(content["transform"]),
-    )
+    noise = Nugget(number_in(content, "nugget", 0), bool(content.get("nugget_fitted")))
+    additions = content if content["version"] > 3 else {}
+    likelihood = _likelihood_from_json(content["transform"], additions)
+    if likelihood.nugget not in (None, noise.variance):
+        raise ValueError(f"a {likelihood.name} needs a nugget of {likelihood.nugget:g}")
+    transforms = tuple(map(Transform.from_json, joint.get("transforms", ()) if joint else ()))
+    if joint and transforms and len(transforms) != len(joint["secondary"]):
+        raise ValueError("each secondary field needs a transform")
+    fitness = content.get("log_likelihood")
     return {
         "covariance": Covariance(kernel, noise),
         "axes": axes,
-        "transform": transform,
+        "likelihood": likelihood,
+        "secondary_transforms": transforms,
         "trend": trend["kind"],
-        "mean": None if trend["mean"] is None else _number(trend, "mean", -1e300),
+        "mean": None if trend["mean"] is None else number_in(trend, "mean", -1e300),
         "covariates": tuple(map(str, trend["covariates"])),
         "field": str(content["field"]),
         "unit": content["unit"],
-        "variance_inflation": _number(content, "variance_inflation", 1e-3),
+        "variance_inflation": number_in(content, "variance_inflation", 1e-3),
         "secondary": tuple(map(str, joint["secondary"])) if joint else (),
         "coregionalisation": _coregionalisation_from_json(joint, axes) if joint else None,
-        "log_likelihood": None if likelihood is None else float(likelihood),
+        "log_likelihood": None if fitness is None else float(fitness),
         **{
             key: {name: float(value) for name, value in content.get(key, {}).items()}
             for key in ("standard_errors", "relevance")
         },
         "method": _method(content, Covariance(kernel, noise)),
-        **_read_additions(content if content["version"] > 3 else {}, axes, transform),
+        **_read_additions(additions, axes),
         "effects": _effects_from_json(content) if _has_effects(content) else None,
     }
 
@@ -323,7 +301,7 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
         content = json.loads(file.read_bytes())
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise ValueError(f'it lacks "format": "{FORMAT}"')
-        if _number(content, "version", 1) <= VERSION:
+        if number_in(content, "version", 1) <= VERSION:
             with np.errstate(all="raise", under="ignore"):
                 return _from_json(content)
     except OSError as error:

@@ -15,11 +15,11 @@ from ..covariance.structure import LENGTHSCALE
 from ..covariance.survey import Axes
 from ..io.files.outputs import PLAIN, plan_outputs
 from ..io.files.staging import Staging
+from ..observations.likelihoods.likelihood import Likelihood
 from ..observations.transforms import Transform
-from ..observations.value_limits import Limited, Limits
+from ..observations.value_limits import Limits
 from . import file_format
-from .circle import Circular
-from .corrections import LocalVariance, Tail
+from .corrections import LocalVariance
 from .effects import Effects
 
 
@@ -31,7 +31,7 @@ class Model:
 
     covariance: Covariance
     axes: Axes
-    transform: Transform = dataclasses.field(default_factory=Transform)
+    likelihood: Likelihood = Likelihood()
     trend: str = "constant"
     mean: float | None = None
     covariates: tuple[str, ...] = ()
@@ -39,27 +39,29 @@ class Model:
     unit: str | None = None
     variance_inflation: float = 1.0
     secondary: tuple[str, ...] = ()
+    secondary_transforms: tuple[Transform, ...] = ()  # if they are not the main field's
     coregionalisation: Coregionalisation | None = dataclasses.field(default=None, compare=False)
     log_likelihood: float | None = None
     standard_errors: dict[str, float] = dataclasses.field(default_factory=dict)
     relevance: dict[str, float] = dataclasses.field(default_factory=dict)
     method: str | None = None  # the only one that can use it, if it is no covariance model
-    limits: Limits = dataclasses.field(default_factory=Limits)
     has_errors: bool = False  # whether the nugget leaves out known measurement errors
-    outliers: str | None = None  # as the option; None takes spatial outliers like any others
     local_variance: LocalVariance | None = None
-    tail: Tail | None = None
     bias: float = 0.0  # of all predictions, on the transformed scale, so that they add up
     gap_covariance: Covariance | None = None  # for model averaging in gaps
     held_out_variance: float | None = None  # a gap is where the variance is well above this
     effects: Effects | None = None  # without them, every covariate is an external drift
 
     @property
-    def link(self) -> Transform:
-        """The transform with the limits: from a normal variable to a value."""
-        if isinstance(self.transform, Circular):  # whose posterior gives degrees already
-            return Transform()
-        return Limited(self.transform, self.limits) if self.limits else self.transform
+    def transform(self) -> Transform:
+        return self.likelihood.transform
+
+    @property
+    def limits(self) -> Limits:
+        return self.likelihood.limits
+
+    def with_likelihood(self, **changes: Any) -> Model:
+        return dataclasses.replace(self, likelihood=dataclasses.replace(self.likelihood, **changes))
 
     @property
     def kernel(self) -> Kernel:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..engines.data import PseudoObservations
 from ..errors import GeoGPError
+from ..observations.likelihoods.likelihood import Likelihood
 from ..observations.observations import Observations
 from ..observations.transforms import Transform
 from .effect_basis import EffectBasis
@@ -28,10 +29,6 @@ class Trend:
         known_mean: float | None,
         effects: Effects | None = None,
     ) -> None:
-        if known_mean is not None and (kind != "constant" or data.covariate_names):
-            raise GeoGPError(
-                "A known mean leaves no trend to fit. Omit it, or the trend and covariates."
-            )
         self.known_mean, self.spatial = known_mean, data.axes.spatial or data.points.shape[1]
         degree = ("constant", "linear", "quadratic").index(kind)
         self.terms = [
@@ -93,16 +90,11 @@ class Trend:
         return self.at(points, covariates)[0]
 
     def observations(
-        self, data: Observations, transform: Transform
+        self, data: Observations, scale: Transform | Likelihood
     ) -> tuple[PseudoObservations, float]:
-        """Transformed values less an offset, which keeps the digits of values such as 1e6 + 0.1."""
-        latent = transform.forward(data.values)
+        """Latent values less an offset, which keeps the digits of values such as 1e6 + 0.1."""
+        latent, errors = (Likelihood(scale) if isinstance(scale, Transform) else scale).latent(data)
         offset = float(latent.mean()) if self.known_mean is None else self.known_mean
-        basis = self.basis(data.points, data.covariates)
-        observations = PseudoObservations(
-            data.points, basis, (latent - offset).reshape(len(data), -1), None, self.shrunk
-        )
-        if data.errors is None:
-            return observations, offset
-        steps = transform.spread(data.values, data.errors)
-        return observations.with_added_noise(steps**2), offset
+        basis, values = self.basis(data.points, data.covariates), latent.reshape(len(data), -1)
+        read = PseudoObservations(data.points, basis, values - offset, None, self.shrunk)
+        return read if errors is None else read.with_added_noise(errors**2), offset

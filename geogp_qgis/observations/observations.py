@@ -1,4 +1,4 @@
-"""Samples as plain arrays."""
+"""The samples of one variable, as plain arrays."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from ..errors import NothingToMap
 from ..runtime import limits
 from ..runtime.job import warn
 from .classes import indicators
-from .spatial_outliers import NONE, SpatialOutliers, find_spatial_outliers
+from .spatial_outliers import NO_OUTLIERS, SpatialOutliers, find_spatial_outliers
+from .supports import Support
 
 _MOST_NAMED = 10
 _MOST_REGRESSORS = 60
@@ -51,6 +52,7 @@ class Observations:
     value_unit: str = ""
     guides: np.ndarray | None = None
     is_circular: bool = False  # whether the values are directions, numbered round their mean
+    classes: tuple[str, ...] = ()  # if the values are positions among these names
 
     def __len__(self) -> int:
         return len(self.values)
@@ -58,6 +60,22 @@ class Observations:
     @classmethod
     def plain(cls, points: np.ndarray, values: np.ndarray, axes: Axes) -> Observations:
         return cls(points, values, axes, np.zeros(len(values), bool), np.empty((len(values), 0)))
+
+    @property
+    def kind(self) -> str:
+        return "classes" if self.classes else "directions" if self.is_circular else "amounts"
+
+    @property
+    def support(self) -> Support:
+        return Support(self.points, self.covariates)
+
+    @property
+    def variables(self) -> tuple[Observations, ...]:
+        return (self, *self.secondary)
+
+    @property
+    def has_censored(self) -> bool:
+        return any(variable.censored.any() for variable in self.variables)
 
     def take(self, rows: np.ndarray) -> Observations:
         taken: dict[str, Any] = {name: array[rows] for name, array in self.arrays.items()}
@@ -126,12 +144,12 @@ class Observations:
 
     @cached_property
     def spatial_outliers(self) -> SpatialOutliers:
-        if self.is_circular:  # none is far enough from any other
-            return NONE
+        if self.kind != "amounts":  # no value is far enough from any other
+            return NO_OUTLIERS
         spreads, spatial = np.ptp(self.points, axis=0), self.axes.spatial
         spreads[:spatial] = spreads[len(self.axes.names) :] = spreads[:spatial].max(initial=0.0)
         scaled = self.points / np.where(spreads > 0, spreads, 1.0)
-        parts = self.points[:, -1] if self.axes.embedded else None
+        parts = self.axes.parts(self.points)
         return find_spatial_outliers(scaled, self.values, self.regressors, ~self.censored, parts)
 
     def warn_of_outliers(self, data_rows: np.ndarray | None = None) -> None:

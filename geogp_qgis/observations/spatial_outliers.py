@@ -30,7 +30,7 @@ class SpatialOutliers(NamedTuple):
     usual: np.ndarray
 
 
-NONE = SpatialOutliers(np.empty(0, dtype=int), np.empty(0))
+NO_OUTLIERS = SpatialOutliers(np.empty(0, dtype=int), np.empty(0))
 
 
 def _scales(values: np.ndarray, regressors: Callable[[], np.ndarray]) -> Iterator[np.ndarray]:
@@ -83,7 +83,7 @@ def find_spatial_outliers(
     """
     count = len(values)
     if count < _FEWEST_SAMPLES:
-        return NONE
+        return NO_OUTLIERS
     tree, everyone = build_tree(points), np.arange(count)
 
     def others(rows: np.ndarray) -> np.ndarray:
@@ -100,7 +100,7 @@ def find_spatial_outliers(
     if parts is not None and len(rows):
         rows = rows[(parts[others(rows)] == parts[rows, None]).all(axis=1)]
     if not len(rows):
-        return NONE
+        return NO_OUTLIERS
     around, scores = others(rows), np.full(len(rows), np.inf)
     for scale in _scales(values, regressors):
         usual = np.median(scale[around], axis=1)
@@ -116,6 +116,6 @@ def find_spatial_outliers(
     is_witness = supports & ~np.isin(around[:, :_CLOSEST], rows[is_far])
     found = np.flatnonzero(is_far & ~is_witness.any(axis=1) & (supports.sum(axis=1) < 2))
     if len(found) > max(_ALWAYS_FEW, _MOST_SHARE * count) or 2 * len(found) >= is_measured.sum():
-        return NONE
+        return NO_OUTLIERS
     found = found[np.argsort(-scores[found], kind="stable")]
     return SpatialOutliers(rows[found], usual[found])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, Callable, ClassVar
 
 import numpy as np
 from scipy import special
@@ -17,6 +17,31 @@ _NO_INFORMATION = 100.0  # as a logit: for an error that reaches past both its e
 _HALVINGS = 11  # and then a secant step
 
 
+def number_in(entry: dict[str, Any], key: str, low: float, high: float = 1e300) -> float:
+    """A damaged file's is a `ValueError`."""
+    if not isinstance(entry[key], (int, float)) or not low <= entry[key] <= high:
+        raise ValueError(f"{key} is {entry[key]!r}")
+    return float(entry[key])
+
+
+def reaching(
+    rising: Callable[[np.ndarray], np.ndarray],
+    wanted: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+) -> np.ndarray:
+    """Where between `low` and `high` each element of a rising function is as `wanted`."""
+    under, over = (rising(end) - wanted for end in (low, high))
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        excess = rising(middle) - wanted
+        is_low = excess < 0
+        low, under = np.where(is_low, middle, low), np.where(is_low, excess, under)
+        high, over = np.where(is_low, high, middle), np.where(is_low, over, excess)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return low + (high - low) * np.clip(-under / np.maximum(over - under, 1e-300), 0, 1)
+
+
 @dataclass(frozen=True)
 class Transform:
     """No transform, and the interface of the others."""
@@ -27,6 +52,25 @@ class Transform:
 
     def __str__(self) -> str:
         return self.name
+
+    @classmethod
+    def from_json(cls, entry: dict[str, Any]) -> Transform:
+        if entry["name"] == "box-cox":
+            return BoxCox(number_in(entry, "shift", 0), number_in(entry, "power", 1e-6, 1))
+        if entry["name"] == "normal-score":
+            knots = np.array([entry["values"], entry["scores"]], dtype=float)
+            if knots.shape[1] < 2 or not (np.diff(knots) > 0).all():
+                raise ValueError("the normal scores do not rise")
+            return NormalScore(*map(tuple, knots.tolist()))
+        if entry["name"] == "log":
+            return Log(number_in(entry, "shift", 0))
+        if entry["name"] == "logit":
+            low = number_in(entry, "low", -1e300)
+            return Logit(low, number_in(entry, "high", np.nextafter(low, np.inf)))
+        return {"none": Transform()}[entry["name"]]
+
+    def as_json(self) -> dict[str, Any]:
+        return {"name": self.name, **vars(self)}
 
     @property
     def floor(self) -> float:
@@ -84,15 +128,7 @@ class Transform:
         wanted = self.moments(mean, variance)[0] + more
         reach = 4 * np.sqrt(np.abs(variance - other))
         top = np.maximum(mean, self.forward_from_below(wanted)) if np.any(more) else mean
-        low, high = mean - reach, top + reach
-        under, over = (self.moments(end, other)[0] - wanted for end in (low, high))
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            excess = self.moments(middle, other)[0] - wanted
-            is_low = excess < 0
-            low, under = np.where(is_low, middle, low), np.where(is_low, excess, under)
-            high, over = np.where(is_low, high, middle), np.where(is_low, over, excess)
-        return low + (high - low) * np.clip(-under / np.maximum(over - under, 1e-300), 0, 1)
+        return reaching(lambda at: self.moments(at, other)[0], wanted, mean - reach, top + reach)
 
 
 @dataclass(frozen=True)

@@ -59,14 +59,14 @@ class GridGroup:
         "Barriers (faults or land)",
         "Lines, such as faults, or polygons, such as land. Values do not carry across them, but "
         "only round them.",
-        on=FITTING,
+        on=(*FITTING, "classify"),
     )
     within_mask: bool = option(
         False,
         "flag",
         "The boundary is a barrier",
         "For a lake or a bay: distances stay inside the mask.",
-        on=FITTING,
+        on=(*FITTING, "classify"),
         needs=("mask",),
     )
     mask_hull: bool = option(

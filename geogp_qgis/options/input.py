@@ -171,5 +171,5 @@ class InputGroup:
         "file",
         "Saved model",
         "A model.json from an earlier run, used without fitting.",
-        on=PREDICTING,
+        on=(*PREDICTING, "classify"),
     )

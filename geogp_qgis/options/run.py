@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .spec import READING, WITH_SAMPLES, option
+from .spec import READING, option
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class RunGroup:
         "Fixes every random choice.",
         low=0,
         high=2**31 - 1,
-        on=WITH_SAMPLES,
+        on=READING,
     )
     threads: int | None = option(
         None,

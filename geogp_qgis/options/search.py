@@ -54,10 +54,12 @@ class SearchGroup:
         "alc",
         on=PREDICTING,
     )
-    block: float | None = positive(
+    block: float | tuple[float, ...] | None = positive(
         "Block size (ground units)",
-        "Predict the average over a square or cube of this side, not the value at a point.",
-        on=("interpolate", "predict"),
+        "Give the average over a square or cube of this side, not the value at a point. For a box, "
+        "give its sides to the east, north and up.",
+        up_to=3,
+        on=("interpolate", "predict", "simulate"),
     )
     subset_size: int = option(
         2000,

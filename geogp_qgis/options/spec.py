@@ -21,7 +21,8 @@ READING = (*WITH_SAMPLES, "classify")
 
 @dataclass(frozen=True)
 class Spec:
-    """`kind` tells a front end how to ask. With `many`, the value is a tuple.
+    """`kind` tells a front end how to ask. With `many`, the value is a tuple. So it is
+    if more than one number is given, of `up_to` so many.
 
     `on` names the commands that take it. It means nothing without one of the options in `needs`.
     If it `starts_blank`, giving it at all changes the result, so no dialog may fill in its default.
@@ -39,6 +40,7 @@ class Spec:
     open_ended: bool = False
     many: bool = False
     starts_blank: bool = False
+    up_to: int = 1
     wording: dict[str, tuple[str, str]] = field(default_factory=dict)
 
 

@@ -153,7 +153,8 @@ class TaskGroup:
         "The number of simulated maps.",
         low=1,
         high=10_000,
-        on=("simulate",),
+        on=("simulate", "classify"),
+        wording={"classify": ("Realizations", "Also draw so many equally likely maps of classes.")},
     )
     zones: Any = option(
         None,

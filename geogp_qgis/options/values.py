@@ -14,6 +14,11 @@ from .spec import ALPHA_RULES, Spec
 
 
 def checked(name: str, spec: Spec, value: Any) -> Any:
+    if spec.up_to > 1 and isinstance(value, Iterable) and not isinstance(value, str):
+        each = tuple(_read_one(name, spec, item) for item in value)
+        if not 0 < len(each) <= spec.up_to:
+            raise GeoGPError(f"{name} has {len(each)} numbers. Give from 1 to {spec.up_to}.")
+        return each if len(each) > 1 else each[0]
     if not spec.many:
         return _read_one(name, spec, value)
     is_single = isinstance(value, str) or not isinstance(value, Iterable)

@@ -12,9 +12,10 @@ import numpy as np
 
 from ..engines.ordering import build_tree
 from ..engines.places import first_rows
-from ..inference.leave_one_out import LeaveOneOut
-from .adjusted import Adjusted
-from .posterior import Normals, Places, Posterior
+from ..inference.pseudo_observations import LatentSamples
+from ..observations.normals import Normals
+from ..observations.supports import Support
+from .posterior import Posterior
 
 _RIM = 2  # the bump's radius is the distance to this neighbour
 # Of its excess, a bump shows what kriging would, but enough to be seen whatever the nugget.
@@ -25,10 +26,9 @@ def _bell(lags: np.ndarray, radius: np.ndarray | float) -> np.ndarray:
     return np.maximum(1 - np.square(lags).sum(axis=-1) / np.square(radius), 0.0) ** 2
 
 
-class HotSpots(Adjusted):
-    def __init__(self, inner: Posterior, left_out: LeaveOneOut) -> None:
-        super().__init__(inner)
-        self._data, model, rows = left_out.data, left_out.model, left_out.spatial_outliers.rows
+class HotSpots:
+    def __init__(self, inner: Posterior, samples: LatentSamples) -> None:
+        self._data, model, rows = samples.data, samples.model, samples.spatial_outliers.rows
         self._scaling = model.kernel.scaling()
         scaled, places = self._data.points @ self._scaling, self._data.places
         distinct = scaled[first_rows(places)]
@@ -37,7 +37,7 @@ class HotSpots(Adjusted):
         self._own, self._inside = places[rows], found[:, 1:-1]
         self._inside_points, self._inside_radii = distinct[self._inside], distances[:, 1:-1]
 
-        usual = inner.predict(Places(self._data.points[rows], self._data.covariates[rows]))
+        usual = inner.predict(self._data.support.take(rows))
         shown = usual.variance(False) / np.maximum(usual.variance(True), 1e-300)
         # A repeat at the very place counts against it.
         self._shown = np.fmax(shown, _LEAST_SHOWN) / np.bincount(places)[self._own]
@@ -70,11 +70,8 @@ class HotSpots(Adjusted):
             normals, means=normals.means + bumps[0], variances=normals.variances + bumps[1]
         )
 
-    def _adjusted(self, normals: Normals, places: Places) -> Normals:
-        offsets = [0.0] if places.block is None else places.block.lattice
-        bumps = sum(self._bumps(places.points + offset) for offset in offsets)
-        return self._raised(normals, np.divide(bumps, len(offsets)))
+    def at(self, normals: Normals, points: Support) -> Normals:
+        return self._raised(normals, self._bumps(points.points))
 
-    def hold_out(self, numbers: np.ndarray) -> Normals:
-        bumps = self._bumps(self._data.points, self._data.places)
-        return self._raised(self.inner.hold_out(numbers), bumps)
+    def held_out(self, normals: Normals, groups: np.ndarray) -> Normals:
+        return self._raised(normals, self._bumps(self._data.points, self._data.places))

@@ -9,8 +9,8 @@ import numpy as np
 from ..inference.leave_one_out import LeaveOneOut
 from ..inference.local_variance import LocalErrors, factors
 from ..model.corrections import LocalVariance
-from .adjusted import Adjusted
-from .posterior import Normals, Places, Posterior
+from ..observations.normals import Normals
+from ..observations.supports import Support
 
 _NODES_PER_RADIUS = 3.0
 _FEWEST_NODES, _MOST_NODES = 10_000, 1_000_000
@@ -57,15 +57,10 @@ class _Lattice:
         return np.exp(ndimage.map_coordinates(self._logs, where, order=2, prefilter=False))
 
 
-class Heteroscedastic(Adjusted):
+class Heteroscedastic:
     def __init__(
-        self,
-        inner: Posterior,
-        local_variance: LocalVariance,
-        held_out_variance: float,
-        left_out: LeaveOneOut,
+        self, local_variance: LocalVariance, held_out_variance: float, left_out: LeaveOneOut
     ) -> None:
-        super().__init__(inner)
         self._data, self._local_variance = left_out.data, local_variance
         self._most = _MOST_SEEN * held_out_variance
         self._errors = LocalErrors(left_out)
@@ -77,9 +72,9 @@ class Heteroscedastic(Adjusted):
         by = 1 + seen * (factors - 1)
         return replace(normals, variances=normals.variances * by, nuggets=normals.nuggets * by)
 
-    def _adjusted(self, normals: Normals, places: Places) -> Normals:
-        return self._scaled(normals, self._lattice.at(places.points[:, : self._data.axes.spatial]))
+    def at(self, normals: Normals, points: Support) -> Normals:
+        return self._scaled(normals, self._lattice.at(points.points[:, : self._data.axes.spatial]))
 
-    def hold_out(self, numbers: np.ndarray) -> Normals:
-        own = self._errors.held_out(self._local_variance, self._data, np.arange(len(self._data)))
-        return self._scaled(self.inner.hold_out(numbers), own)
+    def held_out(self, normals: Normals, groups: np.ndarray) -> Normals:
+        rows = np.arange(len(self._data))
+        return self._scaled(normals, self._errors.held_out(self._local_variance, self._data, rows))

@@ -8,13 +8,15 @@ from __future__ import annotations
 
 import threading
 from dataclasses import replace
-from typing import Callable
+from typing import Callable, NamedTuple
 
 import numpy as np
 
+from ..observations.normals import Normals
+from ..observations.supports import Support
 from ..runtime.job import muted
-from .adjusted import Adjusted
-from .posterior import Normals, Places, Posterior, Wrapper
+from .conditioned import Conditioned
+from .posterior import Posterior
 
 # Times the held-out variance: where a gap begins, and where it is complete.
 _EDGE, _DEEP = 1.25, 2.5
@@ -31,50 +33,43 @@ def _depth(normals: Normals, held_out_variance: float) -> np.ndarray:
 def _halfway(normals: Normals, other: np.ndarray, depth: np.ndarray) -> Normals:
     """If the first model is right, the shift is an error, and so it adds to the variance."""
     shift = depth * (other - normals.centre) / 2
-    return replace(normals, means=normals.means + shift, variances=normals.variances + shift**2)
+    variances = normals.variances + np.atleast_2d(shift)[-1] ** 2
+    return replace(normals, means=normals.means + shift, variances=variances)
 
 
-class ModelAverage(Adjusted):
+class ModelAverage:
     """The mean of two models in gaps. The gap model is asked only there, and not made before."""
 
-    def __init__(
-        self, inner: Posterior, make_gap_model: Callable[[], Posterior], held_out_variance: float
-    ) -> None:
-        super().__init__(inner)
+    def __init__(self, make_gap_model: Callable[[], Conditioned], held_out_variance: float) -> None:
         self._make_gap_model, self._usual = make_gap_model, held_out_variance
-        self._made: Posterior | None = None
+        self._made: Conditioned | None = None
 
     @property
-    def _gap_model(self) -> Posterior:
+    def _gap_model(self) -> Conditioned:
         with _MAKING, muted():
             self._made = self._made or self._make_gap_model()
         return self._made
 
-    def _adjusted(self, normals: Normals, places: Places) -> Normals:
+    def at(self, normals: Normals, points: Support) -> Normals:
         depth, other = _depth(normals, self._usual), normals.centre
         if len(rows := np.flatnonzero(depth)):
-            other[rows] = self._gap_model.predict(places.take(rows)).centre
+            other[..., rows] = self._gap_model.predict(points.take(rows)).centre
         return _halfway(normals, other, depth)
 
-    def hold_out(self, numbers: np.ndarray) -> Normals:
-        normals = self.inner.hold_out(numbers)
-        depth = _depth(normals, self._usual)
-        return (
-            _halfway(normals, self._gap_model.hold_out(numbers).centre, depth)
-            if depth.any()
-            else normals
-        )
+    def held_out(self, normals: Normals, groups: np.ndarray) -> Normals:
+        if not (depth := _depth(normals, self._usual)).any():
+            return normals
+        return _halfway(normals, self._gap_model.hold_out(groups).centre, depth)
 
 
-class LocalAmongSamples(Wrapper):
+class GlobalInGaps(NamedTuple):
     """Parameters from a few near samples say little of a gap. There the global model takes over."""
 
-    def __init__(self, local: Posterior, whole: Posterior, held_out_variance: float) -> None:
-        super().__init__(local)
-        self._whole, self._usual = whole, held_out_variance
+    whole: Posterior
+    held_out_variance: float
 
     def _joined(self, local: Normals, whole: Normals) -> Normals:
-        depth, nugget = _depth(whole, self._usual), whole.weights @ whole.nuggets
+        depth, nugget = _depth(whole, self.held_out_variance), whole.weights @ whole.nuggets
         return replace(
             local,
             means=local.means + depth * (whole.centre - local.means),
@@ -82,8 +77,8 @@ class LocalAmongSamples(Wrapper):
             nuggets=local.nuggets + depth * (nugget - local.nuggets),
         )
 
-    def predict(self, places: Places) -> Normals:
-        return self._joined(self.inner.predict(places), self._whole.predict(places))
+    def at(self, normals: Normals, points: Support) -> Normals:
+        return self._joined(normals, self.whole.predict(points))
 
-    def hold_out(self, numbers: np.ndarray) -> Normals:
-        return self._joined(self.inner.hold_out(numbers), self._whole.hold_out(numbers))
+    def held_out(self, normals: Normals, groups: np.ndarray) -> Normals:
+        return self._joined(normals, self.whole.hold_out(groups))

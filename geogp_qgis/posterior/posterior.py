@@ -1,129 +1,127 @@
-"""The interface of a model that is conditioned on samples, on the transformed scale.
+"""A model that is conditioned on samples, on the latent scale.
 
-`Conditioned` fills it with an engine. Each further feature wraps one, as `composition.py` sets out,
-and `Predictor` takes the result back to the field's units.
+Its parts do the algebra. A correction only changes predictions at points; draws, densities,
+covariances and averages follow from that. `composition.py` says which a model has.
 """
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..engines.linalg import slices
+from ..engines.ordering import compact_chunks
+from ..inference.pseudo_observations import LatentSamples
+from ..observations.normals import Normals
+from ..observations.supports import Support
+from ..runtime.job import parallel_list, stage
+from .conditioned import Conditioned
+from .imputations import pooled
 
-class Block(NamedTuple):
-    """Offsets from a centre: a lattice over which the kernel is averaged, and nodes for a trend."""
-
-    lattice: np.ndarray
-    nodes: np.ndarray
+_CHUNK = 16_384
 
 
-class Places(NamedTuple):
-    """Inputs (t, d) and covariates (t, c). With a `block`, the covariates are its averages.
+class Correction(Protocol):
+    def at(self, normals: Normals, points: Support) -> Normals: ...
 
-    `rounded` is as for `Targets`.
-    """
+    def held_out(self, normals: Normals, groups: np.ndarray) -> Normals: ...
 
-    points: np.ndarray
-    covariates: np.ndarray
-    block: Block | None = None
-    rounded: bool = False
 
-    def take(self, rows: np.ndarray) -> Places:
-        return self._replace(points=self.points[rows], covariates=self.covariates[rows])
+class Change(NamedTuple):
+    """Predictions before and after the corrections."""
+
+    old: Normals
+    new: Normals
+
+    def stretch(self, with_noise: bool) -> np.ndarray:
+        """The factor on departures from the centre, before the inflation."""
+        before, after = self.old.variance(with_noise), self.new.variance(with_noise)
+        return np.sqrt(np.divide(after, before, out=np.ones(len(before)), where=before > 0))
 
 
 @dataclass(frozen=True, eq=False)
-class Normals:
-    """A mixture for each target. The arrays are (components, targets), with `weights` for those.
+class Posterior:
+    """With non-detects, there is a part for each fit to their imputations."""
 
-    `variances` are the surface's, and `nuggets` what a measurement adds. `inflation` is a factor on
-    the variance for what was estimated and not known. `local` has the local method's parameters.
-    """
-
-    means: np.ndarray
-    variances: np.ndarray
-    nuggets: np.ndarray
-    weights: np.ndarray
-    inflation: np.ndarray
-    local: dict[str, np.ndarray] = field(default_factory=dict)
-
-    @classmethod
-    def scattered(cls, parts: list[tuple[np.ndarray, Normals]], count: int) -> Normals:
-        """One for `count` targets, from one for each of some sets of their rows."""
-        first = parts[0][1]
-        arrays, inflation = np.empty((3, len(first.weights), count)), np.empty(count)
-        for rows, part in parts:
-            arrays[:, :, rows], inflation[rows] = (
-                (part.means, part.variances, part.nuggets),
-                part.inflation,
-            )
-        return cls(*arrays, first.weights, inflation)  # type: ignore[call-arg]
+    parts: list[Conditioned]
+    corrections: tuple[Correction, ...] = ()
 
     @property
-    def centre(self) -> np.ndarray:
-        return self.weights @ self.means
+    def samples(self) -> LatentSamples:
+        return self.parts[0].samples
 
-    def variance(self, with_noise: bool) -> np.ndarray:
-        """Of the whole mixture, before the inflation."""
-        each = self.variances + self.nuggets if with_noise else self.variances
-        if len(each) == 1:
-            return each[0]
-        return self.weights @ (each + (self.means - self.centre) ** 2)
+    def then(self, correction: Correction) -> Posterior:
+        return Posterior(self.parts, (*self.corrections, correction))
 
+    def uncorrected(self, support: Support, rounded: bool = False) -> Normals:
+        """In closed form, for averages too. `rounded` is as for `Targets`."""
+        normals = Normals.mixed([part.predict(support, rounded) for part in self.parts])
+        return pooled(normals) if self.samples.data.has_censored else normals
 
-class Posterior(ABC):
-    @abstractmethod
-    def predict(self, places: Places) -> Normals:
-        """For one compact set of places, as one task."""
+    def change(self, points: Support, rounded: bool = False) -> Change:
+        old = new = self.uncorrected(points, rounded)
+        for correction in self.corrections:
+            new = correction.at(new, points)
+        return Change(old, new)
 
-    @abstractmethod
-    def draw(
-        self, places: Places, count: int, with_noise: bool, rng: np.random.Generator
-    ) -> np.ndarray:
-        """(count, t) realisations of the surface, or of measurements."""
+    def predict(self, points: Support, rounded: bool = False) -> Normals:
+        """For one compact set of them, as one task."""
+        return self.change(points, rounded).new
 
-    @abstractmethod
-    def hold_out(self, numbers: np.ndarray) -> Normals:
-        """Each sample from those with another number, in closed form. Secondary ones too."""
+    def change_anywhere(self, points: Support) -> Change:
+        chunks = compact_chunks(points.points, _CHUNK)
+        with stage(0.0, 0.0):
+            changes = parallel_list(lambda rows: self.change(points.take(rows)), chunks)
+        return Change(*(Normals.joined(list(parts), chunks) for parts in zip(*changes)))
 
-    @abstractmethod
-    def log_density(self, places: Places, values: np.ndarray, inflation: float = 1.0) -> float:
-        """Of measurements at all the places jointly; NaN where that is not known."""
+    def hold_out(self, groups: np.ndarray) -> Normals:
+        """Each sample from those of other groups, in closed form. Secondary ones have groups too.
 
-    @abstractmethod
-    def covariance(self, places: Places) -> np.ndarray:
+        There is none for imputations, which have seen the sample that is held out.
+        """
+        normals = self.parts[0].hold_out(groups)
+        for correction in self.corrections:
+            normals = correction.held_out(normals, groups)
+        return normals
+
+    def draws(
+        self,
+        points: Support,
+        change: Change,
+        count: int,
+        with_noise: bool,
+        rng: np.random.Generator,
+    ) -> Iterator[np.ndarray]:
+        """Batches (some, t) of the surface or of measurements. The parts take turns."""
+        stretch = change.stretch(with_noise) * np.sqrt(change.new.inflation)
+        parts = self.parts
+        shift = change.new.centre + (parts[0].offset - change.old.centre) * stretch
+        simulators = [part.simulator(points) for part in parts]
+        for batch in slices(count, simulators[0].batch):
+            turns = np.arange(batch.start, batch.stop) % len(parts)
+            drawn = np.empty((len(turns), *shift.shape))
+            with stage(batch.start / count, batch.stop / count):
+                for turn in np.unique(turns):
+                    drawn[turns == turn] = simulators[turn].draw(
+                        (turns == turn).sum(), with_noise, rng
+                    )
+            drawn *= stretch
+            drawn += shift
+            yield drawn
+
+    def log_density(self, points: Support, values: np.ndarray) -> float:
+        """Of measurements at all the points jointly; NaN where that is not known."""
+        if self.samples.data.has_censored:
+            return np.nan
+        old, new = change = self.change_anywhere(points)
+        stretch = change.stretch(with_noise=True) * np.sqrt(new.inflation)
+        inner = self.parts[0].log_density(points, old.centre + (values - new.centre) / stretch)
+        return inner - float(np.log(stretch).sum())
+
+    def covariance(self, points: Support) -> np.ndarray:
         """(t, t): that of the surface."""
-
-    @abstractmethod
-    def residuals(self) -> np.ndarray:
-        """The main field's samples less their trend, with any non-detects filled in."""
-
-
-class Wrapper(Posterior):
-    """Passes on whatever a subclass does not change."""
-
-    def __init__(self, inner: Posterior) -> None:
-        self.inner = inner
-
-    def predict(self, places: Places) -> Normals:
-        return self.inner.predict(places)
-
-    def draw(
-        self, places: Places, count: int, with_noise: bool, rng: np.random.Generator
-    ) -> np.ndarray:
-        return self.inner.draw(places, count, with_noise, rng)
-
-    def hold_out(self, numbers: np.ndarray) -> Normals:
-        return self.inner.hold_out(numbers)
-
-    def log_density(self, places: Places, values: np.ndarray, inflation: float = 1.0) -> float:
-        return self.inner.log_density(places, values, inflation)
-
-    def covariance(self, places: Places) -> np.ndarray:
-        return self.inner.covariance(places)
-
-    def residuals(self) -> np.ndarray:
-        return self.inner.residuals()
+        stretch = self.change_anywhere(points).stretch(with_noise=False)
+        return self.parts[0].covariance(points) * np.outer(stretch, stretch)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Callable
 
 import numpy as np
@@ -13,67 +13,78 @@ from ..engines import vecchia
 from ..engines.banded import covariance_matrix
 from ..engines.blocks import plan_for
 from ..engines.data import Engine, PseudoObservations, Targets
-from ..engines.linalg import cholesky, slices
+from ..engines.linalg import cholesky
 from ..engines.ordering import compact_chunks
+from ..engines.places import first_rows, number_places
 from ..runtime.algebra import matmul
-from ..runtime.job import dispatch, in_background, muted, parallel_map, stage
+from ..runtime.job import dispatch, in_background, muted, parallel_map
 
 DENSE_POINTS = 3000
 _NEIGHBORS = 64
-_VALUES_AT_ONCE = 25_000_000
+# Each batch of draws needs an engine, so it has at least so many, or as many as fit the most
+# values.
+_FEWEST_DRAWS, _USUAL_VALUES, _MOST_VALUES = 50, 2_000_000, 25_000_000
+_MOST_KEPT_POINTS = 300_000  # for more, the factors would take more memory than a batch
 
 
-def _unconditional(
-    covariance: Covariance, points: np.ndarray, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """(n, count) draws of the surface, without the nugget."""
-    places, which = np.unique(points, axis=0, return_inverse=True)
-    noise = rng.normal(size=(count, len(places))).T.copy()
-    if covariance.kernel.sill == 0:
-        return np.zeros((len(points), count))
-    with muted():  # jitter here is far below anything a map shows
+class Simulator:
+    """Of `fields` latent fields, or else the columns of the data's values take turns.
+
+    `rest` is a variance at each target that is independent of all else.
+    """
+
+    def __init__(
+        self,
+        covariance: Covariance,
+        data: PseudoObservations,
+        engine_for: Callable[[PseudoObservations], Engine],
+        targets: Targets,
+        rest: np.ndarray,
+        fields: int,
+    ) -> None:
+        self._covariance, self._data, self._engine_for = covariance, data, engine_for
+        self._targets, self._rest, self._fields, self._turn = targets, rest, fields, 0
+        points = np.vstack([data.points, targets.points])
+        self._which = number_places(points)
+        self._places = points[first_rows(self._which)]
+        size = len(points) * fields
+        self.batch = max(_USUAL_VALUES // size, min(_FEWEST_DRAWS, _MOST_VALUES // size), 1)
+
+    @cached_property
+    def _colour(self) -> Callable[[np.ndarray], np.ndarray]:
+        """From white noise at the places to draws of the surface."""
+        kernel, places = self._covariance.kernel, self._places
+        if kernel.sill == 0:
+            return np.zeros_like
         if len(places) <= DENSE_POINTS:
-            matrix = covariance_matrix(covariance.kernel, places, places)
-            return matmul(in_background(lambda: cholesky(matrix[None])[0]), noise)[which.ravel()]
-        plan = plan_for(covariance.kernel, places, _NEIGHBORS)
-        return vecchia.draw(Covariance(covariance.kernel, Nugget(0.0)), places, plan, noise)[
-            which.ravel()
-        ]
+            matrix = covariance_matrix(kernel, places, places)
+            return partial(matmul, in_background(lambda: cholesky(matrix[None])[0]))
+        plan = plan_for(kernel, places, _NEIGHBORS)
+        weights = partial(vecchia.drawing_weights, Covariance(kernel, Nugget(0.0)), places, plan)
+        if len(places) > _MOST_KEPT_POINTS:
+            return lambda noise: vecchia.draw(weights(), noise)
+        return partial(vecchia.draw, list(weights()))
 
-
-def _means(engine: Engine, targets: Targets, rows: np.ndarray) -> np.ndarray:
-    return dispatch(engine.prepare(targets.take(rows))).mean
-
-
-def conditional_draws(
-    covariance: Covariance,
-    data: PseudoObservations,
-    engine_for: Callable[[PseudoObservations], Engine],
-    targets: Targets,
-    count: int,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """(count, targets) draws of the surface. The columns of the data's values take turns."""
-    known, sets = data.values.shape
-    points = np.vstack([data.points, targets.points])
-    noise_sd = np.sqrt(covariance.noise.variances(data.tags))[:, None]
-    drawn = np.empty((count, len(targets.points)))
-    for part in slices(count, _VALUES_AT_ONCE // len(points)):
-        with stage(part.start / count, part.stop / count):
-            turns = np.arange(part.start, part.stop) % sets
-            measured, surface = np.split(
-                _unconditional(covariance, points, len(turns), rng), [known]
-            )
-            if data.shrunk:  # unlike a free trend, these do not cancel from a prediction's error
-                coefficients = rng.normal(size=(data.shrunk, len(turns)))
-                measured += matmul(data.basis[:, -data.shrunk :], coefficients)
-                surface += matmul(targets.basis[:, -data.shrunk :], coefficients)
-            measured += noise_sd * rng.normal(size=measured.shape)
-            # Prediction is linear, so one column gives the mean less the predicted draw.
-            engine = engine_for(data._replace(values=data.values[:, turns] - measured))
-            chunks = compact_chunks(targets.points, max(1024, 2_000_000 // len(turns)))
-            predict = partial(_means, engine, targets)
-            for rows, means in zip(chunks, parallel_map(predict, chunks)):
-                surface[rows] += means
-            drawn[part] = surface.T
-    return drawn
+    def draw(self, count: int, with_noise: bool, rng: np.random.Generator) -> np.ndarray:
+        """(count, t), or (count, fields, t)"""
+        data, targets, columns = self._data, self._targets, count * self._fields
+        turns = (self._turn + np.arange(columns)) % data.values.shape[1]
+        self._turn += columns
+        with muted():  # jitter here is far below anything a map shows
+            drawn = self._colour(rng.normal(size=(len(self._places), columns)))[self._which]
+        measured, surface = np.split(drawn, [len(data.points)])
+        if data.shrunk:  # unlike a free trend, these do not cancel from a prediction's error
+            coefficients = rng.normal(size=(data.shrunk, columns))
+            measured += matmul(data.basis[:, -data.shrunk :], coefficients)
+            surface += matmul(targets.basis[:, -data.shrunk :], coefficients)
+        noise = self._covariance.noise.variances(data.tags)
+        measured += np.sqrt(noise)[:, None] * rng.normal(size=measured.shape)
+        # Prediction is linear, so one column gives the mean less the predicted draw.
+        engine = self._engine_for(data._replace(values=data.values[:, turns] - measured))
+        chunks = compact_chunks(targets.points, max(1024, 500_000 // columns))
+        means = parallel_map(lambda rows: dispatch(engine.prepare(targets.take(rows))).mean, chunks)
+        for rows, mean in zip(chunks, means):
+            surface[rows] += mean
+        if (variance := self._rest + with_noise * self._covariance.nugget).any():
+            surface += np.sqrt(variance)[:, None] * rng.normal(size=surface.shape)
+        return surface.T if self._fields == 1 else surface.T.reshape(count, self._fields, -1)

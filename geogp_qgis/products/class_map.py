@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,40 +11,45 @@ from ..geo.grid import Window
 from ..inference.by_likelihood import warn_if_few
 from ..inference.quick_trend import QuickTrend
 from ..ingest.cells import Cells
-from ..ingest.class_samples import ClassSamples
+from ..ingest.class_samples import raster_codes
+from ..ingest.saved_model import saved_model
 from ..io.files.outputs import Outputs
 from ..io.files.staging import Staging
 from ..io.styles.class_styles import ClassColors
 from ..io.styles.raster_styles import PROBABILITY, SPREAD, ColorScale, Style
 from ..io.writing.raster_output import check_format
-from ..posterior.classifier import Classifier
+from ..methods import choose_method
+from ..observations.observations import Observations
+from ..observations.supports import Support
+from ..options import Options
+from ..posterior.predictor import Predictor
+from ..posterior.reducers import reduced
 from ..report.classification import CovariateFacts, Maps, classification_report
 from ..report.interpolation import MAX_SHOWN_SAMPLES, Picture
 from ..runtime.job import inform, stage, warn
-from ..validation.class_holdout import Checked, checked_classifier, needs_refits
-from ..validation.class_scores import ClassScores
+from ..validation.class_holdout import Classifier, checked_classifier, folds_for_refits
 from ..validation.gaps import warn_if_far
 from ..validation.influence import Influence, Outside
 from . import rasters
+from .rasters import check_simulated_size
 
-FILES = {
-    **{name: f"{name}.tif" for name in ("class", "probability", "uncertainty")},
-    "report": "report.html",
-}
 _LEAST_SKILL = 0.02
 
 
 def fitted_classifier(
-    samples: ClassSamples, probes: np.ndarray, targets: int | None = None
-) -> Checked:
-    """`probes` are the targets' inputs, or those of some of so many `targets`."""
-    data = samples.data
-    warn_if_few(data)
-    checked = checked_classifier(data, targets or len(probes), needs_refits(data))
-    scores = checked.scores
-    inform(f"Model: {replace(checked.classifier.field.model, unit=data.unit).describe()}.")
+    data: Observations, options: Options, probes: Support, targets: int
+) -> Classifier:
+    """`probes` are some of so many `targets`."""
+    saved = saved_model(data, options)
+    if saved is None:
+        warn_if_few(data)
+    method, folds = choose_method(options, data, targets, saved), folds_for_refits(data, options)
+    classifier = checked_classifier(data, options, method, None if saved else folds, saved)
+    if saved is None:
+        inform(f"Model: {classifier.predictor.model.describe()}.")
+    scores = classifier.scores
     inform(
-        f"From {checked.how}, the accuracy is {scores.accuracy:.1%}, and the Brier score "
+        f"From {classifier.how}, the accuracy is {scores.accuracy:.1%}, and the Brier score "
         f"{scores.brier:.3g}."
     )
     if scores.skill < _LEAST_SKILL:
@@ -53,34 +57,39 @@ def fitted_classifier(
             "Held-out samples are predicted no better than by the classes' shares. Any pattern in "
             "the map may be chance."
         )
-    warn_if_far(data, probes)
-    return checked
+    warn_if_far(data, probes.points)
+    return classifier
 
 
-def _covariate_facts(checked: Checked, outside: Outside) -> CovariateFacts:
-    field = checked.classifier.field
-    fit = QuickTrend(field.observations).fit(field.model.covariance, field.observations)
-    importance = Influence(field.data, field.trend, fit, field.model.effects).importance()
-    without = checked_classifier(field.data.without_covariates(), 1, checked.is_refitted)
+def draw_count(options: Options) -> int:
+    return options.realizations * options.is_given("realizations")
+
+
+def _covariate_facts(classifier: Classifier, outside: Outside) -> CovariateFacts:
+    predictor = classifier.predictor
+    data, options, samples = predictor.data, predictor.options, predictor.left_out.samples
+    fit = QuickTrend(samples.settled).fit(samples.covariance, samples.settled)
+    importance = Influence(data, samples.trend, fit, samples.model.effects).importance()
+    folds = folds_for_refits(data, options) if classifier.is_refitted else None
+    without = checked_classifier(data.without_covariates(), options, predictor.method, folds)
     return CovariateFacts(importance, outside, without.scores)
 
 
 class ClassMap:
-    def __init__(
-        self, samples: ClassSamples, cells: Cells, files: Outputs, staging: Staging
-    ) -> None:
-        self._samples, self._cells, self._files, self._staging = samples, cells, files, staging
+    def __init__(self, cells: Cells, files: Outputs, staging: Staging) -> None:
+        self._cells, self._files, self._staging = cells, files, staging
         if cells.band_count > 1:
             raise GeoGPError("The bands of this map are its classes. Give one elevation at a time.")
-        name, count = samples.field, len(samples.classes)
+        name, classes, draws = cells.data.name, cells.data.classes, draw_count(cells.options)
+        self.codes, count = raster_codes(classes), len(classes)
         self.titles = {
             "class": f"{name} likeliest class",
-            "probability": f"{name} probability of {samples.classes[0]} (a band for each class)",
+            "probability": f"{name} probability of {classes[0]} (a band for each class)",
             "uncertainty": f"{name} uncertainty",
         }
         self._bands = {key: [title] for key, title in self.titles.items()}
-        self._bands["probability"] = list(samples.classes)
-        self._colors = ClassColors(samples.codes, samples.classes)
+        self._bands["probability"] = list(classes)
+        self._colors = ClassColors(self.codes, classes)
         self._uncertainty = ColorScale(0.0, round(1 - 1 / count, 2), SPREAD)
         self.styles: dict[str, Style] = {
             "class": self._colors,
@@ -89,45 +98,64 @@ class ClassMap:
         }
         for key in self._bands.keys() & files.keys():
             check_format(files[key], len(self._bands[key]))
+        if draws:
+            self.titles["realizations"] = f"{name} realization 1 (a band for each)"
+            self.styles["realizations"] = self._colors
+            check_simulated_size(cells, draws, files, np.float32)
         cells.describe()
 
     def _tile(self, classifier: Classifier, window: Window) -> rasters.Layers:
-        probabilities = np.full(
-            (len(self._samples.classes), window.height * window.width), np.nan, np.float32
-        )
+        probabilities = np.full((len(self.codes), window.height * window.width), np.nan, np.float32)
         for inside, (points,), covariates in self._cells.parts(window):
-            probabilities[:, inside] = classifier.probabilities(points, covariates).T
+            probabilities[:, inside] = classifier.probabilities(Support(points, covariates))
         best = probabilities.max(axis=0, keepdims=True)
-        codes = np.where(
-            np.isnan(best), np.nan, np.take(self._samples.codes, probabilities.argmax(axis=0))
-        )
+        codes = np.where(np.isnan(best), np.nan, np.take(self.codes, probabilities.argmax(axis=0)))
         return {"class": codes, "uncertainty": 1 - best} | (
             {"probability": probabilities} if "probability" in self._files else {}
         )
 
-    def write(self, command: str) -> ClassScores:
-        cells, files, samples = self._cells, self._files, self._samples
+    def _draw(self, predictor: Predictor, count: int) -> None:
+        cells, whole, codes = self._cells, self._cells.whole(), np.array(self.codes)
+        bands = [f"{cells.data.name} realization {number + 1}" for number in range(count)]
+        raster = "realizations", cells.grid, whole.inside, bands, np.float32, self._colors
+        with rasters.band_writer(*raster, self._files, self._staging) as write:
+            reduced(
+                predictor.draws(whole.centres, count), {"raster": lambda some: write(codes[some])}
+            )
+        inform("A class's total area is less certain than its spread among the draws suggests.")
+
+    def write(self, command: str) -> Classifier:
+        cells, files, samples = self._cells, self._files, self._cells.samples
         with stage(0.0, 0.4):
-            checked = fitted_classifier(samples, cells.probes(), cells.grid.cells)
+            classifier = fitted_classifier(
+                cells.data, cells.options, cells.probes(), cells.grid.cells
+            )
         outside = cells.remark_on_range()
         first, bands = next(iter(files.destinations.values())), sum(map(len, self._bands.values()))
         with rasters.tile_store(first, cells.grid, bands, 1, np.float32) as store:
             with stage(0.4, 0.75, "Predicting"):
-                rasters.fill(store, partial(self._tile, checked.classifier))
+                rasters.fill(store, partial(self._tile, classifier))
             if not store.statistics("class", 0):
                 raise cells.nothing_inside()
             with stage(0.75, 0.85, "Writing"):
                 rasters.publish(store, self._bands, files, self._staging, {"class": self._colors})
             classes, uncertainty = store.preview("class"), store.preview("uncertainty")
-        rasters.write_styles(self.styles, files, self._staging)
+        rasters.write_styles(
+            {name: self.styles[name] for name in self._bands}, files, self._staging
+        )
+        if count := draw_count(cells.options):
+            with stage(0.85, 0.95, "Simulating"):
+                self._draw(classifier.predictor, count)
         if "report" not in files:
-            return checked.scores
-        with stage(0.85, 1.0, "Checking"):
-            facts = _covariate_facts(checked, outside) if outside else None
+            return classifier
+        with stage(0.95, 1.0, "Checking"):
+            facts = _covariate_facts(classifier, outside) if outside else None
         shown = cells.space.convert(samples.xy[: MAX_SHOWN_SAMPLES + 1], None, cells.grid.crs)
-        picture = Picture(self.titles["uncertainty"], uncertainty, self._uncertainty)
+        picture = Picture(
+            self.titles["uncertainty"], uncertainty, self._uncertainty, None, cells.barrier_lines
+        )
         maps = Maps(cells.frame(), classes, self._colors, picture, shown)
         self._staging.write_text(
-            files["report"], classification_report(checked, maps, facts, command)
+            files["report"], classification_report(classifier, maps, facts, command)
         )
-        return checked.scores
+        return classifier

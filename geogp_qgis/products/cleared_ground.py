@@ -29,7 +29,7 @@ class ClearedGround:
 
     def __init__(self, cells: Cells, predictor: Predictor, store: TileStore) -> None:
         self._cells, self._predictor, self._store = cells, predictor, store
-        self._data, self._options, grid = cells.samples.data, cells.options, cells.grid
+        self._data, self._options, grid = cells.data, cells.options, cells.grid
         self._beyond = exceedances.rows_beyond(self._data, self._options)
         self._xy = cells.space.convert(cells.samples.xy, None, grid.crs).copy()
         if is_geographic(grid.crs):

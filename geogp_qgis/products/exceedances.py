@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy import special
 
@@ -26,8 +28,8 @@ def _declared_noise(predictor: Predictor, data: Observations, options: Options) 
         is_noise = (
             excess_over(data, options) < -special.ndtri(clearing_probability(options)) * data.errors
         )
-    if predictor.model.outliers == "downweight":
-        rows = predictor.design.left_out.downweighted()
+    if predictor.model.likelihood.outliers == "downweight":
+        rows = predictor.left_out.downweighted()
         is_noise[rows if predictor.rows is None else predictor.rows[rows]] = True
     return is_noise
 
@@ -83,9 +85,8 @@ def check_against_samples(predictor: Predictor, data: Observations, options: Opt
 
     def probabilities(rows: np.ndarray) -> np.ndarray:
         with muted(), stage(0.0, 0.0):
-            return probability_beyond(
-                predictor.predict(data.points[rows], data.covariates[rows]), options
-            )
+            support = predictor.support(data.support.take(rows))
+            return predictor.predict(support, partial(probability_beyond, options=options))
 
     rows, least = rows_beyond(data, options), clearing_probability(options)
     if len(rows) and len(cleared := rows[probabilities(rows) < least]):

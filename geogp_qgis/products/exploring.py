@@ -18,11 +18,10 @@ from ..covariance.noise import Nugget
 from ..errors import GeoGPError
 from ..inference.variogram import Lags, Pairs
 from ..ingest.cells import Cells, suitable_cell_count
-from ..ingest.samples import Samples
+from ..ingest.samples import embed, read_samples
 from ..io.styles.raster_styles import ColorScale
 from ..methods import choose_method
 from ..model.model import Model
-from ..model.two_valued import Probit
 from ..options import Options
 from ..posterior.predictor import Predictor
 from ..report.samples import histogram, summary_statistics
@@ -93,13 +92,12 @@ def with_values(model: Model, values: Mapping[str, float]) -> Model:
     if not (nugget >= 0 and nugget + kernel.sill > 0):
         raise GeoGPError("The model has no variance. Give a partial sill or a nugget above 0.")
     return replace(
-        model,
+        model.with_likelihood(tail=None),
         covariance=replace(model.covariance, kernel=kernel, noise=Nugget(nugget)),
         variance_inflation=1.0,
         log_likelihood=None,
         standard_errors={},
         local_variance=None,
-        tail=None,
         bias=0.0,
         gap_covariance=None,
         held_out_variance=None,
@@ -124,21 +122,21 @@ class Exploration:
     """The trial of `Choices()` is that of the model which `interpolate` would choose."""
 
     def __init__(self, points: Any, field: str, options: Options) -> None:
-        self._samples = samples = Samples(points, field, options)
-        if samples.barriers:
-            Cells(samples, _PREVIEW_CELLS)  # where the barriers end depends on the map's extent
-        self._data, self._options, self._notes = samples.data, options, notes()
-        rows, values = samples.origins.features, samples.data.values
+        self._samples = samples = read_samples(points, field, options)
+        # Where the barriers end depends on the map's extent.
+        self._data = Cells(samples, _PREVIEW_CELLS).data if samples.barriers else embed(samples)
+        self._options, self._notes = options, notes()
+        rows, values = samples.origins.features, self._data.values
         self.survey = SampleSummary(
             samples.field,
-            samples.data.value_unit,
+            self._data.value_unit,
             values,
             samples.layer.number(rows) - 1,
             samples.origins.samples,
             histogram(values),
             summary_statistics(values),
         )
-        self._method = choose_method(options, samples.data, suitable_cell_count(len(values)))
+        self._method = choose_method(options, self._data, suitable_cell_count(len(values)))
         self._fits: dict[Choices, tuple[Model, tuple[Note, ...]]] = {}
         self._pairs: tuple[Any, Pairs] | None = None
         self._latest: tuple[Trial, Predictor] | None = None
@@ -175,7 +173,7 @@ class Exploration:
             )
             self._pairs = model.transform, pairs
         pairs, azimuth = self._pairs[1], main_azimuth(model)
-        if isinstance(model.transform, Probit):
+        if not model.likelihood.is_direct:
             return [], None, pairs.cutoff
         variograms = (
             [pairs.omnidirectional()]
@@ -221,14 +219,10 @@ class Exploration:
     def preview(self, choices: Choices, file: Path) -> ColorScale:
         """Write a coarse map of the mean, with the unsupported cells empty."""
         predictor, cells = self._tried(choices)[1], Cells(self._samples, _PREVIEW_CELLS)
-        inside, (points,), covariates = cells.places(cells.grid.whole)
-        if not len(inside):
-            raise cells.nothing_inside()
-        mean, is_held = Applicability(predictor).means(points, covariates)
-        scale = shared_scale({"mean": mean[is_held]}, self._data.values)
-        with staged({"mean": file}, {"mean": "mean.tif"}, self.survey.name, []) as (files, staging):
-            layers, bands = {"mean": mean[None, is_held]}, {"mean": [self.survey.name]}
-            rasters.write_whole(
-                cells.grid, inside[is_held], layers, float, bands, {"mean": scale}, files, staging
-            )
+        mean, is_held = Applicability(predictor).means((whole := cells.whole()).centres)
+        scale, name = shared_scale({"mean": mean[is_held]}, self._data.values), self.survey.name
+        with staged({"mean": file}, {"mean": "mean.tif"}, name, []) as outputs:
+            arguments = "mean", cells.grid, whole.inside, [name], float, scale
+            with rasters.band_writer(*arguments, *outputs) as write:
+                write(np.where(is_held, mean, np.nan))
         return scale

@@ -14,8 +14,7 @@ from ..runtime.job import inform, warn
 def _suggest_limits(store: TileStore, names: list[str], predictor: Predictor) -> None:
     """Where the map passes a usual limit that no sample does. Only the user knows if it may."""
     values, options = predictor.data.values, predictor.options
-    takes_limits = predictor.method.accepts("minimum", 0) and options.block is None
-    if values.min() < 0 or not takes_limits or predictor.model.secondary:
+    if values.min() < 0 or not predictor.method.accepts("minimum", 0):
         return
     ends = [("minimum", 0.0, "lower", -1)]
     ends += [("maximum", top, "upper", 1) for top in CEILINGS if top / 2 < values.max() <= top]

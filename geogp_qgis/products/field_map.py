@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..ingest.cells import Cells
+from ..posterior.reducers import ZoneMeans, interval_of, reduced
 from ..report.page import percentage
 from ..report.verdict import judged
 from ..runtime.job import Note, details_last, inform, muted, stage, warn
@@ -12,7 +13,6 @@ from ..validation.applicability import Applicability
 from ..validation.holdout import Check, quick_check
 from .extremes import warn_if_beyond_samples
 from .modelling import prepare
-from .zoning import interval_of
 
 _DRAWN_CELLS, _FEWEST_DRAWN_CELLS = 2000, 150  # in all, and for a zone
 _DRAWS, _FEWER_DRAWS, _MANY_SAMPLES = 400, 100, 20_000
@@ -23,14 +23,13 @@ class FieldMap:
     """One field's `mean`, for each cell of the grid."""
 
     def __init__(self, cells: Cells, has_others: bool) -> None:
-        data, grid, options = cells.samples.data, cells.grid, cells.options
+        data, grid, options = cells.data, cells.grid, cells.options
         self._confidence = options.confidence
         self.name, self.spread = data.name, float(data.values.std())
-        self._inside, (self._points,), self._covariates = cells.places(grid.whole)
-        if not len(self._inside):
-            raise cells.nothing_inside()
+        whole = cells.whole()
+        self._inside, self._centres = whole.inside, whole.centres
         with details_last() as first, stage(0.0, 0.6):
-            self.predictor = prepare(data, options, grid.cells, True, "The interval of a zone")
+            self.predictor = prepare(data, options, grid.cells, for_raster=True)
             check, how = quick_check(Check.of(self.predictor, options.confidence), self.predictor)
             verdict = judged(check, self.predictor.data, how)
             said = f"{self.name}: " * has_others + verdict.in_brief
@@ -41,9 +40,7 @@ class FieldMap:
             self._predict()
 
     def _predict(self) -> None:
-        self.mean[self._inside], held = Applicability(self.predictor).means(
-            self._points, self._covariates
-        )
+        self.mean[self._inside], held = Applicability(self.predictor).means(self._centres)
         warn_if_beyond_samples(self.mean, self.predictor.data)
         if share := 1 - held.mean():
             (warn if share > _WORTH_A_WARNING else inform)(
@@ -63,19 +60,20 @@ class FieldMap:
             cells if len(cells) <= most else cells[(own * len(cells)).astype(int)]
             for cells, own in zip(members, shares)
         ]
-        rows = np.searchsorted(self._inside, np.concatenate(some))
+        chosen = np.concatenate(some)
+        zones = np.split(np.arange(len(chosen)), np.cumsum([len(own) for own in some])[:-1])
         count = _DRAWS if len(self.predictor.data) <= _MANY_SAMPLES else _FEWER_DRAWS
+        points, of_chosen = (
+            self._centres.take(np.searchsorted(self._inside, chosen)),
+            ZoneMeans(zones, weights[chosen]),
+        )
         with muted():
-            drawn = self.predictor.draw(
-                self._points[rows], self._covariates[rows], count, of_surface=True
+            drawn = reduced(
+                self.predictor.draws(points, count, of_surface=True), {"means": of_chosen}
             )
-        parts = np.split(drawn, np.cumsum([len(own) for own in some])[:-1], axis=1)
-        figures = []
-        for cells, chosen, draws in zip(members, some, parts):
-            mean = np.average(self.mean[cells], weights=weights[cells])
-            errors = np.average(draws - self.mean[chosen], axis=1, weights=weights[chosen])
-            bounds = (mean + interval_of(errors, self._confidence)).clip(
-                *self.predictor.model.limits
-            )
-            figures.append([mean, *bounds])
-        return np.transpose(figures)
+        (means,), errors = (
+            ZoneMeans(members, weights)(self.mean[None]),
+            drawn["means"] - of_chosen(self.mean[None, chosen]),
+        )
+        bounds = means + interval_of(errors, self._confidence)
+        return np.vstack([means, bounds.clip(*self.predictor.model.limits)])

@@ -32,7 +32,7 @@ class LevelDraft(Draft):
         return np.float32
 
     def _fit(self, names: list[str], progress: float) -> str:
-        data = self.cells.samples.data
+        data = self.cells.data
         self._value, self.method = float(data.values[0]), "idw"
         survey = survey_of(
             PseudoObservations(data.points, data.covariates[:, :0], data.values[:, None]), data.axes
@@ -50,7 +50,7 @@ class LevelDraft(Draft):
         return ""
 
     def _predict(self, store: TileStore, names: list[str]) -> float:
-        data, options = self.cells.samples.data, self.cells.options
+        data, options = self.cells.data, self.cells.options
         levels = {name: self._value * (name in IN_THE_VALUES_UNITS) for name in names}
         if options.threshold is not None:
             levels["exceedance"] = float(len(rows_beyond(data, options)) > 0)

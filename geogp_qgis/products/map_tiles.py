@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..engines.inverse_distance import InverseDistanceEngine
 from ..geo.grid import Window
 from ..ingest.cells import Cells
+from ..observations.supports import Support
 from ..options import Options
 from ..posterior.predictor import Predictor
 from ..runtime.cluster import Shared
@@ -30,18 +32,16 @@ class _Mapper:
     names: list[str]
     dtype: type
 
-    def values(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+    def values(self, support: Support) -> np.ndarray:
         """A row for each name."""
-        predicted, normals = self.predictor.predict_tile(
-            points, covariates, rounded=self.dtype is np.float32
-        )
+        predicted, normals = self.predictor.predict_tile(support, self.dtype is np.float32)
         values = summaries.summaries(
             predicted, self.options, self.names, self.predictor.data.is_circular
         )
         values.update({n: normals.local[key] for n, key in LOCAL.items() if n in self.names})
         if self.reference:
-            values["reference"] = self.reference.surface(points)
-        is_held = self.applicability.holds(points, covariates, normals)
+            values["reference"] = self.reference.surface(support.points)
+        is_held = self.applicability.holds(support, normals)
         values[UNSUPPORTED] = np.where(np.isnan(values["mean"]), np.nan, ~is_held)
         with np.errstate(over="ignore"):
             rows: np.ndarray = np.array([values[name] for name in self.names], self.dtype)
@@ -65,7 +65,7 @@ class Tiles:
         if "reference" in names:
             reference = InverseDistanceEngine.of(data.points, data.values, data.axes.embedded > 0)
         options = Options(**{name: getattr(cells.options, name) for name in _SUMMARY_OPTIONS})
-        self._cells, self._names, self._dtype = cells, names, dtype
+        self._cells, self._predictor, self._names, self._dtype = cells, predictor, names, dtype
         self._mapper = Shared(_Mapper(predictor, applicability, reference, options, names, dtype))
 
     def __call__(self, window: Window) -> Layers:
@@ -74,5 +74,12 @@ class Tiles:
         for inside, bands, covariates in self._cells.parts(window):
             where = slice(None) if len(inside) == shape[2] else inside
             for band, points in enumerate(bands):
-                layers[:, band, where] = self._mapper.dispatch(_Mapper.values, points, covariates)
+                layers[:, band, where] = self._values(Support(points, covariates))
         return dict(zip(self._names, layers))
+
+    def _values(self, centres: Support) -> np.ndarray:
+        support = self._predictor.support(centres, self._cells.samples.at_nodes)
+        values = partial(self._mapper.dispatch, _Mapper.values)
+        if support is centres:
+            return values(centres)
+        return self._predictor.in_chunks(support, lambda some: values(some.resolved()))

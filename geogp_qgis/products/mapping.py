@@ -104,7 +104,7 @@ def _fingerprint(cells: Cells, predictor: Predictor, names: list[str]) -> str:
     settings += cells.samples.covariates.identity()
     settings += [cells.land.shape.wkb] if cells.land else []
     digest = hashlib.sha256(repr(settings).encode())
-    for variable in (data, *data.secondary):
+    for variable in data.variables:
         for array in variable.arrays.values():
             digest.update(array.tobytes())
     if data.guides is not None:
@@ -154,7 +154,7 @@ class Draft:
 
     def __init__(self, cells: Cells, subject: str, files: Outputs, staging: Staging) -> None:
         self.cells, self.subject, self.files, self.staging = cells, subject, files, staging
-        data, options = cells.samples.data, cells.options
+        data, options = cells.data, cells.options
         self.titles, dtype = _titles(subject, options), self._storage_type()
         needed = {"mean", "sd", *files, *["exceedance"] * (options.threshold is not None)}
         shown = [name for name in self.titles if name in needed and name != UNSUPPORTED]
@@ -198,7 +198,7 @@ class Draft:
         vars(self).pop("_fitted", None)  # a series holds every draft until its last is made
 
     def _storage_type(self) -> type:
-        return storage_type(self.cells.samples.data.values)
+        return storage_type(self.cells.data.values)
 
     def _fit(self, names: list[str], progress: float) -> str:
         """Gives the fingerprint of the tiles."""
@@ -206,7 +206,9 @@ class Draft:
         with details_last() as verdict:
             with stage(0.0, progress - 0.1):
                 targets = cells.grid.cells * cells.band_count
-                predictor = prepare(cells.samples.data, cells.options, targets, for_raster=True)
+                predictor = prepare(
+                    cells.data, cells.options, targets, True, cells.samples.at_nodes
+                )
             with stage(progress - 0.1, progress, "Checking"):
                 verdict += self._check(predictor, "report" in files)
                 # Not before: the check has the peak of the memory.
@@ -221,7 +223,7 @@ class Draft:
         return _predict_grid(store, self.cells, *self._fitted, names)
 
     def _colors(self, store: TileStore) -> dict[str, ColorScale]:
-        return color_scales(store, self.previews, self.outside, self.cells.samples.data)
+        return color_scales(store, self.previews, self.outside, self.cells.data)
 
     def _guard(self, store: TileStore) -> ClearedGround | None:
         has_threshold = self.cells.options.threshold is not None
@@ -237,11 +239,11 @@ class Draft:
 
     def _probes(self, predictor: Predictor) -> np.ndarray:
         """Some of the places that the map will show."""
-        points = self.cells.probes()
-        if not (self.cells.options.mask_unsupported and len(points)):
-            return points
+        probes = self.cells.probes()
+        if not self.cells.options.mask_unsupported:
+            return probes.points
         with muted():
-            return points[Applicability(predictor).means(points, self.cells.probed_covariates())[1]]
+            return probes.points[Applicability(predictor).means(predictor.support(probes))[1]]
 
     def _check(self, predictor: Predictor, has_report: bool) -> list[Note]:
         """Gives the verdict. Gaps are checked even with no report: they may need a warning."""

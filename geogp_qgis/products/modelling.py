@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..errors import GeoGPError
 from ..ingest.saved_model import saved_model
 from ..methods import choose_method
+from ..observations.boxes import Locate
 from ..observations.observations import Observations
 from ..options import Options
 from ..posterior.predictor import Predictor
@@ -17,22 +17,15 @@ def prepare(
     options: Options,
     targets: int,
     for_raster: bool = False,
-    joint_for: str = "",
+    locate: Locate | None = None,
 ) -> Predictor:
-    """Choose the method, get the model, and make it ready to predict.
-
-    `joint_for` names a job that needs a joint distribution.
-    """
+    """Choose the method, get the model, and make it ready to predict."""
     saved = saved_model(data, options)
     method = choose_method(options, data, targets, saved)
-    if joint_for and not method.is_joint:
-        raise GeoGPError(
-            f"{joint_for} needs one joint model, which {method.name} lacks. Choose the method auto."
-        )
     if options.local_rasters and not method.manner.is_local:
         options.refuse(["local_rasters"], f"to the method {method.name}", "choose the method local")
     inform(f"Method: {method.name}.")
     with stage(0.0, 0.85):
         model = saved or fit_with_alpha(data, options, method)
     with stage(0.85, 1.0, "Preparing"):
-        return Predictor(model, data, options, method, for_raster, refit=saved is None)
+        return Predictor(model, data, options, method, for_raster, saved is None, locate)

@@ -13,14 +13,16 @@ import numpy as np
 
 from ..errors import ClusterError
 from ..geo.grid import Grid, Window
+from ..ingest.cells import Cells
 from ..io.files.address import Address
 from ..io.files.outputs import Destination, Outputs
 from ..io.files.scratch import KEPT, tiles_prefix
 from ..io.files.staging import Staging
 from ..io.styles.class_styles import ClassColors
-from ..io.styles.raster_styles import ColorScale, Style, is_own_style
-from ..io.writing.raster_output import export
+from ..io.styles.raster_styles import Style, is_own_style
+from ..io.writing.raster_output import check_format, export
 from ..io.writing.tile_store import TileStore, check_space, remove_tiles
+from ..runtime import limits
 from ..runtime.job import advance, in_background, inform, parallel_list, parallel_map, warn
 
 Layers = dict[str, np.ndarray]
@@ -129,27 +131,37 @@ def publish(
         parallel_list(lambda job: job(), jobs)
 
 
-def write_whole(
+@contextmanager
+def band_writer(
+    name: str,
     grid: Grid,
     inside: np.ndarray,
-    layers: Layers,
+    descriptions: Sequence[str],
     dtype: type,
-    descriptions: Mapping[str, Sequence[str]],
-    scales: Mapping[str, ColorScale],
+    style: Style,
     files: Outputs,
     staging: Staging,
-) -> None:
-    """For layers (bands, cells) that are in memory, where `inside` numbers their cells."""
-    position = np.full(grid.cells, -1)
-    position[inside] = np.arange(len(inside))
+) -> Iterator[Callable[[np.ndarray], None]]:
+    """Gives a function that takes the next bands, with values for the cells that are `inside`."""
+    if name not in files:
+        yield lambda _: None
+        return
+    with tile_store(files.destinations[name], grid, len(descriptions), 1, dtype) as store:
 
-    def cut(window: Window) -> Layers:
-        row, column, height, width = window
-        own = position.reshape(grid.rows, -1)[row : row + height, column : column + width].ravel()
-        return {name: np.where(own >= 0, values[:, own], np.nan) for name, values in layers.items()}
+        def write(bands: np.ndarray) -> None:
+            whole = np.full(grid.cells, np.nan)
+            for band in bands.reshape(-1, len(inside)):
+                whole[inside] = band
+                store.append(name, whole)
 
-    name, first = next(iter(layers.items()))
-    with tile_store(files.destinations[name], grid, len(first), len(layers), dtype) as store:
-        fill(store, cut)
-        publish(store, {name: descriptions[name] for name in layers}, files, staging)
-    write_styles({name: scales[name] for name in layers}, files, staging)
+        yield write
+        classes = {name: style} if isinstance(style, ClassColors) else None
+        publish(store, {name: descriptions}, files, staging, classes)
+    write_styles({name: style}, files, staging)
+
+
+def check_simulated_size(cells: Cells, count: int, files: Outputs, dtype: type) -> None:
+    cells.grid.check_size(cells.band_count, limits.MAX_SIMULATED_CELLS)
+    cells.grid.check_size(count * cells.band_count)
+    if "realizations" in files:
+        check_format(files["realizations"], count * cells.band_count, dtype)

@@ -53,7 +53,7 @@ def _given(command: str, options: Options) -> dict[str, Any]:
     for name in COMMANDS[command].options:
         value = getattr(options, name)
         if options.is_given(name) and name not in ("scheduler", "resume"):
-            many = SPECS[name].many
+            many = isinstance(value, tuple)
             given[name] = [_written(name, v) for v in value] if many else _written(name, value)
     return given
 
@@ -64,7 +64,7 @@ def _flags(given: Mapping[str, Any]) -> list[str]:
         spec, flag = SPECS[name], "--" + name.replace("_", "-")
         if spec.kind == "flag":
             words += [flag] * bool(value)
-        elif spec.kind == "extent":
+        elif isinstance(value, list) and (spec.kind == "extent" or spec.up_to > 1):
             words += [flag, *map(str, value)]
         else:
             words += [f"{flag}={item}" for item in (value if spec.many else [value])]

@@ -16,7 +16,7 @@ from ..errors import GeoGPError, NothingToMap
 from ..geo.layers import PointLayer
 from ..ingest.cells import Cells, suitable_cell_count
 from ..ingest.long_tables import names_analytes, stated_units
-from ..ingest.samples import Group, Samples, working_space
+from ..ingest.samples import Group, Samples, read_samples, working_space
 from ..ingest.selection import coordinate_outliers, selected
 from ..ingest.values import field_cells, field_name
 from ..io.files.address import PathLike
@@ -154,7 +154,9 @@ class SeriesPlan:
             try:
                 with self._naming(label):
                     parts.append(
-                        _Part(label, Samples(group, self.field, options, is_member=True), notes())
+                        _Part(
+                            label, read_samples(group, self.field, options, is_member=True), notes()
+                        )
                     )
             except NothingToMap as error:
                 failures.append(error)
@@ -218,7 +220,7 @@ class SeriesPlan:
                 Entry(
                     draft.picture("mean", part.label, scales),
                     Path(os.path.relpath(result.files["report"], page.parent)).as_posix(),
-                    len(part.samples.data),
+                    len(part.samples.plain),
                     result.scores,
                     sum(note.is_warning and note not in self.notes for note in result.notes),
                 )

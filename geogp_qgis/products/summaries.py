@@ -7,8 +7,8 @@ from collections.abc import Container
 import numpy as np
 
 from ..ingest.exceedances import concern
+from ..observations.distribution import Distribution
 from ..options import Options
-from ..posterior.distribution import Distribution
 
 IN_THE_VALUES_UNITS = ("observed", "mean", "median", "lower", "upper", "reference")
 _HALF_TURN = 179.99  # so that the two bounds stay apart

@@ -17,10 +17,10 @@ from ..ingest.samples import Samples
 from ..io.reading.sources import read_polygons
 from ..io.styles import raster_styles, vector_styles
 from ..io.styles.vector_styles import Rule, VectorStyle
+from ..posterior.reducers import Reducer, ZoneMeans, interval_of
 from ..report.page import number
 from ..runtime.job import checkpoint, inform, warn
 from .outline import mapped_outline, on_grid
-from .zoning import interval_of
 
 _MOST_GROWTH = 0.5  # of the grid on each side, as a share of the samples' extent
 _WHOLE = 0.99
@@ -101,42 +101,42 @@ class ZoneTotals:
             )
         return sizes
 
-    def _draws(self, values: np.ndarray, rows: np.ndarray, size: float) -> dict[str, np.ndarray]:
-        """Each figure of a zone, for each realisation."""
-        options, own = self._options, values[:, :, rows].reshape(len(values), -1)
-        is_drawn = np.isfinite(own[0])
-        own, weights = own[:, is_drawn], np.tile(self._weights[rows], values.shape[1])[is_drawn]
-        shares = weights / weights.sum() if own.size else None
+    def reducers(self) -> dict[str, Reducer]:
+        """For draws at all the elevations, one after another. A zone takes in all of them."""
+        options, starts = self._options, len(self._weights) * np.arange(self._cells.band_count)
+        members = [(starts[:, None] + rows).ravel() for rows in self._members]
+        means = ZoneMeans(members, np.tile(self._weights, len(starts)))
+        reducers: dict[str, Reducer] = {
+            "mean": means,
+            "drawn": lambda batch: means(1.0 * np.isfinite(batch)),
+        }
+        if (threshold := options.threshold) is not None:
+            sign = -1 if options.below else 1
+            reducers["share"] = lambda batch: means(np.heaviside(sign * (batch - threshold), 0.0))
+        return reducers
 
-        def average(cells: np.ndarray) -> np.ndarray:
-            return np.full(len(values), np.nan) if shares is None else cells @ shares
-
-        draws = {"mean": average(own)}
-        if options.threshold is not None:
-            share = average(own < options.threshold if options.below else own > options.threshold)
-            draws["share_below" if options.below else "share_above"] = share
-        if values.shape[1] == 1:
-            size *= is_drawn.mean() if len(rows) else np.nan  # a search radius may leave gaps
-            draws["area_ha"] = np.array([size * self._ground.hectares_per_unit])
-            if options.threshold is not None:
-                draws["beyond_ha"] = share * draws["area_ha"]
-            draws["total"] = draws["mean"] * size
-        return draws
-
-    def table(self, values: np.ndarray) -> dict[str, list[Any]]:
-        """`values` is (realisations, elevations, cells); a zone takes in all the elevations."""
-        confidence = self._options.confidence
+    def table(self, found: dict[str, np.ndarray]) -> dict[str, list[Any]]:
+        """From what the `reducers` have kept."""
+        confidence, values = self._options.confidence, found["mean"]
+        figures = {"mean": values}
+        if "share" in found:
+            figures["share_below" if self._options.below else "share_above"] = found["share"]
+        if self._cells.band_count == 1:
+            sizes = np.array(self._sizes) * found["drawn"][:1]  # a search radius may leave gaps
+            figures["area_ha"] = sizes * self._ground.hectares_per_unit
+            if "share" in found:
+                figures["beyond_ha"] = found["share"] * figures["area_ha"]
+            figures["total"] = values * sizes
         table: dict[str, list[Any]] = {
             "zone": list(self._polygons.labels),
             "cells": [len(rows) for rows in self._members],
         }
-        for rows, size in zip(self._members, self._sizes):
-            checkpoint()
-            for name, draws in self._draws(values, rows, size).items():
-                table.setdefault(name, []).append(float(draws.mean()))
-                ends = () if name == "area_ha" else interval_of(draws, confidence)
-                for side, end in zip(("lower", "upper"), ends):
-                    table.setdefault(f"{name}_{side}", []).append(float(end))
+        for name, draws in figures.items():
+            table[name] = draws.mean(axis=0).tolist()
+            if name != "area_ha":
+                table[f"{name}_lower"], table[f"{name}_upper"] = interval_of(
+                    draws, confidence
+                ).tolist()
         if "total" in table:
             unit = self._cells.space.unit or "units"
             inform(f"A zone's total is its mean times its area in square {unit}.")

@@ -1,4 +1,4 @@
-"""Groups cells into zones, and gives intervals for what is summed over a zone."""
+"""Groups cells into zones."""
 
 from __future__ import annotations
 
@@ -34,9 +34,3 @@ def margins(values: np.ndarray, centres: np.ndarray) -> list[np.ndarray]:
         np.min(distances[:zone], axis=0) - np.min(distances[zone:], axis=0)
         for zone in range(1, len(centres))
     ]
-
-
-def interval_of(draws: np.ndarray, confidence: float) -> np.ndarray:
-    """One more draw falls below the k-th least of n with a probability of k in n + 1."""
-    ranks = np.array([1 - confidence, 1 + confidence]) / 2 * (len(draws) + 1)
-    return np.interp(ranks, np.arange(1, len(draws) + 1), np.sort(draws))

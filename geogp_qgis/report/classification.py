@@ -11,10 +11,11 @@ import numpy as np
 from ..geo.grid import Frame
 from ..io.styles.class_styles import ClassColors
 from ..runtime.job import notes
-from ..validation.class_holdout import Checked
+from ..validation.class_holdout import Classifier
 from ..validation.class_scores import ClassScores, reliability
 from ..validation.influence import Outside
 from . import plots
+from .barriers import draw_barriers
 from .covariates import add_ranking
 from .interpolation import Picture, describe_grid, draw
 from .page import Page, number, percentage
@@ -69,6 +70,7 @@ def _draw_classes(title: str, maps: Maps, axes: Any) -> None:
             handles.append(Patch(color=color, label=" " + plots.literal(plots.shortened(name, 14))))
     left, bottom, right, top = maps.frame.grid.bounds
     axes.imshow(image, extent=(left, right, bottom, top), interpolation="nearest")
+    draw_barriers(axes, maps.uncertainty.barriers)
     plots.leave_room_for_legend(axes)
     plots.draw_scale_bar(axes, maps.frame)
     style = {
@@ -94,8 +96,8 @@ def _draw_reliability(bins: np.ndarray, axes: Any) -> None:
     plots.label(axes, "Reliability", "Stated probability (%)", "How often it came true (%)")
 
 
-def _add_scores(page: Page, checked: Checked, without: ClassScores | None) -> None:
-    scores = checked.scores
+def _add_scores(page: Page, classifier: Classifier, without: ClassScores | None) -> None:
+    scores = classifier.scores
     columns = {"This map": (scores.accuracy, scores.brier)}
     if without:
         columns["Without the covariates"] = (without.accuracy, without.brier)
@@ -106,7 +108,7 @@ def _add_scores(page: Page, checked: Checked, without: ClassScores | None) -> No
     ]
     page.table(["Score", *columns], rows)
     caveat = " The parameters were not refitted, so the scores are a little optimistic."
-    page.text(f"From {checked.how}.{caveat * (not checked.is_refitted)}")
+    page.text(f"From {classifier.how}.{caveat * (not classifier.is_refitted)}")
 
 
 def _add_confusion(
@@ -122,7 +124,7 @@ def _add_confusion(
             name if name == str(code) else f"{code}: {name}",
             *(f"{n:,}" for n in row),
             f"{total:,}",
-            f"{hits / total:.0%}",
+            f"{hits / total:.0%}" if total else number(None),
         ]
         for name, code, row, total, hits in zip(names, codes, confusion, observed, right)
     ]
@@ -134,11 +136,11 @@ def _add_confusion(
 
 
 def classification_report(
-    checked: Checked, maps: Maps, facts: CovariateFacts | None, command: str
+    classifier: Classifier, maps: Maps, facts: CovariateFacts | None, command: str
 ) -> str:
-    classifier, scores, data = checked.classifier, checked.scores, checked.classifier.field.data
+    scores, data = classifier.scores, classifier.predictor.data
     page = Page(f"Classes of {data.name}")
-    _add_verdict(page, scores, checked.how)
+    _add_verdict(page, scores, classifier.how)
     page.heading("Maps")
     panels: list[plots.Panel] = [
         partial(_draw_classes, f"{data.name} likeliest class", maps),
@@ -152,7 +154,7 @@ def classification_report(
             f"averages {percentage(float(np.nanmean(maps.uncertainty.image)))}."
         )
     page.heading("Checks")
-    _add_scores(page, checked, facts.without if facts else None)
+    _add_scores(page, classifier, facts.without if facts else None)
     bins = reliability(data.values.astype(int), classifier.held_out)
     page.picture(plots.figure([partial(_draw_reliability, bins)], 2), "Reliability")
     page.text("Honest probabilities follow the diagonal, mostly within the grey bars.")

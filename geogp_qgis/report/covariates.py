@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.model import Model
-from ..model.two_valued import Probability, Probit
 from ..observations.observations import Observations
 from ..posterior.predictor import Predictor
 from ..validation.gains import Gain
@@ -98,7 +97,7 @@ def _add_effects(
     }
     if not curves:
         return
-    link = Probability(*model.limits) if isinstance(model.transform, Probit) else model.link
+    link = model.likelihood.surface_link
     lines = {
         name: link.inverse(offset + own.mean + np.outer([-1.96, 0, 1.96], own.sd))
         for name, own in curves.items()
@@ -132,13 +131,13 @@ def _add_gain(page: Page, gain: Gain | None) -> None:
 def add_covariates(
     page: Page, predictor: Predictor, gain: Gain | None, outside: Outside
 ) -> CovariateSummary:
-    data, model, design = predictor.data, predictor.model, predictor.design
-    influence = Influence(data, design.trend, design.left_out.fitted.fit, model.effects)
+    data, model, left_out = predictor.data, predictor.model, predictor.left_out
+    influence = Influence(data, left_out.samples.trend, left_out.fitted.fit, model.effects)
     importance = influence.importance()
     page.heading("Covariates")
     _add_gain(page, gain)
     add_ranking(page, importance, outside)
     if not data.is_circular:  # the effects would be on one component
-        _add_effects(page, influence, importance, data, model, design.offset)
+        _add_effects(page, influence, importance, data, model, left_out.offset - model.bias)
     errors = (gain.with_covariates.rmse, gain.without.rmse) if gain else (None, None)
     return CovariateSummary(importance, *errors, outside.any)

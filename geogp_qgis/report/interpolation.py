@@ -14,7 +14,6 @@ from ..geo.grid import Frame, Grid
 from ..inference.variogram import Lags, Pairs, vertical_variogram
 from ..io.styles.raster_styles import ColorScale
 from ..model.model import Model
-from ..model.two_valued import Probit
 from ..observations.observations import Observations
 from ..posterior.predictor import Predictor
 from ..runtime.job import checkpoint
@@ -154,7 +153,7 @@ def _checks(predictor: Predictor, check: Outcome, how: str, gaps: GapCheck | Non
     page.heading("Checks")
     panels = sections.check_panels(check.residuals)
     # Two values have no variogram on the scale of their model.
-    if predictor.method.manner.has_covariance and not isinstance(model.transform, Probit):
+    if predictor.method.manner.has_covariance and model.likelihood.is_direct:
         origin = data.points.mean(axis=0)
         panels[:0] = [
             partial(draw_variogram, lags, _as_measured(model, data), origin, None)

@@ -1,14 +1,13 @@
-"""Which places of a map the samples support."""
+"""The area of applicability: which places of a map the samples support."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..engines.ordering import build_tree
-from ..model.two_valued import Probit
-from ..posterior.posterior import Normals
+from ..observations.normals import Normals
+from ..observations.supports import Support
 from ..posterior.predictor import Predictor
-from ..runtime.job import parallel_list
 
 _LEFT_UNEXPLAINED = 0.5
 _LEAST_PATTERN = 0.1  # of the values' variance; less may be chance
@@ -18,7 +17,7 @@ _PROBES = 5000
 def _mappable_variance(predictor: Predictor) -> float:
     """That of the values on the model's scale, less the noise that no map could explain."""
     model, data = predictor.model, predictor.data
-    if isinstance(model.transform, Probit):
+    if not model.likelihood.is_direct:
         return model.kernel.sill
     latent = model.transform.forward(np.delete(data.values, data.spatial_outliers.rows))
     variance = float(np.var(latent[np.isfinite(latent)]))
@@ -38,7 +37,9 @@ class Applicability:
         self._most_variance = _LEFT_UNEXPLAINED * _mappable_variance(predictor)
         is_ground = not data.axes.extra and (data.axes.spatial < 3 or data.axes.on_sphere)
         self._scaling = None if is_ground else predictor.model.kernel.scaling()
-        self._parts = np.unique(data.points[:, -1]) if data.axes.embedded else None
+        self._parts = (
+            np.unique(parts) if (parts := data.axes.parts(data.points)) is not None else None
+        )
         places = self._scaled(data.distinct_points())
         self._tree = build_tree(places)
         spacings = self._tree.query(places[:: 1 + len(places) // _PROBES], [2])[0]
@@ -52,7 +53,8 @@ class Applicability:
         """Depth and time compare with distance only by the model's ranges."""
         return points if self._scaling is None else points @ self._scaling
 
-    def holds(self, points: np.ndarray, covariates: np.ndarray, normals: Normals) -> np.ndarray:
+    def holds(self, support: Support, normals: Normals) -> np.ndarray:
+        points, covariates = support.points, support.covariates
         is_held = normals.variance(with_noise=False) < self._most_variance
         others = self._scaled(points[~is_held])
         is_held[~is_held] = self._tree.query(others, distance_upper_bound=self._reach)[0] < np.inf
@@ -60,14 +62,12 @@ class Applicability:
         is_held &= ((self._least <= numbers) & (numbers <= self._most)).all(axis=1)
         return is_held if self._parts is None else is_held & np.isin(points[:, -1], self._parts)
 
-    def means(self, points: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def means(self, support: Support) -> tuple[np.ndarray, np.ndarray]:
         """The predicted mean at each place, and whether it is supported."""
 
-        def part(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            predicted, normals = self._predictor.predict_tile(points[rows], covariates[rows])
-            return predicted.mean, self.holds(points[rows], covariates[rows], normals)
+        def part(some: Support) -> tuple[np.ndarray, np.ndarray]:
+            predicted, normals = self._predictor.predict_tile(some)
+            return predicted.mean, self.holds(some, normals)
 
-        chunks = self._predictor.chunks(points)
-        means, is_held = map(np.concatenate, zip(*parallel_list(part, chunks)))
-        order = np.argsort(np.concatenate(chunks))
-        return means[order], is_held[order]
+        means, is_held = self._predictor.in_chunks(support, part)
+        return means, is_held > 0

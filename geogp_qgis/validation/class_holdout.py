@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..engines.data import Moments
-from ..inference.classes import fit_indicators
+from ..inference.class_calibration import calibrated
+from ..methods.method import Method
 from ..model.effect_basis import EXACT_SAMPLES
+from ..model.model import Model
+from ..observations.distribution import Distribution
+from ..observations.likelihoods.categorical import Categorical
 from ..observations.observations import Observations
-from ..posterior.classifier import Classifier, IndicatorField
-from ..runtime.job import muted, parallel_list, stage
+from ..observations.supports import Support
+from ..observations.transforms import Transform
+from ..options import ModelOptions
+from ..posterior.predictor import Predictor
+from ..runtime.job import muted, stage
 from . import folds as splitting
 from .class_scores import ClassScores
+from .holdout import Check
 
 _FEWEST_PLACES = 10
 
 
-class Checked(NamedTuple):
-    classifier: Classifier
+class Classifier(NamedTuple):
+    """`held_out` has each sample's probabilities, as it was predicted from the others."""
+
+    predictor: Predictor
+    likelihood: Categorical
+    held_out: np.ndarray
     scores: ClassScores
     is_refitted: bool
 
@@ -27,35 +39,47 @@ class Checked(NamedTuple):
     def how(self) -> str:
         return splitting.WITH_REFITS if self.is_refitted else "leaving out one place at a time"
 
+    def probabilities(self, points: Support) -> np.ndarray:
+        """(classes, t)"""
+        return self.predictor.predict(points, lambda found: self.likelihood.probabilities(found).T)
 
-def needs_refits(data: Observations) -> bool:
-    """On few samples, effects that have seen the held-out ones would make the probabilities too
-    bold.
-    """
+
+def folds_for_refits(data: Observations, options: ModelOptions) -> np.ndarray | None:
+    """On few samples, effects that have seen the held-out ones would be too bold."""
     is_few = len(data) <= EXACT_SAMPLES and data.places.max() + 1 >= _FEWEST_PLACES
-    return is_few and bool(data.covariate_names)
+    if not (is_few and data.covariate_names):
+        return None
+    folds = splitting.grouped(data.places, splitting.REFITS, options.seed)
+    return folds if all(np.ptp(data.values[folds != fold]) for fold in set(folds)) else None
 
 
-def _in_folds(whole: IndicatorField) -> Moments:
-    data, count = whole.data, whole.observations.values.shape[1]
-    folds = splitting.grouped(data.places, splitting.REFITS, 0)
-
-    def predicted(fold: int) -> Moments:
-        train, test = (data.take(np.flatnonzero(own)) for own in (folds != fold, folds == fold))
-        model = fit_indicators(train) if np.ptp(train.values) else whole.model
-        return IndicatorField(model, train, count, len(test)).at(test.points, test.covariates)
-
-    moments = Moments.joined(parallel_list(predicted, range(splitting.REFITS)))
-    return moments.take(np.argsort(np.argsort(folds, kind="stable")))
-
-
-def checked_classifier(data: Observations, targets: int, refits: bool) -> Checked:
-    """The values of `data` are class numbers, from 0 without a gap."""
-    share = 0.3 if refits else 0.85
-    with muted():  # the fit's remarks are about amounts
-        with stage(0.0, share):
-            field = IndicatorField(fit_indicators(data), data, int(data.values.max()) + 1, targets)
-        with stage(share, 1.0, "Checking"):
-            left_out = _in_folds(field) if refits else field.engine.hold_out(data.places)
-    classifier = Classifier(field, left_out)
-    return Checked(classifier, ClassScores.of(data.values.astype(int), classifier.held_out), refits)
+def checked_classifier(
+    data: Observations,
+    options: ModelOptions,
+    method: Method,
+    folds: np.ndarray | None,
+    saved: Model | None = None,
+) -> Classifier:
+    """With `folds`, each has a fit of its own. A `saved` model keeps its calibration."""
+    with muted(), stage(0.0, 0.85 if folds is None else 0.3):  # the fit's remarks are of amounts
+        predictor = Predictor(saved or method.fit(data, options), data, options, method)
+    check = Check(data, None, options, method, scores_jointly=False)
+    with muted(), stage(0.3, 1.0, "Checking"):
+        parts = (
+            check.predicted_by_place(predictor)
+            if folds is None
+            else check.predicted_in_folds(folds)[0]
+        )
+    order = np.argsort(np.concatenate([rows for rows, _ in parts]))
+    means, variances = (
+        np.concatenate([getattr(part, name) for _, part in parts], axis=-1)
+        for name in ("means", "variances")
+    )
+    held_out = Distribution(Transform(), means, variances).take(order)
+    likelihood = cast(Categorical, predictor.model.likelihood)
+    if saved is None:
+        likelihood = calibrated(likelihood, data, held_out)
+        predictor.model = replace(predictor.model, likelihood=likelihood)
+    probabilities = likelihood.probabilities(held_out)
+    scores = ClassScores.of(data.values.astype(int), probabilities)
+    return Classifier(predictor, likelihood, probabilities, scores, folds is not None)

@@ -87,7 +87,10 @@ def without_barriers(predictor: Predictor, check: Outcome) -> Scores | None:
     """As the predictor's `quick_check` would be. None if no model can be fitted so."""
     if not predictor.data.axes.embedded:
         return check.scores
-    data, options = predictor.data.without_barriers(), predictor.options.without("uncertainty")
+    data, options = (
+        predictor.data.without_barriers(),
+        predictor.options.without("uncertainty", "block"),
+    )
     try:
         with muted():
             return _scores_of(data, options, predictor, check.residuals.confidence)

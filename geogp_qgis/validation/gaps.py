@@ -73,7 +73,7 @@ def _holes(ground: np.ndarray, radius: float, rng: np.random.Generator) -> np.nd
 
 def _split_count(data: Observations) -> int:
     """Each needs the model conditioned anew, and any non-detects imputed."""
-    return 1 if len(data) > 2000 else 3 if len(data) > 300 else 6 if data.censored.any() else 16
+    return 1 if len(data) > 2000 else 3 if len(data) > 300 else 6 if data.has_censored else 16
 
 
 def _candidates(

@@ -13,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engines.ordering import build_tree
-from ..inference.expectation_propagation import sides_of
 from ..methods.method import Method
 from ..model.model import Model
+from ..observations.distribution import Distribution
 from ..observations.observations import Observations
 from ..observations.transforms import NormalScore
 from ..options import ModelOptions, model_options
-from ..posterior.distribution import Distribution
 from ..posterior.predictor import Predictor
 from ..runtime.job import dispatch, inform, muted, parallel_list
 from . import folds as splitting
@@ -50,7 +49,7 @@ def _places_of(secondary: Observations, main: Observations) -> np.ndarray:
 
 def has_closed_form(data: Observations, has_own_scores: bool, keeps_secondary: bool) -> bool:
     """Imputed values and normal scores have seen every sample, so each place needs its own run."""
-    return not (data.censored.any() or has_own_scores or keeps_secondary)
+    return not (data.has_censored or has_own_scores or keeps_secondary)
 
 
 def _predicted(
@@ -114,9 +113,8 @@ class Check:
     def _run(self, train: Observations, test: Observations) -> tuple[Distribution, float]:
         model = self.model
         if model and self._has_own_scores:
-            model = replace(
-                model, transform=NormalScore.of(train.values, sides_of(train, model.limits))
-            )
+            scores = NormalScore.of(train.values, model.likelihood.sides(train))
+            model = model.with_likelihood(transform=scores)
         options = model_options(self.options).without("uncertainty", "block")
         return dispatch(
             partial(_predicted, train, test, model, options, self.method, self.scores_jointly)
@@ -136,14 +134,18 @@ class Check:
             train, [np.isin(own, places) for own in self._secondary_places]
         )
 
-    def in_folds(self, folds: np.ndarray) -> Outcome:
-        """A sample in fold -1 is only ever trained on."""
+    def predicted_in_folds(self, folds: np.ndarray) -> tuple[Parts, float]:
+        """Also their joint log density. A sample in fold -1 is only ever trained on."""
         held = [np.flatnonzero(folds == fold) for fold in np.unique(folds[folds >= 0])]
         results = parallel_list(
             lambda rows: self._run(self.training(rows), self.data.take(rows)), held
         )
         predictions, joints = zip(*results)
-        return self._outcome(list(zip(held, predictions)), self.data, sum(joints))
+        return list(zip(held, predictions)), sum(joints)
+
+    def in_folds(self, folds: np.ndarray) -> Outcome:
+        parts, joint = self.predicted_in_folds(folds)
+        return self._outcome(parts, self.data, joint)
 
     def apart(self, splits: list[tuple[np.ndarray, np.ndarray]]) -> Outcome:
         """Each split has the rows that are hidden, and those of them that are scored."""
@@ -161,14 +163,9 @@ class Check:
         predicted, joint = self._run(self._without_secondary(self.data, hidden), test)
         return self._outcome([(np.arange(len(test)), predicted)], test, joint)
 
-    def place_by_place(self, ready: Predictor | None = None) -> Outcome:
-        """`ready` may be a predictor of the same model and samples, to save making one."""
+    def predicted_by_place(self, ready: Predictor) -> Parts:
+        """In closed form, by a predictor of the same samples."""
         data = self.data
-        if self.model is None or not self.has_shortcut:
-            return self.in_folds(data.places)
-        options = self.options.without("uncertainty", "block")
-        if ready is None or ready.options != options:
-            ready = Predictor(self.model, data, options, self.method)
         used = np.arange(len(data)) if ready.rows is None else ready.rows
         numbers = np.concatenate([data.places[used], *self._secondary_places])
         alone = numbers < 0
@@ -182,7 +179,15 @@ class Check:
         parts = [(seen, ready.hold_out(numbers).take(proxy[seen]))]
         if len(unseen):
             parts.append((unseen, ready.measure(data.take(unseen))))
-        residuals, scores = self._outcome(parts, data, np.nan)
+        return parts
+
+    def place_by_place(self, ready: Predictor | None = None) -> Outcome:
+        """`ready` may be a predictor of the same model and samples, to save making one."""
+        data = self.data
+        if self.model is None or not self.has_shortcut:
+            return self.in_folds(data.places)
+        ready = ready or Predictor(self.model, data, self.options, self.method)
+        residuals, scores = self._outcome(self.predicted_by_place(ready), data, np.nan)
         # With one sample to a fold, the joint score is the pointwise one.
         is_single = data.places[-1] == len(data) - 1
         return Outcome(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import GeoGPError
-from ..posterior.posterior import Places
+from ..observations.supports import Support
 from ..posterior.predictor import Predictor
 from ..runtime.job import advance
 
@@ -19,11 +19,9 @@ class SamplingDesign(NamedTuple):
     gains: np.ndarray
 
 
-def threshold_weights(
-    predictor: Predictor, points: np.ndarray, covariates: np.ndarray, threshold: float
-) -> np.ndarray:
+def threshold_weights(predictor: Predictor, area: Support, threshold: float) -> np.ndarray:
     """p (1 - p) for the probability p of exceeding the threshold."""
-    probability = np.nan_to_num(predictor.predict(points, covariates).exceedance(threshold))
+    probability = np.nan_to_num(predictor.predict(area, lambda found: found.exceedance(threshold)))
     if not (probability * (1 - probability)).max() > 1e-9:
         raise GeoGPError(
             f"Every place is certain to be on one side of the threshold {threshold:g}. Check its "
@@ -33,7 +31,7 @@ def threshold_weights(
 
 
 def suggest(
-    predictor: Predictor, area: Places, weights: np.ndarray, candidates: Places, count: int
+    predictor: Predictor, area: Support, weights: np.ndarray, candidates: Support, count: int
 ) -> SamplingDesign:
     """Greedy choice. A new sample at c lowers the variance at x by cov(x, c)^2 / var(c)."""
     if count > len(candidates.points):
@@ -42,7 +40,10 @@ def suggest(
         )
     points = np.vstack([candidates.points, area.points])
     covariates = np.vstack([candidates.covariates, area.covariates])
-    joint, size = predictor.covariance(points, covariates), len(candidates.points)
+    joint, size = (
+        predictor.posterior.covariance(Support(points, covariates)),
+        len(candidates.points),
+    )
     total = weights @ np.diag(joint)[size:]
     noise = max(predictor.model.nugget, 1e-9 * predictor.model.covariance.sill)
     shared, variance = (

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import special
 
-from ..posterior.distribution import Distribution, even_scores
+from ..observations.distribution import Distribution, even_scores
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 from scipy import special
 
 from ..engines.inverse_distance import InverseDistanceEngine
-from ..errors import GeoGPError
 from ..methods.method import Method
 from ..model.model import Model
 from ..observations.observations import Observations
+from ..observations.supports import Support
 from ..options import ModelOptions
 from ..posterior.predictor import Predictor
 from ..runtime.job import advance, inform, muted, stage
@@ -46,12 +47,6 @@ class Sharpness:
     def __init__(
         self, model: Model, data: Observations, options: ModelOptions, method: Method
     ) -> None:
-        is_plane = data.axes.names == ("x", "y") and not data.axes.has_barriers
-        if not is_plane or data.covariate_names or data.secondary:
-            raise GeoGPError(
-                "Choosing alpha by ssim or spectral needs a plain 2-D survey, without covariates, "
-                "barriers or secondary fields. Choose alpha by likelihood, or give a number."
-            )
         self.model, self.data, self.options, self.method = model, data, options, method
         self._reference = InverseDistanceEngine.of(data.points, data.values)
         tree, span = self._reference.tree, np.ptp(data.points, axis=0)
@@ -90,7 +85,9 @@ class Sharpness:
             predictor = Predictor(
                 model, self.data, self.options, method, for_raster=True, refit=False
             )
-            return self._image(predictor.predict(self.points, np.empty((len(self.points), 0))).mean)
+            return self._image(
+                predictor.predict(Support(self.points, self.points[:, :0]), attrgetter("mean"))
+            )
 
     def map_at(self, alpha: float) -> np.ndarray:
         if alpha not in self._maps:

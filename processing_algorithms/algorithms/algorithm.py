@@ -104,7 +104,9 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return []
 
     def parameters_of(self, option: str) -> list[Any]:
-        parameters = [make.option(option)]
+        parameters = [make.option(option, command=self.command)]
+        if option == "block":
+            parameters += make.other_block_sides()
         if option == "z":
             parameters.append(make.z_from_geometry())
         if option == "class_covariate":

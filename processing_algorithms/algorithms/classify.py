@@ -31,6 +31,7 @@ class Classify(Algorithm):
     help_page = "classes.md"
     takes_heights = False
     main_options: ClassVar[tuple[str, ...]] = ("covariate", "class_covariate", "mask", "cell_size")
+    favoured_options = ("realizations",)
 
     def leading_parameters(self) -> list[Any]:
         return [make.samples(), make.values_field("Classes (column)", "Names or whole numbers.")]
@@ -44,6 +45,10 @@ class Classify(Algorithm):
                 "Uncertainty",
                 "The probability that the likeliest class is wrong.",
             ),
+            make.raster_output(
+                "OUTPUT_REALIZATIONS", "Realizations", "Made only if a number of them is given."
+            ),
+            make.model_output(),
             make.report_output(),
         ]
 
@@ -51,9 +56,9 @@ class Classify(Algorithm):
         return make.number_outputs(_SCORES)
 
     def execute(self, run: Run) -> dict[str, Any]:
-        result = run.call(
-            "classify", out=run.files("class", "probability", "uncertainty", "report")
-        )
+        names = ["class", "probability", "uncertainty", "model", "report"]
+        names += ["realizations"] * ("realizations" in run.arguments)
+        result = run.call("classify", out=run.files(*names))
         return {**run.outputs(result, visible="class"), **_scores(result)}
 
 
@@ -65,7 +70,7 @@ class ClassifyPoints(Classify):
         "wrong, and the probability of each class."
     )
     main_options = ("covariate", "class_covariate")
-    omitted_options = GRID_OPTIONS
+    omitted_options = tuple(set(GRID_OPTIONS) - {"barrier", "within_mask", "mask"})
     takes_covariate_fields = True
 
     def leading_parameters(self) -> list[Any]:

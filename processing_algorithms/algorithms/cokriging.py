@@ -23,23 +23,7 @@ class Cokriging(Kriging):
     )
     main_options = ("mask", "cell_size")
     favoured_options = ("kernel", "range", "neighbors", *Kriging.favoured_options)
-    omitted_options = (
-        *Kriging.omitted_options,
-        "covariate",
-        "class_covariate",
-        "mean",
-        "censored",
-        "detection_limit",
-        "negative_non_detects",
-        "imputations",
-        "minimum",
-        "maximum",
-        "error",
-        "outliers",
-        "partial_sill",
-        "nugget",
-        "fit_by",
-    )
+    omitted_options = (*Kriging.omitted_options, "fit_by")
 
     def leading_parameters(self) -> list[Any]:
         return [

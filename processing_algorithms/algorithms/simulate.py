@@ -20,7 +20,7 @@ class Simulate(Algorithm):
         "more for those."
     )
     main_options = ("realizations", "mask", "cell_size", "zones", "threshold", "below")
-    favoured_options = ("uncertainty", "seed")
+    favoured_options = ("uncertainty", "seed", "block")
 
     def destinations(self) -> list[Any]:
         return [

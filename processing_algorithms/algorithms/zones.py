@@ -6,9 +6,6 @@ from typing import Any
 
 from qgis import core
 
-from geogp_qgis.options import SPECS
-
-from ..compat import NUMBER_TYPES, tr
 from ..execution.run import Run
 from ..parameters import definitions as make
 from ..parameters.inputs import Inputs
@@ -34,13 +31,10 @@ class Zones(Algorithm):
         return [make.samples(), make.field("FIELDS", make.VALUES, text, many=True)]
 
     def parameters_of(self, option: str) -> list[Any]:
-        if option != "count":
-            return super().parameters_of(option)
-        label, text = SPECS["count"].wording[self.command]
-        count = core.QgsProcessingParameterNumber(
-            "COUNT", tr(label), NUMBER_TYPES["integer"], None, optional=True, minValue=2
-        )
-        return [make.described(count, text)]
+        parameters = super().parameters_of(option)
+        if option == "count":
+            parameters[0].setMinimum(2)
+        return parameters
 
     def destinations(self) -> list[Any]:
         text = "Made only if there are rates."
@@ -55,7 +49,6 @@ class Zones(Algorithm):
             "points": inputs.source("INPUT"),
             "field": inputs.fields("FIELDS"),
             **inputs.options(self.option_names()),
-            "count": inputs.get("Int", "COUNT") if inputs.is_set("COUNT") else None,
         }
 
     def execute(self, run: Run) -> dict[str, Any]:

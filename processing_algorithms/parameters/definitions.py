@@ -127,10 +127,10 @@ def number_outputs(labels: dict[str, str]) -> list[Any]:
     ]
 
 
-def _number(key: str, label: str, name: str) -> Any:
+def _number(key: str, label: str, name: str, is_blank: bool = False) -> Any:
     spec, number = SPECS[name], core.QgsProcessingParameterNumber
     kind = NUMBER_TYPES[spec.kind]
-    shown = None if spec.starts_blank else DEFAULTS[name]
+    shown = None if spec.starts_blank or is_blank else DEFAULTS[name]
     parameter = number(key, label, kind, shown, optional=shown is None)
     if spec.low > -1e300:
         parameter.setMinimum(spec.low)
@@ -171,8 +171,11 @@ def _for_kind(name: str) -> Any:
     )
 
 
-def option(name: str, advanced: bool = False) -> Any:
+def option(name: str, advanced: bool = False, command: str = "") -> Any:
     spec = SPECS[name]
+    if command in spec.wording:  # it has another default there
+        label, text = spec.wording[command]
+        return described(_number(name.upper(), tr(label), name, is_blank=True), text)
     parameter = described(_for_kind(name), _HELP.get(name, spec.help), advanced)
     if name == "kernel":
         wrapped_by("KernelList", parameter)
@@ -181,6 +184,12 @@ def option(name: str, advanced: bool = False) -> Any:
     if spec.many and spec.kind in _LIST_HELP:
         parameter.setHelp(f"{parameter.help()} {tr(_LIST_HELP[spec.kind])}")
     return parameter
+
+
+def other_block_sides() -> list[Any]:
+    sides = {"BLOCK_Y": "Block size to the north", "BLOCK_Z": "Block height (ground units)"}
+    text = "For a box. If omitted: the block size."
+    return [described(_number(key, tr(label), "block"), text) for key, label in sides.items()]
 
 
 def field_from_geometry() -> Any:
@@ -220,6 +229,7 @@ def class_polygons() -> list[Any]:
 _HELP = {
     "covariate": "Rasters that may explain the values, such as elevation. Each band is one.",
     "class_covariate": "Rasters whose values are codes of classes, such as land use.",
+    "block": "Give the average over a square or cube of this side, not the value at a point.",
     "z": "A field of elevations, positive up.",
     "extent": "The area to cover. If omitted: that of the mask, or else of the samples.",
     "crs": "Replaces the layer's own CRS, if that is missing or wrong.",

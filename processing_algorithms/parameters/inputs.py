@@ -201,7 +201,9 @@ class Inputs:
         options = {
             name: value
             for name, value in options.items()
-            if SPECS[name].starts_blank or not is_default(name, value)
+            if SPECS[name].starts_blank
+            or self.algorithm.command in SPECS[name].wording
+            or not is_default(name, value)
         }
         self._given += [name.upper() for name in options]
         if options.get("extent"):
@@ -210,6 +212,17 @@ class Inputs:
             if "z" in options:
                 raise GeoGPError("Elevations come from a field or from the points' Z. Choose one.")
             options["z"] = "geometry"
+        if others := [key for key in ("BLOCK_Y", "BLOCK_Z") if self.is_set(key)]:
+            if "block" not in options:
+                raise GeoGPError(
+                    "A block's other sides are given, but not its size. Give that too."
+                )
+            keys = ("BLOCK", "BLOCK_Y", "BLOCK_Z")[
+                : 3 if "BLOCK_Z" in others or {"z", "elevation"} & set(options) else 2
+            ]
+            options["block"] = [
+                self.get("Double", key if key in others else "BLOCK") for key in keys
+            ]
         for name in ("covariate", "class_covariate"):
             if fields := self.fields(f"{name.upper()}_FIELD"):
                 options[name] = [*options.get(name, []), *fields]

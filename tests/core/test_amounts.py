@@ -77,11 +77,13 @@ def test_a_floor_does_not_raise_the_total_of_untransformed_values(options):
         assert 0.85 < found.mean() / values.mean() < 1.2
 
 
-def test_gross_values_that_no_tail_makes_up_for_get_a_warning():
+def test_spatial_outliers_that_no_tail_makes_up_for_get_a_warning():
     points, values = survey(100)
     values[:3] = 200
     gp = GaussianProcess().fit(points, values)
-    assert not gp.model_.tail and any("too low, by up to 3" in note.text for note in gp.notes_)
+    assert not gp.model_.likelihood.tail and any(
+        "too low, by up to 3" in note.text for note in gp.notes_
+    )
 
 
 def test_the_total_is_right_on_a_survey_too_large_to_hold_out_whole():
@@ -90,7 +92,10 @@ def test_the_total_is_right_on_a_survey_too_large_to_hold_out_whole():
     values = np.exp(np.sin(9 * points[:, 0]) + 0.4 * rng.standard_t(4, 12_000).clip(-3, 18))
     values[rng.random(12_000) < 0.004] *= 150
     gp = GaussianProcess(kernel="exponential", ratio=1).fit(points, values)
-    assert gp.model_.tail and 0.85 < gp.predict(rng.random((2000, 2))).mean() / values.mean() < 1.1
+    assert (
+        gp.model_.likelihood.tail
+        and 0.85 < gp.predict(rng.random((2000, 2))).mean() / values.mean() < 1.1
+    )
 
 
 def test_a_few_samples_of_a_wide_range_do_not_explode():

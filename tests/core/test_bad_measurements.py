@@ -97,7 +97,7 @@ def test_facts_that_cannot_be_used_are_refused(options, facts, message):
 
 @METHODS
 @pytest.mark.parametrize("wrong", [{7: 100.0}, {7: 1.0, 30: 105.0, 61: -9999.0}], ids=str)
-def test_gross_values_are_named_and_spoil_only_their_own_ground(method, wrong):
+def test_spatial_outliers_are_named_and_spoil_only_their_own_ground(method, wrong):
     (points, values), at, rows = survey(90), survey(800, 1)[0], list(wrong)
     values = 10 + (values - 10) / 2
     clean = GaussianProcess(method=method).fit(np.delete(points, rows, 0), np.delete(values, rows))
@@ -122,7 +122,7 @@ def test_gross_values_are_named_and_spoil_only_their_own_ground(method, wrong):
     )
 
 
-def test_a_held_out_gross_value_is_not_predicted_from_itself():
+def test_a_held_out_spatial_outlier_is_not_predicted_from_itself():
     points, values = survey(60)
     values[7] = 100
     ready = GaussianProcess().fit(points, values)._predictor

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from fields import gaussian_field, matern32, observations, rms, started
@@ -7,12 +5,12 @@ from scipy import stats
 from scipy.spatial import cKDTree
 
 from geogp_qgis import GaussianProcess
-from geogp_qgis.inference import censoring
-from geogp_qgis.inference.censoring import draw_below, impute
+from geogp_qgis.inference import gibbs
+from geogp_qgis.inference.gibbs import draw_below, impute
+from geogp_qgis.observations.distribution import Distribution
+from geogp_qgis.observations.normals import Normals
 from geogp_qgis.observations.transforms import Transform
-from geogp_qgis.posterior.distribution import Distribution
-from geogp_qgis.posterior.mixture import Imputed
-from geogp_qgis.posterior.posterior import Normals
+from geogp_qgis.posterior import imputations
 
 
 @pytest.mark.parametrize("limit", [2.0, -1.0, -8.0, -35.0])
@@ -44,7 +42,7 @@ def test_imputations_equal_rejection_sampling(sides):
 
 @pytest.mark.parametrize("apart", [False, True])
 def test_chains_with_a_trend_equal_rejection_sampling_together_or_apart(apart, monkeypatch):
-    monkeypatch.setattr(censoring, "_LONG_CHAIN", 1 if apart else 100)
+    monkeypatch.setattr(gibbs, "_LONG_CHAIN", 1 if apart else 100)
     rng = np.random.default_rng(1)
     points, values = rng.random((9, 2)), 50 + rng.normal(size=9)
     values[:2] = 49.5
@@ -69,7 +67,7 @@ def test_a_limit_far_below_its_neighbours_holds_in_every_chain():
 
 
 def test_a_part_of_a_large_survey_settles_the_model_and_all_of_it_is_imputed(monkeypatch):
-    monkeypatch.setattr(censoring, "MANY_SAMPLES", 700)
+    monkeypatch.setattr(gibbs, "MANY_SAMPLES", 700)
     rng = np.random.default_rng(0)
     points = rng.random((1500, 2))
     hidden = gaussian_field(points / 0.05, rng, nugget=0.05)
@@ -146,7 +144,7 @@ def test_pooled_intervals_allow_for_the_number_of_imputations(count):
     means, truth = rng.normal(size=(count, 20_000)), rng.normal(size=20_000)
     tiny = np.full(means.shape, 1e-6)
     drawn = Normals(means, tiny, tiny, np.full(count, 1 / count), np.ones(20_000))
-    pooled = Imputed(SimpleNamespace(predict=lambda _: drawn)).predict(None)
+    pooled = imputations.pooled(drawn)
     lower, upper = Distribution(
         Transform(), pooled.means, pooled.variances, pooled.weights, pooled.inflation
     ).interval(0.95)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from geogp_qgis.observations.distribution import Distribution
 from geogp_qgis.observations.transforms import BoxCox, Log, NormalScore, Transform
-from geogp_qgis.posterior.distribution import Distribution
 from geogp_qgis.validation.scores import Residuals
 
 TRANSFORMS = [

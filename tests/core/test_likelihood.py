@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from fields import gaussian_field, observations, started, survey
 
-from geogp_qgis.covariance.coregional import Coregionalisation
+from geogp_qgis.covariance.coregional import Coregional, Coregionalisation, Sills, SiteNoise
+from geogp_qgis.covariance.noise import TAGS
 from geogp_qgis.engines import exact, vecchia
 from geogp_qgis.engines.banded import Slabs
 from geogp_qgis.engines.blocks import Blocks, own_points, plan_blocks, single_block
@@ -81,10 +82,11 @@ def test_coregional_gradient_equals_finite_differences():
     points, values = survey(40)
     base = started("exponential(partial_sill=1)", observations(points, values)).kernel
     factors = np.tril(np.random.default_rng(0).random((2, 2, 2)) + 0.3)
-    tags = np.column_stack([np.repeat([0, 1], 40), np.tile(np.arange(40), 2)])
-    labelled = np.column_stack([np.tile(points, (2, 1)), tags[:, 0]])
+    tags = np.array([(0.1 * (row % 3), row // 40, row % 40) for row in range(80)], TAGS)
+    labelled = np.column_stack([np.tile(points, (2, 1)), tags["variable"]])
     data = observations(labelled, np.append(values, values[::-1]))._replace(noise_tags=tags)
-    start = Coregionalisation.of((base,), factors, np.array([1.0, 2.0]))
+    sills, nuggets = (Sills(factors[[term]], np.array([1.0, 2.0]), (0,) * term) for term in (0, 1))
+    start = Coregionalisation(Coregional((base,), sills), SiteNoise(nuggets))
     assert_gradient(lambda own: vecchia.likelihood(own, data, single_block(80)), start)
     assert_gradient(lambda own: exact.likelihood(own, data), start)
 

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from fields import gaussian_field, matern32, observations, rms, started, targets
+from fields import gaussian_field, matern32, observations, rms, started, survey, targets
 from scipy import stats
 
 from geogp_qgis import GaussianProcess, kernels
 from geogp_qgis.engines.alc import START, greedy_design
 from geogp_qgis.engines.local import LocalEngine
+from geogp_qgis.engines.patch_prediction import Adjustment, MergedSamples
 
 
 def crps(mean, sd, values):
@@ -90,3 +91,27 @@ def test_a_flat_neighbourhood_is_not_certain():
     gp = GaussianProcess(method="local", kernel=kernels.Exponential()).fit(points, values)
     flat, varied = gp.predict([[0.1, 0.5], [0.8, 0.5]], True)[1]
     assert flat > 0.03 * varied
+
+
+def test_a_known_error_is_not_scaled_with_the_local_nugget():
+    """Where the values are exact, rough instruments must not pass for a large nugget."""
+    points, values = survey(300)
+    errors = np.arange(300) % 2 * 2.0
+    noisy = values + errors * np.random.default_rng(0).normal(size=300)
+    options = {
+        "method": "local",
+        "kernel": "matern32",
+        "transform": "none",
+        "anisotropy": "isotropic",
+    }
+    told = GaussianProcess(**options).fit(points, noisy, error=errors)
+    exact_alone = GaussianProcess(**options).fit(points[::2], values[::2])
+    (mean, sd), (wanted, wanted_sd) = (
+        gp.predict(points[1::2], return_std=True) for gp in (told, exact_alone)
+    )
+    assert rms((mean - wanted) / wanted_sd) < 0.35 and rms(sd / wanted_sd - 1) < 0.15
+    samples = MergedSamples(
+        np.ones((1, 2, 2)), np.ones((1, 2, 1)), np.array([[1.0, 5.0]]), np.array([[0.0, 4.0]])
+    )
+    adjusted = samples.adjusted(Adjustment(*np.array([[1.0], [2.0], [3.0]])))
+    np.testing.assert_allclose(2 * adjusted.noise, [[3.0, 7.0]])

@@ -9,6 +9,7 @@ from fields import gaussian_field, matern32, rms
 from scipy.spatial.distance import cdist
 
 from geogp_qgis import GaussianProcess
+from geogp_qgis.observations.supports import Support
 from geogp_qgis.posterior.predictor import Predictor
 from geogp_qgis.validation.holdout import Check
 
@@ -21,9 +22,10 @@ def quiet_in_the_west(count, seed=0):
     return points, 5 ** points[:, 0] * gaussian_field(points / 0.05, rng, nugget=0.2)
 
 
-def changed(gp, **changes):
+def changed(gp, at, **changes):
     ready = gp._predictor
-    return Predictor(replace(gp.model_, **changes), ready.data, ready.options, ready.method)
+    predictor = Predictor(replace(gp.model_, **changes), ready.data, ready.options, ready.method)
+    return predictor.predict_tile(Support(at, at[:, :0])).distribution
 
 
 @pytest.fixture(scope="module", params=["exact", "vecchia"])
@@ -35,7 +37,7 @@ def uneven(request):
 
 def test_intervals_hold_in_quiet_and_in_wild_ground(uneven):
     gp, at, truth = uneven
-    even = changed(gp, local_variance=None).predict(at, at[:, :0])
+    even = changed(gp, at, local_variance=None)
     np.testing.assert_array_equal(gp.predict(at), even.mean)
     (quiet, wild), (too_many, too_few) = (
         [
@@ -59,7 +61,7 @@ def test_draws_and_joint_scores_have_the_local_spread(uneven):
 def test_the_factor_has_no_seams_and_fades_far_away(uneven):
     gp, line = uneven[0], np.column_stack([np.linspace(-1, 2, 6001), np.full(6001, 0.37)])
     sd = gp.predict(line, return_std=True)[1]
-    logs = np.log(sd / changed(gp, local_variance=None).predict(line, line[:, :0]).sd)
+    logs = np.log(sd / changed(gp, line, local_variance=None).sd)
     assert np.ptp(logs) > 1 and np.abs(np.diff(logs)).max() < 0.02
     assert np.abs(logs[[0, -1]]).max() < 1e-9
     twin = pickle.loads(pickle.dumps(gp))
@@ -71,7 +73,7 @@ def test_the_factor_has_no_seams_and_fades_far_away(uneven):
 def test_the_variance_that_a_gap_adds_is_not_scaled(uneven):
     gp, at, _ = uneven
     deep, even = (
-        changed(gp, **own).predict(at, at[:, :0]).sd
+        changed(gp, at, **own).sd
         for own in (
             {"held_out_variance": gp.model_.held_out_variance / 500},
             {"local_variance": None},
@@ -132,7 +134,7 @@ def test_in_a_gap_two_models_are_averaged(with_a_gap, method):
         "exponential"
     )
     main, gap_model = (
-        changed(gp, covariance=own, gap_covariance=None).predict(at, at[:, :0])
+        changed(gp, at, covariance=own, gap_covariance=None)
         for own in (model.covariance, model.gap_covariance)
     )
     mean, sd = gp.predict(at, return_std=True)

@@ -1,6 +1,6 @@
 """A new kind of noise is one class: every engine then honours it. Here, known errors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,20 +15,13 @@ from geogp_qgis.engines.local import LocalEngine
 from geogp_qgis.engines.moving import Finder, MovingEngine, Search
 from geogp_qgis.engines.patch_prediction import PatchEngine
 
-
-@dataclass(frozen=True)
-class KnownErrors(Nugget):
-    def covariance(self, tags):
-        return self.variance + tags[..., 0]
-
-
 POINTS, VALUES = survey(50)
 POINTS[1] = POINTS[0]
-ERRORS = np.random.default_rng(0).gamma(0.5, size=(50, 1))
-DATA = observations(POINTS, VALUES - 10)._replace(basis=np.empty((50, 0)), noise_tags=ERRORS)
+ERRORS = np.random.default_rng(0).gamma(0.5, size=50)
+DATA = observations(POINTS, VALUES - 10)._replace(basis=np.empty((50, 0))).with_added_noise(ERRORS)
 START = started("matern32(ratio=1)", DATA)
-COVARIANCE = replace(START, noise=KnownErrors(0.05, True, START.noise.prior))
-MATRIX = COVARIANCE.kernel(POINTS) + np.diag(0.05 + ERRORS[:, 0])
+COVARIANCE = replace(START, noise=Nugget(0.05, True, START.noise.prior))
+MATRIX = COVARIANCE.kernel(POINTS) + np.diag(0.05 + ERRORS)
 
 
 @pytest.mark.parametrize(

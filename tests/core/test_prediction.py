@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 
 from geogp_qgis import GaussianProcess, GeoGPWarning
 from geogp_qgis.covariance.survey import Axes
+from geogp_qgis.engines.data import Averages
 from geogp_qgis.engines.exact import ExactEngine
 from geogp_qgis.engines.inverse_distance import InverseDistanceEngine
 from geogp_qgis.engines.moving import Finder, MovingEngine, Search
@@ -100,7 +101,9 @@ def test_sparse_exact_engine_equals_dense_algebra(block):
     engine, at = ExactEngine(covariance, data), targets(lattice(30, -0.3, 1.3), True)
     assert engine.is_sparse
     offsets = np.array([[-0.1, 0.0], [0.1, 0.0]]) if block else None
-    found = engine.prepare(at._replace(offsets=offsets))()
+    weights = np.full((len(at.points), 2), 0.5)
+    averages = block and Averages.under(covariance.kernel, at.points[:, None] + offsets, weights)
+    found = engine.prepare(at._replace(averages=averages or None))()
     parts = [
         dense_kriging(covariance, data, at._replace(points=at.points + shift))
         for shift in (offsets if block else [0])

@@ -4,10 +4,9 @@ from fields import dense_kriging, observations, rms, survey, targets
 
 from geogp_qgis import GaussianProcess
 from geogp_qgis.engines.exact import ExactEngine
-from geogp_qgis.observations.transforms import Transform
-from geogp_qgis.posterior.distribution import Distribution
-from geogp_qgis.posterior.mixture import Mixture
-from geogp_qgis.posterior.posterior import Places
+from geogp_qgis.observations.supports import Support
+from geogp_qgis.posterior import simulation
+from geogp_qgis.posterior.reducers import ZoneMeans, reduced
 from geogp_qgis.validation import sampling_design
 
 MODEL = {"kernel": "exponential", "range": 100, "partial_sill": 1, "nugget": 0.1}
@@ -52,7 +51,7 @@ def test_suggestions_beat_random_and_regular_additions():
     points, values = survey(50)
     predictor = GaussianProcess(**MODEL).fit(points, values)._predictor
     covariance, data = predictor.model.covariance, observations(points, values)
-    places = Places(lattice(25), np.empty((625, 0)))
+    places = Support(lattice(25), np.empty((625, 0)))
     area = targets(lattice(25))
 
     def mean_variance(added):
@@ -69,16 +68,13 @@ def test_suggestions_beat_random_and_regular_additions():
     np.testing.assert_allclose(np.diag(joint), dense_kriging(covariance, data, area)[1])
 
 
-def test_a_weighted_mixture_predicts_and_draws_by_its_weights():
-    points, values = survey(40)
-    model = {"kernel": "matern32", "range": 150, "partial_sill": 1, "nugget": 0.1}
-    low, high = (GaussianProcess(**model).fit(points, values + shift) for shift in (0, 10))
-    mixture = Mixture([own._predictor._posterior for own in (low, high)], [3, 1])
-    places = Places(points[:4] + 30, np.empty((4, 0)))
-    normals, (mean, sd) = mixture.predict(places), low.predict(places.points, return_std=True)
-    variances = normals.variances + normals.nuggets
-    found = Distribution(Transform(), normals.means, variances, normals.weights)
-    np.testing.assert_allclose([found.mean, found.sd**2], [mean + 2.5, sd**2 + 18.75])
-    np.testing.assert_allclose([found.quantile(0.375), found.quantile(0.875)], [mean, mean + 10])
-    drawn = mixture.draw(places, 400, True, np.random.default_rng(0))
-    np.testing.assert_array_equal((drawn > mean + 5).mean(axis=0), 0.25)
+def test_draws_come_in_bounded_batches_that_differ_and_reduce_as_a_whole(monkeypatch):
+    monkeypatch.setattr(simulation, "_USUAL_VALUES", 1)
+    predictor = GaussianProcess(**MODEL).fit(*survey(50))._predictor
+    at, areas = Support(lattice(4), np.empty((16, 0))), np.arange(1.0, 17)
+    batches = list(predictor.draws(at, 120))
+    assert [len(batch) for batch in batches] == [50, 50, 20]
+    drawn = np.vstack(batches)
+    assert len(np.unique(drawn)) == drawn.size
+    means = reduced(batches, {"means": ZoneMeans([np.arange(3), np.arange(2, 16)], areas)})["means"]
+    np.testing.assert_allclose(means[:, 1], np.average(drawn[:, 2:], axis=1, weights=areas[2:]))

@@ -7,10 +7,10 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from geogp_qgis import GaussianProcess, GeoGPError
-from geogp_qgis.model.two_valued import Probability
+from geogp_qgis.observations.distribution import Distribution
+from geogp_qgis.observations.likelihoods.bernoulli import Probability
 from geogp_qgis.observations.transforms import BoxCox, Log, Logit, Transform
 from geogp_qgis.observations.value_limits import Limited, Limits
-from geogp_qgis.posterior.distribution import Distribution
 from geogp_qgis.validation.holdout import Check
 
 LINKS = [

@@ -32,7 +32,7 @@ def test_presence_gets_bounds_on_its_chance():
     assert ((lower > 0.05) & (lower < 0.95)).mean() > 0.05
 
 
-def test_a_gross_value_is_named_and_kept_or_downweighted():
+def test_a_spatial_outlier_is_named_and_kept_or_downweighted():
     values, log = np.where(np.arange(80) == 30, 100.0, VALUES), Log()
     assert read(mapped(values, log)["OUTPUT_MEAN"]).max() > 25
     assert "feature 31 (100," in log.text

@@ -10,7 +10,7 @@ from layers import MODEL, ORIGIN, frame, log_of
 from geogp_qgis import GeoGPError, fit, predict
 from geogp_qgis.barriers import landmarks, obstacles
 from geogp_qgis.barriers.triangulation import doubled_areas, edge_keys, triangulate
-from geogp_qgis.ingest.samples import Samples
+from geogp_qgis.ingest.samples import embed, read_samples
 from geogp_qgis.options import Options
 from geogp_qgis.runtime import limits
 from geogp_qgis.runtime.job import Job, running
@@ -21,8 +21,8 @@ class Ground:
         barrier, self.notes = shapes(*barriers) if barriers else None, []
         with running(Job(log=lambda note: self.notes.append(note.text))):
             layer = faulted() if samples is None else samples
-            self.samples = Samples(layer, "v", Options(barrier=barrier, **options))
-            self.data = self.samples.data
+            self.samples = read_samples(layer, "v", Options(barrier=barrier, **options))
+            self.data = embed(self.samples)
 
     def embedded(self, xy):
         with running(Job()):
@@ -146,7 +146,8 @@ def test_a_long_edge_bends_as_it_does_in_its_own_crs():
         geometry=[shapely.LineString([(-9, north), (15, north)])], crs=4326
     )
     with running(Job(log=lambda note: None)):
-        samples = Samples(faulted(), "v", Options(barrier=parallel))
+        samples = read_samples(faulted(), "v", Options(barrier=parallel))
+        embed(samples)
         parts = samples.embedded(ORIGIN + [(500, 499.9), (500, 500.1), (9, 900)])[:, -1]
     assert parts[0] != parts[1] == parts[2]
 

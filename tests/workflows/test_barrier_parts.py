@@ -56,13 +56,13 @@ def test_a_part_with_no_samples_gets_the_prior_and_a_warning(options, tmp_path):
     assert "cut off 1 part of the map with no samples" in log_of(result, warnings_only=True)
 
 
-def test_a_pond_that_is_nothing_like_the_sea_is_no_gross_value():
+def test_a_pond_that_is_nothing_like_the_sea_is_no_spatial_outlier():
     xy = np.vstack([[(740, 480), (770, 520)], places(outside=POND)])
     values = np.append([0.4, 0.5], 35 + np.sin(xy[2:, 0] / 200) + np.cos(xy[2:, 1]) / 20)
     values[50] *= 10
     found = predict(frame(xy, values), "v", frame([(750, 500), (840, 500)]), barrier=shapes(RING))
     np.testing.assert_allclose(found.mean, 0.45, atol=1)
-    assert "neighbours: feature 51 (" in log_of(found) and "feature 1 (" not in log_of(found)
+    assert "outliers): feature 51 (" in log_of(found) and "feature 1 (" not in log_of(found)
 
 
 def test_a_causeway_that_ends_in_the_water_beyond_the_samples_stays_open_in_validation():

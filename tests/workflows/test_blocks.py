@@ -1,12 +1,15 @@
 """A block's prediction is the average of those at very many points in it."""
 
+import geopandas
 import numpy as np
+import pandas
 import pytest
-from fields import gaussian_field, rms, survey
+import rasterio
+from fields import MEUSE, gaussian_field, rms, survey
 from layers import MODEL, ORIGIN, frame, log_of, read, write_raster
 from scipy.spatial.distance import cdist
 
-from geogp_qgis import GaussianProcess, interpolate, predict
+from geogp_qgis import GaussianProcess, GeoGPError, interpolate, predict, simulate
 
 
 def lattice(side, *counts):
@@ -71,3 +74,47 @@ def test_a_block_needs_half_of_its_covariate(tmp_path):
     at = frame([[3.0, 500.0], [-3.0, 500.0], [2.0, 2.0]])
     found = predict(frame(points, values), "v", at, block=80, covariate=raster, **MODEL)
     assert np.isfinite(found.mean).tolist() == [True, False, False]
+
+
+def test_the_support_does_not_change_the_model_and_amounts_stay_positive():
+    at = geopandas.read_file(MEUSE, layer="samples").translate(15, 15).to_frame("geometry")
+    points, blocks = (predict(MEUSE, "cadmium", at, block=side) for side in (None, 1))
+    assert blocks.model == points.model and points.model.transform.name != "none"
+    assert blocks.lower.min() > 0 and (blocks.sd < points.sd).all()
+    np.testing.assert_allclose(blocks.mean, points.mean, rtol=0.002)
+
+
+def test_a_box_has_its_first_side_to_the_east(geogp, tmp_path):
+    points, values = survey(60)
+    frame(points, values).to_file(samples := tmp_path / "s.gpkg")
+    frame([[300, 300]]).to_file(at := tmp_path / "at.gpkg")
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in MODEL.items()]
+    out = tmp_path / "box.csv"
+    assert not geogp(
+        "predict", "--block", 400, 20, samples, "--field=v", "--at", at, "--out", out, *flags
+    )[0]
+    box, gp = pandas.read_csv(out).iloc[0], GaussianProcess(**MODEL).fit(points, values)
+    lying, upright = (
+        gp.predict([300, 300] + lattice(1, 40, 40) * sides).mean()
+        for sides in ([400, 20], [20, 400])
+    )
+    assert abs(box["mean"] - lying) < 0.1 * box["sd"] < 0.1 * abs(lying - upright)
+
+
+@pytest.mark.parametrize(
+    ("block", "text"), [((1, 2, 3), "3 sides"), ((1, 2, 3, 4), "from 1 to 3"), ((1, 0), "above 0")]
+)
+def test_a_box_needs_a_side_for_each_dimension(block, text, samples):
+    with pytest.raises(GeoGPError, match=text):
+        predict(samples, "v", samples, block=block)
+
+
+def test_simulated_blocks_tile_the_map_and_the_report_repeats_a_box(samples, tmp_path):
+    made = simulate(samples, "v", tmp_path, block=125, realizations=2, **MODEL)
+    with rasterio.open(made.files["realizations"]) as raster:
+        assert raster.res == (125, 125) and raster.count == 2
+    samples.to_file(file := tmp_path / "s.gpkg")
+    report = interpolate(file, "v", tmp_path, block=(200, 100), cell_size=200, **MODEL).files[
+        "report"
+    ]
+    assert "--block 200 100" in report.read_text(encoding="utf-8")

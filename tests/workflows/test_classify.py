@@ -19,7 +19,7 @@ QUARTERS = (POINTS > 500) @ [1, 2]
 WHOLE = {"extent": [*ORIGIN, *(ORIGIN + 1000)], "cell_size": 50}
 
 
-def chances_of(result):
+def probabilities_of(result):
     return np.column_stack(list(result.probabilities.values()))
 
 
@@ -45,7 +45,7 @@ def test_the_rasters_agree_with_each_other_the_truth_and_the_points(tmp_path):
     )
     assert style[1]["color"] == "#" + bytes(colors[2][:3]).hex()
     at = frame([[475, 525], [225, 775]])
-    found = chances_of(classify(layer, "v", at=at))[:, 0]
+    found = probabilities_of(classify(layer, "v", at=at))[:, 0]
     np.testing.assert_allclose(found, values_at(tmp_path / "probability.tif", at), atol=1e-6)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<silt>" not in page and page.count("&lt;silt&gt;") == 1 and 'alt="Reliability"' in page
@@ -115,11 +115,11 @@ def test_probabilities_are_honest_and_scores_foretell_new_samples(count):
         classify(layer[:count], "v", at=layer[count:], covariate=own) for own in (list("abc"), None)
     )
     probabilities, truth, found = (
-        chances_of(result),
+        probabilities_of(result),
         special.softmax(odds[count:], axis=1),
         np.eye(4)[codes[count:]],
     )
-    assert rms(probabilities - truth) < 0.75 * rms(chances_of(bare) - truth)
+    assert rms(probabilities - truth) < 0.75 * rms(probabilities_of(bare) - truth)
     for low, high in ((0, 0.1), (0.1, 0.3), (0.3, 0.6), (0.6, 1)):
         within = (low < probabilities) & (probabilities <= high)
         assert probabilities[within].mean() == pytest.approx(
@@ -137,7 +137,7 @@ def test_sharp_borders_get_sure_probabilities_and_far_ground_the_shares(tmp_path
     rng = np.random.default_rng(1)
     z = rng.normal(size=400)
     layer = frame(rng.random((400, 2)) * 1000, np.digitize(z, [-0.5, 0.8]), z=z)
-    found = chances_of(classify(layer[:200], "v", at=layer[200:], covariate="z"))
+    found = probabilities_of(classify(layer[:200], "v", at=layer[200:], covariate="z"))
     assert np.square(found - np.eye(3)[layer.v[200:]]).sum(axis=1).mean() < 0.04
     patches = (np.sin(POINTS / 60).prod(axis=1) > 0.3).astype(int)
     far = classify(frame(POINTS, patches), "v", at=frame([[3000, 3000]]))

@@ -289,7 +289,7 @@ def test_blocks_get_straight_effects_of_each_band(stack):
     np.testing.assert_allclose(found.mean - 0.125, truth, atol=0.03)
 
 
-def test_one_sample_of_an_unlike_class_is_no_gross_value():
+def test_one_sample_of_an_unlike_class_is_no_spatial_outlier():
     layer = pandas.concat([STRIPED, frame([[900, 500]], [60.0])])
     assert "Suspect" in log_of(fit(layer, "v"))
     assert "Suspect" not in log_of(fit(layer, "v", class_covariate=stripes(k=NAMES)))

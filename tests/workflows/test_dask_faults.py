@@ -78,7 +78,7 @@ def older(library):
 
 
 def edited(library):
-    (library / "limits.py").write_text((library / "limits.py").read_text() + "MORE = 1\n")
+    (library / "errors.py").write_text((library / "errors.py").read_text() + "MORE = 1\n")
 
 
 def without_scipy(library):

@@ -14,7 +14,7 @@ from release import RECORD
 from tables import column, logged
 
 from geogp_qgis import GeoGPError, Model, kernels
-from geogp_qgis.ingest.samples import Samples
+from geogp_qgis.ingest.samples import embed, read_samples
 from geogp_qgis.ingest.selection import selected
 from geogp_qgis.io.reading.angles import read_angle
 from geogp_qgis.io.reading.date_columns import holds_dates, read_dates
@@ -138,7 +138,9 @@ def test_text_tables(file, field, options, tmp_path):
         (tmp_path / "t.txt").write_text(text, encoding="utf-8", newline="")
         with suppress(GeoGPError):
             read_polygons(tmp_path / "t.txt")
-        assert np.isfinite(Samples(tmp_path / "t.txt", field, Options(**options)).data.points).all()
+        assert np.isfinite(
+            embed(read_samples(tmp_path / "t.txt", field, Options(**options))).points
+        ).all()
 
     assert outcomes(attempt, 120)
 

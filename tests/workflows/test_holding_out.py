@@ -223,8 +223,10 @@ def test_scores_with_non_detects_are_those_of_the_hidden_values(tmp_path):
 
 
 def test_tuning_never_sees_the_samples_that_score_it(samples, monkeypatch):
-    studies, choose = [], tuning.Choices
-    monkeypatch.setattr(tuning, "Choices", lambda *own: studies.append(choose(*own)) or studies[-1])
+    studies, choose = [], tuning.AlphaChoices
+    monkeypatch.setattr(
+        tuning, "AlphaChoices", lambda *own: studies.append(choose(*own)) or studies[-1]
+    )
     layer, errors = samples[:60], []
     result = tune_smoothness(layer, "v")
     for choices in studies[1:]:

@@ -61,7 +61,10 @@ def test_flags_take_what_they_took(name, released):
     today = release.flags()[name]
     for flag, facts in released.items():
         assert set(facts["choices"]) <= set(today[flag]["choices"]), flag
-        loosened = {"type": "str"} if flag == "--dimension-value" else {}  # it takes dates too
+        # The one takes dates too, and the other several sides.
+        loosened = {"--dimension-value": {"type": "str"}, "--block": {"type": "numbers"}}.get(
+            flag, {}
+        )
         assert today[flag] == {**facts, "choices": today[flag]["choices"], **loosened}, flag
     assert not [flag for flag in today.keys() - released.keys() if today[flag]["required"]]
 

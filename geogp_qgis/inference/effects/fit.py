@@ -20,7 +20,7 @@ from ...model.trend import Trend
 from ...runtime.job import inform, muted, stage
 from .. import by_likelihood
 from ..estimation import Planner, estimate, fit_on_sample
-from ..problem import Manner, Problem
+from ..problem import Problem
 from ..quick_trend import QuickTrend
 from .learner import LEARNING_SAMPLES, Learner, State
 
@@ -59,7 +59,7 @@ def _chosen(
     planner: Planner,
 ) -> tuple[State, Covariance, Covariance | None]:
     """With the chosen covariance, and any gap model. A weak one is kept, and not made flat."""
-    if not condensed.is_normal:
+    if not condensed.is_gaussian:
         condensed = by_likelihood.completed(condensed, observations, 0.0)
     with stage(0.0, 0.6, "Choosing the model"), muted():
         choice = by_likelihood.choose(condensed, planner)
@@ -84,9 +84,7 @@ def _tell_of(effects: Effects) -> None:
         inform(f"The covariates' effects are shrunk by likelihood, and {shape}.")
 
 
-def fit_with_effects(
-    problem: Problem, manner: Manner, fit_drift: Callable[[Problem], Model]
-) -> Model:
+def fit_with_effects(problem: Problem, fit_drift: Callable[[Problem], Model]) -> Model:
     """`problem` has only the drifts in its trend. `fit_drift` fits one that has nothing else."""
     if not (problem.blank and any(term.varies for term in problem.blank.terms)):
         return replace(fit_drift(problem), effects=problem.blank)
@@ -97,7 +95,8 @@ def fit_with_effects(
     _tell_of(state.effects)
     problem, covariance = problem._replace(transforms=[state.transform]), state.covariance
     condensed = _condensed(problem, state.effects, covariance, observations)
-    is_joint = count <= (_JOINT_SAMPLES if problem.is_normal else LEARNING_SAMPLES)
+    is_joint = count <= (_JOINT_SAMPLES if problem.is_gaussian else LEARNING_SAMPLES)
+    manner = problem.manner
     if not is_joint or manner.is_classical or problem.options.fit_by == "variogram":
         del observations
         with stage(0.35, 1.0):
@@ -112,6 +111,4 @@ def fit_with_effects(
     with stage(0.8, 1.0, "Fitting"):
         fit = estimate(observations, covariance, manner.is_exact, planner, gap_model is not None)
         model = by_likelihood.estimated(problem, fit, observations, state.transform, gap_model)
-    if problem.is_normal:
-        model = by_likelihood.with_likelihood(model, fit, problem, observations)
     return replace(model, effects=state.effects)

@@ -18,6 +18,7 @@ from ...engines.ordering import along_curve
 from ...model.effects import Effects
 from ...model.model import Model
 from ...model.trend import Trend
+from ...observations.likelihoods.likelihood import Likelihood
 from ...observations.transforms import Transform
 from ...runtime.job import parallel_list
 from .. import template
@@ -25,8 +26,8 @@ from ..back_transform_bias import explodes
 from ..by_likelihood import sound_start
 from ..choice import clear_gain, transform_costs
 from ..estimation import survey_of
-from ..expectation_propagation import Propagation, Readings
 from ..problem import Problem
+from ..pseudo_observations import Propagation
 from ..quick_trend import QuickTrend
 from .ends import with_ends
 from .likelihood import EffectLikelihood
@@ -77,8 +78,9 @@ def _learning_rows(points: np.ndarray) -> np.ndarray:
 def _settled(
     problem: Problem, transform: Transform, trend: Trend, at: Covariance
 ) -> PseudoObservations:
-    read = trend.observations(problem.data, transform)[0]
-    return Propagation(Readings(read, problem.sides, problem.outliers == "downweight")).settled(at)
+    if problem.is_gaussian:
+        return trend.observations(problem.data, transform)[0]
+    return Propagation(problem.readings(transform, trend)).settled(at)
 
 
 def _power(transform: Transform) -> float:
@@ -130,9 +132,8 @@ class Learner:
     def __init__(self, whole: Problem, blank: Effects) -> None:
         rows = _learning_rows(whole.data.points)
         self._whole, self._blank = whole, blank
-        self._part = whole._replace(data=whole.data.take(rows), sides=whole.sides[rows])
-        self._can_bend = whole.shrinks and whole.options.block is None
-        self._likelihood = EffectLikelihood(blank, self._part.data, self._can_bend)
+        self._part = whole.take(rows)
+        self._likelihood = EffectLikelihood(blank, self._part.data, self._whole.shrinks)
 
     @property
     def sees_all(self) -> bool:
@@ -181,8 +182,8 @@ class Learner:
 
     def _best_transform(self, states: list[State]) -> State:
         problem, data = self._part, self._part.data
-        is_auto = problem.options.transform == "auto"
-        costs = transform_costs(len(data), is_auto and not np.isfinite(problem.limits.minimum))
+        is_auto, limits = problem.options.transform == "auto", problem.likelihood.limits
+        costs = transform_costs(len(data), is_auto and not np.isfinite(limits.minimum))
         freedom = len(data) - self._flat(states[0].transform).basis.shape[1]
 
         def loss(state: State) -> float:
@@ -192,7 +193,7 @@ class Learner:
         def is_sound(state: State) -> bool:
             if state.transform.name == "none":
                 return True
-            model = Model(state.covariance, data.axes, state.transform, limits=problem.limits)
+            model = Model(state.covariance, data.axes, Likelihood(state.transform, limits))
             return not explodes(model, data, state.trend(problem), is_auto)
 
         ranked = sorted(states, key=loss)
@@ -200,7 +201,7 @@ class Learner:
 
     def _straightened(self, state: State, data: PseudoObservations) -> State:
         """Without curves and interaction, if those lower the likelihood."""
-        if not (self.sees_all and self._can_bend):
+        if not (self.sees_all and self._whole.shrinks):
             return state
         likelihood, old = EffectLikelihood(self._blank, self._part.data, False), state.learned
         learned = climb(likelihood, data, old.variance, old.covariance, old.position)
@@ -209,12 +210,12 @@ class Learner:
 
     def learn(self) -> State:
         transforms = self._part.transforms
-        if self._whole.is_normal:
+        if self._whole.is_gaussian:
             state = self._first(sorted(transforms, key=_power)[len(transforms) // 2])
             if len(transforms) > 1:
                 state = self._best_transform(parallel_list(partial(self._moved, state), transforms))
             return self._straightened(state, self._flat(state.transform))
-        transform, propagation, _, plain = sound_start(self._part)
+        transform, propagation, plain = sound_start(self._part)
         data = propagation.settled(plain)
         learned = climb(
             self._likelihood, data, plain.sill, self._with_priors(plain, data, plain.sill)
@@ -228,8 +229,8 @@ class Learner:
         """
         data, state = self._flat(state.transform), state._replace(final=None)
         start = self._with_priors(covariance, data, state.learned.variance)
-        for _ in range(1 if self._whole.is_normal else _TURNS):
-            if not self._whole.is_normal:
+        for _ in range(1 if self._whole.is_gaussian else _TURNS):
+            if not self._whole.is_gaussian:
                 settled = _settled(self._part, state.transform, state.trend(self._part), start)
                 data = settled._replace(basis=data.basis, shrunk=0)
             learned = climb(
@@ -244,7 +245,7 @@ class Learner:
         other = self._resumed(state, covariance)[0]
         is_better = other.gain_over(state) > clear_gain(len(self._part.data)) / 2
         return (
-            other if is_better or not self._whole.is_normal else None
+            other if is_better or not self._whole.is_gaussian else None
         )  # whose pseudo-observations differ
 
     def on_all(self, state: State, covariance: Covariance) -> tuple[State, PseudoObservations]:

@@ -135,7 +135,7 @@ def export(
     if Address(path).is_geopackage:
         raw, driver, options = raw._replace(nodata=_LOWEST), "GPKG", {}
     elif classes:
-        is_byte = all(0 <= code < _NO_CLASS for code in classes.codes)
+        is_byte = len(descriptions) == 1 and all(0 <= code < _NO_CLASS for code in classes.codes)
         raw = _Raw(
             raw.file, np.dtype("u1" if is_byte else "<i4"), _NO_CLASS if is_byte else -(2**31)
         )

@@ -93,6 +93,12 @@ class TileStore:
             journal.write(json.dumps([window, summary]) + "\n")
         self.summaries[window] = summary
 
+    def append(self, name: str, band: np.ndarray) -> None:
+        """A whole band after the last, for a store that gets no tiles."""
+        with np.errstate(over="ignore"), self.file(name).open("ab") as stream:
+            stream.write((stored := band.astype(self.dtype)).tobytes())
+        self.summaries.setdefault(self.grid.whole, {}).setdefault(name, []).append(_summary(stored))
+
     def statistics(self, name: str, band: int) -> dict[str, float]:
         """Under GDAL's names. Empty if the band has no values."""
         rows = np.array([self.summaries[window][name][band] for window in sorted(self.summaries)])

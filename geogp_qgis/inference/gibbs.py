@@ -1,4 +1,4 @@
-"""Values beyond a limit of detection: Gibbs draws from truncated normals, and stochastic EM.
+"""Values beyond a limit of detection: Gibbs draws from truncated normals.
 
 The draws use the Vecchia precision matrix Q. Given all the others, a sample is normal with mean
 y - (Q r) / Q_ii and variance 1 / Q_ii, where r is the residual from the trend. On smooth ground
@@ -18,17 +18,14 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ..covariance.covariance import Covariance
 from ..engines import vecchia
-from ..engines.blocks import plan_for, sample_blocks
+from ..engines.blocks import plan_for
 from ..engines.data import PseudoObservations, TrendFit
-from ..observations.observations import Observations
-from ..observations.transforms import Transform
-from ..runtime.job import advance, checkpoint, parallel_list, parallel_map, stage
-from .estimation import SAMPLE_POINTS, fit_on
+from ..runtime.job import advance, checkpoint, parallel_list, parallel_map
+from .marginal import marginal_fit
 
-# Beyond so many, a part settles the parameters, and they hardly differ between imputations.
+# Beyond so many, the parameters hardly differ between imputations.
 MANY_SAMPLES = 100_000
-_SWEEPS_PER_ROUND = 12
-_PLAIN_SWEEPS = 10
+_PLAIN_SWEEPS = 10  # overrelaxing at once would keep a start's errors
 _FEWEST_SWEEPS, _MOST_SWEEPS = 30, 600
 # Non-detects times completed data sets, and that times the sweeps: the cost of an imputation.
 _DRAWS, _UPDATES = 150_000, 100_000_000
@@ -68,45 +65,6 @@ def redraw_below(
     return new
 
 
-def hazard(room: np.ndarray) -> np.ndarray:
-    """How many sd the mean of a normal moves when all is cut off that lies `room` sd behind it."""
-    return np.sqrt(2 / np.pi) / special.erfcx(-np.minimum(room, 30.0) / np.sqrt(2))
-
-
-def marginal_fit(values: np.ndarray, sides: np.ndarray) -> tuple[float, float, float]:
-    """Mean, sd and log likelihood of a censored normal sample, by EM."""
-    seen, limits, signs = values[sides == 0], values[sides != 0], sides[sides != 0]
-    mean, sd = values.mean(), values.std()
-    for _ in range(100):
-        room = signs * (mean - limits) / sd
-        moved = hazard(room)
-        first = (seen - mean).sum() + sd * (signs * moved).sum()
-        second = ((seen - mean) ** 2).sum() + sd**2 * (1 - room * moved).sum()
-        shift = first / len(values)
-        mean, sd = mean + shift, np.sqrt(second / len(values) - shift**2)
-    fit = -0.5 * ((seen - mean) / sd) ** 2 - np.log(sd)
-    return mean, sd, fit.sum() + special.log_ndtr(signs * (mean - limits) / sd).sum()
-
-
-def marginal_score(transform: Transform, values: np.ndarray, sides: np.ndarray) -> float:
-    likelihood = marginal_fit(transform.forward(values), sides)[2]
-    return likelihood + transform.log_slope(values[sides == 0]).sum()
-
-
-def ranked_transforms(
-    transforms: list[Transform], values: np.ndarray, sides: np.ndarray
-) -> list[Transform]:
-    """By the censored likelihood of the values alone: imputed values would favour their own."""
-    if len(transforms) == 1:
-        return transforms
-    rows = np.random.default_rng(0).permutation(len(values))[:20_000]
-    return sorted(transforms, key=lambda own: -marginal_score(own, values[rows], sides[rows]))
-
-
-def likeliest_transform(transforms: list[Transform], data: Observations) -> Transform:
-    return ranked_transforms(transforms, data.values, data.sides)[0]
-
-
 def first_guess(
     limits: np.ndarray, sides: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
@@ -143,18 +101,15 @@ class Imputer:
         self.rng = np.random.default_rng(seed)
         self.plan = plan_for(covariance.kernel, data.points)
         self.colours: list[np.ndarray] = []
-        self._is_fresh = True
 
     def _precision_rows(self, own: sparse.csr_matrix) -> list[Any]:
         """Q among the censored samples, by colour, from their columns of the whitener."""
         columns = own.T.tocsr()
-        if not self.colours:
-            # From the pattern, since an entry that is zero now need not stay so.
-            patterns = [
-                sparse.csr_matrix((np.ones(m.nnz, bool), m.indices, m.indptr), m.shape)
-                for m in (columns, own)
-            ]
-            self.colours = _colours(patterns[0] @ patterns[1])
+        patterns = [
+            sparse.csr_matrix((np.ones(m.nnz, bool), m.indices, m.indptr), m.shape)
+            for m in (columns, own)
+        ]
+        self.colours = _colours(patterns[0] @ patterns[1])
         if own.shape[1] <= _FEW_UNKNOWN:
             dense = (columns @ own).toarray()
             return [dense[colour] for colour in self.colours]
@@ -178,19 +133,14 @@ class Imputer:
         turns = cg(precision, np.ones(size), atol=0.01 * np.sqrt(size), maxiter=100)[0]
         return float(np.sqrt(2 / max(np.quantile(turns, 0.99), 2.0)))
 
-    def sweep(self, covariance: Covariance, values: np.ndarray, share: float = 1.0) -> np.ndarray:
-        """Redraw the censored rows of `values` (n, chains), and the trend, again and again.
-
-        That is for a `share` of the sweeps in which a chain forgets its start.
-        """
+    def sweep(self, covariance: Covariance, values: np.ndarray) -> np.ndarray:
+        """Redraw the censored rows of `values` (n, chains), and the trend, until they forget."""
         whitener = vecchia.sparse_whitener(covariance, self.data, self.plan)
         unknown, basis, own = self.unknown, self.data.basis, whitener[:, self.unknown]
         rows, pace = self._precision_rows(own), self._pace(own)
         affordable = max(100, _UPDATES // (len(self.unknown) * values.shape[1]))
-        needed = min(max(_FEWEST_SWEEPS, 6 / pace), _MOST_SWEEPS, affordable)
-        sweeps, memory = max(_SWEEPS_PER_ROUND, int(share * needed)), -(1 - pace) / (1 + pace)
-        plain = _PLAIN_SWEEPS if self._is_fresh else 0  # overrelaxing would keep a start's errors
-        self._is_fresh = False
+        sweeps = int(min(max(_FEWEST_SWEEPS, 6 / pace), _MOST_SWEEPS, affordable))
+        memory = -(1 - pace) / (1 + pace)
         precisions = np.bincount(own.indices, own.data**2)[:, None]
         weighted = whitener.T @ (whitener @ basis)
         spread = TrendFit.from_gram(basis.T @ weighted, basis.shape[1], self.data.shrunk).covariance
@@ -215,7 +165,7 @@ class Imputer:
                         sign * mean,
                         precisions[colour] ** -0.5,
                         sign * limits[colour],
-                        memory * (sweep >= plain),
+                        memory * (sweep >= _PLAIN_SWEEPS),
                         rng,
                     )
             return drawn
@@ -230,17 +180,6 @@ class Imputer:
         chains = np.hsplit(drawn, drawn.shape[1])
         return [(own, np.random.default_rng(self.rng.integers(2**62))) for own in chains]
 
-    def settle(self, covariance: Covariance, values: np.ndarray, rounds: int) -> Covariance:
-        """Stochastic EM: draw, refit, and average the later fits. `values` is redrawn in place."""
-        sample, visited = sample_blocks(self.plan, 2 * SAMPLE_POINTS, weighted=True), []
-        tolerance = max(0.05, 1e-5 * len(values))
-        for number in range(rounds):
-            with stage(number / rounds, (number + 1) / rounds):
-                data = self.data._replace(values=self.sweep(covariance, values, 0.1))
-                covariance = fit_on(sample, data, covariance, tolerance).covariance
-            visited.append(covariance.coordinates())
-        return covariance.at(np.mean(visited[rounds // 2 :], axis=0))
-
 
 def sets_per_refit(non_detects: int, refits: int) -> int:
     """As many as are cheap, since a few say little about how far apart they might be."""
@@ -252,5 +191,8 @@ def impute(
 ) -> np.ndarray:
     """(n, count) completed data sets, from independent chains."""
     imputer = Imputer(data, sides, covariance, seed)
-    values = first_guess(data.values[:, 0], sides, count, imputer.rng)
-    return imputer.sweep(covariance, values)
+    variables = (data.tags["variable"] == number for number in np.unique(data.tags["variable"]))
+    guesses = [
+        first_guess(data.values[rows, 0], sides[rows], count, imputer.rng) for rows in variables
+    ]
+    return imputer.sweep(covariance, np.vstack(guesses))

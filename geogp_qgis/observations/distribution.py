@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..observations.transforms import Transform
+from .transforms import Transform
 
 
 def even_scores(count: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +35,7 @@ class Distribution:
 
     def take(self, rows: np.ndarray) -> Distribution:
         inflation = None if self.inflation is None else self.inflation[rows]
-        arrays = self.means[:, rows], self.variances[:, rows]
+        arrays = self.means[..., rows], self.variances[:, rows]
         return Distribution(self.transform, *arrays, self.weights, inflation)
 
     @cached_property

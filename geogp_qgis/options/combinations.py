@@ -1,0 +1,109 @@
+"""What does not combine. It is checked before any work, and the manual lists it.
+
+A feature is an option that is set, an option with one value, a command, or a fact about the
+samples.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Callable, NamedTuple
+
+from ..errors import GeoGPError
+from ..runtime.job import warn
+from . import SPECS, ModelOptions
+
+
+class Conflict(NamedTuple):
+    """Each of `first` with each of `second`. One that `is_harmless` only gets a warning."""
+
+    first: str
+    second: str
+    reason: str
+    remedy: str = "Omit one of the two"
+    is_harmless: bool = False
+
+
+CONFLICTS = (
+    Conflict(
+        "method=idw, method=local",
+        "block, simulate, zones, suggest",
+        "the method has no joint model of several places",
+        "Choose the method auto",
+    ),
+    Conflict(
+        "method=idw",
+        "non-detects, error, covariate, class_covariate, dimension",
+        "inverse distances weigh plain values on the ground",
+        "Choose another method",
+    ),
+    Conflict(
+        "method=local",
+        "a kernel that is not stationary",
+        "the method fits one range and one sill round each place",
+        "Choose another method, or another kernel than linear and adaptive-circular",
+    ),
+    Conflict(
+        "secondary",
+        "method=exact, method=vecchia, method=local, method=subset, method=idw",
+        "each variable needs a search of its own",
+        "Choose the method kriging",
+    ),
+    Conflict(
+        "fit_by=variogram",
+        "non-detects, values on a limit, error, outliers=downweight, secondary, dimension",
+        "only the likelihood can weigh that",
+        "Omit fit_by",
+    ),
+    Conflict(
+        "mean",
+        "trend=linear, trend=quadratic, covariate, class_covariate",
+        "a known mean leaves no trend to fit",
+    ),
+    Conflict(
+        "alpha=ssim, alpha=spectral",
+        "covariate, class_covariate, barriers, secondary, circular, inputs other than x and y",
+        "sharpness is judged on the map of a plain survey on a plane",
+        "Choose alpha by likelihood, or give a number",
+    ),
+    Conflict(
+        "circular",
+        "threshold, contours, reference, block, transform, minimum, maximum, mean, error, "
+        "outliers, secondary, censored, detection_limit, negative_non_detects",
+        "directions lie in no order",
+    ),
+    Conflict(
+        "continental data",
+        "block, z, elevation",
+        "the samples are modelled on the globe, which has no flat cells and no depth",
+        "Map a smaller region, or give an elevation as an extra input (dimension)",
+    ),
+    Conflict(
+        "block",
+        "uncertainty",
+        "a block's average is always the surface's, with no nugget",
+        "The option uncertainty has no effect",
+        is_harmless=True,
+    ),
+)
+
+
+def check_combinations(options: ModelOptions, facts: Mapping[str, Any]) -> None:
+    """`facts` say whether features are present, and overrule the options."""
+
+    def present(features: str, is_set: Callable[[str], bool]) -> str | None:
+        for feature in features.split(", "):
+            name, _, value = feature.partition("=")
+            if facts.get(feature, name in SPECS and is_set(name)) and (
+                not value or getattr(options, name) == value
+            ):
+                return feature
+        return None
+
+    for first, second, reason, remedy, is_harmless in CONFLICTS:
+        is_set = options.is_given if is_harmless else options.is_changed
+        if (one := present(first, is_set)) and (other := present(second, is_set)):
+            text = f"{one} does not combine with {other}: {reason}. {remedy}."
+            if not is_harmless:
+                raise GeoGPError(text)
+            warn(text)
