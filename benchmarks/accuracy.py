@@ -36,11 +36,11 @@ def against_gstat(data: Path) -> None:
     def rows(cases: list[str]) -> Iterator[list[Any]]:
         found = []
         for case in cases:
-            own, (train, field, test) = _by_geogp(data, case), split(data, case)
+            mapped, (train, field, test) = _by_geogp(data, case), split(data, case)
             plain, in_logs = by_gstat(train, field, test, False), is_skewed(train, field)
             peer = by_gstat(train, field, test, True) if in_logs else plain
-            ratios = np.divide(own[:2], [peer[:2], plain[:2]]).ravel()
-            found.append([*ratios, own.coverage, peer.coverage])
+            ratios = np.divide(mapped[:2], [peer[:2], plain[:2]]).ravel()
+            found.append([*ratios, mapped.coverage, peer.coverage])
             yield [case, "yes" * in_logs, *(f"{value:.3f}" for value in found[-1])]
         for name, some in ((f"all {len(cases)}", found), ("the main cases", found[:main])):
             for kind, row in (

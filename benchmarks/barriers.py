@@ -137,7 +137,10 @@ def aral(data: Path) -> None:
             folds=10,
             refit=True,
         )
-        rows += [[scheme, n, own.rmse, own.crps, own.coverage] for n, own in found.methods.items()]
+        rows += [
+            [scheme, n, scores.rmse, scores.crps, scores.coverage]
+            for n, scores in found.methods.items()
+        ]
     print_table(["Aral Sea", "Method", "RMSE", "CRPS", "Coverage"], rows)
 
 
@@ -176,4 +179,7 @@ def speed(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {own.__name__: own for own in (horseshoe, faults, idle, aral, speed)})
+    run_parts(
+        __doc__,
+        {experiment.__name__: experiment for experiment in (horseshoe, faults, idle, aral, speed)},
+    )

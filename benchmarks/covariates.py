@@ -66,7 +66,7 @@ def limesoda(data: Path) -> None:
     best, scores = learners.min(axis=1).to_numpy(), {}
     for title, effect in (("no covariates", None), ("linear", "linear"), ("default", "auto")):
         scores[title] = np.array(
-            [_in_folds(own, f"{name}_target", effect) for _, name, own in tasks]
+            [_in_folds(table, f"{name}_target", effect) for _, name, table in tasks]
         ).T
     rows = [
         [
@@ -109,7 +109,7 @@ def sand(data: Path) -> None:
     from sklearn.ensemble import RandomForestRegressor
 
     table, held, options = _eberg(data, field := "SNDMHT_A")
-    own, truth = table[["X", "Y", field]], table[field][held].to_numpy()
+    samples, truth = table[["X", "Y", field]], table[field][held].to_numpy()
     ways = {
         "no covariates": {"crs": options["crs"]},
         "linear": {**options, "covariate_effect": "linear"},
@@ -117,12 +117,12 @@ def sand(data: Path) -> None:
     }
     rows: list[list[Any]] = []
     for title, settings in ways.items():
-        found = geogp_qgis.predict(own[~held], field, own[held], **settings)
+        found = geogp_qgis.predict(samples[~held], field, samples[held], **settings)
         coverage = np.mean((found.lower <= truth) & (truth <= found.upper))
         rows.append([f"GeoGP, {title}", rms(found.mean - truth), coverage])
     for title, inputs in _forest_inputs(table, field).items():
         forest = RandomForestRegressor(500, random_state=0, n_jobs=-1).fit(
-            inputs[~held], own[field][~held]
+            inputs[~held], samples[field][~held]
         )
         rows.append([f"Random forest, {title}", rms(forest.predict(inputs[held]) - truth), ""])
     print_table(["Topsoil sand", "RMSE", "Coverage"], rows)
@@ -133,7 +133,7 @@ def soil_type(data: Path) -> None:
     from sklearn.ensemble import RandomForestClassifier
 
     table, held, options = _eberg(data, field := "TAXGRSC")
-    own, truth = table[["X", "Y", field]], pd.get_dummies(table[field])[held]
+    samples, truth = table[["X", "Y", field]], pd.get_dummies(table[field])[held]
 
     def scored(names: Any, probabilities: np.ndarray) -> list[float]:
         probabilities = (
@@ -147,13 +147,13 @@ def soil_type(data: Path) -> None:
 
     rows = []
     for title, settings in (("no covariates", {"crs": options["crs"]}), ("default", options)):
-        found = geogp_qgis.classify(own[~held], field, at=own[held], **settings)
+        found = geogp_qgis.classify(samples[~held], field, at=samples[held], **settings)
         probabilities = np.column_stack(list(found.probabilities.values()))
         rows.append([f"GeoGP, {title}", *scored(found.classes, probabilities)])
     for title, inputs in _forest_inputs(table, field).items():
         for leaf in (1, 3):
             forest = RandomForestClassifier(500, min_samples_leaf=leaf, random_state=0, n_jobs=-1)
-            forest.fit(inputs[~held], own[field][~held])
+            forest.fit(inputs[~held], samples[field][~held])
             probabilities = forest.predict_proba(inputs[held])
             rows.append(
                 [

@@ -46,7 +46,7 @@ def dask(_: Path) -> None:
             _map(folder, 5000, scheduler=client, progress=progress)
             progress(1.0, "end")
             sent = (_loopback_bytes() - before) / 1e6
-        marks = np.array([stamps[own] for own in ("Reading", "Predicting", "Writing", "end")])
+        marks = np.array([stamps[label] for label in ("Reading", "Predicting", "Writing", "end")])
         phases = [f"{wall:.1f} ({cpu:.1f})" for wall, cpu in np.diff(marks, axis=0)]
         return [workers, round(marks[-1, 0] - marks[0, 0], 1), *phases, round(sent)]
 

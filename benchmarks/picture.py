@@ -45,12 +45,12 @@ def _speed(axes: Any) -> None:
         job, peer = (title, float(seconds)) if title else (job, peer)
         times[job, tool] = float(seconds), peer
     rows = np.arange(len(BARS))
-    for own, shift, color, name in zip(
+    for figures, shift, color, name in zip(
         zip(*(times[bar[:2]] for bar in BARS)), (-0.2, 0.2), (INK, GREY), ("GeoGP", "The peer")
     ):
-        bars = axes.barh(rows + shift, own, 0.38, color=color, label=name)
+        bars = axes.barh(rows + shift, figures, 0.38, color=color, label=name)
         axes.bar_label(
-            bars, [f"{round(value, 1 if value < 10 else 0):g}" for value in own], padding=3
+            bars, [f"{round(value, 1 if value < 10 else 0):g}" for value in figures], padding=3
         )
     axes.set_yticks(rows, [bar[2] for bar in BARS])
     axes.invert_yaxis()
@@ -62,7 +62,7 @@ def _speed(axes: Any) -> None:
 def _accuracy(axes: Any) -> None:
     fields = [row for row in _table("| Case | Skewed |") if " of " not in row[0]]
     jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(fields))
-    for row, ratios in enumerate(np.array([own[2:4] for own in fields], float).T):
+    for row, ratios in enumerate(np.array([field[2:4] for field in fields], float).T):
         axes.plot(ratios, row + jitter, "o", color=INK, alpha=0.6, markersize=5)
         axes.vlines(np.median(ratios), row - 0.3, row + 0.3, ACCENT, linewidth=2)
         axes.text(

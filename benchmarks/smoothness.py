@@ -112,10 +112,10 @@ def experiment(data: Path) -> None:
             *key,
             *(
                 f"{t.ssim:.3f} / {t.chi_squared or np.nan:.3g} / {t.held_out_rmse:.3g}"
-                for t in own.values()
+                for t in row.values()
             ),
         ]
-        for key, own in trials.items()
+        for key, row in trials.items()
     )
     print_table(["SSIM / chi-squared / RMSE", "Base", "alpha = 1", *WAYS], detail)
     rows = []

@@ -35,7 +35,7 @@ def built() -> Path:
         choices = ("blas=none", "lapack=none", "allow-noblas=true")
         command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
         command += [f"numpy=={np.__version__}", "--no-binary=numpy", f"--target={folder}"]
-        subprocess.run([*command, *(f"-Csetup-args=-D{own}" for own in choices)], check=True)
+        subprocess.run([*command, *(f"-Csetup-args=-D{choice}" for choice in choices)], check=True)
     return folder
 
 

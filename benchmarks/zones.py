@@ -23,9 +23,10 @@ CENTRES = ORIGIN + CELL * (np.indices((CELLS, CELLS)).reshape(2, -1).T + 0.5)
 SITE = shapely.box(*ORIGIN, *(ORIGIN + CELLS * CELL))
 QUARTERS = [
     shapely.box(
-        *(corner := ORIGIN + CELLS * CELL / 2 * np.array(own)), *(corner + CELLS * CELL / 2)
+        *(corner := ORIGIN + CELLS * CELL / 2 * np.array(corner_index)),
+        *(corner + CELLS * CELL / 2),
     )
-    for own in np.ndindex(2, 2)
+    for corner_index in np.ndindex(2, 2)
 ]
 # From a standard normal field to values, and the threshold.
 GROUNDS: dict[str, tuple[Any, float]] = {
@@ -48,7 +49,9 @@ def _surveys(ground: str, count: int) -> Iterator[tuple[Any, np.ndarray]]:
 
 def _cover(ground: str, count: int) -> list[Any]:
     threshold, held = GROUNDS[ground][1], dict[str, list[bool]]()
-    site, quarters = (geopandas.GeoDataFrame(geometry=own, crs=CRS) for own in ([SITE], QUARTERS))
+    site, quarters = (
+        geopandas.GeoDataFrame(geometry=plots, crs=CRS) for plots in ([SITE], QUARTERS)
+    )
     grid: dict[str, Any] = {"mask": site, "cell_size": CELL}
 
     def score(name: str, table: Any, row: int, truth: float, prefix: str) -> None:
@@ -60,9 +63,9 @@ def _cover(ground: str, count: int) -> list[Any]:
             samples, "v", {}, zones=quarters, threshold=threshold, realizations=DRAWS, **grid
         ).zones
         for row, shape in enumerate(QUARTERS):
-            own = truth[shapely.contains_xy(shape, *CENTRES.T)]
-            score("total", table, row, own.sum() * CELL**2, "total_")
-            score("area", table, row, (own > threshold).sum() * CELL**2 / 1e4, "beyond_ha_")
+            within = truth[shapely.contains_xy(shape, *CENTRES.T)]
+            score("total", table, row, within.sum() * CELL**2, "total_")
+            score("area", table, row, (within > threshold).sum() * CELL**2 / 1e4, "beyond_ha_")
         try:
             zones = geogp_qgis.zones(samples, "v", count=3, **grid)
         except geogp_qgis.GeoGPError:  # the samples show no pattern
@@ -71,7 +74,7 @@ def _cover(ground: str, count: int) -> list[Any]:
             score(
                 "mean", zones.table, row, truth[shapely.contains_xy(shape, *CENTRES.T)].mean(), ""
             )
-    return [ground, count, *(f"{np.mean(own):.1%}" for own in held.values())]
+    return [ground, count, *(f"{np.mean(hits):.1%}" for hits in held.values())]
 
 
 def coverage(_: Path) -> None:

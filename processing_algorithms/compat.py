@@ -35,11 +35,9 @@ if _IS_RECENT:
     }
 else:
     _SOURCE, _NUMBER = core.QgsProcessing.SourceType, core.QgsProcessingParameterNumber.Type
-    POINTS, POLYGONS, RASTERS = (
-        _SOURCE.TypeVectorPoint,
-        _SOURCE.TypeVectorPolygon,
-        _SOURCE.TypeRaster,
-    )
+    POINTS = _SOURCE.TypeVectorPoint
+    POLYGONS = _SOURCE.TypeVectorPolygon
+    RASTERS = _SOURCE.TypeRaster
     LINES, HIDDEN = _SOURCE.TypeVectorLine, core.QgsProcessingParameterDefinition.Flag.FlagHidden
     ANY_VECTOR = _SOURCE.TypeVector
     WKB, LAYER_FILTERS = core.QgsWkbTypes.Type, core.QgsMapLayerProxyModel.Filter
@@ -109,12 +107,14 @@ def algorithm_dialogs() -> list[Any]:
 
     if kind := getattr(gui, "QgsProcessingAlgorithmWidgetBase", None):
         return [
-            own
+            widget
             for window in windows
-            for own in (window, *window.findChildren(kind))
-            if isinstance(own, kind)
+            for widget in (window, *window.findChildren(kind))
+            if isinstance(widget, kind)
         ]
-    return [own for own in windows if isinstance(own, gui.QgsProcessingAlgorithmDialogBase)]
+    return [
+        window for window in windows if isinstance(window, gui.QgsProcessingAlgorithmDialogBase)
+    ]
 
 
 def mend_arrows(parameter: Any) -> None:

@@ -36,13 +36,15 @@ refused with any other.
 
 def _row(name: str) -> str:
     spec = SPECS[name]
-    users = [command for command, own in COMMANDS.items() if name in own.options]
+    users = [command for command, command_spec in COMMANDS.items() if name in command_spec.options]
     others = [command for command in COMMANDS if command not in users]
     used_by = f"all but {', '.join(others)}" if len(others) < len(users) else ", ".join(users)
     values = ", ".join(spec.choices) or spec.kind
     default = DEFAULTS[name] if DEFAULTS[name] not in (None, ()) and spec.kind != "flag" else ""
     meanings = [f"{spec.label}. {spec.help}"]
-    meanings += [f"For {command}: {'. '.join(own)}" for command, own in spec.wording.items()]
+    meanings += [
+        f"For {command}: {'. '.join(wording)}" for command, wording in spec.wording.items()
+    ]
     return (
         f"| `{name}`{'*' * spec.many} | {values} | {default} | {' '.join(meanings)} | {used_by} |\n"
     )

@@ -26,7 +26,7 @@ def main() -> None:
         for number, (place, head) in enumerate(zip(places, heads), 1)
     ]
     write_features("aquifer_wells.geojson", wells)
-    lines = [(LineString((SIDE * own).round()), {"name": name}) for name, own in FAULTS.items()]
+    lines = [(LineString((SIDE * ends).round()), {"name": name}) for name, ends in FAULTS.items()]
     write_features("aquifer_faults.geojson", lines)
 
 

@@ -44,13 +44,16 @@ def main() -> None:
     ripples = np.linalg.cholesky((1 + spans) * np.exp(-spans) + 0.06 * np.eye(len(places)))
     hot_spots = np.exp(-((cdist(places, [(60, 115), (190, 95)]) / [45, 24]) ** 2)) @ [3.2, 2.4]
     lead = np.exp(4.2 + hot_spots + 0.55 * ripples @ rng.normal(size=len(places)))
-    results = [f"<{DETECTION_LIMIT}" if own < DETECTION_LIMIT else f"{own:.0f}" for own in lead]
+    results = [
+        f"<{DETECTION_LIMIT}" if value < DETECTION_LIMIT else f"{value:.0f}" for value in lead
+    ]
     rows = [
-        {"borehole": f"BH{n}", "lead": own, "unit": "mg/kg"} for n, own in enumerate(results, 1)
+        {"borehole": f"BH{n}", "lead": result, "unit": "mg/kg"}
+        for n, result in enumerate(results, 1)
     ]
     write_features("site_samples.geojson", list(zip(map(Point, places), rows)))
     write_features(
-        "site_plots.geojson", [(own & SITE, {"plot": name}) for name, own in PLOTS.items()]
+        "site_plots.geojson", [(plot & SITE, {"plot": name}) for name, plot in PLOTS.items()]
     )
 
 

@@ -47,10 +47,12 @@ def main() -> None:
     rocks.to_file(FOLDER / "valley_geology.geojson")
 
     places = rng.uniform([LEFT + 5, TOP - 1195], [LEFT + 1595, TOP - 5], (160, 2)).round()
-    rock = np.array([rocks.rock[rocks.intersects(shapely.Point(own))].iloc[0] for own in places])
+    rock = np.array(
+        [rocks.rock[rocks.intersects(shapely.Point(place))].iloc[0] for place in places]
+    )
     places, rock = places[rock != "basalt"], rock[rock != "basalt"]
     cell = tuple((np.abs(places - [LEFT, TOP]) // CELL).astype(int).T[::-1])
-    clay = 18 + np.array([CLAY_OF_ROCK[own] for own in rock]) + 1.5 * _field(rng, 12)[cell]
+    clay = 18 + np.array([CLAY_OF_ROCK[unit] for unit in rock]) + 1.5 * _field(rng, 12)[cell]
     clay += 14 * np.exp(-(height[cell] - 200) / 12) + 1.2 * (wetness[cell] - 8)
     odds = {
         "cambisol": 1.5 + _field(rng, 12)[cell],

@@ -32,8 +32,8 @@ from ..runtime.job import Note
 def text() -> str:
     """Keywords that the same functions take share a base class, so each is declared once."""
     takers = {
-        name.title().replace("-", ""): (*own.options, *FROM_CALLER)
-        for name, own in COMMANDS.items()
+        name.title().replace("-", ""): (*spec.options, *FROM_CALLER)
+        for name, spec in COMMANDS.items()
     }
     # It changes what is returned, so the functions' overloads declare it.
     takers["Interpolate"] = tuple(name for name in takers["Interpolate"] if name != "by")
@@ -48,8 +48,8 @@ def text() -> str:
         for users, names in groups.items()
     ]
     for taker in takers:
-        own = ", ".join(base for users, base in bases.items() if taker in users)
-        classes.append(f"class {taker}Keywords({own}):\n    pass\n")
+        inherited = ", ".join(base for users, base in bases.items() if taker in users)
+        classes.append(f"class {taker}Keywords({inherited}):\n    pass\n")
     return "\n\n".join([_HEAD, *classes]).replace("'", '"')
 
 

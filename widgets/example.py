@@ -12,10 +12,8 @@ from ..processing_algorithms.compat import ROOT, tr
 
 def load_example(iface: Any) -> None:
     """From a copy, so that edits and results leave the plugin's own file alone."""
-    project, file = (
-        core.QgsProject.instance(),
-        core.QgsProcessingUtils.generateTempFilename("meuse.gpkg"),
-    )
+    project = core.QgsProject.instance()
+    file = core.QgsProcessingUtils.generateTempFilename("meuse.gpkg")
     shutil.copyfile(ROOT / "resources" / "meuse.gpkg", file)
     boundary = core.QgsVectorLayer(f"{file}|layername=boundary", tr("Meuse boundary"), "ogr")
     samples = core.QgsVectorLayer(f"{file}|layername=samples", tr("Meuse samples"), "ogr")

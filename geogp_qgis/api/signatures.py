@@ -46,8 +46,8 @@ def annotation(name: str) -> str:
     one = (
         f"Literal[{', '.join(map(repr, spec.choices))}]" if spec.choices else _TYPES.get(spec.kind)
     )
-    own = _OWN_TYPES.get(name) or (f"{one} | Sequence[{one}]" if spec.many else one or "Any")
-    return own if own == "Any" else f"{own} | None"
+    written = _OWN_TYPES.get(name) or (f"{one} | Sequence[{one}]" if spec.many else one or "Any")
+    return written if written == "Any" else f"{written} | None"
 
 
 def _entry(name: str, command: str) -> str:
@@ -63,9 +63,11 @@ def listed(docstring: str | None, names: Iterable[str], command: str = "") -> st
 def with_keywords(function: Function, names: Iterable[str]) -> Function:
     """In the signature, named keywords take the place of `**options`. None is unset."""
     signature, kind = inspect.signature(function), inspect.Parameter
-    own = [item for item in signature.parameters.values() if item.kind is not kind.VAR_KEYWORD]
+    positional = [
+        item for item in signature.parameters.values() if item.kind is not kind.VAR_KEYWORD
+    ]
     added = [kind(n, kind.KEYWORD_ONLY, default=None, annotation=annotation(n)) for n in names]
-    vars(function)["__signature__"] = signature.replace(parameters=own + added)
+    vars(function)["__signature__"] = signature.replace(parameters=positional + added)
     return function
 
 

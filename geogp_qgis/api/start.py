@@ -20,8 +20,8 @@ def started(command: str, given: Mapping[str, Any]) -> Iterator[Options]:
     options = read_options(
         {k: v for k, v in given.items() if k not in FROM_CALLER}, COMMANDS[command].options
     )
-    own: dict[str, Any] = {name: given.get(name) for name in FROM_CALLER}
-    with running(Job(options.threads, **own)) as job, connected(options.scheduler) as job.cluster:
+    hooks: dict[str, Any] = {name: given.get(name) for name in FROM_CALLER}
+    with running(Job(options.threads, **hooks)) as job, connected(options.scheduler) as job.cluster:
         check_needs(options)
         check_combinations(options, {command: True})
         if command in FITTING and command not in MAPPING and not options.within_mask:

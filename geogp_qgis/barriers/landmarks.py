@@ -100,7 +100,7 @@ class Landmarks:
 
     def _central(self, weights: np.ndarray) -> np.ndarray:
         places, owned = self._mesh.places, np.flatnonzero(self.owners >= 0)
-        centres = np.transpose([self.totals(weights * own) for own in places.T])
+        centres = np.transpose([self.totals(weights * column) for column in places.T])
         centres /= self.totals(weights)[:, None]
         lags = places[owned] - centres[self.owners[owned]]
         return owned[_best_of_each(self.owners[owned], -np.square(lags).sum(axis=1))]
@@ -117,8 +117,8 @@ class Landmarks:
         # Round a corner the border may face any way, and must still hold.
         least = 0.02 * np.abs(pulls) + 1e-12
         sums = (
-            sparse.coo_matrix((own, (first, second)), (len(self.nodes),) * 2).toarray()
-            for own in (pulls, least)
+            sparse.coo_matrix((entries, (first, second)), (len(self.nodes),) * 2).toarray()
+            for entries in (pulls, least)
         )
         return np.maximum(*sums)
 

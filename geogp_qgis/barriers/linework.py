@@ -51,10 +51,12 @@ def _through_pixels(segments: np.ndarray) -> np.ndarray:
         segments.mean(axis=1), pieces.lengths(segments) / 2 + 1
     )
     owners, stops = np.arange(len(near)).repeat(list(map(len, near))), centres[np.concatenate(near)]
-    own = segments[owners]
-    steps, lags = own[:, 1] - own[:, 0], stops - own[:, 0]
+    chosen = segments[owners]
+    steps, lags = chosen[:, 1] - chosen[:, 0], stops - chosen[:, 0]
     is_met = np.abs(pieces.cross(steps, lags)) <= np.abs(steps).sum(axis=1) / 2
-    is_met &= ((stops >= own.min(axis=1).round()) & (stops <= own.max(axis=1).round())).all(axis=1)
+    is_met &= ((stops >= chosen.min(axis=1).round()) & (stops <= chosen.max(axis=1).round())).all(
+        axis=1
+    )
     order = np.lexsort(((lags * steps).sum(axis=1), owners))
     order = order[is_met[order]]
     return pieces.of_paths([stops[order]])[np.diff(owners[order]) == 0]

@@ -117,7 +117,7 @@ class Mesh:
         facing = (corners[:, _LAST] - corners[:, _NEXT]) / (2 * self.areas[self.open, None, None])
         where = np.arange(count).repeat(3), self.nodes[self.open].ravel()
         return [
-            sparse.csr_matrix((own.ravel(), where)) for own in (-facing[..., 1], facing[..., 0])
+            sparse.csr_matrix((steps.ravel(), where)) for steps in (-facing[..., 1], facing[..., 0])
         ]
 
     def stiffness(self, weights: np.ndarray) -> sparse.csr_matrix:

@@ -54,21 +54,21 @@ class Obstacles:
     ) -> None:
         """`region` is the part of the chart in which their detail counts."""
         self._chart = chart
-        self.name = " and ".join(own.name for own in (layer, mask) if own is not None)
+        self.name = " and ".join(source.name for source in (layer, mask) if source is not None)
         self.faults = Lines(np.empty((0, 2, 2)), chart.space.source)
         self.land: Area | None = None
         self.water: Area | None = None
-        for own in (layer, mask):
-            if own is not None:
-                self._check_size(own, region)
+        for source in (layer, mask):
+            if source is not None:
+                self._check_size(source, region)
         if layer is not None:
             self._read(layer)
         if mask is not None:
             self.water = self._area(mask)
-        lines = [own for shape in (layer.geometries if layer else ()) for own in _lines_of(shape)]
-        areas = [own for own in (self.land, self.water) if own]
-        self.shores = [Lines(_edges(parts_of(own.shape)), own.crs) for own in areas]
-        self.count = BarrierCount(len(lines), sum(len(parts_of(own.shape)) for own in areas))
+        lines = [line for shape in (layer.geometries if layer else ()) for line in _lines_of(shape)]
+        areas = [area for area in (self.land, self.water) if area]
+        self.shores = [Lines(_edges(parts_of(area.shape)), area.crs) for area in areas]
+        self.count = BarrierCount(len(lines), sum(len(parts_of(area.shape)) for area in areas))
 
     def _crs(self, layer: PolygonLayer) -> str | None:
         return layer.crs or self._chart.space.source
@@ -80,8 +80,12 @@ class Obstacles:
 
     def _check_size(self, layer: PolygonLayer, region: Box) -> None:
         """Before any repair, which would take long."""
-        shapes = [own for own in layer.geometries if own is not None and not own.is_empty]
-        count = sum(len(own.wkb) // (_BYTES_PER_VERTEX + 8 * own.has_z) for own in shapes)
+        shapes = [
+            geometry
+            for geometry in layer.geometries
+            if geometry is not None and not geometry.is_empty
+        ]
+        count = sum(len(shape.wkb) // (_BYTES_PER_VERTEX + 8 * shape.has_z) for shape in shapes)
         if count > limits.MAX_BARRIER_VERTICES:
             raise _too_many(layer.name, count, "", limits.MAX_BARRIER_VERTICES)
         edges = _edges([polygon for shape in shapes for polygon in _polygons_of(shape)])
@@ -99,7 +103,9 @@ class Obstacles:
         polygons = [shape for shape in shapes if _polygons_of(shape)]
         unused = sum(not (_lines_of(shape) or _polygons_of(shape)) for shape in shapes)
         if unused == len(shapes):
-            found = [own.geom_type for own in shapes if own is not None and not own.is_empty]
+            found = [
+                shape.geom_type for shape in shapes if shape is not None and not shape.is_empty
+            ]
             raise wrong_geometry(layer.name, found, "lines or polygons")
         if unused:
             warn(f"{unused} features of {layer.name} are no lines or polygons, and are ignored.")
@@ -112,12 +118,18 @@ class Obstacles:
         """Polygons that were cut at the date line are put together again."""
         from shapely.affinity import translate
 
-        space, polygons = self._chart.space, [own for parts in valid_parts(layer) for own in parts]
+        space = self._chart.space
+        polygons = [part for parts in valid_parts(layer) for part in parts]
         space.note_crs(layer.name, layer.crs)
         if (meridian := self._chart.meridian(self._crs(layer))) is not None:
-            middles = np.array([(own.bounds[0] + own.bounds[2]) / 2 for own in polygons])
+            middles = np.array(
+                [(polygon.bounds[0] + polygon.bounds[2]) / 2 for polygon in polygons]
+            )
             turns = (wrapped(middles, meridian) - middles).round()
-            polygons = [translate(own, turn) if turn else own for own, turn in zip(polygons, turns)]
+            polygons = [
+                translate(polygon, turn) if turn else polygon
+                for polygon, turn in zip(polygons, turns)
+            ]
         return Area(polygons, layer.crs, space)
 
     def are_open(self, xy: np.ndarray, crs: str | None) -> np.ndarray:
@@ -126,6 +138,8 @@ class Obstacles:
 
     def on_chart(self, region: Box) -> tuple[np.ndarray, np.ndarray]:
         """The segments of the faults and of the shores."""
-        faults, *shores = (self._chart.drawn(*own, region) for own in (self.faults, *self.shores))
+        faults, *shores = (
+            self._chart.drawn(*sides, region) for sides in (self.faults, *self.shores)
+        )
         self.check_count(len(faults) + sum(map(len, shores)))
         return faults, np.concatenate([faults[:0], *shores])

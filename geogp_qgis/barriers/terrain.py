@@ -52,20 +52,22 @@ class Terrain:
 
     def _located(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A place beyond the mesh, or on land by its rounding, is taken at the nearest open one."""
-        mesh, own = self._mesh, self._on_lattice(points).clip(_AFLOAT, SIDE - _AFLOAT)
-        triangles, weights = mesh.locate(own)
+        mesh, placed = self._mesh, self._on_lattice(points).clip(_AFLOAT, SIDE - _AFLOAT)
+        triangles, weights = mesh.locate(placed)
         if (is_land := mesh.parts[triangles] < 0).any():
-            triangles[is_land], weights[is_land] = mesh.locate(mesh.nearest_open(own[is_land], 1.0))
+            triangles[is_land], weights[is_land] = mesh.locate(
+                mesh.nearest_open(placed[is_land], 1.0)
+            )
         return triangles, weights
 
     def are_on_faults(self, points: np.ndarray) -> np.ndarray:
-        is_on, own = np.zeros(len(points), dtype=bool), self._on_lattice(points)
+        is_on, placed = np.zeros(len(points), dtype=bool), self._on_lattice(points)
         if len(self._faults):
             mesh = self._mesh
             near = mesh.is_on_barrier[mesh.nodes[self._located(points)[0]]].any(axis=1)
             steps = pieces.divided(self._faults, self._survey.width / 100)
-            closest = pieces.nearest_among(steps, own[near])[1] if near.any() else own[near]
-            is_on[near] = np.linalg.norm(closest - own[near], axis=1) < _ON_LINE
+            closest = pieces.nearest_among(steps, placed[near])[1] if near.any() else placed[near]
+            is_on[near] = np.linalg.norm(closest - placed[near], axis=1) < _ON_LINE
         return is_on
 
     def embed(self, samples: np.ndarray) -> None:

@@ -34,7 +34,7 @@ def _flattened(result: Any) -> list[Any]:
     """A series holds maps, and has a file of its own."""
     parts = result.values() if isinstance(result, dict) else ()
     return [
-        *(own for part in parts for own in _flattened(part)),
+        *(leaf for part in parts for leaf in _flattened(part)),
         *[result] * hasattr(result, "files"),
     ]
 

@@ -86,15 +86,17 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, command in COMMANDS.items():
         # Abbreviations would break as soon as a similar option is added.
-        own = commands.add_parser(
+        subparser = commands.add_parser(
             name, help=command.summary, description=command.summary, allow_abbrev=False
         )
-        own._negative_number_matcher = re.compile(r"-\.?\d")  # older Pythons take -1e5 for a flag
-        main = own.add_argument_group("what goes in and out")
+        subparser._negative_number_matcher = re.compile(
+            r"-\.?\d"
+        )  # older Pythons take -1e5 for a flag
+        main = subparser.add_argument_group("what goes in and out")
         if name == "compare":
             main.add_argument("raster", metavar="RASTER", help="the raster to judge")
             main.add_argument("reference", metavar="REFERENCE", help="the raster to judge it by")
-            own.usage = "geogp compare RASTER REFERENCE [options]"
+            subparser.usage = "geogp compare RASTER REFERENCE [options]"
         else:
             main.add_argument(
                 "points", metavar="POINTS", help="a point layer, a text table, a workbook or a zip"
@@ -102,7 +104,7 @@ def build_parser() -> argparse.ArgumentParser:
             main.add_argument(
                 "--field", required=True, action="append", help=_FIELDS.get(name, _VALUES)
             )
-            own.usage = (
+            subparser.usage = (
                 f"geogp {name} POINTS --field "
                 f"FIELD{' --at TARGETS' * (name == 'predict')}{' --out OUT' * _OUTPUTS[name][1]} "
                 "[options]"
@@ -116,5 +118,5 @@ def build_parser() -> argparse.ArgumentParser:
             )
         main.add_argument("--out", help=_OUTPUTS[name][0], required=_OUTPUTS[name][1])
         main.add_argument("--quiet", action="store_true", help="print only warnings and errors")
-        _add_options(own, name)
+        _add_options(subparser, name)
     return parser

@@ -74,10 +74,8 @@ def _at_points(samples: Samples, at: Any, files: Outputs, staging: Staging) -> C
     with stage(0.0, 0.7):
         classifier = fitted_classifier(data, samples.options, centres, len(centres))
     probabilities = np.full((len(data.classes), len(targets)), np.nan)
-    drawn, names = (
-        np.full((draw_count(samples.options), len(targets)), -1),
-        np.array([*data.classes, None]),
-    )
+    drawn = np.full((draw_count(samples.options), len(targets)), -1)
+    names = np.array([*data.classes, None])
     with stage(0.7, 1.0, "Predicting"):
         probabilities[:, usable] = classifier.probabilities(centres)
         if len(drawn):

@@ -66,9 +66,10 @@ def _common_grid(first: Raster, second: Raster) -> Grid:
         is_alike and np.allclose(grid.bounds, other.bounds, rtol=0, atol=1e-3 * grid.cell_width)
     ):
         listed = [
-            f"{raster.path} has {own.columns} x {own.rows} cells of {own.cell_width:g} from "
-            f"({own.left:.10g}, {own.top:.10g}) in {crs_name(own.crs)}"
-            for raster, own in ((first, grid), (second, other))
+            f"{raster.path} has {its_grid.columns} x {its_grid.rows} cells of "
+            f"{its_grid.cell_width:g} from ({its_grid.left:.10g}, {its_grid.top:.10g}) in "
+            f"{crs_name(its_grid.crs)}"
+            for raster, its_grid in ((first, grid), (second, other))
         ]
         raise GeoGPError(
             f"The grids differ: {', but '.join(listed)}. Make one match the other, for example "

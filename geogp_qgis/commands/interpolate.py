@@ -72,7 +72,9 @@ def _series(
             except NothingToMap as error:
                 failures[field] = error
     skipped = _tell_of_skipped(failures, plans)
-    with Staging(own for plan in plans.values() for own in plan.destinations) as staging:
+    with Staging(
+        destination for plan in plans.values() for destination in plan.destinations
+    ) as staging:
         for number, (field, plan) in enumerate(plans.items()):
             share = 0.97 / len(plans)
             with stage(0.03 + number * share, 0.03 + (number + 1) * share):
@@ -152,7 +154,9 @@ def interpolate_fields(
         inputs = job_inputs(settings, [points])
         files = {f: map_files(outs[f], f, settings, inputs, folders[f]) for f in fields}
         results, failures = {}, {}
-        with Staging(d for own in files.values() for d in own.destinations.values()) as staging:
+        with Staging(
+            d for outputs in files.values() for d in outputs.destinations.values()
+        ) as staging:
             for number, field in enumerate(fields):
                 arguments = layer, field, outs[field], files[field], settings, staging
                 try:
@@ -162,4 +166,7 @@ def interpolate_fields(
                     failures[field] = error
                     staging.drop(files[field].destinations.values())
             skipped = _tell_of_skipped(failures, results)
-        return {name: replace(own, notes=(*own.notes, *skipped)) for name, own in results.items()}
+        return {
+            name: replace(result, notes=(*result.notes, *skipped))
+            for name, result in results.items()
+        }

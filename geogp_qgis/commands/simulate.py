@@ -64,7 +64,7 @@ def _file_names(out: Out, options: Options, inputs: list[Input]) -> dict[str, st
         names["model"] = "model.json"
     if options.zones is not None:
         usual = None if isinstance(out, Mapping) else Path(out) / "zones.gpkg"
-        is_input = usual and any(same_file(usual, own.address.file) for own in inputs)
+        is_input = usual and any(same_file(usual, given.address.file) for given in inputs)
         names["zones"] = "zones.csv"
         names["zone_polygons"] = "zone_totals.gpkg" if is_input else "zones.gpkg"
     return names

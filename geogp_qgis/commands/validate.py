@@ -149,18 +149,19 @@ def _contenders(data: Observations, options: Options, saved: Model | None) -> di
     if data.axes.has_barriers:
         contenders[main.name + _UNBARRED] = _Contender(data.without_barriers(), options, main, None)
     for name in options.compare:
-        alone, own = replace(data, secondary=()), options.without("neighbors", "keep_secondary")
+        alone = replace(data, secondary=())
+        settings = options.without("neighbors", "keep_secondary")
         method = (
             choose_method(Options(), alone, len(data)) if name == "auto" else method_named(name)
         )
-        own = replace(own.without(*foreign_options(own, method)), method=method.name)
+        settings = replace(settings.without(*foreign_options(settings, method)), method=method.name)
         model = None if saved is None or saved.secondary or saved.method else saved
         if not method.manner.has_covariance:
-            own, model = own.without("transform"), None
+            settings, model = settings.without("transform"), None
             alone = alone.without_covariates()
-        method.check(own, alone, model)
+        method.check(settings, alone, model)
         label = f"{method.name} alone" if data.secondary and method is main else method.name
-        contenders.setdefault(label, _Contender(alone, own, method, model))
+        contenders.setdefault(label, _Contender(alone, settings, method, model))
     return contenders
 
 
@@ -243,10 +244,8 @@ def validate(
         if samples.barriers:
             inform(in_words(main.scores, scores[method + _UNBARRED]))
         passed = np.ones(len(layer), dtype=bool) if layer.passed is None else layer.passed
-        columns, rows = (
-            _residual_columns(main.residuals, passed, origins, folds),
-            np.flatnonzero(passed),
-        )
+        columns = _residual_columns(main.residuals, passed, origins, folds)
+        rows = np.flatnonzero(passed)
         columns = as_bearings(columns) if samples.plain.is_circular else columns
         result = Validation(
             files, method, scheme, refitted, main.scores, scores, seconds, columns, notes(), rows
@@ -255,8 +254,8 @@ def validate(
         if "scores" in files:
             staging.write_text(files["scores"], json.dumps(result.as_dict(), indent=2) + "\n")
         if "residuals" in files:
-            own = {name: column[rows] for name, column in columns.items()}
-            write_points(staging.address(files.destinations["residuals"]), layer, own)
+            scored = {name: column[rows] for name, column in columns.items()}
+            write_points(staging.address(files.destinations["residuals"]), layer, scored)
         if "report" in files:
             repeat = repetition("validate", points, field, out, settings)
             xy = layer.coordinates[origins.rows, :2]

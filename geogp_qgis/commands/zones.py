@@ -106,11 +106,11 @@ def _regions(
 ) -> tuple[list[list[Any]], tuple[float, ...]]:
     """As `partition` takes them; and the breaks, if there is one field."""
     grid, breaks = cells.grid, cells.options.breaks
-    means = np.stack([own.mean.reshape(is_known.shape) for own in maps], axis=-1)
+    means = np.stack([field_map.mean.reshape(is_known.shape) for field_map in maps], axis=-1)
     means[~is_known] = np.nan
     if not breaks:
         # By the samples' spread and not the map's, so that a field with no pattern counts little.
-        scaled = means / [own.spread for own in maps]
+        scaled = means / [field_map.spread for field_map in maps]
         if np.ptp(scaled[is_known], axis=0).max() < 1e-6:
             raise GeoGPError(
                 "The samples show no pattern, so the map is flat and has no zones. Treat the area "
@@ -118,7 +118,9 @@ def _regions(
             )
         centres = zone_centres(scaled[is_known], count, cells.options.seed)
         if len(maps) > 1:
-            return [Tracer(grid, own).between(0, np.inf) for own in margins(scaled, centres)], ()
+            return [
+                Tracer(grid, margin).between(0, np.inf) for margin in margins(scaled, centres)
+            ], ()
         breaks = tuple(((centres[1:, 0] + centres[:-1, 0]) / 2 * maps[0].spread).tolist())
         inform(f"The zones meet at {', '.join(map(number, breaks))}.")
     tracer = Tracer(grid, means[..., 0])
@@ -167,11 +169,11 @@ def _members(shapes: list[Any], cells: Cells, is_known: np.ndarray) -> list[np.n
     grid, known, members = cells.grid, np.flatnonzero(is_known), []
     centres = grid.centres(grid.whole)[known]
     for shape in shapes:
-        own = known[Area(parts_of(shape), grid.crs, cells.space).contains(centres, grid.crs)]
-        if not len(own):
+        held = known[Area(parts_of(shape), grid.crs, cells.space).contains(centres, grid.crs)]
+        if not len(held):
             point = shape.representative_point().coords[0]
-            own = known[[np.square(centres - point).sum(axis=1).argmin()]]
-        members.append(own)
+            held = known[[np.square(centres - point).sum(axis=1).argmin()]]
+        members.append(held)
     return members
 
 
@@ -186,12 +188,14 @@ def _table(
     weights = ground.scale_at(cells.grid.centres(cells.grid.whole))
     table: dict[str, list[Any]] = {
         "zone": list(shapes),
-        "area_ha": [ground.hectares(own) for own in shapes.values()],
+        "area_ha": [ground.hectares(shape) for shape in shapes.values()],
     }
-    endings = ["", *(f"_{name}" for name in folder_names(own.name for own in maps[1:]))]
-    for index, (own, ending) in enumerate(zip(maps, endings)):
+    endings = ["", *(f"_{name}" for name in folder_names(field_map.name for field_map in maps[1:]))]
+    for index, (field_map, ending) in enumerate(zip(maps, endings)):
         with stage(index / len(maps), (index + 1) / len(maps)):
-            for name, column in zip(("mean", "lower", "upper"), own.summary(members, weights)):
+            for name, column in zip(
+                ("mean", "lower", "upper"), field_map.summary(members, weights)
+            ):
                 table[name + ending] = column.tolist()
     if rates := cells.options.rates:
         table["rate"] = [rates[zone - 1] for zone in shapes]
@@ -238,10 +242,14 @@ def zones(
                 raise GeoGPError(
                     "The shapefile is in WGS 84, but the samples have no CRS. Give it."
                 )
-            for index, own in enumerate(grids):
+            for index, field_cells in enumerate(grids):
                 with stage(0.05 + 0.6 * index / len(grids), 0.05 + 0.6 * (index + 1) / len(grids)):
-                    maps.append(FieldMap(own, len(grids) > 1))
-            is_known = np.isfinite([own.mean for own in maps]).all(0).reshape(cells.grid.rows, -1)
+                    maps.append(FieldMap(field_cells, len(grids) > 1))
+            is_known = (
+                np.isfinite([field_map.mean for field_map in maps])
+                .all(0)
+                .reshape(cells.grid.rows, -1)
+            )
             if not is_known.any():
                 raise cells.nothing_inside()
             ground = GroundArea(cells.space, cells.grid)
@@ -267,7 +275,7 @@ def zones(
                 list(made.geometries),
                 made.crs,
                 breaks,
-                {own.name: own.predictor.model for own in maps},
+                {field_map.name: field_map.predictor.model for field_map in maps},
                 notes(),
                 {"zones": f"{subject} {'prescription' if settings.rates else 'zones'}"},
                 {"zones": style},

@@ -96,8 +96,8 @@ class Coregional(Kernel):
         return np.append(Sum(self.bases).coordinates(), self.sills.coordinates())
 
     def at(self, coordinates: np.ndarray) -> Kernel:
-        own, entries = np.split(coordinates, [len(Sum(self.bases).search_priors())])
-        moved = iter(Sum(self.bases).at(own).structures)
+        shapes, entries = np.split(coordinates, [len(Sum(self.bases).search_priors())])
+        moved = iter(Sum(self.bases).at(shapes).structures)
         return replace(self, sills=self.sills.at(entries)).rebuilt(moved)
 
     def covariance(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -114,7 +114,9 @@ class Coregional(Kernel):
         )
         weights = [sills.take(index) for sills in self.sills.matrices]
         derivatives = [slope * weight for group, weight in zip(slopes, weights) for slope in group]
-        derivatives += [own.take(index) * correlations[term] for term, own in self.sills.changes()]
+        derivatives += [
+            change.take(index) * correlations[term] for term, change in self.sills.changes()
+        ]
         return np.sum([w * c for w, c in zip(weights, correlations)], axis=0), derivatives
 
     def scaling(self) -> np.ndarray:
@@ -155,10 +157,8 @@ class SiteNoise(Noise):
 
     def _spread(self, matrices: list[np.ndarray], tags: np.ndarray) -> list[np.ndarray]:
         variable, site = tags["variable"], tags["site"]
-        index, is_shared = (
-            self.sills.index(variable, variable),
-            site[..., None] == site[..., None, :],
-        )
+        index = self.sills.index(variable, variable)
+        is_shared = site[..., None] == site[..., None, :]
         return [matrix.take(index) * is_shared for matrix in matrices]
 
     def covariance(self, tags: np.ndarray) -> np.ndarray:

@@ -67,8 +67,8 @@ class Covariance:
         return np.append(self.kernel.coordinates(), self.noise.coordinates())
 
     def at(self, coordinates: np.ndarray) -> Covariance:
-        own, rest = np.split(coordinates, [len(coordinates) - len(self.noise.coordinates())])
-        return replace(self, kernel=self.kernel.at(own), noise=self.noise.at(rest))
+        of_kernel, rest = np.split(coordinates, [len(coordinates) - len(self.noise.coordinates())])
+        return replace(self, kernel=self.kernel.at(of_kernel), noise=self.noise.at(rest))
 
     def named_values(self) -> dict[str, float]:
         """Every parameter. With several structures the names are numbered: `2.range`."""

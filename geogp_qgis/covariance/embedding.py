@@ -34,8 +34,10 @@ class EmbeddedColumns(NamedTuple):
 
     def squares(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """(..., n, m), by one product; less what may be rounding, so a place has none to itself."""
-        own = slice(self.start, -1)
-        first, second = ((points[..., own] - a[..., :1, own]) * self.scale for points in (a, b))
+        columns = slice(self.start, -1)
+        first, second = (
+            (points[..., columns] - a[..., :1, columns]) * self.scale for points in (a, b)
+        )
         left, right = (
             (1 - 1e-14) * np.einsum("...d,...d->...", lags, lags)[..., None]
             for lags in (first, second)

@@ -58,8 +58,8 @@ class Noise(ABC):
 
     def variances(self, tags: np.ndarray) -> np.ndarray:
         """(..., m): one for each sample."""
-        own = self.covariance(tags)
-        return own if self.is_independent else np.einsum("...ii->...i", own)
+        noise = self.covariance(tags)
+        return noise if self.is_independent else np.einsum("...ii->...i", noise)
 
     def add_to(self, matrices: np.ndarray, tags: np.ndarray) -> None:
         """Turn the surface's covariances among some samples into their measurements'."""

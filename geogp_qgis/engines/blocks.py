@@ -18,10 +18,10 @@ GROWTH = 8
 
 
 class Blocks(NamedTuple):
-    """`members` (b, m): each row is conditioning points, then the block's `own` last points."""
+    """`members` (b, m): each row is conditioning points, then the block's `size` last points."""
 
     members: np.ndarray
-    own: int
+    size: int
     weight: float = 1.0
 
 
@@ -57,9 +57,9 @@ def plan_blocks(
         groups = groups[np.random.default_rng(0).permutation(len(groups))]
         checkpoint()
         order[start:end] = level[groups.ravel()]
-        own = np.arange(start, end).reshape(groups.shape)
-        earlier = _earlier_neighbours(scaled[order[:end]], own, neighbors, embedding_start)
-        plan.append(Blocks(order[np.hstack([earlier, own])], groups.shape[1]))
+        seats = np.arange(start, end).reshape(groups.shape)
+        earlier = _earlier_neighbours(scaled[order[:end]], seats, neighbors, embedding_start)
+        plan.append(Blocks(order[np.hstack([earlier, seats])], groups.shape[1]))
     return plan
 
 
@@ -74,34 +74,34 @@ def _are_split(members: np.ndarray, embedding_start: int) -> np.ndarray:
 
 
 def _nearest_to_each(
-    tree: cKDTree, coarse_tree: cKDTree, own: np.ndarray, count: int, spare: np.ndarray
+    tree: cKDTree, coarse_tree: cKDTree, seats: np.ndarray, count: int, spare: np.ndarray
 ) -> np.ndarray:
-    """For blocks `own`, each member's nearest earlier points in turn; and then the `spare` ones."""
-    members = tree.data[own].reshape(-1, tree.m)
+    """For each block, its members' nearest earlier points in turn; and then the `spare` ones."""
+    members = tree.data[seats].reshape(-1, tree.m)
     close, coarse = (
-        nearest(searched, members, most).reshape(*own.shape, -1)
+        nearest(searched, members, most).reshape(*seats.shape, -1)
         for searched, most in ((tree, count), (coarse_tree, count // 4))
     )
     found = np.concatenate([coarse, close], axis=2)
-    distances = np.square(tree.data[found] - tree.data[own][:, :, None]).sum(axis=3)
-    is_late = found >= own[:, :1, None]
+    distances = np.square(tree.data[found] - tree.data[seats][:, :, None]).sum(axis=3)
+    is_late = found >= seats[:, :1, None]
     distances[is_late] = np.inf
     # The spare ones are earlier, so they can stand in for those that are not.
     found = np.where(is_late, spare[:, :1, None], found)
     in_turn = np.take_along_axis(found, np.argsort(distances, axis=2), axis=2).swapaxes(1, 2)
-    return first_distinct(np.hstack([in_turn.reshape(len(own), -1), spare]), count)
+    return first_distinct(np.hstack([in_turn.reshape(len(seats), -1), spare]), count)
 
 
 def _earlier_neighbours(
-    points: np.ndarray, own: np.ndarray, count: int, embedding_start: int | None
+    points: np.ndarray, seats: np.ndarray, count: int, embedding_start: int | None
 ) -> np.ndarray:
     """For each block, the nearest `count` points that come before it."""
     checkpoint()
-    centres, starts = points[own].mean(axis=1), own[:, 0]
+    centres, starts = points[seats].mean(axis=1), seats[:, 0]
     tree, coarse_tree = build_tree(points), build_tree(points[: starts[0]])
 
     def search(rows: slice) -> np.ndarray:
-        close = nearest(tree, centres[rows], 2 * count + own.shape[1])
+        close = nearest(tree, centres[rows], 2 * count + seats.shape[1])
         # The coarser levels are always earlier, so they fill whatever is missing.
         coarse = nearest(coarse_tree, centres[rows], count)
         usable = (close >= starts[0]) & (close < starts[rows, None])
@@ -112,13 +112,13 @@ def _earlier_neighbours(
         distances[:, : count // 4] = -1.0
         best = np.argpartition(distances, count - 1, axis=1)[:, :count]
         found = np.take_along_axis(candidates, best, axis=1)
-        if embedding_start and (is_split := _are_split(points[own[rows]], embedding_start)).any():
+        if embedding_start and (is_split := _are_split(points[seats[rows]], embedding_start)).any():
             found[is_split] = _nearest_to_each(
-                tree, coarse_tree, own[rows][is_split], count, found[is_split]
+                tree, coarse_tree, seats[rows][is_split], count, found[is_split]
             )
         return found
 
-    return np.vstack(list(parallel_map(search, slices(len(own), 1024))))
+    return np.vstack(list(parallel_map(search, slices(len(seats), 1024))))
 
 
 def sample_blocks(plan: Plan, points: int, weighted: bool) -> Plan:
@@ -128,16 +128,16 @@ def sample_blocks(plan: Plan, points: int, weighted: bool) -> Plan:
     make the sample stand for the whole plan.
     """
     sample = []
-    for index, (members, own, _) in enumerate(plan):
-        count = min(len(members), max(1, points // (len(plan) - index) // own))
-        points -= count * own
+    for index, (members, size, _) in enumerate(plan):
+        count = min(len(members), max(1, points // (len(plan) - index) // size))
+        points -= count * size
         rows = ((np.arange(count) + 0.5) * len(members) / count).astype(int)
-        sample.append(Blocks(members[rows], own, len(members) / count if weighted else 1.0))
+        sample.append(Blocks(members[rows], size, len(members) / count if weighted else 1.0))
     return sample
 
 
 def own_points(plan: Plan) -> np.ndarray:
-    return np.concatenate([blocks.members[:, -blocks.own :].ravel() for blocks in plan])
+    return np.concatenate([blocks.members[:, -blocks.size :].ravel() for blocks in plan])
 
 
 def batches(plan: Plan) -> list[Blocks]:

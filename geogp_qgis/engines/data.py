@@ -135,7 +135,7 @@ class Moments:
 
     def take(self, rows: np.ndarray) -> Moments:
         nugget = np.broadcast_to(self.nugget, self.variance.shape)[rows]
-        local = {name: own[rows] for name, own in self.local.items()}
+        local = {name: parameter[rows] for name, parameter in self.local.items()}
         return Moments(self.mean[rows], self.variance[rows], nugget, local)
 
 

@@ -35,8 +35,8 @@ def groups(points: np.ndarray, rows: np.ndarray) -> Iterator[np.ndarray]:
     if len(rows) <= _LARGEST_GROUP:
         yield rows
         return
-    own = points.take(rows, axis=0).T.copy()
-    order = np.argsort(own[np.ptp(own, axis=1).argmax()], kind="stable")
+    by_axis = points.take(rows, axis=0).T.copy()
+    order = np.argsort(by_axis[np.ptp(by_axis, axis=1).argmax()], kind="stable")
     for half in np.array_split(rows[order], 2):
         yield from groups(points, half)
 
@@ -47,8 +47,8 @@ def _polynomials(targets: np.ndarray) -> np.ndarray:
     plane = lags @ np.linalg.eigh(lags.T @ lags)[1][:, -2:]
     plane /= np.maximum(np.abs(plane).max(axis=0), 1e-300)
     first, second = (chebyshev.chebvander(plane[:, axis], _DEGREE) for axis in (0, -1))
-    totals, own = np.tril_indices(_DEGREE + 1)
-    return np.linalg.qr(first[:, totals - own] * second[:, own])[0]
+    totals, y_powers = np.tril_indices(_DEGREE + 1)
+    return np.linalg.qr(first[:, totals - y_powers] * second[:, y_powers])[0]
 
 
 def explained(

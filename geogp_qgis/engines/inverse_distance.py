@@ -36,14 +36,19 @@ class InverseDistanceEngine:
         )
 
     def _average(
-        self, points: np.ndarray, places: np.ndarray | None = None, own: np.ndarray | None = None
+        self,
+        points: np.ndarray,
+        places: np.ndarray | None = None,
+        held_places: np.ndarray | None = None,
     ) -> np.ndarray:
-        """With `places`, each point leaves out the samples whose number there is its `own`."""
+        """With `places`, each point leaves out the samples whose number there is its own, in
+        `held_places`.
+        """
         means, extra = [], 0 if places is None else int(np.bincount(places).max())
         for rows in slices(len(points), 2**18 // (self.neighbors + extra)):
             found = nearest(self.tree, points[rows], self.neighbors + extra)
-            if places is not None and own is not None:
-                found = elsewhere(found, places, own[rows], self.neighbors)
+            if places is not None and held_places is not None:
+                found = elsewhere(found, places, held_places[rows], self.neighbors)
             distances = np.linalg.norm(self.data.points[found] - points[rows, None], axis=2)
             weights = (found >= 0) * (self.floor / np.maximum(distances, self.floor)) ** POWER
             if self._has_parts:

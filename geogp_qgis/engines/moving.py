@@ -62,10 +62,8 @@ class Finder:
             # Samples of other parts would lend their mean. A part with none gets that of all.
             is_usable &= self._parts[found] == targets[:, self._label, None]
             is_alone = ~np.isin(targets[:, self._label], self._parts)
-            found[is_alone], is_usable[is_alone] = (
-                pyramid.order[: found.shape[1]],
-                not search.radius,
-            )
+            found[is_alone] = pyramid.order[: found.shape[1]]
+            is_usable[is_alone] = not search.radius
         return np.where(is_usable, found + self.rows.start, -1)
 
 
@@ -203,10 +201,14 @@ class MovingEngine:
         sizes = np.bincount(places)
 
         def predict(rows: slice) -> Moments:
-            targets, own = Targets(self.data.points[rows], self.data.basis[rows]), places[rows]
+            targets = Targets(self.data.points[rows], self.data.basis[rows])
+            held_places = places[rows]
             found = [
                 elsewhere(
-                    finder.find(targets.points, sizes[own].max()), places, own, finder.search.count
+                    finder.find(targets.points, sizes[held_places].max()),
+                    places,
+                    held_places,
+                    finder.search.count,
                 )
                 for finder in self.finders
             ]

@@ -26,7 +26,7 @@ def nearest(tree: cKDTree, targets: np.ndarray, count: int) -> np.ndarray:
 
 def _z_order_keys(points: np.ndarray) -> np.ndarray:
     """Morton codes: sorting by them keeps near points together."""
-    lows, spans = np.transpose([(own.min(), np.ptp(own)) for own in points.T])
+    lows, spans = np.transpose([(column.min(), np.ptp(column)) for column in points.T])
     axes = np.argsort(-spans, kind="stable")[:6] if len(spans) > 6 else np.arange(len(spans))
     bits = min(24, 48 // len(axes))
     byte = np.arange(256, dtype=np.int64)

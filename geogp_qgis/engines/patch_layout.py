@@ -42,7 +42,7 @@ class _Runs(NamedTuple):
 
     def longer(self) -> _Runs:
         padding = ((0, 0), (0, -self.lows.shape[1] % _CUT))
-        lows, highs = (np.pad(own, padding, "edge") for own in (self.lows, self.highs))
+        lows, highs = (np.pad(corners, padding, "edge") for corners in (self.lows, self.highs))
         return _Runs(
             reduce(np.minimum, (lows[:, start::_CUT] for start in range(_CUT))),
             reduce(np.maximum, (highs[:, start::_CUT] for start in range(_CUT))),
@@ -144,9 +144,9 @@ class Cover:
     def __init__(self, tree: cKDTree, columns: np.ndarray, capacity: int) -> None:
         self._targets = _Runs(columns, columns, 1)
         self._leaves = self._grown(tree, capacity)
-        self.centres = np.vstack([own.centres for own in self._leaves])
+        self.centres = np.vstack([leave.centres for leave in self._leaves])
         self.half_widths = np.vstack(
-            [np.broadcast_to(own.half_widths, own.centres.shape) for own in self._leaves]
+            [np.broadcast_to(leave.half_widths, leave.centres.shape) for leave in self._leaves]
         )
 
     def _grown(self, tree: cKDTree, capacity: int) -> list[_Boxes]:
@@ -165,7 +165,7 @@ class Cover:
             centres, half_widths = boxes.centres, boxes.half_widths
             while ladder and span > _LONGEST_RUN * half_widths[axis]:
                 boxes = reduce(
-                    lambda own, along: own.within(along, margin),
+                    lambda box, along: box.within(along, margin),
                     range(tree.m),
                     boxes.cut_into(ladder.pop()),
                 )
@@ -188,6 +188,6 @@ class Cover:
     def patches(self, is_wide: np.ndarray) -> Patches:
         """The targets that each box reaches, which may be none."""
         margins = _margin(np.where(is_wide, WIDE, NARROW), self.centres.shape[1])
-        shares = np.split(margins, np.cumsum([len(own.counts) for own in self._leaves]))
-        parts = (own.blended(self._targets, share) for own, share in zip(self._leaves, shares))
+        shares = np.split(margins, np.cumsum([len(leave.counts) for leave in self._leaves]))
+        parts = (leave.blended(self._targets, share) for leave, share in zip(self._leaves, shares))
         return Patches(*map(np.concatenate, zip(*parts)))

@@ -206,8 +206,8 @@ def _batched(
         width = counts[first]
         part = slice(first, min(first + most, int(np.sum(counts >= 0.9 * width - 8))))
         entries = starts[part, None] + np.minimum(np.arange(width), counts[part, None] - 1)
-        own = patches.weights.take(entries) * (np.arange(width) < counts[part, None])
-        yield Batch(centres[rows[part]], neighbours[part], patches.targets.take(entries), own)
+        shares = patches.weights.take(entries) * (np.arange(width) < counts[part, None])
+        yield Batch(centres[rows[part]], neighbours[part], patches.targets.take(entries), shares)
         first = part.stop
 
 
@@ -276,7 +276,9 @@ class PatchEngine:
         self._may_round = suits_model(covariance, self.trend, merged.basis)
         # Smooth means that the variogram grows clearly faster than distance.
         self._is_smooth = self._semivariance(3, 1.0) > 2.5 * self._semivariance(3, 0.5)
-        self._wide, self._rim = (int(own * self.neighbors) for own in (_WIDENING, _RIM_WIDENING))
+        self._wide, self._rim = (
+            int(factor * self.neighbors) for factor in (_WIDENING, _RIM_WIDENING)
+        )
         is_screened = self._semivariance(_SCREENED_NEIGHBORS, 1.0) > covariance.nugget
         if neighbors is None and len(noise) > self._wide and is_screened and not self._is_smooth:
             self.neighbors = _SCREENED_NEIGHBORS
@@ -307,7 +309,9 @@ class PatchEngine:
         order = np.argsort(-patches.counts, kind="stable")
         order = order[patches.counts[order] > 0]
         on_rim &= lopsided & ~(divided | self._in_holes)
-        even, rim, uneven = (order[own[order]] for own in (~lopsided, on_rim, lopsided & ~on_rim))
+        even, rim, uneven = (
+            order[is_kind[order]] for is_kind in (~lopsided, on_rim, lopsided & ~on_rim)
+        )
         batches = list(_batched(patches, embedded, even, closest[even]))
         if len(rim):
             around = self._on_map.around(centres[rim], self._rim)
@@ -323,7 +327,9 @@ class PatchEngine:
 
     def _task(self, targets: Targets, batches: list[Batch]) -> PatchTask:
         samples, neighbours = select(self.samples, [batch.neighbours for batch in batches])
-        batches = [batch._replace(neighbours=own) for batch, own in zip(batches, neighbours)]
+        batches = [
+            batch._replace(neighbours=neighbour) for batch, neighbour in zip(batches, neighbours)
+        ]
         targets = targets._replace(rounded=targets.rounded and self._may_round)
         return PatchTask(self.covariance, self.trend, samples, batches, targets)
 
@@ -338,10 +344,8 @@ class PatchEngine:
         if is_small or self.data.added_noise.any():
             chunks = slices(len(places), 4 * BATCH_ENTRIES // self.neighbors**2)
             return Moments.joined(parallel_list(self._from_nearest_others, chunks))
-        count, embedding_start = (
-            max(32, self.neighbors // 2),
-            self.covariance.kernel.embedding_start,
-        )
+        count = max(32, self.neighbors // 2)
+        embedding_start = self.covariance.kernel.embedding_start
         plan = plan_blocks(self.data.points @ self.scaling, count, embedding_start)
         return vecchia.hold_out(self.covariance, self.data, plan, places)
 

@@ -59,9 +59,11 @@ def renumbered(count: int, indices: list[np.ndarray]) -> tuple[np.ndarray, list[
     return used, [numbers.take(some) for some in indices]
 
 
-def elsewhere(found: np.ndarray, places: np.ndarray, own: np.ndarray, count: int) -> np.ndarray:
-    """The first `count` of each row's neighbours that are not at its `own` place; else -1."""
-    found = np.where(places[found] == own[:, None], -1, found)
+def elsewhere(
+    found: np.ndarray, places: np.ndarray, held_places: np.ndarray, count: int
+) -> np.ndarray:
+    """The first `count` of each row's neighbours that are not at its held place; else -1."""
+    found = np.where(places[found] == held_places[:, None], -1, found)
     return np.take_along_axis(found, np.argsort(found < 0, axis=1, kind="stable")[:, :count], 1)
 
 
@@ -93,8 +95,6 @@ def closed_form(
         blocks = precision_among(rows) - basis[rows] @ trend.covariance @ transposed(basis[rows])
         diagonal(blocks)[...] += 1e-13 * precision[rows]
         joint = np.linalg.inv(blocks)
-        mean[rows], variance[rows] = (
-            data.values[rows] - joint @ pulls[rows],
-            np.abs(diagonal(joint)),
-        )
+        mean[rows] = data.values[rows] - joint @ pulls[rows]
+        variance[rows] = np.abs(diagonal(joint))
     return mean, variance

@@ -28,8 +28,8 @@ class Sides:
         self, axes: Axes, scaling: np.ndarray, samples: Pyramid, guides: np.ndarray
     ) -> None:
         self._inputs, self._samples, flat = len(axes.names), samples, axes.horizontal
-        own = scaling[: self._inputs, : self._inputs]
-        self._onto_map, self._from_map = np.linalg.pinv(own)[:, :flat], own[:flat]
+        of_inputs = scaling[: self._inputs, : self._inputs]
+        self._onto_map, self._from_map = np.linalg.pinv(of_inputs)[:, :flat], of_inputs[:flat]
         self._tree = build_tree(guides[:, :flat])
         self._embedded = guides[:, flat:] @ scaling[self._inputs :, self._inputs :]
         steps = np.stack(np.meshgrid(*[_PROBES] * flat), axis=-1).reshape(-1, flat)
@@ -53,9 +53,9 @@ class Sides:
         spots, embedded = self._tree.data[guides], self._embedded[guides]
         radii = np.linalg.norm(samples[:, -1:, : self._inputs] - centres[:, None], axis=2)
 
-        def are_parted(places: np.ndarray, own: np.ndarray) -> np.ndarray:
+        def are_parted(places: np.ndarray, lifted: np.ndarray) -> np.ndarray:
             apart = np.linalg.norm((places - spots[:, :1]) @ self._from_map, axis=2)
-            return np.linalg.norm(own - embedded[:, :1], axis=2) > radii + _STEEPEST * apart
+            return np.linalg.norm(lifted - embedded[:, :1], axis=2) > radii + _STEEPEST * apart
 
         hidden = are_parted(
             samples[..., : self._inputs] @ self._onto_map, samples[..., self._inputs :]

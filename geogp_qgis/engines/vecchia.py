@@ -35,15 +35,15 @@ def _sums(
     covariance: Covariance, data: PseudoObservations, columns: np.ndarray, blocks: Blocks
 ) -> list[np.ndarray]:
     """One batch's share of: count, log determinant, Gram matrix, traces, forms, information."""
-    members, own, weight = blocks
+    members, size, weight = blocks
     places, tags, noise = data.points.take(members, axis=0), data.tags[members], covariance.noise
     signal, derivatives = covariance.kernel.gradients(places, places)
     is_sill = [derivative is signal for derivative in derivatives]
     noise.add_to(signal, tags)
     whiten = whitener(signal)
-    rows, back = whiten[:, -own:], transposed(whiten)
+    rows, back = whiten[:, -size:], transposed(whiten)
     white = matmul(whiten, columns.take(members, axis=0))
-    own_white = white[:, -own:].reshape(-1, columns.shape[1])
+    block_white = white[:, -size:].reshape(-1, columns.shape[1])
 
     def moved_by(matrix: np.ndarray) -> np.ndarray:
         is_diagonal = matrix.ndim == 2
@@ -56,24 +56,24 @@ def _sums(
     for change, derivative, shortcut in zip(changes, derivatives, is_sill):
         if shortcut:
             np.negative(noise_change, out=change)
-            diagonal(change[..., -own:])[...] += 1.0
+            diagonal(change[..., -size:])[...] += 1.0
         else:
             matmul(matmul(rows, derivative), back, out=change)
     for change, derivative in zip(changes[len(derivatives) :], by_noise):
         change[...] = noise_change if np.array_equal(derivative, whole) else moved_by(derivative)
-    traces = diagonal(changes[..., -own:]).sum(axis=(1, 2))
+    traces = diagonal(changes[..., -size:]).sum(axis=(1, 2))
 
     # The conditioning columns of A stand twice in the symmetric W dK W'.
-    root_count = np.where(np.arange(members.shape[1]) < members.shape[1] - own, np.sqrt(2), 1.0)
+    root_count = np.where(np.arange(members.shape[1]) < members.shape[1] - size, np.sqrt(2), 1.0)
     changes *= root_count
-    moved = matmul(changes, white * root_count[:, None]).reshape(len(changes), *own_white.shape)
+    moved = matmul(changes, white * root_count[:, None]).reshape(len(changes), *block_white.shape)
     flat = changes.reshape(len(changes), rows.size)
     sums = [
-        np.array(len(own_white)),
-        -2 * np.log(diagonal(whiten)[:, -own:]).sum(),
-        matmul(own_white.T, own_white),
+        np.array(len(block_white)),
+        -2 * np.log(diagonal(whiten)[:, -size:]).sum(),
+        matmul(block_white.T, block_white),
         traces,
-        own_white.T @ moved,
+        block_white.T @ moved,
         matmul(0.5 * flat, flat.T),
     ]
     return [weight * term for term in sums]
@@ -94,8 +94,10 @@ def _shares(
         return parallel_map(partial(_sums, covariance, data, data.columns()), everything)
 
     def send(part: slice) -> list[list[np.ndarray]]:
-        used, members = renumbered(len(data.points), [own.members for own in everything[part]])
-        some = [own._replace(members=rows) for own, rows in zip(everything[part], members)]
+        used, members = renumbered(
+            len(data.points), [blocks.members for blocks in everything[part]]
+        )
+        some = [blocks._replace(members=rows) for blocks, rows in zip(everything[part], members)]
         return dispatch(partial(_each_sums, covariance, data.take(used), some))
 
     return chain.from_iterable(parallel_map(send, slices(len(everything), _BATCHES_PER_TASK)))
@@ -118,14 +120,14 @@ def likelihood(covariance: Covariance, data: PseudoObservations, plan: Plan) -> 
 def whitening_rows(
     covariance: Covariance, data: PseudoObservations, plan: Plan
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each batch's members (b, m) and R (b, own, m), in the order of the plan."""
+    """Each batch's members (b, m) and R (b, size, m), in the order of the plan."""
     noise = covariance.floored().noise
 
     def rows(blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
         places = data.points.take(blocks.members, axis=0)
         signal = covariance.kernel.covariance(places, places)
         noise.add_to(signal, data.tags[blocks.members])
-        return blocks.members, whitener(signal)[:, -blocks.own :]
+        return blocks.members, whitener(signal)[:, -blocks.size :]
 
     return parallel_map(rows, batches(plan))
 
@@ -152,8 +154,8 @@ def sparse_whitener(
     """U, with U'U the approximate precision."""
     entries, columns, lengths = [], [], []
     for members, rows in whitening_rows(covariance, data, plan):
-        count, own, size = rows.shape
-        filled = np.tri(own, size, size - own, dtype=bool)
+        count, height, size = rows.shape
+        filled = np.tri(height, size, size - height, dtype=bool)
         entries.append(rows[:, filled].ravel())
         columns.append(members.astype(np.int32)[:, np.nonzero(filled)[1]].ravel())
         lengths.append(np.tile(filled.sum(axis=1), count))

@@ -48,18 +48,16 @@ class _Means:
         means, (counts, rows, weights) = targets.basis @ coefficients, self.patches
         shares = weights / np.bincount(rows, weights)[rows]
         for members, count, end in zip(self.neighbours, counts, np.cumsum(counts)):
-            own = slice(end - count, end)
-            found = _kriged(task.covariance, self.samples.take(members), targets.take(rows[own]))
-            means[rows[own]] += shares[own, None] * found
+            run = slice(end - count, end)
+            found = _kriged(task.covariance, self.samples.take(members), targets.take(rows[run]))
+            means[rows[run]] += shares[run, None] * found
         return replace(task(), mean=means)
 
 
 def _kriged(covariance: Covariance, local: MergedSamples, targets: Targets) -> np.ndarray:
     kernel, points, noise = covariance.kernel, local.points[None], local.noise[None]
-    residuals, matrix = (
-        local.columns[:, targets.basis.shape[1] :],
-        kernel.covariance(points, points),
-    )
+    residuals = local.columns[:, targets.basis.shape[1] :]
+    matrix = kernel.covariance(points, points)
     diagonal(matrix)[...] += noise
     weights = cho_solve((cholesky(matrix)[0].T, False), residuals, check_finite=False)
     between, means = kernel.covariance, np.empty((len(targets.points), weights.shape[1]))

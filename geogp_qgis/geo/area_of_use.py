@@ -19,11 +19,15 @@ def _area(crs: pyproj.CRS) -> Any:
     """Older WKT leaves it out, but may give the CRS's code, or at least its name."""
     if crs.area_of_use or crs.name == "unknown":
         return crs.area_of_use
-    own = crs.to_json_dict().get("id")
-    code = (own["authority"], own["code"]) if own else crs.to_authority(min_confidence=25)
+    identifier = crs.to_json_dict().get("id")
+    code = (
+        (identifier["authority"], identifier["code"])
+        if identifier
+        else crs.to_authority(min_confidence=25)
+    )
     with suppress(pyproj.exceptions.CRSError):
         known = pyproj.CRS.from_authority(*code) if code else crs
-        if own or known.name == crs.name or known.equals(crs, ignore_axis_order=True):
+        if identifier or known.name == crs.name or known.equals(crs, ignore_axis_order=True):
             return known.area_of_use
     return None
 
@@ -49,7 +53,9 @@ def mending(crs: pyproj.CRS, xy: np.ndarray, degrees: Callable[[np.ndarray], np.
         "With the other signs, they would fit.": -xy,
         "Swapped and with the other signs, they would fit.": -xy[:, ::-1],
     }
-    fitting = (text for text, own in trials.items() if _distance(degrees(own), area) <= _SUSPECT_KM)
+    fitting = (
+        text for text, trial in trials.items() if _distance(degrees(trial), area) <= _SUSPECT_KM
+    )
     return next(fitting, "") if area else ""
 
 

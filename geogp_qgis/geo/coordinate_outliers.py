@@ -174,5 +174,5 @@ def find_coordinate_outliers(
         causes = _causes(xy[rows], box)
     causes[is_off[rows] & (causes == "")] = _OFF_GLOBE
     few = box.outposts if len(box.outposts) < 3 else ()
-    outposts = np.concatenate([none, *(np.flatnonzero((xy == own).all(axis=1)) for own in few)])
+    outposts = np.concatenate([none, *(np.flatnonzero((xy == place).all(axis=1)) for place in few)])
     return CoordinateOutliers(rows, causes.tolist(), outposts, box.suspicion)

@@ -38,11 +38,11 @@ def _prescribed(source: Any, target: Any, operations: Operations) -> tuple[str, 
 def grids_between(source: Any, target: Any, operations: Operations) -> list[str]:
     """Those that the project or a CRS itself insists on."""
     if found := _prescribed(source, target, operations):
-        lists = [own.strip('"') for _, own in _GRIDS.findall(found[0])]
+        lists = [listed.strip('"') for _, listed in _GRIDS.findall(found[0])]
     else:
-        texts = (pyproj.CRS(own).to_wkt() for own in (source, target))
-        lists = ["".join(own) for text in texts for own in _GRIDS_OF_A_CRS.findall(text)]
-    return [PureWindowsPath(name).name for own in lists for name in own.split(",")]
+        texts = (pyproj.CRS(crs).to_wkt() for crs in (source, target))
+        lists = ["".join(groups) for text in texts for groups in _GRIDS_OF_A_CRS.findall(text)]
+    return [PureWindowsPath(name).name for listed in lists for name in listed.split(",")]
 
 
 def failure(source: Any, target: Any, operations: Operations, what: str) -> GeoGPError:
@@ -71,7 +71,7 @@ def warn_if_unshifted(
     source: str, target: str, operations: Operations, degrees: np.ndarray
 ) -> None:
     """Where PROJ has no shift, it takes two datums as one. `degrees` are where one is needed."""
-    first, second = (pyproj.CRS(own).ellipsoid for own in (source, target))
+    first, second = (pyproj.CRS(crs).ellipsoid for crs in (source, target))
     if not (first and second) or first.semi_major_metre == second.semi_major_metre:
         return
     if (
@@ -84,7 +84,9 @@ def warn_if_unshifted(
         pyproj.Transformer.from_crs(source, target, area_of_interest=area, allow_ballpark=False)
     except pyproj.exceptions.ProjError:
         lacking = TransformerGroup(source, target, area_of_interest=area).unavailable_operations
-        grids = " and ".join(grid.short_name for own in lacking[:1] for grid in own.grids)
+        grids = " and ".join(
+            grid.short_name for operation in lacking[:1] for grid in operation.grids
+        )
         warn(
             f"No datum shift is applied from {crs_name(source)} to {crs_name(target)}, so "
             "positions may be off by hundreds of metres. "

@@ -63,8 +63,8 @@ class _Rasterio:
                 raster.count,
                 crs,
                 raster.files,
-                [own or "" for own in raster.descriptions],
-                [n for n, own in enumerate(raster.colorinterp, 1) if own.name == "alpha"],
+                [description or "" for description in raster.descriptions],
+                [n for n, role in enumerate(raster.colorinterp, 1) if role.name == "alpha"],
                 raster.subdatasets,
             )
 
@@ -72,17 +72,15 @@ class _Rasterio:
         """The bands in `masked`, each with or without its own no-data."""
         import rasterio
 
-        rows, columns = (
-            (window.row, window.row + window.height),
-            (window.column, window.column + window.width),
-        )
+        rows = (window.row, window.row + window.height)
+        columns = (window.column, window.column + window.width)
         values = np.empty((len(masked), window.height, window.width))
         with rasterio.open(path) as raster:
-            for own, (band, is_masked) in zip(values, masked.items()):
+            for band_values, (band, is_masked) in zip(values, masked.items()):
                 stored = raster.read(band, window=(rows, columns), masked=is_masked)
-                own[...] = np.ma.filled(stored.astype(float), np.nan)
-                own *= raster.scales[band - 1]
-                own += raster.offsets[band - 1]
+                band_values[...] = np.ma.filled(stored.astype(float), np.nan)
+                band_values *= raster.scales[band - 1]
+                band_values += raster.offsets[band - 1]
         return values
 
     def copy(self, source: Path, target: Path, driver: str, options: dict[str, str]) -> None:
@@ -141,27 +139,33 @@ class _Osgeo:
             raster.RasterCount,
             crs,
             raster.GetFileList() or [],
-            [own.GetDescription() for own in bands],
-            [own.GetBand() for own in bands if own.GetColorInterpretation() == gdal.GCI_AlphaBand],
+            [band.GetDescription() for band in bands],
+            [
+                band.GetBand()
+                for band in bands
+                if band.GetColorInterpretation() == gdal.GCI_AlphaBand
+            ],
             [name for name, _ in raster.GetSubDatasets()],
         )
 
     def read(self, path: str, window: Window, masked: Mapping[int, bool]) -> np.ndarray:
         from osgeo import gdal
 
-        raster, box = (
-            self._call("Open", path),
-            (window.column, window.row, window.width, window.height),
-        )
+        raster = self._call("Open", path)
+        box = (window.column, window.row, window.width, window.height)
         values = np.empty((len(masked), window.height * window.width))
-        for own, (number, is_masked) in zip(values, masked.items()):
+        for band_values, (number, is_masked) in zip(values, masked.items()):
             band = raster.GetRasterBand(number)
             content = band.ReadRaster(*box, buf_type=gdal.GDT_Float64)
             if content is None:
                 raise OSError(gdal.GetLastErrorMsg())
-            own[...] = np.frombuffer(content) * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
+            band_values[...] = np.frombuffer(content) * (band.GetScale() or 1.0) + (
+                band.GetOffset() or 0.0
+            )
             if is_masked:
-                own[np.frombuffer(band.GetMaskBand().ReadRaster(*box), np.uint8) == 0] = np.nan
+                band_values[np.frombuffer(band.GetMaskBand().ReadRaster(*box), np.uint8) == 0] = (
+                    np.nan
+                )
         return values.reshape(len(masked), window.height, window.width)
 
     def copy(self, source: Path, target: Path, driver: str, options: dict[str, str]) -> None:

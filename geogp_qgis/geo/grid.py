@@ -94,10 +94,8 @@ class Grid:
                 f"A cell size of {cell:g} is far too small. Give a larger one, or omit it."
             )
         if snap:
-            left, top = (
-                math.floor(left / cell + _SLACK) * cell,
-                math.ceil(top / cell - _SLACK) * cell,
-            )
+            left = math.floor(left / cell + _SLACK) * cell
+            top = math.ceil(top / cell - _SLACK) * cell
             left, top = (float(f"{edge:.15g}") for edge in (left, top))
         columns, rows = (
             max(1, math.ceil(span / cell - _SLACK))
@@ -111,10 +109,8 @@ class Grid:
 
     @property
     def bounds(self) -> Bounds:
-        bottom, right = (
-            self.top - self.rows * self.cell_height,
-            self.left + self.columns * self.cell_width,
-        )
+        bottom = self.top - self.rows * self.cell_height
+        right = self.left + self.columns * self.cell_width
         return Bounds(self.left, bottom, right, self.top)
 
     @property

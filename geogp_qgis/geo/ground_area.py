@@ -33,9 +33,9 @@ class GroundArea:
             return np.ones(len(xy))
         step = 0.01 * min(self._grid.cell_width, self._grid.cell_height)
         east, north = (
-            self._space.project(xy + own, self._grid.crs)
-            - self._space.project(xy - own, self._grid.crs)
-            for own in np.eye(2) * step / 2
+            self._space.project(xy + offset, self._grid.crs)
+            - self._space.project(xy - offset, self._grid.crs)
+            for offset in np.eye(2) * step / 2
         )
         squared = (east**2).sum(1) * (north**2).sum(1) - (east * north).sum(1) ** 2
         return np.nan_to_num(np.sqrt(squared.clip(0))) / step**2

@@ -29,8 +29,8 @@ def _faces(outline: Any, regions: list[list[Any]]) -> tuple[list[Any], list[int]
     from shapely.ops import polygonize, unary_union
     from shapely.prepared import prep
 
-    borders = [own.boundary for region in (parts_of(outline), *regions) for own in region]
-    inside, *tests = (prep(as_one(own)) for own in ([outline], *regions))
+    borders = [polygon.boundary for region in (parts_of(outline), *regions) for polygon in region]
+    inside, *tests = (prep(as_one(shapes)) for shapes in ([outline], *regions))
     faces, labels = [], []
     for face in polygonize(unary_union(borders)):
         checkpoint()
@@ -43,8 +43,8 @@ def _faces(outline: Any, regions: list[list[Any]]) -> tuple[list[Any], list[int]
 def _shared_borders(faces: list[Any]) -> list[Counter[int]]:
     """For each face, the length that it shares with each other. They have the same vertices."""
     rings = [(n, ring @ [1, 1j]) for n, face in enumerate(faces) for ring in rings_of(face)]
-    ends = np.sort(np.vstack([np.column_stack([own[:-1], own[1:]]) for _, own in rings]), axis=1)
-    owners = np.concatenate([np.full(len(own) - 1, n) for n, own in rings])
+    ends = np.sort(np.vstack([np.column_stack([ring[:-1], ring[1:]]) for _, ring in rings]), axis=1)
+    owners = np.concatenate([np.full(len(ring) - 1, n) for n, ring in rings])
     order = np.lexsort(ends.T)
     ends, owners = ends[order], owners[order]
     twins = np.flatnonzero((ends[1:] == ends[:-1]).all(axis=1))
@@ -103,7 +103,7 @@ def partition(outline: Any, regions: list[list[Any]], least: float, area_of: Any
     areas = [area_of(face) for face in faces]
     patches = _Patches(faces, labels, areas)
     patches.absorb_below(least)
-    final = {face: labels[patch] for patch, own in patches.members.items() for face in own}
+    final = {face: labels[patch] for patch, faces in patches.members.items() for face in faces}
     zones = [
         as_one([unary_union([faces[face] for face in final if final[face] == zone])])
         for zone in range(len(regions) + 1)

@@ -58,7 +58,8 @@ class Seams:
         for first, second in ((np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1], np.s_[1:])):
             is_cut = is_near[first] | is_near[second]
             ends = [
-                self._places(*(own[n][is_cut] for own in self._sources)) for n in (first, second)
+                self._places(*(source[n][is_cut] for source in self._sources))
+                for n in (first, second)
             ]
             is_cut[is_cut] = pieces.crossing(barriers, np.stack(ends, axis=1))
             cut.append(is_cut)
@@ -70,7 +71,7 @@ class Seams:
 
         rows, columns = np.nonzero(self._is_seam)
         rings = self._places(rows[:, None] + [0, 0, 1, 1, 0], columns[:, None] + [0, 1, 1, 0, 0])
-        is_inside = [self._is_seam[self._square_of(own)] for own in self._samples_along()]
+        is_inside = [self._is_seam[self._square_of(along)] for along in self._samples_along()]
         self._barriers = self._barriers[np.any(is_inside, axis=0)]
         edges = np.concatenate([pieces.of_paths(rings), self._barriers])
         self._faces, self._corners = [], []
@@ -84,7 +85,7 @@ class Seams:
                 is_copy = (self._sources[:, nodes[0], nodes[1]] != nodes).any(axis=0)
                 ranks = gaps + 1e-9 * self._cell * is_copy
                 self._faces.append(face)
-                self._corners.append(tuple(own[ranks == ranks.min()] for own in nodes))
+                self._corners.append(tuple(node[ranks == ranks.min()] for node in nodes))
         self._whole = unary_union(self._faces)
 
     def _samples_along(self) -> list[np.ndarray]:
@@ -94,7 +95,7 @@ class Seams:
 
     def values(self, nodes: np.ndarray) -> np.ndarray:
         """Of each face."""
-        return np.array([nodes[own].mean() for own in self._corners])
+        return np.array([nodes[corner].mean() for corner in self._corners])
 
     def mended(self, polygons: list[Any], is_member: np.ndarray) -> list[Any]:
         """Without what was traced in the seams, and with those of the faces that belong."""
@@ -112,7 +113,7 @@ class Seams:
         with np.errstate(divide="ignore", invalid="ignore"):
             ahead = ahead * _LONGEST_RUN * self._cell / np.linalg.norm(ahead)
             along, across = (
-                pieces.cross(lags, own) / pieces.cross(ahead, steps) for own in (steps, ahead)
+                pieces.cross(lags, side) / pieces.cross(ahead, steps) for side in (steps, ahead)
             )
             meets = along[(along > 1e-3) & (along <= 1) & (across >= 0) & (across <= 1)]
         return np.vstack([path, end + (meets.min() - 1e-4) * ahead]) if len(meets) else path

@@ -106,4 +106,6 @@ def crossing(shape: Any, segments: np.ndarray) -> np.ndarray:
         shapely.prepare(shape)
         return shapely.intersects(shape, shapely.linestrings(segments))
     ready = prep(shape)
-    return np.array([ready.intersects(LineString(own)) for own in segments.tolist()], dtype=bool)
+    return np.array(
+        [ready.intersects(LineString(segment)) for segment in segments.tolist()], dtype=bool
+    )

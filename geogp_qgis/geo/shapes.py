@@ -15,7 +15,7 @@ _STEPS_ACROSS = 100
 
 def parts_of(geometry: Any, kind: str = "Polygon") -> list[Any]:
     if hasattr(geometry, "geoms"):
-        return [own for part in geometry.geoms for own in parts_of(part, kind)]
+        return [piece for part in geometry.geoms for piece in parts_of(part, kind)]
     return [geometry] if geometry.geom_type == kind and not geometry.is_empty else []
 
 
@@ -43,7 +43,7 @@ def within(shapes: Iterable[Any], outline: Any, kind: str = "Polygon") -> list[A
     from shapely.prepared import prep
 
     ready = prep(outline)
-    inside = (own if ready.contains(own) else own.intersection(outline) for own in shapes)
+    inside = (shape if ready.contains(shape) else shape.intersection(outline) for shape in shapes)
     return [part for shape in inside for part in parts_of(shape, kind)]
 
 
@@ -66,12 +66,12 @@ def moved(shape: Any, space: Space, source: str | None, target: str | None, bend
     polygons, meridian = [], None
     for part in parts_of(shape):
         longest = np.ptp(np.reshape(part.bounds, (2, 2)), axis=0).max() / _STEPS_ACROSS
-        rings = [_densified(own, longest) if bends else own for own in rings_of(part)]
-        rings = [space.convert(own, source, target) for own in rings]
-        if not all(np.isfinite(own).all() for own in rings):
+        rings = [_densified(ring, longest) if bends else ring for ring in rings_of(part)]
+        rings = [space.convert(ring, source, target) for ring in rings]
+        if not all(np.isfinite(ring).all() for ring in rings):
             return as_one([])
         if is_geographic(target):  # so that it stays whole across the date line
             meridian = rings[0][0, 0] if meridian is None else meridian
-            rings = [np.column_stack([wrapped(own[:, 0], meridian), own[:, 1]]) for own in rings]
+            rings = [np.column_stack([wrapped(ring[:, 0], meridian), ring[:, 1]]) for ring in rings]
         polygons.append(Polygon(rings[0], rings[1:]))
     return as_one([repaired(as_one(polygons))])

@@ -82,11 +82,9 @@ def _turn(projected: pyproj.CRS, geodetic: pyproj.CRS, degrees: np.ndarray) -> n
 def _local_projection(geodetic: pyproj.CRS, degrees: np.ndarray) -> pyproj.CRS | None:
     """UTM if it fits, else a stereographic projection about the samples, else none."""
     longitude, latitude = np.radians(degrees.T)
-    x, y, z = (
-        np.cos(latitude) * np.cos(longitude),
-        np.cos(latitude) * np.sin(longitude),
-        np.sin(latitude),
-    )
+    x = np.cos(latitude) * np.cos(longitude)
+    y = np.cos(latitude) * np.sin(longitude)
+    z = np.sin(latitude)
     x, y, z = ((values.min() + values.max()) / 2 for values in (x, y, z))
     east, north = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
     zone, hemisphere = int((east + 180) // 6) % 60 + 1, "N" if north >= 0 else "S"

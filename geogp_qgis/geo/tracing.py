@@ -122,8 +122,13 @@ class Tracer:
         checkpoint()
         found: Any = self._generator.lines(self._level(level))
         if self._seams:
-            found = [piece for own in found if len(own) > 1 for piece in self._seams.stopped(own)]
-        return [LineString(own) for own in found if len(own) > 1]
+            found = [
+                piece
+                for traced in found
+                if len(traced) > 1
+                for piece in self._seams.stopped(traced)
+            ]
+        return [LineString(line) for line in found if len(line) > 1]
 
     def between(self, low: float, high: float) -> list[Any]:
         """Valid polygons of the values from `low` to just under `high`."""

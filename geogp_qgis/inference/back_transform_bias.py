@@ -44,11 +44,9 @@ def counted_values(left_out: LeaveOneOut) -> tuple[np.ndarray, float]:
     one that dwarfs all the rest would lift the whole map on no other evidence, and counts as the
     next.
     """
-    model, spatial_outliers, values = (
-        left_out.model,
-        left_out.spatial_outliers,
-        left_out.data.values.copy(),
-    )
+    model = left_out.model
+    spatial_outliers = left_out.spatial_outliers
+    values = left_out.data.values.copy()
     total, (second, top) = values.sum(), np.argpartition(values, -2)[-2:]
     low, high = np.quantile(np.delete(values, spatial_outliers.rows), [0.05, 0.95])
     is_amount = model.transform.name != "none" and high > _AMOUNT_SPREAD * low >= 0
@@ -68,10 +66,8 @@ class Totals:
         values = counted_values(left_out)[0]
         rows, self._weights = _strata(values)
         predicted = left_out.predicted(rows)
-        self._centres, self._variances = (
-            left_out.offset + predicted.mean[:, 0],
-            predicted.variance[:, 0],
-        )
+        self._centres = left_out.offset + predicted.mean[:, 0]
+        self._variances = predicted.variance[:, 0]
         scores = left_out.scores(rows, predicted)[0][:, 0]
         expected = self._link.inverse(self._centres + scores * np.sqrt(self._variances))
         self._values = np.where(data.censored[rows], expected, values[rows])
@@ -87,8 +83,8 @@ class Totals:
             LocalErrors(left_out).held_out(local_variance, data, rows) if local_variance else 1.0
         )
         views = [
-            (left_out.offset + own.mean[:, 0], own.variance[:, 0] * factors)
-            for own in (predicted, left_out.between(rows))
+            (left_out.offset + view.mean[:, 0], view.variance[:, 0] * factors)
+            for view in (predicted, left_out.between(rows))
         ]
         self._centres, self._variances = max(views, key=lambda view: self._ratio(*view))
         self.ratio = min(self._ratio(self._centres, self._variances), 1.0)
@@ -108,8 +104,8 @@ class Totals:
         wanted = (_NEAR_ENOUGH - (1 - share) * self.ratio) / share
         lowest = float(self._centres.min())
         rise = self._least(
-            lambda own: (
-                self._ratio(Tail(share, lowest + own).centres(self._centres), self._variances)
+            lambda step: (
+                self._ratio(Tail(share, lowest + step).centres(self._centres), self._variances)
                 >= wanted
             )
         )
@@ -121,7 +117,9 @@ class Totals:
             return 0.0
         return (
             self._least(
-                lambda own: self._ratio(self._centres - own, self._variances) <= _NEAR_ENOUGH_ABOVE
+                lambda step: (
+                    self._ratio(self._centres - step, self._variances) <= _NEAR_ENOUGH_ABOVE
+                )
             )
             or 0.0
         )

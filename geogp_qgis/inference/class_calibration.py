@@ -18,10 +18,8 @@ _USUAL_WIDTH, _SDS = 0.1, np.array([2.0, 3.0])
 
 
 def calibrated(likelihood: Categorical, data: Observations, held_out: Distribution) -> Categorical:
-    found, rows = (
-        likelihood.latent(data)[0],
-        np.arange(0, len(data), 1 + len(data) // _MOST_SAMPLES),
-    )
+    found = likelihood.latent(data)[0]
+    rows = np.arange(0, len(data), 1 + len(data) // _MOST_SAMPLES)
     usual = max(float(np.median(held_out.variances)), 1e-300)
     plain = replace(likelihood, shares=tuple(found.mean(axis=0).tolist()), usual_variance=usual)
     found, held_out = found[rows], held_out.take(rows)

@@ -60,7 +60,7 @@ def redraw_below(
     scores = memory * scores + np.sqrt(1 - memory**2) * rng.normal(size=scores.shape)
     new = mean + sd * np.minimum(special.ndtri(special.ndtr(scores) * mass), bound)
     if (far := bound < -8).any():
-        mean, sd, limit = (own[far] for own in np.broadcast_arrays(mean, sd, limit))
+        mean, sd, limit = (array[far] for array in np.broadcast_arrays(mean, sd, limit))
         new[far] = draw_below(mean, sd, limit, rng)
     return new
 
@@ -102,28 +102,30 @@ class Imputer:
         self.plan = plan_for(covariance.kernel, data.points)
         self.colours: list[np.ndarray] = []
 
-    def _precision_rows(self, own: sparse.csr_matrix) -> list[Any]:
+    def _precision_rows(self, of_unknown: sparse.csr_matrix) -> list[Any]:
         """Q among the censored samples, by colour, from their columns of the whitener."""
-        columns = own.T.tocsr()
+        columns = of_unknown.T.tocsr()
         patterns = [
             sparse.csr_matrix((np.ones(m.nnz, bool), m.indices, m.indptr), m.shape)
-            for m in (columns, own)
+            for m in (columns, of_unknown)
         ]
         self.colours = _colours(patterns[0] @ patterns[1])
-        if own.shape[1] <= _FEW_UNKNOWN:
-            dense = (columns @ own).toarray()
+        if of_unknown.shape[1] <= _FEW_UNKNOWN:
+            dense = (columns @ of_unknown).toarray()
             return [dense[colour] for colour in self.colours]
-        return list(parallel_map(lambda colour: columns[colour] @ own, self.colours))
+        return list(parallel_map(lambda colour: columns[colour] @ of_unknown, self.colours))
 
     @staticmethod
-    def _pace(own: sparse.csr_matrix) -> float:
+    def _pace(of_unknown: sparse.csr_matrix) -> float:
         """About one over the sweeps that the slowest pattern takes, with the best overrelaxation.
 
         Raising all the non-detects together is that pattern. Plain sweeps take as many turns as its
         variance is times the conditional one, and overrelaxed ones the square root of that.
         """
-        scaled = own @ sparse.diags(np.bincount(own.indices, own.data**2) ** -0.5)
-        size = own.shape[1]
+        scaled = of_unknown @ sparse.diags(
+            np.bincount(of_unknown.indices, of_unknown.data**2) ** -0.5
+        )
+        size = of_unknown.shape[1]
 
         def pulled(pattern: np.ndarray) -> np.ndarray:
             checkpoint()
@@ -136,19 +138,19 @@ class Imputer:
     def sweep(self, covariance: Covariance, values: np.ndarray) -> np.ndarray:
         """Redraw the censored rows of `values` (n, chains), and the trend, until they forget."""
         whitener = vecchia.sparse_whitener(covariance, self.data, self.plan)
-        unknown, basis, own = self.unknown, self.data.basis, whitener[:, self.unknown]
-        rows, pace = self._precision_rows(own), self._pace(own)
+        unknown, basis, of_unknown = self.unknown, self.data.basis, whitener[:, self.unknown]
+        rows, pace = self._precision_rows(of_unknown), self._pace(of_unknown)
         affordable = max(100, _UPDATES // (len(self.unknown) * values.shape[1]))
         sweeps = int(min(max(_FEWEST_SWEEPS, 6 / pace), _MOST_SWEEPS, affordable))
         memory = -(1 - pace) / (1 + pace)
-        precisions = np.bincount(own.indices, own.data**2)[:, None]
+        precisions = np.bincount(of_unknown.indices, of_unknown.data**2)[:, None]
         weighted = whitener.T @ (whitener @ basis)
         spread = TrendFit.from_gram(basis.T @ weighted, basis.shape[1], self.data.shrunk).covariance
         root = np.linalg.cholesky(spread) if basis.size else spread
         # The measured values never change, so their pull is found once.
         measured = values[:, :1].copy()
         measured[unknown] = 0.0
-        on_drawn, on_trend = own.T @ (whitener @ measured), weighted.T @ measured
+        on_drawn, on_trend = of_unknown.T @ (whitener @ measured), weighted.T @ measured
         limits, mirror, links = self.data.values[unknown], self._mirror[unknown], weighted[unknown]
 
         def run(chains: tuple[np.ndarray, np.random.Generator]) -> np.ndarray:
@@ -178,7 +180,7 @@ class Imputer:
         if len(drawn) < _LONG_CHAIN:
             return [(drawn, self.rng)]
         chains = np.hsplit(drawn, drawn.shape[1])
-        return [(own, np.random.default_rng(self.rng.integers(2**62))) for own in chains]
+        return [(chain, np.random.default_rng(self.rng.integers(2**62))) for chain in chains]
 
 
 def sets_per_refit(non_detects: int, refits: int) -> int:

@@ -107,7 +107,7 @@ def choose_local_variance(left_out: LeaveOneOut) -> tuple[LocalVariance | None, 
         return -0.5 * float((np.log(scale * level) + misfit).sum())
 
     even, gains = likelihood(np.ones(len(probes))), {}
-    for count in (own for own in _COUNTS if own < len(rows)):
+    for count in (count for count in _COUNTS if count < len(rows)):
         sums = errors.sums(errors.ground[probes], count, errors.reach(count), errors.places[probes])
         for prior in _PRIORS:
             gains[LocalVariance(count, prior)] = likelihood(factors(sums, prior)) - even

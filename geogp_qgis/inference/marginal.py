@@ -37,7 +37,9 @@ def ranked_transforms(
     if len(transforms) == 1:
         return transforms
     rows = np.random.default_rng(0).permutation(len(values))[:20_000]
-    return sorted(transforms, key=lambda own: -marginal_score(own, values[rows], sides[rows]))
+    return sorted(
+        transforms, key=lambda transform: -marginal_score(transform, values[rows], sides[rows])
+    )
 
 
 def likeliest_transform(transforms: list[Transform], data: Observations) -> Transform:

@@ -88,10 +88,8 @@ def shown_limits(
     if options.minimum == "auto" and lowest >= 0 and maximum > 0:
         zeros = pile_at(measured, 0.0) if lowest == 0 else 0
         if zeros or (options.transform != "none" and _crowds_zero(sound, trend)):
-            minimum, evidence = (
-                0.0,
-                f"{zeros:,} are exactly 0" if zeros else "they crowd against it",
-            )
+            minimum = 0.0
+            evidence = f"{zeros:,} are exactly 0" if zeros else "they crowd against it"
             inform(
                 f"Zero is taken as the floor of '{data.name}': no value is negative, and "
                 f"{evidence}. If it can be negative, set the option minimum to none."

@@ -28,8 +28,11 @@ def _automatic(values: np.ndarray, limits: Limits) -> list[Transform]:
     if (shift := _shift_for(values - origin)) is not None:
         # With a mass on the limit, no spike of zeros has to be hidden, and less shift may do.
         has_mass = values.min() == minimum == origin
-        for own in np.unique([shift / 100, shift / 10, shift] if has_mass else shift).tolist():
-            found += [Log(own - origin), *(BoxCox(own - origin, power) for power in (0.5, 0.25))]
+        for offset in np.unique([shift / 100, shift / 10, shift] if has_mass else shift).tolist():
+            found += [
+                Log(offset - origin),
+                *(BoxCox(offset - origin, power) for power in (0.5, 0.25)),
+            ]
     if np.isfinite(width := maximum - minimum):
         found.append(Logit(minimum - _LOGIT_MARGIN * width, maximum + _LOGIT_MARGIN * width))
     return found

@@ -102,7 +102,7 @@ def blank_effects(data: Observations, shrinks: bool) -> Effects | None:
     if not (data.levels or (shrinks and data.covariate_names)):
         return None
     numbers = data.covariates.T[: data.number_count]
-    terms = [Effect.of_number(own) if shrinks else Effect(DRIFT) for own in numbers]
+    terms = [Effect.of_number(number) if shrinks else Effect(DRIFT) for number in numbers]
     for name, term in zip(data.covariate_names, terms):
         if shrinks and not term.varies:
             warn(f"The covariate {name} is the same at all samples, so it has no effect.")

@@ -69,10 +69,8 @@ def _site_numbers(variables: Sequence[Observations]) -> np.ndarray:
 def _stacked(groups: list[Readings], sites: np.ndarray) -> Readings:
     """Each variable has a trend of its own, in its own unit, and a column that names it."""
     parts, scales = [group.data for group in groups], [group.data.values.std() for group in groups]
-    sizes, tags = (
-        [len(part.points) for part in parts],
-        np.concatenate([part.tags for part in parts]),
-    )
+    sizes = [len(part.points) for part in parts]
+    tags = np.concatenate([part.tags for part in parts])
     tags["variable"], tags["site"] = np.arange(len(parts)).repeat(sizes), sites
     bases = [
         np.hsplit(part.basis * (scale / scales[0]), [part.basis.shape[1] - part.shrunk])
@@ -123,10 +121,8 @@ class Propagation:
             fitted = self._trend.at_samples(covariance, self._observations)
             residuals, rows = self._values - fitted.trend, near.rows
             found = near.kriged(covariance, residuals, noise + self._added, tags=data.tags)
-            mean, variance = (
-                fitted.trend[rows, None] + found.mean,
-                found.variance + noise[rows, None],
-            )
+            mean = fitted.trend[rows, None] + found.mean
+            variance = found.variance + noise[rows, None]
             shift, more = fitted.without_own(
                 rows, self._values[rows, None] - mean, variance + self._added[rows, None]
             )

@@ -75,7 +75,7 @@ class QuickTrend:
     def shrunk_part(self, covariance: Covariance, data: PseudoObservations) -> np.ndarray:
         """The effects at the samples, drawn back until the errors have their true variance."""
         fit, leverage, errors = self._with_errors(covariance, data)
-        own = slice(data.basis.shape[1] - data.shrunk, None)
-        return data.basis[:, own] @ fit.coefficients[own] - errors * (
+        effects = slice(data.basis.shape[1] - data.shrunk, None)
+        return data.basis[:, effects] @ fit.coefficients[effects] - errors * (
             (1 - leverage[:, None]) ** -0.5 - 1
         )

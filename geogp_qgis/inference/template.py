@@ -42,10 +42,10 @@ def with_options(kernel: Kernel, options: ModelOptions) -> Kernel:
             )
 
     def fixed(structure: Term) -> Term:
-        own = {name: value for name, value in given.items() if structure.accepts(name)}
-        for name in own.keys() & structure.values.keys():
+        accepted = {name: value for name, value in given.items() if structure.accepts(name)}
+        for name in accepted.keys() & structure.values.keys():
             raise GeoGPError(f"{name} is given both in the kernel and as an option. Give it once.")
-        typed = kernel_named(structure.name)(on=None, **own)
+        typed = kernel_named(structure.name)(on=None, **accepted)
         return structure.changed(typed.values, fitted=structure.fitted | typed.fitted)
 
     return kernel.map(fixed)
@@ -78,7 +78,9 @@ def check_anisotropy(options: ModelOptions, kernel: Kernel | None, axes: Axes) -
     """Refuse a shape that contradicts the option anisotropy, or that the survey cannot have."""
     typed = [{name: getattr(options, name) for name in _SHAPE if options.is_given(name)}]
     typed += [structure.values for structure in kernel.structures] if kernel else []
-    ratios = [own[name] for own in typed for name in _SHAPE if "ratio" in name and name in own]
+    ratios = [
+        shape[name] for shape in typed for name in _SHAPE if "ratio" in name and name in shape
+    ]
     if options.unscaled:
         options.refuse(["anisotropy"] * (options.anisotropy == "rotated"), "with unscaled")
     if options.anisotropy == "isotropic" or options.unscaled:
@@ -93,7 +95,11 @@ def check_anisotropy(options: ModelOptions, kernel: Kernel | None, axes: Axes) -
 
 
 def check_barriers(kernel: Kernel | None, axes: Axes) -> None:
-    if kernel and axes.has_barriers and not any(own.meets_barriers for own in kernel.structures):
+    if (
+        kernel
+        and axes.has_barriers
+        and not any(structure.meets_barriers for structure in kernel.structures)
+    ):
         raise GeoGPError(
             f"The kernel {kernel} has no range on the ground, so it would run across the "
             "barriers. Add a term such as exponential, or omit the barriers."

@@ -66,10 +66,8 @@ class Pairs:
             is_kept = self.lags[:, -1] == 0
             lags, self.distances = self.lags[is_kept, :inputs], self.distances[is_kept]
             straight = np.maximum(np.linalg.norm(lags, axis=1), 1e-300)
-            self.lags, differences = (
-                lags * (self.distances / straight)[:, None],
-                differences[is_kept],
-            )
+            self.lags = lags * (self.distances / straight)[:, None]
+            differences = differences[is_kept]
         self.terms = np.sqrt(differences) if robust else differences**2
 
     def _affordable(self, points: np.ndarray, most: int, seed: int) -> np.ndarray:

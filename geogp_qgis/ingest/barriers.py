@@ -84,7 +84,7 @@ class Barriers:
         """The square in which ways round are looked for. It holds the map, up to a limit."""
         centre, width = (self._survey.low + self._survey.high) / 2, self._survey.width
         needed = 1.2 * np.abs(np.array(self._mapped) - centre).max() / width
-        half = width * next((own for own in _REGIONS if own >= needed), _REGIONS[-1])
+        half = width * next((region for region in _REGIONS if region >= needed), _REGIONS[-1])
         half = min(half, max(self._chart.farthest, width))
         return Box(centre - half, centre + half)
 
@@ -92,7 +92,10 @@ class Barriers:
         """Whether anything has changed."""
         region = self._region()
         faults, shores = self.obstacles.on_chart(region)
-        length = sum(pieces.lengths(own).sum() for own in (faults, shores)) / self._survey.width
+        length = (
+            sum(pieces.lengths(segments).sum() for segments in (faults, shores))
+            / self._survey.width
+        )
         if length > limits.MAX_BARRIER_LENGTH:
             raise GeoGPError(
                 f"The barriers near the map are {length:,.0f} times as long as the survey is wide, "
@@ -122,10 +125,8 @@ class Barriers:
 
     def embed(self, data: Observations, xy: np.ndarray | None, crs: str | None) -> Observations:
         """The samples with their embedded columns, for a map that takes in the places `xy`."""
-        before, self._mapped = (
-            self._mapped,
-            self._mapped if xy is None else self._mapped_with(xy, crs),
-        )
+        before = self._mapped
+        self._mapped = self._mapped if xy is None else self._mapped_with(xy, crs)
         if (not np.array_equal(before, self._mapped) and self._build()) or self._embedded is None:
             self._embedded = self._with_columns(data)
         return self._embedded
@@ -169,7 +170,7 @@ class Barriers:
         terrain, flat = self._terrain, self._on_chart(data.points)
         if terrain:
             terrain.embed(
-                np.vstack([flat, *(self._on_chart(own.points) for own in data.secondary)])
+                np.vstack([flat, *(self._on_chart(variable.points) for variable in data.secondary)])
             )
             if len(rows := np.flatnonzero(terrain.are_on_faults(flat))):
                 warn(

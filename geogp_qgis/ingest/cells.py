@@ -128,8 +128,10 @@ class Cells:
                 f"{len(self.options.dimension_value)} are given."
             )
         inputs = self.samples.plain.points[:, self.samples.axes.spatial :].T
-        for name, value, own in zip(self.options.dimension, self.options.dimension_value, inputs):
-            check_slice(name, value, self.samples.layer, own)
+        for name, value, sampled in zip(
+            self.options.dimension, self.options.dimension_value, inputs
+        ):
+            check_slice(name, value, self.samples.layer, sampled)
 
     def _matched(self) -> Grid:
         if self.options.extent or self.options.cell_size or self.options.target_crs is not None:
@@ -172,11 +174,11 @@ class Cells:
             raise GeoGPError(
                 "The extent must be XMIN YMIN XMAX YMAX, each minimum below its maximum."
             )
-        own = crs if self.options.extent_crs is None else to_wkt(self.options.extent_crs)
-        if same_crs(own, crs) or self.space.source is None:
+        extent_crs = crs if self.options.extent_crs is None else to_wkt(self.options.extent_crs)
+        if same_crs(extent_crs, crs) or self.space.source is None:
             return Bounds(*extent)
         return bounds_of(
-            self.space.convert(Bounds(*extent).outline(), own, crs), is_geographic(crs)
+            self.space.convert(Bounds(*extent).outline(), extent_crs, crs), is_geographic(crs)
         )
 
     @property
@@ -192,12 +194,10 @@ class Cells:
             )
         # Samples on a line still get a map with some breadth.
         east, north = (max(0.0, max(width, height) / 20 - side) / 2 for side in (width, height))
-        left, bottom, right, top = (
-            bounds.left - east,
-            bounds.bottom - north,
-            bounds.right + east,
-            bounds.top + north,
-        )
+        left = bounds.left - east
+        bottom = bounds.bottom - north
+        right = bounds.right + east
+        top = bounds.top + north
         if self.options.mask_distance and not self.space.on_sphere:
             ground = self.space.convert(self._around, None, self.space.working)
             low, high = ground.min(axis=0), ground.max(axis=0)
@@ -300,10 +300,8 @@ class Cells:
         if self.land:
             inside = inside[~self.land.contains(xy[inside], crs)]
         xy = xy[inside] if len(inside) < len(xy) else xy
-        ground, covariates = (
-            self.space.project(xy, crs),
-            self.samples.covariates.at(Spots(xy, crs, block=options.block)),
-        )
+        ground = self.space.project(xy, crs)
+        covariates = self.samples.covariates.at(Spots(xy, crs, block=options.block))
         usable = np.isfinite(ground[:, 0]) & np.isfinite(covariates).all(axis=1)
         if self._tree is not None:
             gaps = self._tree.query(ground[usable], distance_upper_bound=options.mask_distance)[0]

@@ -111,7 +111,9 @@ class PolygonClasses(ClassCovariate):
         self._layer_name, self._space = layer.name, space
         self._crs = layer.crs or space.source
         self._areas = {
-            name: Area(own, layer.crs, space) for name, own in zip(labels.names, members) if own
+            name: Area(member, layer.crs, space)
+            for name, member in zip(labels.names, members)
+            if member
         }
 
     def _labels(self, spots: Spots) -> Labels:
@@ -132,5 +134,5 @@ class PolygonClasses(ClassCovariate):
 
     def identity(self) -> Any:
         return {
-            name: hashlib.sha256(own.shape.wkb).hexdigest() for name, own in self._areas.items()
+            name: hashlib.sha256(area.shape.wkb).hexdigest() for name, area in self._areas.items()
         }

@@ -74,8 +74,8 @@ class RasterCovariate(Raster):
     def apart(self) -> list[RasterCovariate]:
         """One for each band."""
         each = [copy.copy(self) for _ in self.bands]
-        for own, band, name in zip(each, self.bands, self.names):
-            own.bands, own.names = [band], [name]
+        for covariate, band, name in zip(each, self.bands, self.names):
+            covariate.bands, covariate.names = [band], [name]
         return each
 
     def identity(self) -> Any:
@@ -83,8 +83,8 @@ class RasterCovariate(Raster):
         return self.layer, self.bands, file.exists() and file.stat().st_mtime_ns
 
     def screened(self, values: np.ndarray) -> np.ndarray:
-        for name, own in zip(self.names, values):
-            self._screen(name, own)
+        for name, band in zip(self.names, values):
+            self._screen(name, band)
         return values
 
     def _screen(self, name: str, values: np.ndarray) -> None:
@@ -131,5 +131,5 @@ class RasterCovariate(Raster):
 def block_means(tiles: Sequence[RasterCovariate], spots: Spots) -> np.ndarray:
     """(n, bands), with NaN where less than half of a block has values."""
     centres, sides = tiles[0].space.project(spots.xy, spots.crs), np.resize(spots.block or 0.0, 2)
-    total, share = np.sum([own.block_sums(centres, sides) for own in tiles], axis=0)
+    total, share = np.sum([tile.block_sums(centres, sides) for tile in tiles], axis=0)
     return (total / np.where(share >= _BLOCK_TILES**2 / 2, share, np.nan)).T

@@ -20,16 +20,16 @@ class Mosaic:
     """Where tiles overlap, the first by name that has a value gives it."""
 
     def __init__(self, tiles: Sequence[RasterCovariate]) -> None:
-        self._tiles = sorted(tiles, key=lambda own: own.name)
-        first, name = self._tiles[0], "+".join(own.name for own in self._tiles[:3])
+        self._tiles = sorted(tiles, key=lambda tile: tile.name)
+        first, name = self._tiles[0], "+".join(tile.name for tile in self._tiles[:3])
         name += "+..." * (len(tiles) > 3)
-        self.names = [own.replace(first.name, name, 1) for own in first.names]
+        self.names = [band.replace(first.name, name, 1) for band in first.names]
 
     def apart(self) -> list[Mosaic]:
-        return [Mosaic(own) for own in zip(*(tile.apart() for tile in self._tiles))]
+        return [Mosaic(band) for band in zip(*(tile.apart() for tile in self._tiles))]
 
     def identity(self) -> Any:
-        return [own.identity() for own in self._tiles]
+        return [tile.identity() for tile in self._tiles]
 
     def at(self, spots: Spots) -> np.ndarray:
         if spots.block:
@@ -63,15 +63,15 @@ def _cell(raster: RasterCovariate) -> float:
 
 def with_tiles_joined(covariates: list[Any]) -> list[Any]:
     """The mosaic takes the place of its first tile."""
-    rasters = [own for own in covariates if isinstance(own, RasterCovariate)]
+    rasters = [covariate for covariate in covariates if isinstance(covariate, RasterCovariate)]
     apart = [pair for pair in itertools.combinations(rasters, 2) if _lie_apart(*pair)]
-    tiles = [own for own in rasters if any(own in pair for pair in apart)]
+    tiles = [raster for raster in rasters if any(raster in pair for pair in apart)]
     if not tiles:
         return covariates
-    listed = ", ".join(own.name for own in tiles[:8]) + ", ..." * (len(tiles) > 8)
+    listed = ", ".join(tile.name for tile in tiles[:8]) + ", ..." * (len(tiles) > 8)
     is_one = 2 * len(apart) == len(tiles) * (len(tiles) - 1) and all(
-        len(own.bands) == len(tiles[0].bands) and np.isclose(_cell(own), _cell(tiles[0]), 0.01)
-        for own in tiles
+        len(tile.bands) == len(tiles[0].bands) and np.isclose(_cell(tile), _cell(tiles[0]), 0.01)
+        for tile in tiles
     )
     if not is_one:
         raise GeoGPError(
@@ -79,4 +79,8 @@ def with_tiles_joined(covariates: list[Any]) -> list[Any]:
             "a mosaic for each covariate, as with Build Virtual Raster or gdalbuildvrt."
         )
     warn(f"The rasters {listed} lie side by side, and are taken as the tiles of one covariate.")
-    return [Mosaic(tiles) if own is tiles[0] else own for own in covariates if own not in tiles[1:]]
+    return [
+        Mosaic(tiles) if covariate is tiles[0] else covariate
+        for covariate in covariates
+        if covariate not in tiles[1:]
+    ]

@@ -86,7 +86,7 @@ def _distinct(names: Sequence[str]) -> tuple[str, ...]:
     found: list[str] = []
     for name in names:
         spellings = (name, *(f"{name} ({number})" for number in range(2, len(found) + 2)))
-        found.append(next(own for own in spellings if own not in found))
+        found.append(next(spelling for spelling in spellings if spelling not in found))
     return tuple(found)
 
 
@@ -121,12 +121,12 @@ class Covariates:
         self._numbers: list[NumericCovariate] = with_tiles_joined(numbers)
         self._classes: list[ClassCovariate] = []
         maps = [_class_map(item, layer, space, options) for item in options.class_covariate]
-        for own in with_tiles_joined(maps):
-            is_raster = not isinstance(own, ClassCovariate)
-            self._classes += map(RasterClasses, own.apart()) if is_raster else [own]
-        names = [name for own in self._numbers for name in own.names]
+        for covariate in with_tiles_joined(maps):
+            is_raster = not isinstance(covariate, ClassCovariate)
+            self._classes += map(RasterClasses, covariate.apart()) if is_raster else [covariate]
+        names = [name for number in self._numbers for name in number.names]
         self.number_count = len(names)
-        self.names = _distinct([*names, *(own.name for own in self._classes)])
+        self.names = _distinct([*names, *(kind.name for kind in self._classes)])
         if len(self.names) > limits.MAX_COVARIATES:
             raise GeoGPError(
                 f"There are {len(self.names):,} covariates, and the most is "
@@ -134,31 +134,32 @@ class Covariates:
             )
         if self._classes:
             samples = Spots(layer.coordinates[rows, :2], layer.crs, layer.take(rows))
-            for own in self._classes:
-                own.learn_levels(samples)
-        self.levels = tuple(own.levels for own in self._classes)
+            for covariate in self._classes:
+                covariate.learn_levels(samples)
+        self.levels = tuple(kind.levels for kind in self._classes)
 
     def at(self, spots: Spots) -> np.ndarray:
         """(n, c)"""
-        columns = [own.at(spots) for own in self._numbers]
-        columns += [own.codes(replace(spots, block=None))[:, None] for own in self._classes]
+        columns = [number.at(spots) for number in self._numbers]
+        columns += [kind.codes(replace(spots, block=None))[:, None] for kind in self._classes]
         return np.hstack([spots.xy[:, :0], *columns])
 
     def where_mapped(self, spots: Spots) -> np.ndarray:
         """As `at`, for places with no layer. What is a field is then NaN."""
         blank = np.full((len(spots.xy), 1), np.nan)
         columns = [
-            blank if isinstance(own, FieldCovariate) else own.at(spots) for own in self._numbers
+            blank if isinstance(number, FieldCovariate) else number.at(spots)
+            for number in self._numbers
         ]
         columns += [
-            blank if isinstance(own, FieldClasses) else own.codes(spots)[:, None]
-            for own in self._classes
+            blank if isinstance(kind, FieldClasses) else kind.codes(spots)[:, None]
+            for kind in self._classes
         ]
         return np.hstack([spots.xy[:, :0], *columns])
 
     def none_at(self, found: np.ndarray) -> GeoGPError:
         """For samples of which none has every covariate."""
-        bare = [name for name, own in zip(self.names, found.T) if np.isnan(own).all()]
+        bare = [name for name, column in zip(self.names, found.T) if np.isnan(column).all()]
         if not bare:
             return GeoGPError(
                 f"Each of {_some(list(self.names))} covers some samples, but no sample lies on "
@@ -170,7 +171,9 @@ class Covariates:
         )
 
     def identity(self) -> list[Any]:
-        return [own.identity() for own in self._numbers] + [own.identity() for own in self._classes]
+        return [number.identity() for number in self._numbers] + [
+            kind.identity() for kind in self._classes
+        ]
 
     def remark_on_range(self, data: Observations, at: np.ndarray, places: str) -> Outside | None:
         """`at` are the covariates at the `places`, which is what the user calls those."""
@@ -186,9 +189,9 @@ class Covariates:
                 f"Much of {places} is far outside the sampled range of {_some(far)}. The effects "
                 "are extrapolated there, as straight lines or held level."
             )
-        for name, own in zip(self.names[first:], self._classes):
+        for name, covariate in zip(self.names[first:], self._classes):
             if found.each[name]:
-                listed = f": {_some(sorted(own.unsampled))}" * bool(own.unsampled)
+                listed = f": {_some(sorted(covariate.unsampled))}" * bool(covariate.unsampled)
                 warn(
                     f"{percentage(found.each[name])} of {places} is in classes of {name} that have "
                     f"no samples{listed}. They get the average effect, and a wider uncertainty."

@@ -27,7 +27,10 @@ def _answers(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     words = [name.lower() for name in names]
     if not set(words) <= _YES | _NO:
         return None
-    yes, no = (np.array([*(word in own for word in words), False])[codes] for own in (_YES, _NO))
+    yes, no = (
+        np.array([*(word in vocabulary for word in words), False])[codes]
+        for vocabulary in (_YES, _NO)
+    )
     return yes, no
 
 
@@ -37,7 +40,9 @@ def flagged_sides(cells: np.ndarray, name: str, values: np.ndarray) -> np.ndarra
     if answers is None:
         return read_flags(cells, name)
     lowest = np.nan_to_num(values, nan=-np.inf)  # an empty result is no detection
-    yes, no = (np.sort(lowest[own])[own.sum() // 2] if own.any() else np.nan for own in answers)
+    yes, no = (
+        np.sort(lowest[answer])[answer.sum() // 2] if answer.any() else np.nan for answer in answers
+    )
     if yes < no:
         warn(
             f"'{name}' is true at the lower values, so it is taken as true for a non-detect, "

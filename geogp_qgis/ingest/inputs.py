@@ -74,20 +74,16 @@ class Locator:
         z_scale, barriers = _z_scale(layer, field, z, space, options.z_unit), None
         if (options.barrier is not None or options.within_mask) and len(rows):
             barriers = Barriers(options, space, layer.coordinates[rows, :2])
-        count, spatial = (
-            barriers.obstacles.count if barriers else None,
-            3 if z or space.on_sphere else 2,
-        )
+        count = barriers.obstacles.count if barriers else None
+        spatial = 3 if z or space.on_sphere else 2
         axes = Axes(spatial, options.dimension, space.on_sphere, space.turn is not None, count)
         covariates = Covariates(layer, rows, space, options, has_only_first_bands(options))
         return Locator(layer, options, space, axes, z, z_scale, barriers, covariates)
 
     def read_other(self, source: Any, wanted: Sequence[str] | None) -> PointLayer:
         """A second layer. A table is read like the samples' own, if that has the same columns."""
-        layer, fields = (
-            read_second_layer(source, wanted, self.options),
-            self.layer.coordinate_fields,
-        )
+        layer = read_second_layer(source, wanted, self.options)
+        fields = self.layer.coordinate_fields
         if fields and (
             layer.crs is None or (layer.assumes_crs and layer.coordinate_fields == fields)
         ):
@@ -145,10 +141,8 @@ class Locator:
             return blocks
         xy = self.space.unproject(points[:, :2], None)
         found = blocks.by_owner(self.covariates.where_mapped(Spots(xy, None)))
-        found, numbers = (
-            np.where(np.isnan(found), whole, found),
-            slice(self.covariates.number_count),
-        )
+        found = np.where(np.isnan(found), whole, found)
+        numbers = slice(self.covariates.number_count)
         # The nodes give the spread of a fine raster, but would miss its average.
         found[..., numbers] += (whole - found.mean(axis=1, keepdims=True))[..., numbers]
         if self.barriers:

@@ -76,13 +76,15 @@ def _held(layer: PointLayer, fields: Sequence[str], rows: np.ndarray) -> dict[st
 def stated_units(layer: PointLayer, rows: np.ndarray) -> dict[str, set[str]]:
     """By the field that states them. A `unit` may also be one of rock."""
     held = _held(layer, _UNIT_FIELDS, rows)
-    return {name: set(map(unit_name, own)) for name, own in held.items() if any(map(is_unit, own))}
+    return {
+        name: set(map(unit_name, units)) for name, units in held.items() if any(map(is_unit, units))
+    }
 
 
 def value_unit(layer: PointLayer, field: str, rows: np.ndarray) -> str:
     """As a field of units, the cells or the field's name state it. Empty if none or several do."""
     held = _held(layer, _UNIT_FIELDS, rows[:_EXAMINED_ROWS]).values()
-    stated = [text for own in held for text in own if is_unit(text)]
+    stated = [text for column in held for text in column if is_unit(text)]
     if layer.has(field):
         stated += units_in(layer.column(field)[rows[:_EXAMINED_ROWS]])
     if (ending := _NAMED_UNIT.search(field)) and is_unit(ending[1] or ending[2]):

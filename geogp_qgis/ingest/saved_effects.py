@@ -23,7 +23,7 @@ def in_order_of(model: Model, data: Observations) -> Model:
         return model
     others = iter([n for n, name in enumerate(model.covariates) if name not in names])
     order = [
-        model.covariates.index(own) if own in model.covariates else next(others) for own in names
+        model.covariates.index(name) if name in model.covariates else next(others) for name in names
     ]
     return replace(
         model,

@@ -67,16 +67,16 @@ def filtered(layer: PointLayer, conditions: Sequence[str], options: Options) -> 
 
 def shared_conditions(layer: PointLayer, options: Options) -> list[str]:
     """Those of `where` that a second layer has the field for."""
-    own = [text for text in options.where if any(map(layer.has, named_fields([text])))]
+    shared = [text for text in options.where if any(map(layer.has, named_fields([text])))]
     for text in options.where:
-        if text not in own:
+        if text not in shared:
             inform(f"{layer.name} lacks the field for {text}, and is not filtered by it.")
-    return own
+    return shared
 
 
 def _without_left_out(layer: PointLayer, numbers: Sequence[int]) -> PointLayer:
-    own, noun = layer.number(np.arange(len(layer))), layer.noun
-    if absent := sorted(set(numbers) - set(own[np.isin(own, numbers)].tolist())):
+    row_numbers, noun = layer.number(np.arange(len(layer))), layer.noun
+    if absent := sorted(set(numbers) - set(row_numbers[np.isin(row_numbers, numbers)].tolist())):
         raise GeoGPError(
             f"{layer.name} has no {noun} {absent[0]} to leave out, or where leaves it out already. "
             "Give the numbers as the log names them."
@@ -84,7 +84,7 @@ def _without_left_out(layer: PointLayer, numbers: Sequence[int]) -> PointLayer:
     named = sorted(set(numbers))
     listed = ", ".join(map(str, named[:_MOST_NAMED])) + ", ..." * (len(named) > _MOST_NAMED)
     inform(f"Left out, as asked: {len(named):,} of the {noun}s of {layer.name} ({listed}).")
-    is_kept, passed = ~np.isin(own, numbers), np.array(layer.passed)
+    is_kept, passed = ~np.isin(row_numbers, numbers), np.array(layer.passed)
     passed[passed] = is_kept
     return replace(layer.take(np.flatnonzero(is_kept)), passed=passed)
 

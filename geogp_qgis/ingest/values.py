@@ -49,8 +49,8 @@ def _undeclared_codes(values: np.ndarray, name: str, options: Options) -> list[f
     has_limits = options.censored or options.detection_limit or options.negative_non_detects
     if codes and (has_limits or _negative_limits(values)):
         usual = suspect_codes(values, only_usual=True)
-        codes = [own for own in codes if own in usual or own > np.median(values)]
-    return [own for own in codes if own not in (options.minimum, options.maximum)]
+        codes = [code for code in codes if code in usual or code > np.median(values)]
+    return [code for code in codes if code not in (options.minimum, options.maximum)]
 
 
 def _numbers(layer: PointLayer, name: str, options: Options, takes_dates: bool) -> Numbers:

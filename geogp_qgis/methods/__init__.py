@@ -54,7 +54,9 @@ def choose_method(
     method.check(options, data, saved)
     for foreign in foreign_options(options, method):
         users = [
-            own.name for own in all_methods() if own.accepts(foreign, getattr(options, foreign))
+            method.name
+            for method in all_methods()
+            if method.accepts(foreign, getattr(options, foreign))
         ]
         options.refuse([foreign], f"to the method {method.name}", f"choose {' or '.join(users)}")
     if not data.censored.any():

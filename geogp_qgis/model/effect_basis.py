@@ -59,7 +59,7 @@ class EffectBasis:
     def __init__(self, effects: Effects, data: Observations) -> None:
         self._effects, count = effects, len(data)
         self._numbers = effects.columns(NUMBER)
-        self._classes = {n: len(own) + 1 for n, own in zip(effects.columns(CLASS), data.levels)}
+        self._classes = {n: len(level) + 1 for n, level in zip(effects.columns(CLASS), data.levels)}
         most = count
         if count > EXACT_SAMPLES:
             most = max(min(_COLUMNS, _ENTRIES // count), _FEWEST_COLUMNS)
@@ -108,7 +108,7 @@ class EffectBasis:
     def _wave_counts(self, most: int | None) -> list[int]:
         curves = np.array([self._effects.terms[n].curve for n in self._numbers])
         if most is None:
-            return [self._effects.waves_each() * bool(own) for own in curves]
+            return [self._effects.waves_each() * bool(curve) for curve in curves]
         variances = np.outer(curves, WAVE_SIZES**2).ravel()
         largest = np.argsort(-variances, kind="stable")[: min(most, np.count_nonzero(variances))]
         return np.bincount(largest // MOST_WAVES, minlength=len(curves)).tolist()
@@ -123,7 +123,9 @@ class EffectBasis:
     def _inputs(self, values: np.ndarray, positions: list[np.ndarray]) -> np.ndarray:
         """(inputs, t): the space of the interaction, in which a lengthscale is 1."""
         terms = self._effects.terms
-        rows = [np.sqrt(terms[n].weight) * own for n, own in zip(self._numbers, positions)]
+        rows = [
+            np.sqrt(terms[n].weight) * position for n, position in zip(self._numbers, positions)
+        ]
         rows += [
             np.sqrt(terms[n].weight) * indicators(values[n], count)
             for n, count in self._classes.items()
@@ -162,8 +164,8 @@ class EffectBasis:
         """
         steps, found = np.linspace(0, 1, _PROFILE_POINTS), []
         weights = np.zeros((3, _PROFILE_POINTS))
-        for own, part in zip(weights, (slice(3), slice(None), slice(-3, None))):
-            own[part] = np.polyfit(steps[part], np.eye(len(steps[part])), 1)[0]
+        for row, part in zip(weights, (slice(3), slice(None), slice(-3, None))):
+            row[part] = np.polyfit(steps[part], np.eye(len(steps[part])), 1)[0]
         for some in slices(len(self._numbers), 1 + _CHUNK // len(self._background) // len(steps)):
             columns = self._numbers[some]
             values = np.tile(self._background, (len(columns), len(steps), 1, 1))
@@ -190,10 +192,8 @@ class EffectBasis:
                 continue
             width = term.knots[-1] - term.knots[0]
             ranges = (excess[rows] / width).clip(-FARTHEST, FARTHEST)
-            ends, slope = (
-                np.where(ranges > 0, term.above, term.below),
-                self.slopes[number, 1] * width / term.sd,
-            )
+            ends = np.where(ranges > 0, term.above, term.below)
+            slope = self.slopes[number, 1] * width / term.sd
             taken = np.minimum(ends, 1.0) * ranges.clip(-term.reach, term.reach)
             kept[rows] += np.outer(taken, slope)
             untaken = np.maximum(ends, 1.0) * ranges - taken

@@ -76,7 +76,9 @@ class Effect(NamedTuple):
 def _positions(knots: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     values, tie = np.unique(knots, return_inverse=True)
     ranks = np.bincount(tie, np.arange(len(knots))) / np.bincount(tie)
-    return values, np.mean([(own - own[0]) / np.ptp(own) for own in (values, ranks)], axis=0)
+    return values, np.mean(
+        [(scale - scale[0]) / np.ptp(scale) for scale in (values, ranks)], axis=0
+    )
 
 
 class Effects(NamedTuple):
@@ -88,20 +90,22 @@ class Effects(NamedTuple):
     def columns(self, kind: str) -> list[int]:
         """The covariates of this kind, but for any that were the same at all samples."""
         terms = enumerate(self.terms)
-        return [n for n, own in terms if own.kind == kind and (own.varies or kind == DRIFT)]
+        return [n for n, term in terms if term.kind == kind and (term.varies or kind == DRIFT)]
 
     @property
     def are_learned(self) -> bool:
         """False while they are blank."""
-        return any(own.line for own in self.terms)
+        return any(term.line for term in self.terms)
 
     @property
     def are_straight(self) -> bool:
-        return not (self.interaction or any(own.curve for own in self.terms))
+        return not (self.interaction or any(term.curve for term in self.terms))
 
     def without_less_than(self, curve: float, interaction: float) -> Effects:
         """Without the curves and the interaction whose variances are below these."""
-        terms = tuple(own._replace(curve=own.curve * (own.curve >= curve)) for own in self.terms)
+        terms = tuple(
+            term._replace(curve=term.curve * (term.curve >= curve)) for term in self.terms
+        )
         return Effects(terms, self.interaction * (self.interaction >= interaction))
 
     def waves_each(self) -> int:

@@ -41,11 +41,11 @@ _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, 
 def has_direction(kernel: Kernel) -> bool:
     """Whether turning the axes would change it."""
     return any(
-        own.anchors
-        or own.on in ("x", "y")
-        or any(own.values.get(name, 0) for name in ("dip", "roll"))
-        or own.values.get("ratio", 1) < 1
-        for own in kernel.structures
+        structure.anchors
+        or structure.on in ("x", "y")
+        or any(structure.values.get(name, 0) for name in ("dip", "roll"))
+        or structure.values.get("ratio", 1) < 1
+        for structure in kernel.structures
     )
 
 
@@ -126,14 +126,14 @@ def _likelihood_from_json(entry: dict[str, Any], additions: dict[str, Any]) -> L
 
 def _read_additions(content: dict[str, Any], axes: Axes) -> dict[str, Any]:
     found: dict[str, Any] = {"has_errors": bool(content.get("known_errors"))}
-    if own := content.get("unevenness"):
-        count = int(number_in(own, "neighbors", 2, limits.MAX_NEIGHBORS))
-        found["local_variance"] = LocalVariance(count, number_in(own, "prior", 1e-3))
+    if entry := content.get("unevenness"):
+        count = int(number_in(entry, "neighbors", 2, limits.MAX_NEIGHBORS))
+        found["local_variance"] = LocalVariance(count, number_in(entry, "prior", 1e-3))
     if "lowering" in content:
         found["bias"] = number_in(content, "lowering", 0)
-    if own := content.get("gap_model"):
-        noise = Nugget(number_in(own, "nugget", 0))
-        found["gap_covariance"] = Covariance(_kernel_from_json(own["kernel"], axes), noise)
+    if entry := content.get("gap_model"):
+        noise = Nugget(number_in(entry, "nugget", 0))
+        found["gap_covariance"] = Covariance(_kernel_from_json(entry["kernel"], axes), noise)
     if content.keys() & {"gap_model", "held_out_variance"}:
         found["held_out_variance"] = number_in(content, "held_out_variance", 1e-300)
     return found
@@ -141,8 +141,8 @@ def _read_additions(content: dict[str, Any], axes: Axes) -> dict[str, Any]:
 
 def _effects_to_json(effects: Effects) -> dict[str, Any]:
     terms = [
-        {"kind": own.kind, **{name: getattr(own, name) for name in _EFFECT_KEYS[own.kind]}}
-        for own in effects.terms
+        {"kind": term.kind, **{name: getattr(term, name) for name in _EFFECT_KEYS[term.kind]}}
+        for term in effects.terms
     ]
     return {"covariates": terms, "interaction": effects.interaction}
 
@@ -213,7 +213,9 @@ def dumps(parts: Mapping[str, Any]) -> str:
         terms = zip(model.coregionalisation.kernel.bases, sills)
         content["coregionalisation"] = {
             "secondary": model.secondary,
-            "structures": [{"kernel": _kernel_to_json(base), "sills": own} for base, own in terms],
+            "structures": [
+                {"kernel": _kernel_to_json(base), "sills": sills} for base, sills in terms
+            ],
             "nugget": nugget,
         }
         if model.secondary_transforms:

@@ -79,7 +79,9 @@ class Model:
         """For the same inputs with another number of embedded columns, which no file records."""
 
         def moved(covariance: Any) -> Any:
-            kernel = covariance and covariance.kernel.map(lambda own: own.changed(axes=axes))
+            kernel = covariance and covariance.kernel.map(
+                lambda structure: structure.changed(axes=axes)
+            )
             return covariance and dataclasses.replace(covariance, kernel=kernel)
 
         axes = dataclasses.replace(self.axes, embedded=axes.embedded)

@@ -104,7 +104,7 @@ class Observations:
             self,
             points=self.points[:, : len(self.axes.names)],
             axes=replace(self.axes, barriers=None, embedded=0),
-            secondary=tuple(own.without_barriers() for own in self.secondary),
+            secondary=tuple(variable.without_barriers() for variable in self.secondary),
             guides=None,
         )
 
@@ -125,13 +125,13 @@ class Observations:
             covariates=self.covariates[:, :0],
             covariate_names=(),
             levels=(),
-            secondary=tuple(own.without_covariates() for own in self.secondary),
+            secondary=tuple(variable.without_covariates() for variable in self.secondary),
         )
 
     def regressors(self) -> np.ndarray:
         """For a rough regression: the covariates, or of too many those that follow the values."""
         numbers, codes = np.hsplit(self.covariates, [self.number_count])
-        classes = (indicators(own, len(names)).T for own, names in zip(codes.T, self.levels))
+        classes = (indicators(column, len(names)).T for column, names in zip(codes.T, self.levels))
         columns = np.hstack([numbers, *classes])
         columns = columns[:, np.ptp(columns, axis=0) > 0]
         columns = (columns - columns.mean(axis=0)) / columns.std(axis=0)
@@ -158,7 +158,7 @@ class Observations:
         if len(rows):
             remarks = [f", among values near {value:.3g}" for value in usual[:_MOST_NAMED]]
             if data_rows is not None and (data_rows != self.number(rows)).any():
-                remarks = [f"{own}; data row {row}" for own, row in zip(remarks, data_rows)]
+                remarks = [f"{remark}; data row {row}" for remark, row in zip(remarks, data_rows)]
             warn(
                 f"Suspect values of '{self.name}', far from all their neighbours (spatial "
                 f"outliers): {self.named(rows, remarks)}. Check them for a slipped decimal point "

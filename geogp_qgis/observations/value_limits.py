@@ -75,7 +75,7 @@ class Limited(Transform):
                 ((self.base.forward(np.array(end)) if np.isfinite(end) else end) - mean) / sd
                 for end in self.limits
             )
-        first, second = (np.array(own) for own in self.base.moments(mean, variance))
+        first, second = (np.array(moment) for moment in self.base.moments(mean, variance))
         near = (low > -_REACH) | (high < _REACH + self.base.tilt * sd)
         first[near], second[near] = self._cut_moments(mean[near], sd[near], low[near], high[near])
         return first.clip(*self.limits), second

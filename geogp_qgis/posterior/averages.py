@@ -53,11 +53,9 @@ def average(
             link, latent.means, latent.variances, latent.weights, latent.inflation
         ), latent
     change = posterior.change(support.nodes)
-    at_nodes, centres, whole = (
-        likelihood.predictive(change.new, False),
-        change.new.centre,
-        change.new.variance(True),
-    )
+    at_nodes = likelihood.predictive(change.new, False)
+    centres = change.new.centre
+    whole = change.new.variance(True)
     # A node counts by how steeply its value follows the latent field there.
     slopes = np.sqrt((at_nodes.sd**2 + 1e-200) / (whole + 1e-200) / change.new.inflation)
     shares = support.weights * support.by_owner(slopes)

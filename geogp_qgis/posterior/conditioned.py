@@ -42,10 +42,8 @@ class Conditioned:
     ) -> None:
         self._covariance, self._data, self.samples = covariance, data, samples
         self._method, self._setting = method, setting
-        self.offset, self._fields = (
-            samples.main.offset - samples.model.bias,
-            samples.main.data.values.shape[1],
-        )
+        self.offset = samples.main.offset - samples.model.bias
+        self._fields = samples.main.data.values.shape[1]
         self._engine = method.engine(covariance, data, setting)
 
     def _normals(self, moments: Moments, rows: slice = slice(None)) -> Normals:
@@ -112,9 +110,9 @@ class Conditioned:
         )
         both, alone = (
             vecchia.likelihood(
-                fixed, own, plan_for(fixed.kernel, own.points, _JOINT_NEIGHBORS)
+                fixed, observed, plan_for(fixed.kernel, observed.points, _JOINT_NEIGHBORS)
             ).value
-            for own in (joined, data)
+            for observed in (joined, data)
         )
         return both - alone
 

@@ -56,14 +56,14 @@ def pooled(drawn: Normals) -> Normals:
     between = seen * (count + 1) / (count - 1)
     shape = max(0.0, 1 - _STRATA / count)
     strata = np.array_split(departures, _STRATA if shape else 1)
-    means = np.array([centre + np.sqrt(shape) * own.mean(axis=0) for own in strata])
-    spreads = np.array([shape * own.var(axis=0) for own in strata])
+    means = np.array([centre + np.sqrt(shape) * stratum.mean(axis=0) for stratum in strata])
+    spreads = np.array([shape * stratum.var(axis=0) for stratum in strata])
     per_freedom = (between / np.maximum(between + within + nugget, 1e-300)) ** 2 / (count - 1)
     return Normals(
         means,
         within + spreads + between - shape * seen,
         np.broadcast_to(nugget, means.shape),
-        np.array([len(own) / count for own in strata]),
+        np.array([len(stratum) / count for stratum in strata]),
         drawn.inflation * np.polynomial.polynomial.polyval(per_freedom, _STUDENT) ** 2,
         drawn.local,
     )

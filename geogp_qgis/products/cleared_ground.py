@@ -44,7 +44,10 @@ class ClearedGround:
     def _in_slice(self, band: int) -> np.ndarray:
         """At an elevation or a date, a sample counts for half the way to its nearest neighbour."""
         data, options = self._data, self._options
-        levels = [own * self._cells.samples.z_scale for own in options.elevation[band : band + 1]]
+        levels = [
+            elevation * self._cells.samples.z_scale
+            for elevation in options.elevation[band : band + 1]
+        ]
         if not (levels := [*levels, *options.dimension_value]):
             return np.ones(len(data), dtype=bool)
         moved, scaling = data.points.copy(), self._predictor.model.kernel.scaling()
@@ -59,7 +62,9 @@ class ClearedGround:
         grid, is_placed = self._cells.grid, np.isfinite(self._xy).all(axis=1)
         radii = _half_spacings(self._xy[rows], self._xy[is_placed])
         radii = radii.clip(1.01 * np.hypot(grid.cell_width, grid.cell_height))
-        return unary_union([Point(xy).buffer(own, 8) for xy, own in zip(self._xy[rows], radii)])
+        return unary_union(
+            [Point(xy).buffer(radius, 8) for xy, radius in zip(self._xy[rows], radii)]
+        )
 
     def review(self, band: int, within: Any = None) -> Any:
         """Gives the ground that must be taken from the class `within`, whose shape may be given."""
@@ -87,7 +92,7 @@ class ClearedGround:
     def conclude(self, has_classes: bool) -> list[str]:
         """The findings for the report."""
         cleared, found = (
-            self._beyond[own[self._beyond]] for own in (self._cleared, self._disproving)
+            self._beyond[flags[self._beyond]] for flags in (self._cleared, self._disproving)
         )
         sequel = "That ground is classed as uncertain, but " if has_classes else "So "
         sequel += "the rasters understate the risk there. "

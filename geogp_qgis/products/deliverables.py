@@ -112,7 +112,7 @@ class Deliverables:
     def _contours(self, tracer: Tracer, mean: np.ndarray, outline: Any) -> Iterator[tuple]:
         interval = self._options.contours or 0.0
         for step in contour_steps(float(np.nanmin(mean)), float(np.nanmax(mean)), interval):
-            low, high = (float(f"{own * interval:.12g}") for own in (step, step + 1))
+            low, high = (float(f"{edge * interval:.12g}") for edge in (step, step + 1))
             facts = {"level": low, "is_index": int(step % _INDEX_EVERY == 0)}
             for line in within(tracer.lines(low), outline, "LineString"):
                 yield "contours", line, facts
@@ -134,7 +134,7 @@ class Deliverables:
         sure = float(special.ndtri((1 + self._options.confidence) / 2))
         spans = {"beyond": (sure, np.inf), "uncertain": (-sure, sure), "within": (-np.inf, -sure)}
         shapes = {
-            name: as_one(within(tracer.between(*own), outline)) for name, own in spans.items()
+            name: as_one(within(tracer.between(*span), outline)) for name, span in spans.items()
         }
         if self._guard and not (patches := self._guard.review(band, shapes["within"])).is_empty:
             clear, uncertain = repaired(shapes["within"]), repaired(shapes["uncertain"])
@@ -162,7 +162,7 @@ class Deliverables:
             return None
         rows = [facts for _, facts in self._rows[CLASSES]]
         return {
-            name: sum((own["area_ha"] for own in rows if own["class"] == name), 0.0)
+            name: sum((row["area_ha"] for row in rows if row["class"] == name), 0.0)
             for name in _CLASS_COLORS
         }
 
@@ -183,7 +183,7 @@ class Deliverables:
             Rule("is_index", "Every fifth contour", vector_styles.line(0.45)),
             Rule("NOT is_index", "Contour", vector_styles.line(0.18)),
         ]
-        spans = sorted({(own["lower"], own["upper"]) for _, own in self._rows["bands"]})
+        spans = sorted({(row["lower"], row["upper"]) for _, row in self._rows["bands"]})
         bands = [
             Rule(
                 f'"lower" = {low!r}',
@@ -210,7 +210,7 @@ class Deliverables:
 
     def write(self, scale: ColorScale, staging: Staging) -> dict[str, VectorStyle]:
         """The bands get the colours of the mean's `scale`. Gives the style of each layer."""
-        styles = {name: own for name, own in self._styles(scale).items() if name in self._files}
+        styles = {name: style for name, style in self._styles(scale).items() if name in self._files}
         for name, style in styles.items():
             layer = _layer(self._rows[name], ("level", "is_index"), self._cells.grid.crs)
             write_shapes(self._files.destinations[name], layer, staging, style)

@@ -48,7 +48,9 @@ def _inputs_behind(source: Any, kind: str) -> Iterator[Input]:
     if kind == RASTER:  # a VRT, for one, reads other files
         with suppress(GeoGPError):  # it is a field, or the job will say what is wrong with it
             others = map(Address.of, Raster(source).info.files)
-            yield from (Input(own, kind) for own in others if not same_file(own.file, address.file))
+            yield from (
+                Input(other, kind) for other in others if not same_file(other.file, address.file)
+            )
 
 
 def job_inputs(
@@ -63,7 +65,7 @@ def job_inputs(
     sources.append((options.barrier, BARRIERS))
     for item in options.class_covariate:
         sources.append((split_field(item)[0], POLYGONS if holds_polygons(item) else RASTER))
-    inputs = [own for source, kind in sources for own in _inputs_behind(source, kind)]
+    inputs = [behind for source, kind in sources for behind in _inputs_behind(source, kind)]
     if options.layer and points and (samples := source_address(points[0])) and not samples.table:
         inputs[0] = Input(Address(samples.file, options.layer), POINTS)
     return inputs
@@ -85,8 +87,10 @@ def _in_package(out: PathLike, prefix: str, names: Mapping[str, str]) -> dict[st
     if table:
         raise GeoGPError(f"This job writes several outputs, and names their tables. Give {file}.")
     return {
-        name: file.with_name(f"{file.stem}_{prefix}_{own}") if _kind(name, own) == PLAIN else file
-        for name, own in names.items()
+        name: file.with_name(f"{file.stem}_{prefix}_{file_name}")
+        if _kind(name, file_name) == PLAIN
+        else file
+        for name, file_name in names.items()
     }
 
 
@@ -114,7 +118,7 @@ def output_files(
         paths = _in_package(out, prefix, names)
     elif out is not None:
         paths = {name: Path(out) / file for name, file in names.items()}
-    saved = [own.address.file for own in inputs if own.kind == "file"]
+    saved = [source.address.file for source in inputs if source.kind == "file"]
     if "model" in paths and any(same_file(Path(paths["model"]), file) for file in saved):
         del paths["model"]  # it is there already, and an input is never overwritten
     kinds = {name: _kind(name, names[name]) for name in paths}

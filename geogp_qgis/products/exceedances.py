@@ -43,10 +43,8 @@ def unexplained(
     more than is likely, they are noise; so is the nugget, if the user maps the surface. Neither
     explains a value that the whole survey is unlikely to hold.
     """
-    rows, risk = (
-        cleared[~_declared_noise(predictor, data, options)[cleared]],
-        1 - options.confidence,
-    )
+    rows = cleared[~_declared_noise(predictor, data, options)[cleared]]
+    risk = 1 - options.confidence
     are_due = np.exp(-expected) < risk < special.pdtrc(len(rows) - 1, expected)
     if not (len(rows) and (are_due or options.uncertainty == "surface")):
         return rows

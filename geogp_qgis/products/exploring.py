@@ -84,8 +84,10 @@ def with_values(model: Model, values: Mapping[str, float]) -> Model:
 
     def typed(structure: Term) -> Term:
         prefix = f"{next(numbers)}." * (len(model.kernel.structures) > 1)
-        own = {name: values[prefix + name] for name in structure.values if prefix + name in values}
-        return structure.changed(kernel_named(structure.name)(on=None, **own).values)
+        changes = {
+            name: values[prefix + name] for name in structure.values if prefix + name in values
+        }
+        return structure.changed(kernel_named(structure.name)(on=None, **changes).values)
 
     nugget = values.get("nugget", model.nugget)
     kernel = model.covariance.frozen().kernel.map(typed)
@@ -106,14 +108,20 @@ def with_values(model: Model, values: Mapping[str, float]) -> Model:
 
 def main_azimuth(model: Model) -> float | None:
     """That of the largest structure which has a direction."""
-    directed = [own for own in model.kernel.structures if own.values.get("ratio", 1) < 1]
-    return max(directed, key=lambda own: own.sill).values["azimuth"] % 180 if directed else None
+    directed = [
+        structure for structure in model.kernel.structures if structure.values.get("ratio", 1) < 1
+    ]
+    return (
+        max(directed, key=lambda structure: structure.sill).values["azimuth"] % 180
+        if directed
+        else None
+    )
 
 
 def as_chosen(model: Model) -> Choices:
     return Choices(
         model.transform.name,
-        " + ".join(own.name for own in model.kernel.structures),
+        " + ".join(structure.name for structure in model.kernel.structures),
         "isotropic" if main_azimuth(model) is None else "rotated",
     )
 
@@ -178,7 +186,7 @@ class Exploration:
         variograms = (
             [pairs.omnidirectional()]
             if azimuth is None
-            else [pairs.along(round(own) % 180) for own in (azimuth, azimuth + 90)]
+            else [pairs.along(round(angle) % 180) for angle in (azimuth, azimuth + 90)]
         )
         return variograms, None if model.axes.on_sphere else pairs.surface(), pairs.cutoff
 

@@ -19,7 +19,7 @@ def _suggest_limits(store: TileStore, names: list[str], predictor: Predictor) ->
     ends = [("minimum", 0.0, "lower", -1)]
     ends += [("maximum", top, "upper", 1) for top in CEILINGS if top / 2 < values.max() <= top]
     for option, end, bound, side in ends:
-        for name in (own for own in ("mean", bound) if own in names):
+        for name in (end for end in ("mean", bound) if end in names):
             reach = store.extremes(name)[side > 0]
             if side * (reach - end) > 0 and getattr(options, option) == "auto":
                 what = name if name == "mean" else f"{name} bound"

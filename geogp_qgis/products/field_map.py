@@ -57,23 +57,19 @@ class FieldMap:
         rng = np.random.default_rng(self.predictor.options.seed)
         shares = (np.arange(most) + rng.random((len(members), most))) / most
         some = [
-            cells if len(cells) <= most else cells[(own * len(cells)).astype(int)]
-            for cells, own in zip(members, shares)
+            cells if len(cells) <= most else cells[(share * len(cells)).astype(int)]
+            for cells, share in zip(members, shares)
         ]
         chosen = np.concatenate(some)
-        zones = np.split(np.arange(len(chosen)), np.cumsum([len(own) for own in some])[:-1])
+        zones = np.split(np.arange(len(chosen)), np.cumsum([len(cells) for cells in some])[:-1])
         count = _DRAWS if len(self.predictor.data) <= _MANY_SAMPLES else _FEWER_DRAWS
-        points, of_chosen = (
-            self._centres.take(np.searchsorted(self._inside, chosen)),
-            ZoneMeans(zones, weights[chosen]),
-        )
+        points = self._centres.take(np.searchsorted(self._inside, chosen))
+        of_chosen = ZoneMeans(zones, weights[chosen])
         with muted():
             drawn = reduced(
                 self.predictor.draws(points, count, of_surface=True), {"means": of_chosen}
             )
-        (means,), errors = (
-            ZoneMeans(members, weights)(self.mean[None]),
-            drawn["means"] - of_chosen(self.mean[None, chosen]),
-        )
+        (means,) = ZoneMeans(members, weights)(self.mean[None])
+        errors = drawn["means"] - of_chosen(self.mean[None, chosen])
         bounds = means + interval_of(errors, self._confidence)
         return np.vstack([means, bounds.clip(*self.predictor.model.limits)])

@@ -131,8 +131,8 @@ def _predict_grid(
             "The samples support no cell of this map. Check its extent, or omit mask_unsupported."
         )
     remark_on_extremes(store, names, predictor)
-    weights = [own["VALID_PERCENT"] for own in shares]
-    return float(np.average([own["MEAN"] for own in shares], weights=weights))
+    weights = [share["VALID_PERCENT"] for share in shares]
+    return float(np.average([share["MEAN"] for share in shares], weights=weights))
 
 
 def _support_in_words(share: float, options: Options) -> list[str]:

@@ -31,12 +31,14 @@ def _traced(grid: Grid, flags: np.ndarray) -> Any:
 
 def _covered(area: Area, cells: Cells, grid: Grid) -> tuple[Any, np.ndarray]:
     """Its shape on the grid, and an image of which centres it holds."""
-    own = area.contains(grid.centres(grid.whole), grid.crs).reshape(grid.rows, grid.columns)
+    inside_cells = area.contains(grid.centres(grid.whole), grid.crs).reshape(
+        grid.rows, grid.columns
+    )
     shape = on_grid(area, cells.grid)
     # A mask that reaches round the globe may not keep its shape in the grid's CRS.
     slack = shape.length * max(grid.cell_width, grid.cell_height)
-    is_true = abs(shape.area - own.sum() * grid.cell_width * grid.cell_height) <= slack
-    return shape if is_true else _traced(grid, own), own
+    is_true = abs(shape.area - inside_cells.sum() * grid.cell_width * grid.cell_height) <= slack
+    return shape if is_true else _traced(grid, inside_cells), inside_cells
 
 
 def mapped_outline(cells: Cells, grid: Grid, has_value: np.ndarray) -> Any:
@@ -48,11 +50,11 @@ def mapped_outline(cells: Cells, grid: Grid, has_value: np.ndarray) -> Any:
 
     outline, is_inside = box(*cells.grid.bounds), np.ones(has_value.shape, dtype=bool)
     for area in cells.areas:
-        shape, own = _covered(area, cells, grid)
-        outline, is_inside = as_one([outline.intersection(shape)]), is_inside & own
+        shape, covered_cells = _covered(area, cells, grid)
+        outline, is_inside = as_one([outline.intersection(shape)]), is_inside & covered_cells
     if cells.land:
-        shape, own = _covered(cells.land, cells, grid)
-        outline, is_inside = as_one([outline.difference(shape)]), is_inside & ~own
+        shape, covered_cells = _covered(cells.land, cells, grid)
+        outline, is_inside = as_one([outline.difference(shape)]), is_inside & ~covered_cells
     if (is_inside & ~has_value).any():
         outline = outline.intersection(_traced(grid, spread_out(has_value, is_inside)))
     return as_one([outline])

@@ -83,10 +83,12 @@ def windows_line(words: Sequence[str]) -> str | None:
 
 
 def repetition(command: str, points: Any, field: str, out: Out | None, options: Options) -> str:
-    if own := repeat_with():
-        return own
+    if told := repeat_with():
+        return told
     source, given = _written("points", points), _given(command, options)
-    items = [item for own in given.values() for item in (own if isinstance(own, list) else [own])]
+    items = [
+        item for value in given.values() for item in (value if isinstance(value, list) else [value])
+    ]
     objects = [item for item in (source, *items) if isinstance(item, _InMemory)]
     if not objects and not isinstance(out, Mapping):
         words = ["geogp", command, source, f"--field={field}", *_flags(given), f"--out={out}"]

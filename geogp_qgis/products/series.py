@@ -103,9 +103,9 @@ class SeriesPlan:
         self.files = {}
         for part, folder in zip(self.parts, folder_names(part.label for part in self.parts)):
             with self._about(part):
-                own = out if is_package(out) else Path(out) / folder
+                destination = out if is_package(out) else Path(out) / folder
                 subject, tables = self._subject(part), f"{prefix}_{folder}"
-                self.files[part.label] = map_files(own, subject, options, inputs, tables)
+                self.files[part.label] = map_files(destination, subject, options, inputs, tables)
         self.notes = notes()
 
     @property
@@ -171,13 +171,13 @@ class SeriesPlan:
         units = {part.label: part.units for part in self.parts}
         varied = [part for part in self.parts if not part.samples.is_level] or self.parts
         values = [part.samples.plain.values for part in varied]
-        are_apart = max(own.min() for own in values) > min(own.max() for own in values)
+        are_apart = max(value.min() for value in values) > min(value.max() for value in values)
         may_differ = names_analytes(self.by) or (self._is_text and are_apart)
-        known = {unit for own in units.values() for unit in own}
+        known = {unit for stated in units.values() for unit in stated}
         keys: dict[str, Any] = {}
-        for label, own in units.items():
-            is_unknown = len(own) > 1 or (not own and (may_differ or len(known) > 1))
-            keys[label] = ("own", label) if is_unknown else min(own or known, default="")
+        for label, stated in units.items():
+            is_unknown = len(stated) > 1 or (not stated and (may_differ or len(known) > 1))
+            keys[label] = ("own", label) if is_unknown else min(stated or known, default="")
         if len(set(keys.values())) == 1:
             inform(f"There are {len(keys)} maps, on one grid and one colour scale.")
         else:
@@ -188,9 +188,11 @@ class SeriesPlan:
         return keys
 
     def _shared_scales(self, drafts: dict[str, Draft], label: str) -> dict[str, ColorScale]:
-        alike = [own for key, own in drafts.items() if self.scale_of[key] == self.scale_of[label]]
+        alike = [
+            draft for key, draft in drafts.items() if self.scale_of[key] == self.scale_of[label]
+        ]
         return {
-            name: ColorScale.spanning([own.scales[name] for own in alike])
+            name: ColorScale.spanning([draft.scales[name] for draft in alike])
             for name in drafts[label].scales
         }
 

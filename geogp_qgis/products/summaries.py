@@ -39,7 +39,10 @@ def as_bearings(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     found = dict(columns)
     for name in columns.keys() & {"lower", "upper"}:
         found[name] = columns[name].clip(columns["mean"] - _HALF_TURN, columns["mean"] + _HALF_TURN)
-    return {name: own % 360 if name in IN_THE_VALUES_UNITS else own for name, own in found.items()}
+    return {
+        name: column % 360 if name in IN_THE_VALUES_UNITS else column
+        for name, column in found.items()
+    }
 
 
 def summaries(

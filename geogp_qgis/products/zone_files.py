@@ -82,8 +82,10 @@ def write_zones(
         write_shapes(files.destinations["zones"], zones, staging, style)
     if "prescription" in files:
         wgs84 = to_wkt("EPSG:4326")
-        shapes = [moved(own, space, zones.crs, wgs84, bends=False) for own in zones.geometries]
-        if any(own.is_empty for own in shapes):
+        shapes = [
+            moved(geometry, space, zones.crs, wgs84, bends=False) for geometry in zones.geometries
+        ]
+        if any(shape.is_empty for shape in shapes):
             raise space.unreachable("The prescription", zones.crs, wgs84)
         columns = {name: zones.columns[name] for name in _SHORT_COLUMNS if name in zones.columns}
         write_shapes(files.destinations["prescription"], Shapes(shapes, columns, wgs84), staging)

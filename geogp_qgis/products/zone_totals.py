@@ -58,10 +58,10 @@ class ZoneTotals:
         centres = grid.centres(grid.whole)[inside]
         self._weights, self._members = self._ground.scale_at(centres), []
         crs = next(area.crs for area in polygons.areas if area)
-        own = cells.space.convert(centres, grid.crs, crs)
+        in_zones_crs = cells.space.convert(centres, grid.crs, crs)
         for area in polygons.areas:
             checkpoint()
-            self._members.append(np.flatnonzero(area.contains(own, crs) if area else []))
+            self._members.append(np.flatnonzero(area.contains(in_zones_crs, crs) if area else []))
         empty = sum(not len(members) for members in self._members)
         if empty == len(self._members):
             raise GeoGPError(
@@ -80,18 +80,18 @@ class ZoneTotals:
             has_value = np.isin(np.arange(grid.cells), inside).reshape(grid.rows, -1)
             outline = mapped_outline(self._cells, grid, has_value)
             parts = (
-                own and on_grid(own, grid).intersection(outline) for own in self._polygons.areas
+                area and on_grid(area, grid).intersection(outline) for area in self._polygons.areas
             )
-            sizes = [self._ground.of(as_one([own])) if own else 0.0 for own in parts]
+            sizes = [self._ground.of(as_one([part])) if part else 0.0 for part in parts]
         else:
             cell = grid.cell_width * grid.cell_height
-            sizes = [cell * float(self._weights[own].sum()) for own in self._members]
+            sizes = [cell * float(self._weights[member].sum()) for member in self._members]
         cut = [
             f"{label} ({size / whole:.0%})"
-            for label, size, shape, own in zip(
+            for label, size, shape, member in zip(
                 self._polygons.labels, sizes, self.shapes, self._members
             )
-            if len(own) and size < _WHOLE * (whole := self._ground.of(shape))
+            if len(member) and size < _WHOLE * (whole := self._ground.of(shape))
         ]
         if cut:
             listed = ", ".join(cut[:_MOST_LISTED]) + ", ..." * (len(cut) > _MOST_LISTED)
@@ -158,11 +158,9 @@ class ZoneTotals:
             edges, colors = np.linspace(low, high, 6 if high > low else 2), raster_styles.VALUES[1:]
             labels = [f"Mean {number(a)} to {number(b)}" for a, b in zip(edges, edges[1:])]
         else:
-            edges, colors, side = (
-                np.linspace(0, 1, 6),
-                raster_styles.PROBABILITY,
-                concern(self._options),
-            )
+            edges = np.linspace(0, 1, 6)
+            colors = raster_styles.PROBABILITY
+            side = concern(self._options)
             labels = [f"{a:.0%} to {b:.0%} {side}" for a, b in zip(edges, edges[1:])]
         limits = [-1e300, *edges[1:-1].tolist(), 1e300]
         rules = [

@@ -103,8 +103,8 @@ def _add_scores(page: Page, classifier: Classifier, without: ClassScores | None)
         columns["Without the covariates"] = (without.accuracy, without.brier)
     columns["The classes' shares alone"] = (scores.baseline_accuracy, scores.baseline_brier)
     rows = [
-        ["Accuracy", *(f"{own[0]:.1%}" for own in columns.values())],
-        ["Brier score (0 is perfect)", *(number(own[1], 3) for own in columns.values())],
+        ["Accuracy", *(f"{figures[0]:.1%}" for figures in columns.values())],
+        ["Brier score (0 is perfect)", *(number(figures[1], 3) for figures in columns.values())],
     ]
     page.table(["Score", *columns], rows)
     caveat = " The parameters were not refitted, so the scores are a little optimistic."

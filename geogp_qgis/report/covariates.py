@@ -64,10 +64,8 @@ def _draw_effect(
         axes.set_ylim(*limits)
         plots.label(axes, plots.shortened(name, 36), "", data.name)
         return
-    levels, counts = (
-        data.levels[column - data.number_count],
-        np.unique(sampled, return_counts=True)[1],
-    )
+    levels = data.levels[column - data.number_count]
+    counts = np.unique(sampled, return_counts=True)[1]
     shown = np.argsort(-counts, kind="stable")[:_MOST_CLASSES_DRAWN]
     shown = shown[np.argsort(mean[shown])]
     axes.hlines(range(len(shown)), low[shown], high[shown], color=plots.INK, alpha=0.4, linewidth=3)
@@ -99,13 +97,14 @@ def _add_effects(
         return
     link = model.likelihood.surface_link
     lines = {
-        name: link.inverse(offset + own.mean + np.outer([-1.96, 0, 1.96], own.sd))
-        for name, own in curves.items()
+        name: link.inverse(offset + curve.mean + np.outer([-1.96, 0, 1.96], curve.sd))
+        for name, curve in curves.items()
     }
     every = np.hstack(list(lines.values()))
     limits = np.array([every.min(), every.max()]) + np.array([-0.08, 0.04]) * (np.ptp(every) or 1.0)
     panels = [
-        partial(_draw_effect, name, own, lines[name], data, limits) for name, own in curves.items()
+        partial(_draw_effect, name, curve, lines[name], data, limits)
+        for name, curve in curves.items()
     ]
     page.picture(plots.figure(panels, 3, 2.7), "The effects of the leading covariates")
     page.text(

@@ -43,10 +43,8 @@ class Picture(NamedTuple):
 
 
 def draw(picture: Picture, frame: Frame, samples: np.ndarray | None, axes: Any) -> None:
-    (left, bottom, right, top), (title, image, scale, outside, barriers) = (
-        frame.grid.bounds,
-        picture,
-    )
+    left, bottom, right, top = frame.grid.bounds
+    title, image, scale, outside, barriers = picture
     plots.draw_map(axes, title, image, scale, (left, right, bottom, top))
     if outside is not None and (outside == 1).any():
         plots.draw_unsupported(axes, outside, (left, right, bottom, top))

@@ -43,7 +43,9 @@ def add_outliers(
         return
     columns: dict[str, Any] = {data.noun.capitalize(): map(str, data.number(residuals.rows[rows]))}
     if xy is not None:
-        columns.update({name: [f"{v:.9g}" for v in own] for name, own in zip("xy", xy[rows].T)})
+        columns.update(
+            {name: [f"{v:.9g}" for v in column] for name, column in zip("xy", xy[rows].T)}
+        )
     columns.update(
         {
             "Observed": residuals.observed[rows],
@@ -89,7 +91,8 @@ def add_scores(
     page: Page, scores: Mapping[str, Scores], seconds: Mapping[str, float] | None = None
 ) -> None:
     rows = [
-        [title, *(getattr(own, name) for own in scores.values())] for name, title in _SCORES.items()
+        [title, *(getattr(method_scores, name) for method_scores in scores.values())]
+        for name, title in _SCORES.items()
     ]
     rows += [["Seconds", *seconds.values()]] if seconds else []
     page.table(
@@ -128,8 +131,8 @@ def add_parameters(page: Page, model: Model) -> None:
     structures = model.kernel.structures
     fitted = {
         f"{n}.{name}" if len(structures) > 1 else name
-        for n, own in enumerate(structures, 1)
-        for name in own.fitted
+        for n, structure in enumerate(structures, 1)
+        for name in structure.fitted
     }
     fitted |= {"nugget"} if model.covariance.nugget_fitted else set()
     rows = [

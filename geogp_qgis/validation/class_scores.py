@@ -54,6 +54,7 @@ def reliability(codes: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     counts = np.bincount(bins)
     used = np.flatnonzero(counts)
     means = [
-        np.bincount(bins, own)[used] / counts[used] for own in (probabilities.ravel(), came_true)
+        np.bincount(bins, column)[used] / counts[used]
+        for column in (probabilities.ravel(), came_true)
     ]
     return np.array([*means, counts[used]])

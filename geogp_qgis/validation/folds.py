@@ -30,10 +30,8 @@ def some(places: np.ndarray, most: int, seed: int) -> np.ndarray:
 
 def blocked(places: np.ndarray, folds: int, seed: int) -> np.ndarray:
     """Compact blocks of about equal count, a few to a fold, so that predictions must reach far."""
-    blocks, pending = (
-        np.zeros(len(places), dtype=int),
-        [(np.arange(len(places)), folds * _BLOCKS_PER_FOLD)],
-    )
+    blocks = np.zeros(len(places), dtype=int)
+    pending = [(np.arange(len(places)), folds * _BLOCKS_PER_FOLD)]
     while pending:
         rows, count = pending.pop()
         if count == 1 or len(rows) == 1:

@@ -35,7 +35,7 @@ def _like(model: Model, options: ModelOptions) -> ModelOptions:
     """A model of two scales in its directions, which on a large survey spares the choice."""
     if options.kernel != "auto" or options.is_given("smoothness") or not model.axes.spatial:
         return options
-    names = [own.name for own in model.kernel.structures]
+    names = [structure.name for structure in model.kernel.structures]
     is_rotated = has_direction(model.kernel) or model.axes.spatial == 3
     return replace(
         options,
@@ -66,9 +66,9 @@ def _gain(predictor: Predictor, check: Outcome, how: str, is_saved: bool) -> Gai
     if len(data) <= EXACT_SAMPLES and not is_saved:
         # With few samples, effects that have seen the held-out ones would flatter themselves.
         folds, scores = splitting.grouped(data.places, splitting.REFITS, options.seed), []
-        for number, (own, settings) in enumerate(((data, options), (bare, plain))):
+        for number, (used, settings) in enumerate(((data, options), (bare, plain))):
             with stage(number / 2, (number + 1) / 2):
-                refitted = Check(own, None, settings, method, confidence, scores_jointly=False)
+                refitted = Check(used, None, settings, method, confidence, scores_jointly=False)
                 scores.append(refitted.in_folds(folds).scores)
         return Gain(scores[0], scores[1], splitting.WITH_REFITS)
     return Gain(check.scores, _scores_of(bare, plain, predictor, confidence), how)
@@ -87,10 +87,8 @@ def without_barriers(predictor: Predictor, check: Outcome) -> Scores | None:
     """As the predictor's `quick_check` would be. None if no model can be fitted so."""
     if not predictor.data.axes.embedded:
         return check.scores
-    data, options = (
-        predictor.data.without_barriers(),
-        predictor.options.without("uncertainty", "block"),
-    )
+    data = predictor.data.without_barriers()
+    options = predictor.options.without("uncertainty", "block")
     try:
         with muted():
             return _scores_of(data, options, predictor, check.residuals.confidence)

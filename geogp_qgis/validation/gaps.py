@@ -96,13 +96,13 @@ def _matched(distances: np.ndarray, edges: np.ndarray) -> list[np.ndarray]:
     classes, chosen = np.searchsorted(edges, distances), []
     for number in range(_CLASSES):
         # The nearest cells may be nearer to a sample than any other sample is.
-        own = np.flatnonzero(classes == number)
-        if len(own) < _FEWEST_PER_CLASS and (classes > number).sum() >= _FEWEST_PER_CLASS:
+        members = np.flatnonzero(classes == number)
+        if len(members) < _FEWEST_PER_CLASS and (classes > number).sum() >= _FEWEST_PER_CLASS:
             farther = np.flatnonzero(classes >= number)
-            own = farther[np.argsort(distances[farther], kind="stable")[: _PER_CLASS // 4]]
-        if len(own) < _FEWEST_PER_CLASS:
+            members = farther[np.argsort(distances[farther], kind="stable")[: _PER_CLASS // 4]]
+        if len(members) < _FEWEST_PER_CLASS:
             break
-        chosen.append(own[np.linspace(0, len(own) - 1, _PER_CLASS).round().astype(int)])
+        chosen.append(members[np.linspace(0, len(members) - 1, _PER_CLASS).round().astype(int)])
     return chosen
 
 
@@ -135,7 +135,9 @@ def gap_check(predictor: Predictor, cells: np.ndarray, confidence: float) -> Gap
     check = replace(Check.of(predictor, confidence), scores_jointly=False)
     try:
         with muted():
-            outcome = check.apart([(hidden[own], rows[splits == own]) for own in np.unique(splits)])
+            outcome = check.apart(
+                [(hidden[split], rows[splits == split]) for split in np.unique(splits)]
+            )
     except GeoGPError:  # what is left may not determine the trend
         return found
     if outcome.scores.r2 is None:
@@ -145,7 +147,7 @@ def gap_check(predictor: Predictor, cells: np.ndarray, confidence: float) -> Gap
 
 def _how_far(found: GapCheck, unit: str | None) -> str:
     unit = f" {unit}" if unit else ""
-    cell, spacing = (f"{float(f'{own:.3g}'):,g}{unit}" for own in found[:2])
+    cell, spacing = (f"{float(f'{distance:.3g}'):,g}{unit}" for distance in found[:2])
     return (
         f"Half of the map is over {cell} from any sample, while a sample is about {spacing} from "
         "the next."

@@ -41,8 +41,8 @@ class Outcome(NamedTuple):
 
 def _places_of(secondary: Observations, main: Observations) -> np.ndarray:
     """For each secondary sample the number of the main field's place that it is at, or -1."""
-    own = secondary.points[np.unique(secondary.places, return_index=True)[1]]
-    spacing = np.median(build_tree(own).query(own[:: 1 + len(own) // 5000], [2])[0])
+    distinct = secondary.points[np.unique(secondary.places, return_index=True)[1]]
+    spacing = np.median(build_tree(distinct).query(distinct[:: 1 + len(distinct) // 5000], [2])[0])
     distances, rows = build_tree(main.points).query(secondary.points)
     return np.where(distances <= _SAME_PLACE * spacing, main.places[rows], -1)
 
@@ -123,7 +123,9 @@ class Check:
     def _without_secondary(self, data: Observations, hidden: list[np.ndarray]) -> Observations:
         if self.keeps_secondary:
             return data
-        kept = (own.take(np.flatnonzero(~gone)) for own, gone in zip(data.secondary, hidden))
+        kept = (
+            variable.take(np.flatnonzero(~gone)) for variable, gone in zip(data.secondary, hidden)
+        )
         return replace(data, secondary=tuple(kept))
 
     def training(self, rows: np.ndarray) -> Observations:
@@ -131,7 +133,7 @@ class Check:
         places = self.data.places[rows]
         train = self.data.take(np.flatnonzero(~np.isin(self.data.places, places)))
         return self._without_secondary(
-            train, [np.isin(own, places) for own in self._secondary_places]
+            train, [np.isin(place, places) for place in self._secondary_places]
         )
 
     def predicted_in_folds(self, folds: np.ndarray) -> tuple[Parts, float]:

@@ -28,12 +28,12 @@ def _candidates(effects: Effects | None, count: int) -> list[int]:
     """Of very many, those to which the fit has given most weight."""
     if effects is None:
         return list(range(count))
-    total = sum(own.weight for own in effects.terms) or 1.0
+    total = sum(term.weight for term in effects.terms) or 1.0
     sizes = [
         np.inf
-        if own.kind == DRIFT
-        else own.line + own.curve + effects.interaction * own.weight / total
-        for own in effects.terms
+        if term.kind == DRIFT
+        else term.line + term.curve + effects.interaction * term.weight / total
+        for term in effects.terms
     ]
     return sorted(np.argsort(np.negative(sizes), kind="stable")[:_MOST_RANKED].tolist())
 
@@ -66,7 +66,7 @@ class Influence:
             ]
             sizes[some.covariate_names[column]] = float(np.sqrt(np.mean(np.square(changes))))
         total = sum(sizes.values()) or 1.0
-        return {name: sizes[name] / total for name in sorted(sizes, key=lambda own: -sizes[own])}
+        return {name: sizes[name] / total for name in sorted(sizes, key=lambda name: -sizes[name])}
 
     def curve(self, name: str) -> Curve:
         """Over the sampled range, or for each sampled class."""
@@ -77,7 +77,7 @@ class Influence:
         else:
             values = np.unique(sampled)
         some = some.take(np.arange(min(len(some), _CURVE_BACKGROUND)))
-        bases = np.array([self._basis_with(some, column, own).mean(axis=0) for own in values])
+        bases = np.array([self._basis_with(some, column, value).mean(axis=0) for value in values])
         usual = self._trend.basis(some.points, some.covariates).mean(axis=0)
         variances = self._fit.variance(bases - usual).clip(0)
         return Curve(values, bases @ self._fit.coefficients[:, 0], np.sqrt(variances))
@@ -102,7 +102,7 @@ def outside(data: Observations, covariates: np.ndarray, far: float) -> Outside:
         is_unsampled = ~np.isin(covariates[:, column], data.covariates[:, column])
         is_outside[:, column], is_far[:, column] = is_unsampled, False
     each, far_out = (
-        dict(zip(data.covariate_names, (own.sum(axis=0) / max(len(own), 1)).tolist()))
-        for own in (is_outside, is_far)
+        dict(zip(data.covariate_names, (flags.sum(axis=0) / max(len(flags), 1)).tolist()))
+        for flags in (is_outside, is_far)
     )
     return Outside(each, float(is_outside.any(axis=1).sum() / max(len(covariates), 1)), far_out)

@@ -40,16 +40,12 @@ def suggest(
         )
     points = np.vstack([candidates.points, area.points])
     covariates = np.vstack([candidates.covariates, area.covariates])
-    joint, size = (
-        predictor.posterior.covariance(Support(points, covariates)),
-        len(candidates.points),
-    )
+    joint = predictor.posterior.covariance(Support(points, covariates))
+    size = len(candidates.points)
     total = weights @ np.diag(joint)[size:]
     noise = max(predictor.model.nugget, 1e-9 * predictor.model.covariance.sill)
-    shared, variance = (
-        joint[size:, :size] * np.sqrt(weights)[:, None],
-        np.diag(joint)[:size].clip(0),
-    )
+    shared = joint[size:, :size] * np.sqrt(weights)[:, None]
+    variance = np.diag(joint)[:size].clip(0)
     factor, gains = np.zeros((count, size)), []
     chosen: list[int] = []
     for step in range(count):

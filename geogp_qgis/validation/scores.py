@@ -59,7 +59,7 @@ def _expected_terms(
     logs = np.where(is_above, predicted.log_above(limits), predicted.log_below(limits))
     shares = levels[:, None] * np.exp(logs.clip(-400))
     values = np.array(
-        [predicted.quantile(np.where(is_above, 1 - own.clip(1e-15), own)) for own in shares]
+        [predicted.quantile(np.where(is_above, 1 - share.clip(1e-15), share)) for share in shares]
     )
     values = np.where(
         is_above,
@@ -141,7 +141,7 @@ class Residuals:
 
         On a limit, it is the score nearest to zero that the mass there has.
         """
-        above, below = (np.exp(own).clip(max=0.5) for own in (self.log_above, self.log_below))
+        above, below = (np.exp(logs).clip(max=0.5) for logs in (self.log_above, self.log_below))
         scores = special.ndtri(below) - special.ndtri(above)
         return np.where(self.scored, scores.clip(-38, 38), np.nan)
 

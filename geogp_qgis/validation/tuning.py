@@ -101,9 +101,11 @@ class Study:
         """Of one model for each fold."""
         errors = []
         for (test, choices), model in zip(self._folds, models):
-            own = choices.sharpness
+            sharpness = choices.sharpness
             errors.append(
-                Check(own.data, model, own.options, own.method).on(test).residuals.mean
+                Check(sharpness.data, model, sharpness.options, sharpness.method)
+                .on(test)
+                .residuals.mean
                 - test.values
             )
         rmse = float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))

@@ -118,9 +118,9 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def inputs(self) -> list[Any]:
         main = self.leading_parameters()
         others = {name: self.parameters_of(name) for name in self.option_names()}
-        if self.takes_heights and any(own.name() == "FIELD" for own in main):
+        if self.takes_heights and any(parameter.name() == "FIELD" for parameter in main):
             others["field"] = [make.field_from_geometry()]
-        main += [own for name in self.main_options for own in others.pop(name)]
+        main += [parameter for name in self.main_options for parameter in others.pop(name)]
         # Without wrappers, the model designer would drop a step's hidden values.
         shows_all = self.shows_all or not takes_wrappers()
         return main + arranged(others, self.favoured_options, shows_all)

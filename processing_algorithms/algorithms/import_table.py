@@ -67,7 +67,7 @@ class ImportTable(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         def work() -> tuple[Any, tuple]:
-            layer = run_job(lambda **own: _import(run.arguments, **own), run.feedback)
+            layer = run_job(lambda **hooks: _import(run.arguments, **hooks), run.feedback)
             return layer, (None, layer, layer.columns, layer.name)
 
         return run.write_points("samples", "table", work)[1]

@@ -141,10 +141,8 @@ class Interpolate(Algorithm):
                 "A contour interval is set, but both its outputs are skipped. Name one."
             )
         # The rarer rasters go beside the mean, to keep the dialog short.
-        mean, rare = (
-            run.requests["mean"],
-            {"reference": ["reference"], "local_rasters": list(_LOCAL)},
-        )
+        mean = run.requests["mean"]
+        rare = {"reference": ["reference"], "local_rasters": list(_LOCAL)}
         if "median" in files:
             given["median"] = True
         else:

@@ -63,4 +63,7 @@ class InterpolateFields(Interpolate):
         if "by" in run.arguments:
             outputs["OUTPUT_REPORT"] = str(results[0].files["overview"])
             results = [result for series in results for result in series.values()]
-        return {**outputs, "OUTPUT_MEANS": [run.outputs(own)["OUTPUT_MEAN"] for own in results]}
+        return {
+            **outputs,
+            "OUTPUT_MEANS": [run.outputs(result)["OUTPUT_MEAN"] for result in results],
+        }

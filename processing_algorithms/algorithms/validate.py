@@ -57,7 +57,7 @@ class Validate(Algorithm):
         def points(result: Any) -> tuple:
             scored = "test" if "test" in run.layers else "points"
             title = f"{run.arguments['field']} residuals"
-            columns = {name: own[result.rows] for name, own in result.residuals.items()}
+            columns = {name: column[result.rows] for name, column in result.residuals.items()}
             return run.arguments[scored], run.layers[scored].take(result.rows), columns, title
 
         files = run.files("report", "scores")

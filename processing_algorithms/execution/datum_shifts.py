@@ -29,9 +29,9 @@ def _by_a_grid(source: Any, target: Any, place: Any) -> str:
     if place is None or source == target:
         return ""
     operations = core.QgsDatumTransform.operations(source, target)
-    usable = (own for own in operations if own.isAvailable)
+    usable = (operation for operation in operations if operation.isAvailable)
     chosen = next(
-        (own for own in usable if own.bounds.isEmpty() or own.bounds.contains(place)), None
+        (crs for crs in usable if crs.bounds.isEmpty() or crs.bounds.contains(place)), None
     )
     return chosen.proj if chosen and _GRIDS.search(chosen.proj) else ""
 
@@ -49,7 +49,7 @@ def datum_shifts(
 ) -> tuple[tuple[str, str, str], ...]:
     """`samples` is their layer, if there is one, and `context` the project's transform context."""
     found, place = set(), None
-    crss = list({wkt(own): own for own in crss if own.isValid()}.values())
+    crss = list({wkt(crs): crs for crs in crss if crs.isValid()}.values())
     profile = Path(core.QgsApplication.qgisSettingsDirPath(), "proj")
     if samples is not None and len(crss) > 1 and any(profile.glob("*")):
         plain = core.QgsCoordinateTransformContext()

@@ -96,11 +96,13 @@ class _Call:
         if kind == "raster":
             return self._layer(key, inputs.get("RasterLayer", key))
         if kind == "multilayer":
-            return f"[{', '.join(self._layer(key, own) for own in inputs.get('LayerList', key))}]"
+            return (
+                f"[{', '.join(self._layer(key, layer) for layer in inputs.get('LayerList', key))}]"
+            )
         if type(value) in (str, int, float, bool):
             return None if value == definition.defaultValue() else repr(value)
         if isinstance(value, (list, tuple)):
-            return repr([getattr(item, "item", lambda own=item: own)() for item in value])
+            return repr([getattr(item, "item", lambda number=item: number)() for item in value])
         return definition.valueAsPythonString(value, inputs.context)
 
 

@@ -16,7 +16,7 @@ def on_main_thread() -> bool:
 
 def _has_running_dialog() -> bool:
     """Such a dialog is made to take clicks during a run; a script's caller is not."""
-    return any(own.cancelButton().isEnabled() for own in algorithm_dialogs())
+    return any(dialog.cancelButton().isEnabled() for dialog in algorithm_dialogs())
 
 
 def is_cancelled(feedback: Any) -> bool:

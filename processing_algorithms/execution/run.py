@@ -84,7 +84,7 @@ class Run:
         arguments = {**self.arguments, **self.layers, "repeat_with": self.inputs.repetition}
         if maps := arguments.get("class_covariate"):
             arguments["class_covariate"] = [
-                self._read(own) if isinstance(own, Source) else own for own in maps
+                self._read(raster) if isinstance(raster, Source) else raster for raster in maps
             ]
         return run_job(
             lambda **callbacks: getattr(geogp_qgis, function)(out=out, **arguments, **callbacks),

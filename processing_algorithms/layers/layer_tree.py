@@ -71,7 +71,7 @@ class ResultGroup:
         self.sources.add(node.layer().source())
         group, twin = self._node(root), node.clone()
         twin.setCustomProperty(_RANK, rank)
-        above = sum(int(own.customProperty(_RANK, -1)) <= rank for own in group.children())
+        above = sum(int(child.customProperty(_RANK, -1)) <= rank for child in group.children())
         group.insertChildNode(above, twin)
         node.parent().removeChildNode(node)  # last, or the layer would leave the project
         return twin

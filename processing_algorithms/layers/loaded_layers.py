@@ -119,8 +119,8 @@ def _pin(layer: Any, address: Address) -> None:
 
 def _affected(project: Any, files: list[Path]) -> Iterator[Any]:
     for layer in _layers_of(project):
-        own = _file_of(layer)
-        if own and any(same_file(own, file) for file in files):
+        layer_file = _file_of(layer)
+        if layer_file and any(same_file(layer_file, file) for file in files):
             yield layer
 
 
@@ -131,7 +131,7 @@ def _refresh(project: Any, changes: list[Change], formerly_alone: list[Address])
         if address is None:
             continue
         if is_raster and address.table is None:
-            address = next((own for own in formerly_alone if is_at(own, address)), address)
+            address = next((layer for layer in formerly_alone if is_at(layer, address)), address)
             if address.table and not only_rasters([address.file]):
                 _pin(layer, address)
         for change in changes:

@@ -54,8 +54,8 @@ class Points(NamedTuple):
 
     def features(self, fields: Any, rows: list[list[Any]], as_csv: bool) -> Iterator[Any]:
         results = zip(*(column.tolist() for column in self.added.values()))
-        for (x, y, z), own, values in zip(self.layer.coordinates.tolist(), rows, results):
-            cells = [*own, *(value if value == value else None for value in values)]
+        for (x, y, z), attributes, values in zip(self.layer.coordinates.tolist(), rows, results):
+            cells = [*attributes, *(value if value == value else None for value in values)]
             if as_csv:
                 cells = [csv_cell(cell) if isinstance(cell, str) else cell for cell in cells]
             feature = core.QgsFeature(fields)
@@ -129,15 +129,13 @@ class Sink:
         """Checks the place on entry. What is written within appears at the exit."""
         address, destinations = self.address, []
         if address and address.table and not address.is_geopackage:
-            if any(is_at(address, own.address) for own in read):
+            if any(is_at(address, source.address) for source in read):
                 raise GeoGPError(f"The table '{address.table}' is also an input. Name another.")
         elif address:
             files = plan_outputs({name: address.spelled(False)}, {name: POINTS}, field, read)
             destinations = list(files.destinations.values())
-            self.address, self.source = (
-                Address(address.file, destinations[0].table),
-                files.source(name),
-            )
+            self.address = Address(address.file, destinations[0].table)
+            self.source = files.source(name)
             if not address.is_geopackage:
                 _check_other_layers(address)
         if self.address:

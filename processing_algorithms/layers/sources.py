@@ -46,7 +46,9 @@ def _column(cells: list[Any]) -> np.ndarray:
 
 def whole_features(source: Source, feedback: Any, numbers: np.ndarray) -> dict[str, np.ndarray]:
     wanted, features = set(numbers.tolist()), enumerate(features_of(source, None, feedback), 1)
-    rows = [own.attributes() for n, own in islice(features, int(numbers[-1])) if n in wanted]
+    rows = [
+        feature.attributes() for n, feature in islice(features, int(numbers[-1])) if n in wanted
+    ]
     names = source.features.fields().names()
     return {name: _column(list(cells)) for name, cells in zip(names, zip(*rows))}
 
@@ -82,7 +84,9 @@ def read_points(source: Source, wanted: Sequence[str] | None, feedback: Any) -> 
         wkt(source.features.sourceCrs()),
         features=np.array(numbers, dtype=int),
         file=source.file,
-        fetch=lambda own: on_algorithms_thread(partial(whole_features, source, feedback, own)),
+        fetch=lambda numbers: on_algorithms_thread(
+            partial(whole_features, source, feedback, numbers)
+        ),
     )
 
 

@@ -23,7 +23,7 @@ _SYMBOLS = "geogp/symbols"
 
 def _symbols(layer: Any) -> str:
     items = layer.renderer().legendSymbolItems() if layer.renderer() else []
-    return repr([(own.label(), own.symbol() and own.symbol().color().name()) for own in items])
+    return repr([(item.label(), item.symbol() and item.symbol().color().name()) for item in items])
 
 
 def _apply_qml(layer: Any, style: Any) -> None:
@@ -81,7 +81,9 @@ def _has_own_colors(layer: Any) -> bool:
         return layer.customProperty(_SYMBOLS) == _symbols(layer)
     renderer = layer.renderer()
     if isinstance(renderer, core.QgsPalettedRasterRenderer):
-        return all(own.color.name() == class_color(n) for n, own in enumerate(renderer.classes()))
+        return all(
+            entry.color.name() == class_color(n) for n, entry in enumerate(renderer.classes())
+        )
     if not isinstance(renderer, core.QgsSingleBandPseudoColorRenderer) or not renderer.shader():
         return False
     items = renderer.shader().rasterShaderFunction().colorRampItemList()

@@ -84,8 +84,8 @@ class Inputs:
         self.algorithm, self.context = algorithm, context
         # QGIS would read a number of NumPy's as 0.
         self.parameters = {
-            key: own.item() if getattr(own, "shape", None) == () else own
-            for key, own in parameters.items()
+            key: value.item() if getattr(value, "shape", None) == () else value
+            for key, value in parameters.items()
         }
         self.crss: list[Any] = []
         self.edited = being_edited(context.project())

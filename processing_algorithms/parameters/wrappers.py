@@ -48,7 +48,9 @@ class StartingFromZero:
     def __new__(cls, parameter: Any, dialog: Any, row: int = 0, column: int = 0) -> Any:
         made = _usual(parameter, dialog, row, column)
         if hasattr(made, "widgetValueHasChanged"):
-            made.widgetValueHasChanged.connect(lambda own: _start_from_zero(own.wrappedWidget()))
+            made.widgetValueHasChanged.connect(
+                lambda wrapper: _start_from_zero(wrapper.wrappedWidget())
+            )
         else:  # the model designer's widget
             made.boxes = made.findChildren(gui.QgsDoubleSpinBox)  # or Python drops the connection
             for box in made.boxes:
@@ -73,9 +75,9 @@ def _is_set(sources: list[Any], definition: Any) -> bool:
     kind = core.QgsProcessingModelChildParameterSource
     static = kind.fromStaticValue(0).source()
     return any(
-        own.source() != static
-        or plain(own.staticValue()) not in (None, "", [], definition.defaultValue())
-        for own in sources
+        source.source() != static
+        or plain(source.staticValue()) not in (None, "", [], definition.defaultValue())
+        for source in sources
     )
 
 
@@ -97,7 +99,7 @@ def practical_range(kernel: str, **values: float | None) -> float | None:
     """None unless the kernel is one that has a range, and its shape is known."""
     try:
         (structure,) = parse(kernel).structures
-        given = {name: own for name, own in values.items() if own and structure.accepts(name)}
+        given = {name: value for name, value in values.items() if value and structure.accepts(name)}
         return structure.changed(given).practical_range() if isinstance(structure, Radial) else None
     except (GeoGPError, KeyError, ValueError):
         return None
@@ -125,14 +127,14 @@ class _KernelList(gui.QgsAbstractProcessingParameterWidgetWrapper):
         return self.wrappedWidget().currentText()
 
     def postInitialize(self, wrappers: list[Any]) -> None:
-        named = {own.parameterDefinition().name().lower(): own for own in wrappers}
+        named = {wrapper.parameterDefinition().name().lower(): wrapper for wrapper in wrappers}
         self._shape = {name: named[name] for name in ("range", "smoothness") if name in named}
         if "range" in named and named["range"].wrappedLabel():
-            for own in (self, *self._shape.values()):
-                own.widgetValueHasChanged.connect(self._show_practical_range)
+            for widget in (self, *self._shape.values()):
+                widget.widgetValueHasChanged.connect(self._show_practical_range)
 
     def _show_practical_range(self) -> None:
-        values = {name: plain(own.widgetValue()) for name, own in self._shape.items()}
+        values = {name: plain(widget.widgetValue()) for name, widget in self._shape.items()}
         wrapper, reach = self._shape["range"], practical_range(self.widgetValue(), **values)
         if reach:
             beside = tr("the practical range is {:,.6g}").format(float(f"{reach:.4g}"))

@@ -86,6 +86,7 @@ def test_the_support_does_not_change_the_model_and_amounts_stay_positive():
 
 def test_a_box_has_its_first_side_to_the_east(geogp, tmp_path):
     points, values = survey(60)
+    values = values + ((points[:, 0] - 300) / 150) ** 2
     frame(points, values).to_file(samples := tmp_path / "s.gpkg")
     frame([[300, 300]]).to_file(at := tmp_path / "at.gpkg")
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in MODEL.items()]

@@ -32,9 +32,8 @@ def scores_table(trial: Any, automatic: Any, unit: str) -> str:
         for label, name, written in rows
     ]
     row = '<tr><td>{}</td><td align="right">{}</td><td align="right">{}</td></tr>'
-    return (
-        f'<table width="100%" cellspacing="2">{"".join(row.format(*own) for own in cells)}</table>'
-    )
+    rows = "".join(row.format(*cell) for cell in cells)
+    return f'<table width="100%" cellspacing="2">{rows}</table>'
 
 
 def warning(text: str) -> str:
@@ -42,7 +41,7 @@ def warning(text: str) -> str:
 
 
 def statistics_line(survey: Any) -> str:
-    listed = (f"{tr(name).lower()} {_number(own)}" for name, own in survey.statistics.items())
+    listed = (f"{tr(name).lower()} {_number(value)}" for name, value in survey.statistics.items())
     return f"<div>{escape(survey.name)}: {', '.join(listed)}.</div>"
 
 

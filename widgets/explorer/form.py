@@ -51,17 +51,13 @@ class Form(QtWidgets.QWidget):
         self.fields.setAllowEmptyFieldName(True)
         self.histogram, self.scatter = Histogram(), Scatter()
         self.variogram, self.variogram_map = Variogram(), VariogramMap()
-        self.panel, self.scores, self.verdict = (
-            ModelPanel(),
-            QtWidgets.QLabel(),
-            QtWidgets.QTextBrowser(),
-        )
+        self.panel = ModelPanel()
+        self.scores = QtWidgets.QLabel()
+        self.verdict = QtWidgets.QTextBrowser()
         self.scores.setTextFormat(Qt.TextFormat.RichText)
         self.verdict.setFixedHeight(round(5.2 * self.fontMetrics().height()))
-        self.progress, self.shows_preview = (
-            QtWidgets.QProgressBar(),
-            QtWidgets.QCheckBox(tr("Preview")),
-        )
+        self.progress = QtWidgets.QProgressBar()
+        self.shows_preview = QtWidgets.QCheckBox(tr("Preview"))
         policy = self.progress.sizePolicy()
         policy.setRetainSizeWhenHidden(True)  # or each change would lay the window out anew
         self.progress.setSizePolicy(policy)

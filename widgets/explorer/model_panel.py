@@ -141,7 +141,9 @@ class ModelPanel(QWidget):
     def _note_typed_shape(self, model: Any) -> None:
         """A typed ratio may contradict the list."""
         box = self.lists["anisotropy"]
-        is_rotated = any(own.values.get("ratio", 1) < 1 for own in model.kernel.structures)
+        is_rotated = any(
+            structure.values.get("ratio", 1) < 1 for structure in model.kernel.structures
+        )
         self._overruled.setVisible(is_rotated and "isotropic" in box.currentText())
 
     def show_model(self, model: Any) -> None:
@@ -153,8 +155,8 @@ class ModelPanel(QWidget):
         self._note_typed_shape(model)
         values, self._practical = dict(model.parameters), {}
         for name, reach in model.practical_ranges().items():
-            own = name.replace("range", "practical_range")
-            values[own], self._practical[own] = reach, reach / values[name]
+            practical = name.replace("range", "practical_range")
+            values[practical], self._practical[practical] = reach, reach / values[name]
         if (values.keys(), model.unit) != (self.boxes.keys(), self._unit):
             self._make_boxes(sorted(values, key=_rank), model.unit)
         for name, box in self.boxes.items():

@@ -21,7 +21,7 @@ _CENTRED = Qt.AlignmentFlag.AlignCenter
 def ticks(low: float, high: float, most: int) -> list[float]:
     rough = (high - low) / max(most, 2)
     power = 10.0 ** math.floor(math.log10(rough))
-    step = next(own * power for own in (1, 2, 5, 10) if own * power >= rough)
+    step = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= rough)
     return [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
@@ -75,7 +75,9 @@ class Plot(QWidget):
         return QPointF(*map(float, self.to_pixels(x, y)))
 
     def points(self, x: Any, y: Any) -> list[QPointF]:
-        return [QPointF(*pair) for pair in zip(*(own.tolist() for own in self.to_pixels(x, y)))]
+        return [
+            QPointF(*pair) for pair in zip(*(pixels.tolist() for pixels in self.to_pixels(x, y)))
+        ]
 
     def values_at(self, point: QPointF) -> tuple[float, float]:
         (left, right, bottom, top), box = self.limits, self.frame

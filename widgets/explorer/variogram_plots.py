@@ -79,7 +79,7 @@ class Variogram(Plot):
             return []
         values, (_, right, _, top) = self._model.parameters, self.limits
         found, base = [Handle(0.0, min(values["nugget"], top), "nugget")], values["nugget"]
-        for name, reach in sorted(self._model.practical_ranges().items(), key=lambda own: own[1]):
+        for name, reach in sorted(self._model.practical_ranges().items(), key=lambda item: item[1]):
             sill = name.replace("range", "partial_sill")
             found.append(Handle(min(reach, right), min(base + values[sill], top), sill, base, name))
             base += values[sill]
@@ -176,7 +176,7 @@ class VariogramMap(Plot):
         self.set_limits(-reach, reach, -reach, reach)
 
     def show_model(self, model: Any) -> None:
-        self._structure = max(model.kernel.structures, key=lambda own: own.sill)
+        self._structure = max(model.kernel.structures, key=lambda structure: structure.sill)
         self.update()
 
     def mousePressEvent(self, event: Any) -> None:

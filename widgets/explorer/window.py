@@ -26,7 +26,7 @@ _POLL_MS, _AFTER_EDITS_MS = 10, 400
 
 def _form_of(model: Any) -> tuple[str, ...]:
     """What gives the parameters their meaning."""
-    return (str(model.transform), *(own.name for own in model.kernel.structures))
+    return (str(model.transform), *(structure.name for structure in model.kernel.structures))
 
 
 def _edits_of(layer: Any) -> list[Any]:
@@ -105,20 +105,20 @@ class Explorer(Form):
 
     def _watch(self, layer: Any) -> None:
         old, self._layer = self._layer, layer
-        for own, method in ((old, "disconnect"), (layer, "connect")):
-            if own is not None:
-                getattr(own.selectionChanged, method)(self._show_selection)
-                getattr(own.willBeDeleted, method)(self._lose_layer)
-                for signal in (own.committedFeaturesAdded, own.committedFeaturesRemoved):
+        for watched, method in ((old, "disconnect"), (layer, "connect")):
+            if watched is not None:
+                getattr(watched.selectionChanged, method)(self._show_selection)
+                getattr(watched.willBeDeleted, method)(self._lose_layer)
+                for signal in (watched.committedFeaturesAdded, watched.committedFeaturesRemoved):
                     getattr(signal, method)(self._note_new_ids)
-                for signal in _edits_of(own):
+                for signal in _edits_of(watched):
                     getattr(signal, method)(self._note_edit)
 
     def _watch_shapes(self, layers: tuple[Any, ...]) -> None:
         """The boundary and the barriers, which the map will take as they then are."""
         for connection in self._shape_edits:
             QObject.disconnect(connection)
-        signals = [signal for own in layers if own is not None for signal in _edits_of(own)]
+        signals = [signal for layer in layers if layer is not None for signal in _edits_of(layer)]
         self._shape_edits = [signal.connect(self._note_edit) for signal in signals]
 
     def _empty_if_removed(self, box: Any, parent: Any, first: int, last: int) -> None:
@@ -173,7 +173,7 @@ class Explorer(Form):
         self._watch_shapes(layers)
         self.within_boundary.setEnabled(layers[0] is not None)
         if self._layer is not None and field:
-            boundary, barriers = (None if own is None else Features(own) for own in layers)
+            boundary, barriers = (None if layer is None else Features(layer) for layer in layers)
             is_within = boundary is not None and self.within_boundary.isChecked()
             self._subject = Subject(
                 Features(self._layer), field, boundary, left_out, barriers, is_within

@@ -68,12 +68,12 @@ class Worker:
 
     def isCanceled(self) -> bool:
         """Work that the next request needs too is finished, and so are the scores during a drag."""
-        latest, own = self._latest, self._serving
-        if latest is None or latest.subject != own.subject:
+        latest, serving = self._latest, self._serving
+        if latest is None or latest.subject != serving.subject:
             return True
-        is_automatic = self._explored[0] != own.subject or self._explored[2] is None
-        is_other_fit = latest.choices[:-1] != own.choices[:-1]
-        return latest is not own and not is_automatic and (is_other_fit or self._is_previewing)
+        is_automatic = self._explored[0] != serving.subject or self._explored[2] is None
+        is_other_fit = latest.choices[:-1] != serving.choices[:-1]
+        return latest is not serving and not is_automatic and (is_other_fit or self._is_previewing)
 
     def _serve(self) -> None:
         while (request := self._requests.get()) is not None:
@@ -124,8 +124,8 @@ class Worker:
         points, ids = self._points(subject), np.array(subject.features.ids)
         numbers = tuple((1 + np.flatnonzero(np.isin(ids, list(subject.left_out)))).tolist())
         mask, barrier = (
-            own and sources.read_polygons(Source(own, own.name, True, None), self)
-            for own in (subject.boundary, subject.barriers)
+            source and sources.read_polygons(Source(source, source.name, True, None), self)
+            for source in (subject.boundary, subject.barriers)
         )
         advance(0.7)
         options = Options(

@@ -23,10 +23,8 @@ def with_ends(effects: Effects, basis: EffectBasis, fit: TrendFit, sill: float) 
     free = len(fit.coefficients) - basis.width
     for column, slopes in zip(numbers, basis.slopes if numbers else ()):
         rows = np.pad(slopes, ((0, 0), (free, basis.width - slopes.shape[1])))
-        (low, average, high), sds = (
-            rows @ fit.coefficients[:, 0],
-            np.sqrt(fit.variance(rows).clip(0)),
-        )
+        low, average, high = rows @ fit.coefficients[:, 0]
+        sds = np.sqrt(fit.variance(rows).clip(0))
         errors = np.sqrt(fit.variance(rows[[0, 2]] - rows[1]).clip(0))
         last, size = np.array([low, high]) * np.sign(average), abs(average)
         is_other = np.abs(last - size) > _BY_CHANCE * errors

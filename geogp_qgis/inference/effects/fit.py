@@ -30,7 +30,7 @@ _FEWEST_FOR_A_CHOICE = 12
 
 
 def _form(covariance: Covariance) -> list[tuple[str, frozenset[str]]]:
-    return [(own.name, own.fitted) for own in covariance.kernel.structures]
+    return [(structure.name, structure.fitted) for structure in covariance.kernel.structures]
 
 
 def _condensed(

@@ -108,18 +108,18 @@ def _mildest(likeliest: State, states: list[State], values: np.ndarray) -> State
         losses = _held_out_crps(state, values) - usual
         return bool(losses.mean() + losses.std() / np.sqrt(len(losses)) <= _AS_WELL * usual.mean())
 
-    milder = (own for own in states if _power(own.transform) > _power(likeliest.transform))
-    ranked = sorted(milder, key=lambda own: -_power(own.transform))
+    milder = (state for state in states if _power(state.transform) > _power(likeliest.transform))
+    ranked = sorted(milder, key=lambda state: -_power(state.transform))
     return next(filter(is_as_good, ranked), likeliest)
 
 
 def _rescaled(covariance: Covariance, factor: float) -> Covariance:
     """Its fitted variances, that is."""
     kernel = covariance.kernel.map(
-        lambda own: (
-            own.changed({"partial_sill": factor * own.sill})
-            if "partial_sill" in own.fitted
-            else own
+        lambda structure: (
+            structure.changed({"partial_sill": factor * structure.sill})
+            if "partial_sill" in structure.fitted
+            else structure
         )
     )
     nugget = covariance.nugget * (factor if covariance.nugget_fitted else 1.0)

@@ -60,21 +60,21 @@ class EffectLikelihood:
         self._interacts = can_bend and bool(self._numbers or len(self._classes) > 1)
         numbers = [(blank.terms[n], data.covariates[:, n]) for n in self._numbers]
         none = np.empty((0, len(data)))
-        self.lines = np.vstack([none, *(term.standardised(own) for term, own in numbers)]).T
-        positions = np.vstack([none, *(term.position(own) for term, own in numbers)])
+        self.lines = np.vstack([none, *(term.standardised(column) for term, column in numbers)]).T
+        positions = np.vstack([none, *(term.position(column) for term, column in numbers)])
         self._sds = np.where(positions.std(axis=1) > 1e-3, positions.std(axis=1), 1.0)
         self.positions = (positions.T - positions.mean(axis=1)) / self._sds
         levels = [
-            indicators(data.covariates[:, n], len(own)).T
-            for n, own in zip(self._classes, data.levels)
+            indicators(data.covariates[:, n], len(level)).T
+            for n, level in zip(self._classes, data.levels)
         ]
         self.waves_each = blank.waves_each() * can_bend
         self.waves = np.vstack(
-            [none, *(waves(own, self.waves_each) for own in positions if can_bend)]
+            [none, *(waves(position, self.waves_each) for position in positions if can_bend)]
         ).T
         self._straight = np.hstack([self.lines, *levels])
         self._inputs = np.hstack([self.positions, *levels])
-        widths = [1] * len(numbers) + [own.shape[1] for own in levels]
+        widths = [1] * len(numbers) + [level.shape[1] for level in levels]
         self._owners = np.arange(self.count).repeat(widths)
         self._wave_owners = np.arange(len(numbers)).repeat(self.waves_each)
         self._first_shares = np.tile(_first_shares(self.lines, len(levels)), (3, 1))
@@ -104,13 +104,13 @@ class EffectLikelihood:
 
     def log_prior(self, position: np.ndarray) -> tuple[float, np.ndarray]:
         """Of the effects' coordinates, with its gradient."""
-        own, shares = position[: self.size], 3 * self.count
+        of_effects, shares = position[: self.size], 3 * self.count
         scales = np.append(_TOTAL_SCALES, np.full(shares, _SHARE_SCALE))
         freedom = np.append(_TOTAL_FREEDOM, np.full(shares, _SHARE_FREEDOM))
         squares = freedom * scales**2
-        return -0.5 * (freedom + 1) @ np.log1p(own**2 / squares), -(freedom + 1) * own / (
-            squares + own**2
-        )
+        return -0.5 * (freedom + 1) @ np.log1p(of_effects**2 / squares), -(
+            freedom + 1
+        ) * of_effects / (squares + of_effects**2)
 
     @staticmethod
     def by_position(by_size: np.ndarray, by_interaction: float, shares: np.ndarray) -> np.ndarray:
@@ -149,11 +149,11 @@ class EffectLikelihood:
         by_input -= weighted.sum(axis=1) @ np.square(inputs)
         parts = (*np.split(by_feature, [len(self._owners)]), by_input)
         owners = (self._owners, self._wave_owners, self._owners)
-        by_size = np.array([np.bincount(*own, self.count) for own in zip(owners, parts)])
+        by_size = np.array([np.bincount(*pair, self.count) for pair in zip(owners, parts)])
         gradient: list[Any] = [
             self.by_position(by_size, float(np.vdot(twice, together)), shares),
-            [np.vdot(twice, own) for own in derivatives],
-            [diagonal(twice) @ own for own in covariance.noise.gradients(data.tags)],
+            [np.vdot(twice, derivative) for derivative in derivatives],
+            [diagonal(twice) @ change for change in covariance.noise.gradients(data.tags)],
         ]
         return Solution(value, np.concatenate(gradient) / 2, precision, pulls)
 

@@ -59,15 +59,13 @@ def climb(
     position: np.ndarray | None = None,
 ) -> Learned:
     """To the nearest maximum, from `start` and the effects' part of any earlier `position`."""
-    own = np.zeros(likelihood.size) if position is None else position[: likelihood.size]
+    of_effects = np.zeros(likelihood.size) if position is None else position[: likelihood.size]
     centre, sd, *ends = np.reshape(start.priors, (-1, 4)).T
     best: list[Learned] = []
 
     def penalised(at: np.ndarray) -> tuple[float, np.ndarray]:
-        solution, (tied, slope) = (
-            likelihood.solve(at, variance, start, data),
-            likelihood.log_prior(at),
-        )
+        solution = likelihood.solve(at, variance, start, data)
+        tied, slope = likelihood.log_prior(at)
         pull = (at[likelihood.size :] - centre) / sd
         value = solution.log_likelihood + tied - 0.5 * pull @ pull
         if not best or value > best[0].penalised:
@@ -78,7 +76,7 @@ def climb(
 
     highest(
         penalised,
-        np.append(own, start.coordinates()),
+        np.append(of_effects, start.coordinates()),
         np.vstack([likelihood.bounds, np.transpose(ends)]),
     )
     return best[0]
@@ -96,7 +94,7 @@ def _overlooked(likelihood: EffectLikelihood, learned: Learned) -> tuple[int, li
         tested = np.flatnonzero(np.arange(count * each) % each < _TESTED_WAVES)
         weights = likelihood.split(learned.position)[1][INTERACTION, :count]
         paired = np.argsort(-weights, kind="stable")[:_PAIRED]
-        first, second = (paired[own] for own in np.triu_indices(len(paired), 1))
+        first, second = (paired[side] for side in np.triu_indices(len(paired), 1))
         shapes += [
             likelihood.waves[:, tested],
             likelihood.positions[:, first] * likelihood.positions[:, second],

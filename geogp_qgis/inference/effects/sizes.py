@@ -30,8 +30,11 @@ def reweighed(
     def at(position: np.ndarray) -> tuple[float, np.ndarray]:
         totals, shares = likelihood.sizes(position, learned.variance)
         factors = totals[parts] / before[0][parts]
-        own = parts != INTERACTION
-        factors[own] *= shares[parts[own], owners[own]] / before[1][parts[own], owners[own]]
+        is_additive = parts != INTERACTION
+        factors[is_additive] *= (
+            shares[parts[is_additive], owners[is_additive]]
+            / before[1][parts[is_additive], owners[is_additive]]
+        )
         scaled = axes * np.sqrt(factors)[:, None]
         prior = matmul(scaled.T, scaled)
         growth = np.eye(len(prior)) + matmul(information, prior)
@@ -41,8 +44,8 @@ def reweighed(
             "fp,fp->f", matmul(scaled, errors @ errors.T - sets * precision), scaled
         )
         by_size = np.zeros(shares.shape)
-        np.add.at(by_size, (parts[own], owners[own]), by_feature[own])
-        gradient = likelihood.by_position(by_size, by_feature[~own].sum(), shares)
+        np.add.at(by_size, (parts[is_additive], owners[is_additive]), by_feature[is_additive])
+        gradient = likelihood.by_position(by_size, by_feature[~is_additive].sum(), shares)
         tied, slope = likelihood.log_prior(position)
         return value / 2 + tied, gradient / 2 + slope
 

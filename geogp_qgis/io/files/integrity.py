@@ -52,9 +52,9 @@ def _shapefile_is_whole(file: Path, count: int) -> bool:
     with file.with_suffix(".dbf").open("rb") as stream:
         table = stream.read(12)
     rows, header, row = (
-        int.from_bytes(own, "little") for own in (table[4:8], table[8:10], table[10:])
+        int.from_bytes(field, "little") for field in (table[4:8], table[8:10], table[10:])
     )
-    start, length = (2 * int.from_bytes(own, "big") for own in (index[-8:-4], index[-4:]))
+    start, length = (2 * int.from_bytes(field, "big") for field in (index[-8:-4], index[-4:]))
     crs = file.with_suffix(".prj").read_bytes() if file.with_suffix(".prj").exists() else b"[]"
     return (
         len(index) == _SHAPEFILE_HEADER + 8 * count

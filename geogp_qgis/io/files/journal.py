@@ -80,7 +80,12 @@ class Journal:
         """`tables` are those for GeoPackages that exist, and so change in place."""
         arriving = {file.name: _stamp(file) for file in self.staged_files()}
         leaving: dict[str, str | None] = dict.fromkeys(arriving)
-        leaving.update({own.file.name: own.refuge.name if own.refuge else None for own in outdated})
+        leaving.update(
+            {
+                side_file.file.name: side_file.refuge.name if side_file.refuge else None
+                for side_file in outdated
+            }
+        )
         plan = {
             "leaving": {name: to for name, to in leaving.items() if self._outside(name).is_file()},
             "arriving": arriving,
@@ -113,9 +118,9 @@ class Journal:
         """And whether the GeoPackage still has what it had in each one's place."""
         found = {}
         for name, staged, table, style, before in read_note(self._file).get("tables", ()):
-            own = StagedTable(self._outside(name), self.scratch / staged, table, style)
-            if geopackage.exists(own.file):
-                found[own] = geopackage.last_change(own.file, table) == before
+            table_to_add = StagedTable(self._outside(name), self.scratch / staged, table, style)
+            if geopackage.exists(table_to_add.file):
+                found[table_to_add] = geopackage.last_change(table_to_add.file, table) == before
         return found
 
     def undo(self) -> None:

@@ -92,7 +92,7 @@ def meant_tables(tables: Sequence[Table], kind: str) -> list[Table]:
 def _is_input(file: Path, table: str, inputs: Iterable[Input]) -> bool:
     for address, kind in inputs:
         if same_file(address.file, file):
-            meant = [own.name for own in meant_tables(geopackage.tables(file), kind)]
+            meant = [table.name for table in meant_tables(geopackage.tables(file), kind)]
             if table.lower() in map(str.lower, [address.table] if address.table else meant):
                 return True
     return False
@@ -191,6 +191,6 @@ def plan_outputs(
         _check_table(file, table, kind, inputs)
         is_alone = is_only and all(t.name.lower() == table.lower() for t in geopackage.tables(file))
         destinations[name] = Destination(file, kind, table, label, is_alone)
-    outputs = Outputs({name: own.file for name, own in destinations.items()})
+    outputs = Outputs({name: target.file for name, target in destinations.items()})
     outputs.destinations = destinations
     return outputs

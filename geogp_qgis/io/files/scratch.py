@@ -68,22 +68,24 @@ class ScratchFolders:
 
     @property
     def journals(self) -> list[Journal]:
-        return [Journal(own / self.name) for own in self.folders if (own / self.name).is_dir()]
+        return [
+            Journal(folder / self.name) for folder in self.folders if (folder / self.name).is_dir()
+        ]
 
     def claim(self, folder: Path, outputs: list[Address]) -> None:
         """Call it in the folder's turn."""
-        wanted = {_key(own): own for own in outputs}
+        wanted = {_key(output): output for output in outputs}
         for other in _runs_in(folder, but=self.name):
-            for taken in filter(None, (wanted.get(_key(own)) for own in _claims(other))):
+            for taken in filter(None, (wanted.get(_key(claim)) for claim in _claims(other))):
                 raise GeoGPError(
                     f"Another GeoGP job is writing {taken.spelled(False)}. Wait for it to end, or "
                     f"choose another output. If none is running, delete the folder {other}."
                 )
         first = self.folders[0]
         note = {
-            "outputs": [[own.file.name, own.table] for own in outputs],
+            "outputs": [[output.file.name, output.table] for output in outputs],
             "first": _way(folder, first),
-            "all": [_way(first, own) for own in self.folders if folder == first],
+            "all": [_way(first, scratch) for scratch in self.folders if folder == first],
         }
         # Not mkdtemp: on Windows, files keep its owner-only rights when they are moved out.
         (folder / self.name / NOTES).mkdir(parents=True)
@@ -99,7 +101,7 @@ class ScratchFolders:
     def settle(self) -> bool:
         """Complete a commit that is past its last undoable step, or else undo it. Says which."""
         journals, is_placed = self.journals, self._placed.exists()
-        tables = [pair for own in journals if is_placed for pair in own.tables().items()]
+        tables = [pair for journal in journals if is_placed for pair in journal.tables().items()]
         waiting = [table for table, is_waiting in tables if is_waiting]
         if not is_placed or (tables and len(waiting) == len(tables)):
             self.unmark()
@@ -138,12 +140,14 @@ class ScratchFolders:
 
 
 def _runs_in(folder: Path, but: str = "") -> Iterator[Path]:
-    names = {found[1] for own in folder.glob(".geogp-*") if (found := _NAME.fullmatch(own.name))}
+    names = {
+        found[1] for entry in folder.glob(".geogp-*") if (found := _NAME.fullmatch(entry.name))
+    }
     return (folder / name for name in sorted(names - {but}))
 
 
 def _clear(dead: ScratchFolders, resumable: list[Address]) -> None:
-    place, was_publishing = dead.folders[0], any(own.is_open for own in dead.journals)
+    place, was_publishing = dead.folders[0], any(journal.is_open for journal in dead.journals)
     try:
         is_complete = dead.settle()
     except (OSError, sqlite3.Error) as error:
@@ -152,12 +156,14 @@ def _clear(dead: ScratchFolders, resumable: list[Address]) -> None:
             f"put right: {error}. Close any program that has them open, and run again."
         ) from error
     said = f"An earlier job was stopped while it replaced its outputs in {place}."
-    if not is_complete and any(own.holds_earlier_files for own in dead.journals):
+    if not is_complete and any(journal.holds_earlier_files for journal in dead.journals):
         warn(f"{said} Files from before it are kept in '{ATTIC}' within {dead.rescue()}.")
     elif was_publishing:
         inform(f"{said} That is now {'completed' if is_complete else 'undone'}.")
-    spared = {(own.file.parent.resolve(), tiles_prefix(own)) for own in resumable}
-    for output in (output for own in dead.journals for output in _claims(own.scratch)):
+    spared = {
+        (destination.file.parent.resolve(), tiles_prefix(destination)) for destination in resumable
+    }
+    for output in (output for journal in dead.journals for output in _claims(journal.scratch)):
         folder, prefix = output.file.parent, tiles_prefix(output)
         for tiles in folder.glob(f"{prefix}*") if (folder, prefix) not in spared else ():
             if not (tiles / KEPT).exists():
@@ -181,7 +187,7 @@ def clear_dead_runs(folder: Path, outputs: list[Address]) -> None:
 
 def recover(outputs: list[Address]) -> None:
     """Put right what dead runs left beside these, before anything is read from what is there."""
-    for folder in dict.fromkeys(own.file.parent.resolve() for own in outputs):
+    for folder in dict.fromkeys(output.file.parent.resolve() for output in outputs):
         with suppress(OSError):  # staging will say why the folder cannot be used
             if any(_runs_in(folder)):
                 with turn_in(folder):

@@ -63,8 +63,10 @@ class Staging:
         self.destinations = list(destinations)
         self._claims: dict[Path, list[Address]] = {}
         # Jobs that share a GeoPackage publish in turn, and it is the first folder's turn they take.
-        for own in sorted(self.destinations, key=lambda own: not own.table):
-            self._claims.setdefault(_folder_of(own.file), []).append(Address(own.file, own.table))
+        for destination in sorted(self.destinations, key=lambda destination: not destination.table):
+            self._claims.setdefault(_folder_of(destination.file), []).append(
+                Address(destination.file, destination.table)
+            )
         self._name = f".geogp-{secrets.token_hex(4)}"
         self._lock: Lock | None = None
         self._created: list[Path] = []
@@ -142,7 +144,9 @@ class Staging:
 
     @property
     def _made(self) -> list[Destination]:
-        return [own for own in self.destinations if own not in self._dropped]
+        return [
+            destination for destination in self.destinations if destination not in self._dropped
+        ]
 
     def withdraw(self, file: Path) -> None:
         """Remove a side file of GeoGP's when the outputs appear."""
@@ -161,41 +165,46 @@ class Staging:
 
     def _outdated(self) -> list[Outdated]:
         found = []
-        for own in self._made:
-            if own.table and not geopackage.exists(own.file):
-                found += side_files.orphaned_logs(own.file.absolute())
-            found += side_files.shapefile_parts(own.file.absolute())
-            if own.kind != RASTER:
+        for destination in self._made:
+            if destination.table and not geopackage.exists(destination.file):
+                found += side_files.orphaned_logs(destination.file.absolute())
+            found += side_files.shapefile_parts(destination.file.absolute())
+            if destination.kind != RASTER:
                 continue
-            held = geopackage.tables(own.file) if own.table else []
+            held = geopackage.tables(destination.file) if destination.table else []
             rasters = [table.name.lower() for table in held if table.kind == RASTER]
-            if not rasters or str(own.table).lower() in rasters:
-                found += side_files.outdated_by(own.file.absolute(), is_shared=len(rasters) > 1)
+            if not rasters or str(destination.table).lower() in rasters:
+                found += side_files.outdated_by(
+                    destination.file.absolute(), is_shared=len(rasters) > 1
+                )
         return list(dict.fromkeys(found))
 
     def _packages(self) -> Packages:
         """The staged tables, by the GeoPackage that they are for."""
         packages = Packages()
-        for own in self._made:
-            if own.table:
-                file = next((f for f in packages if same_file(f, own.file)), own.file.absolute())
-                staged = self.address(own)
-                table = StagedTable(file, staged.file, own.table, self._styles.get(staged))
+        for destination in self._made:
+            if destination.table:
+                file = next(
+                    (f for f in packages if same_file(f, destination.file)),
+                    destination.file.absolute(),
+                )
+                staged = self.address(destination)
+                table = StagedTable(file, staged.file, destination.table, self._styles.get(staged))
                 packages.setdefault(file, []).append(table)
-                table_transfer.describe(staged.file, own.description)
+                table_transfer.describe(staged.file, destination.description)
         return packages
 
     def _check_whole(self) -> None:
         """Each writer has checked its content. This finds a file that is missing or damaged."""
-        for own in self._made:
-            file = self.address(own).file
+        for destination in self._made:
+            file = self.address(destination).file
             try:
                 if not (file.is_file() and file.stat().st_size):
-                    raise integrity.cut_short(own.file)
-                if own.table:
+                    raise integrity.cut_short(destination.file)
+                if destination.table:
                     integrity.check_database(file)
             except OSError as error:
-                raise cannot_write(own.file, error) from error
+                raise cannot_write(destination.file, error) from error
 
     def _commit(self) -> None:
         """If one step fails, as on Windows when a file was opened meanwhile, all are undone."""
@@ -229,10 +238,12 @@ class Staging:
             else:
                 self._assemble(tables)
         for journal in run.journals:
-            own = [t for ts in in_place.values() for t in ts if journal.scratch in t.staged.parents]
-            for file in [*journal.staged_files(), *(table.staged for table in own)]:
+            moved = [
+                t for ts in in_place.values() for t in ts if journal.scratch in t.staged.parents
+            ]
+            for file in [*journal.staged_files(), *(table.staged for table in moved)]:
                 integrity.flush(file)
-            journal.write(outdated[journal.scratch.parent], own)
+            journal.write(outdated[journal.scratch.parent], moved)
         return in_place
 
     @staticmethod
@@ -260,7 +271,7 @@ class Staging:
     def _settle(run: ScratchFolders) -> bool:
         try:
             is_published = run.settle()
-            if not is_published and any(own.holds_earlier_files for own in run.journals):
+            if not is_published and any(journal.holds_earlier_files for journal in run.journals):
                 raise OSError("another program has changed it meanwhile")
         except (OSError, sqlite3.Error) as error:
             sequel = (

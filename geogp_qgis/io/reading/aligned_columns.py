@@ -35,8 +35,8 @@ def _cells(lines: list[str], span: Span) -> list[str]:
 
 def _joined(spans: list[Span], lines: list[str], count: int) -> list[Span] | None:
     """So many, by joining the words of a text that line up by chance. None if that is unclear."""
-    cells = [_cells(lines, own) for own in spans]
-    is_text = [not all(map(is_number, own)) for own in cells]
+    cells = [_cells(lines, span) for span in spans]
+    is_text = [not all(map(is_number, cell)) for cell in cells]
     seams = [
         n for n in range(1, len(spans)) if spans[n][0] - spans[n - 1][1] == 1 and is_text[n - 1]
     ]
@@ -65,11 +65,11 @@ def with_tabs(content: bytes) -> bytes | None:
         return None
     lines = re.split(r"\r\n|\r|\n", content.decode())
     is_row = [n >= first and may_be_sample(line.split()) for n, line in enumerate(lines)]
-    body = [line for line, own in zip(lines, is_row) if own]
+    body = [line for line, fits in zip(lines, is_row) if fits]
     if (
         not body
         or max(map(len, body)) > _WIDEST
-        or 2 * sum("  " in own for own in body) < len(body)
+        or 2 * sum("  " in line for line in body) < len(body)
     ):
         return None
     spans, widths = _spans(body), {len(line.split()) for line in body}
@@ -78,9 +78,9 @@ def with_tabs(content: bytes) -> bytes | None:
             if widths == {len(names)} and names is top[number]:
                 return None
             found = len(names) > 2 and _joined(spans, body, len(names))
-            if found and all(_holds_one_thing(_cells(body[:_CHUNK], own)) for own in found):
+            if found and all(_holds_one_thing(_cells(body[:_CHUNK], span)) for span in found):
                 return "\n".join(
-                    "\t".join(line[slice(*own)].strip() for own in found)
+                    "\t".join(line[slice(*span)].strip() for span in found)
                     if is_cut
                     else _above_or_between(line, len(found))
                     for line, is_cut in zip(lines, is_row)

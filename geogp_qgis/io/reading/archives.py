@@ -38,17 +38,25 @@ def _members(path: Path) -> list[PurePosixPath]:
     try:
         with zipfile.ZipFile(path) as archive:
             members = [
-                PurePosixPath(own.filename) for own in archive.infolist() if not own.is_dir()
+                PurePosixPath(member.filename)
+                for member in archive.infolist()
+                if not member.is_dir()
             ]
     except _DAMAGE as error:
         raise _damaged(path, error) from error
-    return [own for own in members if "__MACOSX" not in own.parts and not own.name.startswith(".")]
+    return [
+        member
+        for member in members
+        if "__MACOSX" not in member.parts and not member.name.startswith(".")
+    ]
 
 
 def _unpacked(path: Path, member: PurePosixPath) -> bytes:
     try:
         with zipfile.ZipFile(path) as archive:
-            entry = next(own for own in archive.infolist() if PurePosixPath(own.filename) == member)
+            entry = next(
+                entry for entry in archive.infolist() if PurePosixPath(entry.filename) == member
+            )
             content = archive.read(entry) if entry.file_size <= limits.MAX_TABLE_BYTES else None
     except _DAMAGE as error:
         raise _damaged(path, error) from error
@@ -59,10 +67,12 @@ def _unpacked(path: Path, member: PurePosixPath) -> bytes:
 
 def _data_sets(members: list[PurePosixPath]) -> list[PurePosixPath]:
     """A MapInfo table has a .map beside it, and a file geodatabase is a folder."""
-    found = [own for own in members if own.suffix.lower() in _VECTOR_SUFFIXES]
-    maps = {own.with_suffix("") for own in members if own.suffix.lower() == ".map"}
+    found = [member for member in members if member.suffix.lower() in _VECTOR_SUFFIXES]
+    maps = {member.with_suffix("") for member in members if member.suffix.lower() == ".map"}
     found += [m for m in members if m.suffix.lower() == ".tab" and m.with_suffix("") in maps]
-    return found + sorted({own.parent for own in members if own.parent.suffix.lower() == ".gdb"})
+    return found + sorted(
+        {member.parent for member in members if member.parent.suffix.lower() == ".gdb"}
+    )
 
 
 def _table(path: Path, member: PurePosixPath, members: list[PurePosixPath]) -> TableFile:
@@ -81,17 +91,18 @@ def content_of(path: Path, wanted: str | None, kind: str) -> ZippedLayer | Table
             rank = 0 if suits(geometry, kind) else 1 if "unknown" in geometry else 4
             full = str(member) if name == member.stem else f"{member}/{name}"
             found.append((rank, name, full, ZippedLayer(inside, name)))
-    for member in (own for own in members if has_table_suffix(own.name)):
+    for member in (member for member in members if has_table_suffix(member.name)):
         found.append((2 + (member.suffix.lower() == ".txt"), member.stem, str(member), member))
     if not found:
         raise GeoGPError(
             f"{path} holds no layer or table of a known kind. Unpack it, and choose a file in it."
         )
     if wanted:
-        found = [own for own in found if wanted_among(own[1:3], [wanted])] or found
+        found = [member for member in found if wanted_among(member[1:3], [wanted])] or found
     if not wanted or wanted_among(found[0][1:3], [wanted]):
-        found, wanted = [own for own in found if own[0] == min(own[0] for own in found)], None
+        found = [member for member in found if member[0] == min(member[0] for member in found)]
+        wanted = None
     names = [name for _, name, _, _ in found]
-    choices = {name if names.count(name) == 1 else full: own for _, name, full, own in found}
+    choices = {name if names.count(name) == 1 else full: member for _, name, full, member in found}
     chosen = choices[only_layer(list(choices), wanted, str(path))]
     return chosen if isinstance(chosen, ZippedLayer) else _table(path, chosen, members)

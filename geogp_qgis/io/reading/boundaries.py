@@ -38,20 +38,20 @@ def _ring_of(line: Any) -> Any:
 
 def _cut_out(rings: list[Any], islands_count: bool) -> list[Any]:
     """Each ring less those within it. Unless `islands_count`, such a one is only a hole."""
-    shapes = [repaired(own) for own in rings]
-    boxes = np.array([own.bounds or (np.nan,) * 4 for own in shapes]) * [1, 1, -1, -1]
+    shapes = [repaired(ring) for ring in rings]
+    boxes = np.array([shape.bounds or (np.nan,) * 4 for shape in shapes]) * [1, 1, -1, -1]
     around = [
         [
             n
             for n in np.flatnonzero((boxes <= box).all(axis=1))
-            if shapes[n].area > own.area and shapes[n].contains(own)
+            if shapes[n].area > shape.area and shapes[n].contains(shape)
         ]
-        for own, box in zip(shapes, boxes)
+        for shape, box in zip(shapes, boxes)
     ]
     for inner, outers in zip(list(shapes), around):
         for outer in (n for n in outers if len(around[n]) == len(outers) - 1):
             shapes[outer] = shapes[outer].difference(inner)
-    return [own if islands_count or len(n) % 2 == 0 else None for own, n in zip(shapes, around)]
+    return [shape if islands_count or len(n) % 2 == 0 else None for shape, n in zip(shapes, around)]
 
 
 def _with_holes(
@@ -61,7 +61,7 @@ def _with_holes(
     from shapely.ops import unary_union
 
     shapes = _cut_out([ring for _, ring in rings], islands_count=not is_mask)
-    if holes := sum(own is None for own in shapes):
+    if holes := sum(shape is None for shape in shapes):
         warn(f"{holes:,} rings of {layer.name} lie within another, and are taken as holes in it.")
     own_parts: dict[int, list[Any]] = {row: [] for row in gone}
     for (row, _), shape in zip(rings, shapes):
@@ -71,7 +71,9 @@ def _with_holes(
         for row, shape in enumerate(layer.geometries)
     ]
     if is_mask:  # which has no use for its features' fields
-        geometries = [own for row, own in enumerate(geometries) if own_parts.get(row) != []]
+        geometries = [
+            geometry for row, geometry in enumerate(geometries) if own_parts.get(row) != []
+        ]
     return replace(layer, geometries=geometries)
 
 
@@ -80,9 +82,9 @@ def _joined(pieces: list[Any]) -> list[Any]:
     from shapely.ops import linemerge, polygonize, unary_union
 
     lines = parts_of(linemerge(pieces), "LineString")
-    faces = polygonize(unary_union([own for own in lines if not own.is_ring]))
-    whole = unary_union([_polygon(np.asarray(own.exterior.coords)) for own in faces])
-    return [*(_ring_of(own) for own in lines if own.is_ring), *parts_of(whole)]
+    faces = polygonize(unary_union([line for line in lines if not line.is_ring]))
+    whole = unary_union([_polygon(np.asarray(face.exterior.coords)) for face in faces])
+    return [*(_ring_of(line) for line in lines if line.is_ring), *parts_of(whole)]
 
 
 def with_lines_closed(layer: PolygonLayer, is_mask: bool) -> PolygonLayer:
@@ -97,9 +99,9 @@ def with_lines_closed(layer: PolygonLayer, is_mask: bool) -> PolygonLayer:
     pieces = [(row, line) for row, line, ring in lines if ring is None]
     gone: set[int] = set()
     if is_mask and pieces:
-        joined = _joined([own for _, own in pieces])
-        used = {row for row, own in pieces if any(own.intersects(ring) for ring in joined)}
-        rings += [(min(used), own) for own in joined]
+        joined = _joined([piece for _, piece in pieces])
+        used = {row for row, piece in pieces if any(piece.intersects(ring) for ring in joined)}
+        rings += [(min(used), ring) for ring in joined]
         gone = used - {row for row, _ in rings}
     if not rings:
         return layer
@@ -114,7 +116,7 @@ def _is_sound(corners: np.ndarray) -> bool:
     outline = LineString(np.vstack([corners, corners[:1]]))
     if outline.is_simple or not outline.length <= _LONGEST * outline.convex_hull.length:
         return bool(outline.is_simple and outline.convex_hull.area)
-    areas = [own.area for own in polygonize(unary_union([outline]))]
+    areas = [face.area for face in polygonize(unary_union([outline]))]
     return max(areas, default=0) > _MAIN_PART * sum(areas)
 
 
@@ -126,7 +128,9 @@ def _only_ring(corners: np.ndarray) -> Any:
         return _polygon(corners)
     hull = MultiPoint(corners.tolist()).convex_hull
     slack = 1e-9 * hull.length
-    is_convex = hull.area and all(hull.exterior.distance(Point(own)) <= slack for own in corners)
+    is_convex = hull.area and all(
+        hull.exterior.distance(Point(corner)) <= slack for corner in corners
+    )
     return hull if is_convex else None
 
 
@@ -144,7 +148,7 @@ def _closed_runs(corners: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
 def _groupings(table: PointLayer, rows: np.ndarray) -> dict[str, list[np.ndarray]]:
     """The ways to part the rows into rings: by a field, or with no name at rows without corners."""
     keys = {"": np.cumsum(np.diff(table.number(rows), prepend=0) > 1)}
-    for name in (own for own in table.columns if own not in table.coordinate_fields):
+    for name in (column for column in table.columns if column not in table.coordinate_fields):
         codes = text_labels(table.columns[name][rows]).codes
         is_named_once = (codes[1:] < 0).mean() > 0.5  # at the first corner of each ring
         keys[name] = np.cumsum(codes >= 0) if is_named_once else codes
@@ -167,7 +171,9 @@ def _in_stated_order(table: PointLayer, rows: np.ndarray) -> np.ndarray:
 def _rings(table: PointLayer, groups: Sequence[np.ndarray]) -> list[tuple[np.ndarray, Any]]:
     """Each with its rows. Empty unless all are sound."""
     corners = table.coordinates[:, :2]
-    runs = [run for own in groups for run in _closed_runs(corners, _in_stated_order(table, own))]
+    runs = [
+        run for group in groups for run in _closed_runs(corners, _in_stated_order(table, group))
+    ]
     rings = [(run, _only_ring(corners[run])) for run in runs]
     return rings if all(ring is not None for _, ring in rings) else []
 
@@ -190,7 +196,7 @@ def from_corners(table: PointLayer, is_mask: bool) -> PolygonLayer:
     found = (
         (name, _rings(table, groups)) for name, groups in [*tried, ("", [rows])] if len(rows) > 2
     )
-    field, rings = next((own for own in found if own[1]), ("", []))
+    field, rings = next((ring for ring in found if ring[1]), ("", []))
     if not rings:
         raise GeoGPError(
             f"{table.name} holds points, not polygons, and in their order they outline none. Put "
@@ -212,6 +218,8 @@ def from_corners(table: PointLayer, is_mask: bool) -> PolygonLayer:
         )
     firsts = [run[0] for run, _ in rings]
     columns = {field: table.columns[field][firsts]} if field else {}
-    labels = [str(cell) for own in columns.values() for cell in own]
-    layer = PolygonLayer(table.name, [own for _, own in rings], table.crs, labels, columns=columns)
+    labels = [str(cell) for column in columns.values() for cell in column]
+    layer = PolygonLayer(
+        table.name, [ring for _, ring in rings], table.crs, labels, columns=columns
+    )
     return layer if len(rings) == 1 else _with_holes(layer, [*enumerate(layer.geometries)], is_mask)

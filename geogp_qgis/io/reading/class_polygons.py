@@ -41,9 +41,13 @@ def holds_polygons(source: Any) -> bool:
         return True
     file, table = address = Address.of(source)
     if address.is_geopackage and geopackage.exists(file):
-        tables = [own for own in geopackage.tables(file) if own.kind in (RASTER, "polygons")]
-        meant = [own for own in tables if own.name.lower() == table.lower()] if table else tables
-        kinds = {own.kind for own in meant if not own.is_own} or {own.kind for own in meant}
+        tables = [table for table in geopackage.tables(file) if table.kind in (RASTER, "polygons")]
+        meant = (
+            [named for named in tables if named.name.lower() == table.lower()] if table else tables
+        )
+        kinds = {table.kind for table in meant if not table.is_own} or {
+            table.kind for table in meant
+        }
         if len(kinds) > 1:
             raise GeoGPError(
                 f"{file} holds both rasters and polygons. Write {file}|layername=NAME for the "
@@ -67,9 +71,11 @@ def _grouping(labels: Labels) -> bytes:
 def _only_field(layer: PolygonLayer, missing: tuple[float, ...]) -> str:
     """The one field that can be meant. Text goes before numbers, which may be IDs or areas."""
     with muted():
-        fields = {name: class_labels(own, name, missing) for name, own in layer.columns.items()}
-    varying = {name: own for name, own in fields.items() if len(own.names) > 1} or fields
-    meant = {name: own for name, own in varying.items() if own.is_text} or varying
+        fields = {
+            name: class_labels(column, name, missing) for name, column in layer.columns.items()
+        }
+    varying = {name: labels for name, labels in fields.items() if len(labels.names) > 1} or fields
+    meant = {name: labels for name, labels in varying.items() if labels.is_text} or varying
     if len(set(map(_grouping, meant.values()))) > 1:
         raise GeoGPError(
             f"Several fields of {layer.name} could hold its classes: {', '.join(varying)}. Name "

@@ -64,10 +64,10 @@ def _subdivisions(name: str, fields: Sequence[str]) -> list[str]:
     """The fields of minutes and seconds that go with one of whole degrees."""
     stem, found = [word for word in words_of(name) if word not in _DEGREE_WORDS], []
     for endings in _SUBDIVISIONS if stem else ():
-        own = [f for f in fields if any(words_of(f) == [*stem, ending] for ending in endings)]
-        if not own:
+        partners = [f for f in fields if any(words_of(f) == [*stem, ending] for ending in endings)]
+        if not partners:
             break
-        found.append(own[0])
+        found.append(partners[0])
     return found
 
 
@@ -86,8 +86,8 @@ def is_side(cell: object) -> bool:
 
 def companions(pair: Sequence[str], fields: Sequence[str]) -> tuple[list[str], list[str]]:
     """Fields that may hold more of the coordinates: by their names, and by following them."""
-    named = [own for name in pair for own in _subdivisions(name, fields)]
-    following = [own for name in pair for own in _next_to(name, fields)]
+    named = [part for name in pair for part in _subdivisions(name, fields)]
+    following = [beside for name in pair for beside in _next_to(name, fields)]
     return [*named, *filter(_is_side_field, fields)], following
 
 
@@ -108,7 +108,7 @@ def _read_axis(layer: PointLayer, name: str, other: str, options: Options) -> _A
     unreadable = Counter({text: n for text, n in unreadable.items() if text not in angles})
     if unreadable:
         # A footnote fills one cell of its row, and is no sample that would be lost.
-        cells = (layer.column(own)[np.isnan(values)] for own in (name, other))
+        cells = (layer.column(field)[np.isnan(values)] for field in (name, other))
         paired = (str(cell).strip() for cell, beside in zip(*cells) if not is_blank(beside))
         lost, read = Counter(filter(unreadable.get, paired)), int(np.isfinite(values).sum())
         check_unread_share(lost, read, f"'{name}' in {layer.name}", "coordinates")
@@ -167,9 +167,11 @@ def _with_sides(axes: list[_Axis], layer: PointLayer) -> list[_Axis]:
     def by_axis(names: Sequence[str]) -> dict[str, tuple[str, np.ndarray]]:
         single = (n for n in names if n in layer.columns and list(layer.fields).count(n) == 1)
         found = ((name, _sides(layer, name)) for name in single)
-        return {axis_of(max(own)): (name, own) for name, own in found if own is not None}
+        return {
+            axis_of(max(columns)): (name, columns) for name, columns in found if columns is not None
+        }
 
-    following = by_axis([own for axis in axes for own in _next_to(axis.name, layer.fields)])
+    following = by_axis([beside for axis in axes for beside in _next_to(axis.name, layer.fields)])
     fields = following if len(following) == 2 else by_axis([*filter(_is_side_field, layer.fields)])
     signed = []
     for key, axis in zip("xy", axes):

@@ -62,8 +62,8 @@ def read_dates(column: np.ndarray, name: str) -> np.ndarray:
     readings = {cell: dates.readings(cell) for cell in counts if not is_blank(cell)}
     for cell in filter(dates.has_short_year, readings):
         raise _unclear(name, cell, "in which any part could be the year")
-    proofs = {next(iter(own)): cell for cell, own in readings.items() if len(own) == 1}
-    unclear = [cell for cell, own in readings.items() if len(set(own.values())) > 1]
+    proofs = {next(iter(periods)): cell for cell, periods in readings.items() if len(periods) == 1}
+    unclear = [cell for cell, periods in readings.items() if len(set(periods.values())) > 1]
     if len(proofs) > 1:
         raise _unclear(name, proofs[dates.DAY_FIRST], f"but also '{proofs[dates.MONTH_FIRST]}'")
     if unclear and not proofs:
@@ -72,11 +72,12 @@ def read_dates(column: np.ndarray, name: str) -> np.ndarray:
     if unclear:
         inform(f"The dates of '{name}' are {order}, as '{proofs[order]}' shows.")
     days = {
-        cell: own[order].start if own else _as_day_number(cell) for cell, own in readings.items()
+        cell: periods[order].start if periods else _as_day_number(cell)
+        for cell, periods in readings.items()
     }
-    for cell in [cell for cell, own in readings.items() if not own and days[cell] == days[cell]][
-        :1
-    ]:
+    for cell in [
+        cell for cell, periods in readings.items() if not periods and days[cell] == days[cell]
+    ][:1]:
         inform(
             f"The numbers in '{name}' are read as a spreadsheet's days: {cell} is "
             f"{dates.as_text(days[cell])}."

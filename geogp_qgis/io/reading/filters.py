@@ -57,7 +57,7 @@ def parse_condition(text: str, layer: PointLayer) -> Condition:
             f"The condition '{text[:100]}' cannot be read. Write a field, one of = != < <= > >=, "
             "and a value, such as analyte=nitrate."
         )
-    condition = next((own for own in reversed(splits) if layer.has(own.field)), splits[0])
+    condition = next((split for split in reversed(splits) if layer.has(split.field)), splits[0])
     if _JOINED.search(text):
         raise GeoGPError(
             f"'{text[:100]}' joins several conditions. Give each by itself; all must hold."

@@ -65,7 +65,7 @@ def positions(names: Sequence[str]) -> dict[str, str]:
 def by_position(options: Options) -> tuple[int, ...]:
     """The columns that x and y give as numbers; none unless both do."""
     found = [_POSITION.fullmatch((name or "").strip()) for name in (options.x, options.y)]
-    return tuple(int(own[1]) - 1 for own in found if own) if all(found) else ()
+    return tuple(int(match[1]) - 1 for match in found if match) if all(found) else ()
 
 
 class _Top:
@@ -79,7 +79,7 @@ class _Top:
         self.width = usual_width(list(self.samples.values()))
 
     def _below(self, number: int) -> list[Row]:
-        return [row for own, row in self.samples.items() if own > number]
+        return [row for cells, row in self.samples.items() if cells > number]
 
     def _mark_heads_a_column(self, number: int, row: Row) -> bool:
         """A lone # may be a comment mark, or stand over the samples' numbers."""
@@ -88,7 +88,7 @@ class _Top:
             return self.separator == SHEET
         if self.separator != SPACES and len(filled(row)) == max(len(filled(r)) for r in below):
             return True
-        firsts = [own[0].strip() for own in below]
+        firsts = [row[0].strip() for row in below]
         if not all(first.isdecimal() and len(first) < 20 for first in firsts):
             return not any(map(is_number, firsts))
         return all(int(first) < int(after) for first, after in zip(firsts, firsts[1:]))
@@ -156,7 +156,7 @@ class _Top:
                 names[0] = unmarked(names[0])
                 aliases = {key: name for key, name in aliases.items() if name in names}
             header = Header(self.separator, number + 1, names, places, aliases)
-            is_sound = any(has_place(own, places) for own in self.rows[number + 1 :])
+            is_sound = any(has_place(row, places) for row in self.rows[number + 1 :])
         if not is_sound and number in self.samples:
             return None
         # Remarks come before a commented header, and units after a plain one.
@@ -168,12 +168,12 @@ class _Top:
         """The likeliest header among the rows above the first sample."""
         in_degrees, found = prefers_degrees(self.options), list[_Candidate]()
         for number, row in enumerate(self.rows):
-            headers = (own.header for own in found if isinstance(own.header, Header))
-            if number in self.samples and any(has_place(row, own.places) for own in headers):
+            headers = (layout.header for layout in found if isinstance(layout.header, Header))
+            if number in self.samples and any(has_place(row, header.places) for header in headers):
                 break
             if candidate := self._candidate(number, wanted, in_degrees):
                 found.append(candidate)
-        return max(found, key=lambda own: (own.is_sound, own.merit), default=None)
+        return max(found, key=lambda layout: (layout.is_sound, layout.merit), default=None)
 
     @property
     def numeric_share(self) -> float:
@@ -251,7 +251,7 @@ def find_header(
             found.append(candidate)
             if candidate.is_sound and not candidate.is_resplit:
                 break
-    best = max(found, key=lambda own: (own.is_sound, not own.is_resplit), default=None)
+    best = max(found, key=lambda layout: (layout.is_sound, not layout.is_resplit), default=None)
     likeliest = max(tops, key=lambda top: top.numeric_share)
     header = best.header if best else likeliest.unnamed()
     if isinstance(header, Header):

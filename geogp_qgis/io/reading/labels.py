@@ -113,9 +113,9 @@ def class_labels(column: np.ndarray, name: str, missing: tuple[float, ...]) -> L
     if is_text:
         merged = Labels(sorted(names), np.argsort(np.argsort(names)), is_text)
     elif any(map(_LAST_ZEROS.fullmatch, names)):  # 1.10 comes after 1.9
-        ordered = sorted(names, key=lambda own: ([*map(int, re.findall(r"\d+", own))], own))
-        places = {own: number for number, own in enumerate(ordered)}
-        merged = Labels(ordered, np.array([places[own] for own in names]), is_text)
+        ordered = sorted(names, key=lambda label: ([*map(int, re.findall(r"\d+", label))], label))
+        places = {label: number for number, label in enumerate(ordered)}
+        merged = Labels(ordered, np.array([places[name] for name in names]), is_text)
     else:  # 1 and 1.0 are one class
         merged = _as_numbers(text_labels(names), name)
     codes = np.full(len(labels.names) + 1, -1)
@@ -129,7 +129,7 @@ def warn_of_lookalikes(field: str, names: Sequence[str], kinds: str = "classes")
         (seen.setdefault(name.casefold(), name), name, "differ only in case") for name in names
     ]
     pairs += [(*pair, "are the same number") for pair in twin_codes(names)]
-    for first, other, likeness in [own for own in pairs if own[0] != own[1]][:_MOST_PAIRS]:
+    for first, other, likeness in [pair for pair in pairs if pair[0] != pair[1]][:_MOST_PAIRS]:
         warn(
             f"'{first}' and '{other}' in {field} {likeness}, and are taken as two {kinds}. If they "
             "are one, spell them alike."

@@ -10,7 +10,7 @@ USUAL_CODES = (
     *(-99.0, -999.0, -9999.0, -99999.0, -999999.0, -999.25, -999.9, -9999.9, 9999.0, 99999.0),
     *(-32767.0, -32768.0, 32767.0, 65535.0, -2147483648.0),
 )
-_NINES = tuple(sign * own for sign in (1, -1) for own in (9.9, 9.99, 99.9, 99.99, 999.9, 999.99))
+_NINES = tuple(sign * code for sign in (1, -1) for code in (9.9, 9.99, 99.9, 99.99, 999.9, 999.99))
 _MOST_AT_AN_END, _FEWEST_OTHERS = 3, 8
 _PROBES = 2000
 
@@ -51,4 +51,4 @@ def suspect_codes(values: np.ndarray, only_usual: bool = False) -> list[float]:
     ]
     if only_usual:
         return found
-    return [*found, *_low_codes(others), *(0.0 - own for own in _low_codes(-others))]
+    return [*found, *_low_codes(others), *(0.0 - code for code in _low_codes(-others))]

@@ -102,7 +102,9 @@ def decimal_mark(texts: Iterable[Any]) -> str | None:
     marked = [text for text in texts if isinstance(text, str) and not text.isdecimal()]
     with_commas = [_understood(text)[1] for text in marked if "," in text or not text.isascii()]
     with_points = (_understood(text)[1] for text in marked if "." in text)
-    return _proven_mark([*with_commas, next((own for own in with_points if len(own) == 1), {})])
+    return _proven_mark(
+        [*with_commas, next((point for point in with_points if len(point) == 1), {})]
+    )
 
 
 def units_in(column: np.ndarray) -> set[str]:
@@ -112,12 +114,12 @@ def units_in(column: np.ndarray) -> set[str]:
     return {result.unit for result in results if result and result.unit}
 
 
-def _settle(text: str, name: str, own: str | None, table: str | None) -> str:
+def _settle(text: str, name: str, found_mark: str | None, table: str | None) -> str:
     """The mark for a text such as 1,234, from the rest of its column or else of its table."""
-    mark = own or table
+    mark = found_mark or table
     if "." in text and mark != "comma":
         return "point"
-    if mark in ("point", "comma") and (own or "," in text):
+    if mark in ("point", "comma") and (found_mark or "," in text):
         if ("," in text) == (mark == "point"):
             inform(
                 f"In '{name}', the decimal mark is a {mark}, so the other mark groups thousands."
@@ -193,7 +195,7 @@ def read_numbers(
     nothing = np.zeros(len(column), dtype=np.int8)
     if column.dtype.kind in "fiub":
         return Numbers(column.astype(float), nothing, Counter())
-    if shown := next((own for own in column[:200] if type(own) is Percentage and own), None):
+    if shown := next((cell for cell in column[:200] if type(cell) is Percentage and cell), None):
         warn(
             f"The cells of '{name}' are formatted as percentages: {100 * shown:.6g}% is stored as "
             f"{shown:.6g}. They are used as the fractions that they hold, so give any "
@@ -209,7 +211,7 @@ def read_numbers(
     counts = Counter(cells)
     parsed: dict[Any, float] = {cell: cell for cell in counts if isinstance(cell, float)}
     texts = {cell: _understood(cell, with_notation) for cell in counts if cell not in parsed}
-    own = _proven_mark(own for _, own in texts.values()) if decimal == "auto" else decimal
+    proven = _proven_mark(hint for _, hint in texts.values()) if decimal == "auto" else decimal
     results, unreadable = {}, Counter[str]()
     for cell, (result, readings) in texts.items():
         if result is None:
@@ -219,7 +221,9 @@ def read_numbers(
         results[cell] = result
         if readings and not result.is_rejected:
             is_unclear = len(set(readings.values())) > 1
-            mark = _settle(result.number, name, own, table) if is_unclear else next(iter(readings))
+            mark = (
+                _settle(result.number, name, proven, table) if is_unclear else next(iter(readings))
+            )
             parsed[cell] = readings[mark]
     _note_notation(results, counts, name)
     sides = {cell: result.side for cell, result in results.items() if not result.is_rejected}
@@ -228,8 +232,8 @@ def read_numbers(
         parsed.update(dict.fromkeys(traces, 0.0 if is_zero else np.nan))
         sides.update(dict.fromkeys(traces, 0 if is_zero else -1))
         inform(
-            f"{sum(counts[own] for own in traces):,} values of '{name}' are traces, and are taken "
-            f"as {'0' if is_zero else 'non-detects'}."
+            f"{sum(counts[trace] for trace in traces):,} values of '{name}' are traces, and are "
+            f"taken as {'0' if is_zero else 'non-detects'}."
         )
     values = np.array([parsed.get(cell, np.nan) for cell in cells], dtype=float)
     return Numbers(values, np.array([sides.get(cell, 0) for cell in cells], np.int8), unreadable)

@@ -104,14 +104,16 @@ class Raster:
         settings = {band: self.layer.no_data_of(band) for band in self.bands}
         alphas = {band: False for band in self.info.alphas if band not in self.bands}
         try:
-            values = backend().read(self.path, window, {n: own[1] for n, own in settings.items()})
+            values = backend().read(
+                self.path, window, {n: setting[1] for n, setting in settings.items()}
+            )
             if alphas:  # GDAL's own mask heeds them only in bytes, and with two or four bands
                 values[:, (backend().read(self.path, window, alphas) == 0).any(axis=0)] = np.nan
         except OSError as error:
             raise self._unreadable(error) from error
-        for own, (spans, _) in zip(values, settings.values()):
+        for band_values, (spans, _) in zip(values, settings.values()):
             for span in spans:
-                own[_within(own, span)] = np.nan
+                band_values[_within(band_values, span)] = np.nan
         return values
 
     def screened(self, values: np.ndarray) -> np.ndarray:
@@ -153,10 +155,8 @@ class Raster:
         order = np.argsort(blocks, kind="stable")
         for members in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1):
             if len(members):
-                (left, top), (right, bottom) = (
-                    first[members].min(axis=0).tolist(),
-                    last[members].max(axis=0).tolist(),
-                )
+                left, top = first[members].min(axis=0).tolist()
+                right, bottom = last[members].max(axis=0).tolist()
                 yield members, Window(top, left, bottom - top + 1, right - left + 1)
 
     def lookup(self, xy: np.ndarray) -> Lookup:
@@ -173,8 +173,8 @@ class Raster:
         """(bands, points): the cell under each, and NaN outside."""
         values = np.full((len(self.bands), lookup.points), np.nan)
         for window, rows, seats in lookup.windows:
-            for own, cells in zip(values, self._read_all(window)):
-                own[rows] = cells.take(seats)
+            for band_values, cells in zip(values, self._read_all(window)):
+                band_values[rows] = cells.take(seats)
         return self.screened(values)
 
     def over_boxes(self, xy: np.ndarray, *edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -31,7 +31,9 @@ def is_shape(cell: Any) -> bool:
 
 
 def shape_field(layer: PointLayer) -> str | None:
-    found = [name for name, own in layer.columns.items() if any(map(is_shape, own[:_TRIED_CELLS]))]
+    found = [
+        name for name, column in layer.columns.items() if any(map(is_shape, column[:_TRIED_CELLS]))
+    ]
     usual = [name for name in found if name.lower() in _USUAL_NAMES] or found
     if len(usual) > 1:
         raise GeoGPError(

@@ -35,7 +35,7 @@ def _seams(layer: PointLayer, fields: Sequence[str]) -> list[int]:
         return []
     ends = [
         names.index(pair[0]),
-        *(names.index(layer.named(own)) for own in fields if layer.has(own)),
+        *(names.index(layer.named(field)) for field in fields if layer.has(field)),
     ]
     found = [
         index
@@ -53,9 +53,9 @@ def _key(
     lefts = {stems[n]: n for n in reversed(range(seam)) if not _NAMELESS.fullmatch(names[n])}
     alike = [(lefts[stems[n]], n) for n in range(start, len(names)) if stems[n] in lefts]
     for left, right in sorted({(0, start), *alike}):
-        own, other = set(cells[left]) - {""}, set(cells[right]) - {""}
-        is_named = stems[left] == stems[right] or not all(map(is_number, own))
-        if is_named and 2 * len(own & other) > max(2, min(len(own), len(other))):
+        first_cells, other = set(cells[left]) - {""}, set(cells[right]) - {""}
+        is_named = stems[left] == stems[right] or not all(map(is_number, first_cells))
+        if is_named and 2 * len(first_cells & other) > max(2, min(len(first_cells), len(other))):
             return left, right
     return None
 

@@ -64,7 +64,9 @@ def _as_table(content: Content) -> PointLayer:
     if isinstance(content, PointLayer):
         return content
     name, _, columns, fields, _, types = content
-    aliases = {own.removeprefix(_GPX_PREFIX): own for own in fields if own.startswith(_GPX_PREFIX)}
+    aliases = {
+        field.removeprefix(_GPX_PREFIX): field for field in fields if field.startswith(_GPX_PREFIX)
+    }
     return PointLayer(name, np.empty((0, 3)), columns, fields, types=types, aliases=aliases)
 
 
@@ -131,9 +133,11 @@ def _table_as_shapes(table: PointLayer, kind: str) -> Vector | PointLayer:
     if name := shape_field(table):
         shapes, crs = read_shapes(table, name)
         if any(
-            suits(own.geom_type.lower(), _LINES_OR_POLYGONS) for own in shapes if own is not None
+            suits(shape.geom_type.lower(), _LINES_OR_POLYGONS)
+            for shape in shapes
+            if shape is not None
         ):
-            others = {own: column for own, column in table.columns.items() if own != name}
+            others = {role: column for role, column in table.columns.items() if role != name}
             return Vector(table.name, shapes, others, [], crs or table.crs, {})
     if kind != "polygon":
         raise GeoGPError(
@@ -171,7 +175,7 @@ def _read_shapes(source: Any, kind: str, tables: str) -> PolygonLayer | PointLay
     if isinstance(content, Vector):
         content = _as_layer(content)
     if isinstance(content, PolygonLayer):
-        if any(own is not None for own in content.geometries) or not content.columns:
+        if any(geometry is not None for geometry in content.geometries) or not content.columns:
             return content
         columns = content.columns
         content = PointLayer(content.name, np.empty((0, 3)), columns, list(columns), content.crs)

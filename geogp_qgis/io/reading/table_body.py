@@ -115,7 +115,7 @@ class Body:
         """Between spaces an empty cell leaves no trace, and those after it move up."""
         has_number = [*map(is_result, row), *[False] * self.width]
         lacks_numbers = any(
-            is_number(cell) and not has for own in self._full for cell, has in zip(own, has_number)
+            is_number(cell) and not has for row in self._full for cell, has in zip(row, has_number)
         )
         has_values = not self.values or len(row) > min(self.values)
         return lacks_numbers and has_values and has_place(row, self.header.places)
@@ -151,7 +151,7 @@ class Body:
         if all(map(_REMARKS.search, self._unfilled)):
             return False
         names = self.header.names
-        is_open = any(own.count(a) != own.count(b) for own in names for a, b in ("()", "[]"))
+        is_open = any(name.count(a) != name.count(b) for name in names for a, b in ("()", "[]"))
         return is_open or self.header.separator == SPACES
 
     def _conclude(self) -> None:

@@ -115,8 +115,8 @@ def _whole_rows(
         header, rows = _locate(file, layer, wanted, options)
         picked = [
             chunk[index]
-            for chunk, own in Body(header, [len(header.names)], file.name).chunks(rows)
-            for index in np.flatnonzero(np.isin(own, numbers))
+            for chunk, sizes in Body(header, [len(header.names)], file.name).chunks(rows)
+            for index in np.flatnonzero(np.isin(sizes, numbers))
         ]
     return _named(header.names, {n: _cells(picked, n) for n in range(len(header.names))})
 
@@ -157,16 +157,18 @@ def read_table(
     arrays: dict[int, list[np.ndarray]] = {n: [] for n in needed if names[n] in spelled}
     texts = {n: PackedTexts() for n in needed if n not in arrays}
     numbers, mark = list[np.ndarray](), None
-    for chunk, own in chain([first], chunks):
+    for chunk, sizes in chain([first], chunks):
         if len(numbers) % _CHUNKS_BETWEEN_LOOKS == 0:
             mark = mark or decimal_mark(cell for row in chunk[:200] for cell in row)
-        numbers.append(own)
+        numbers.append(sizes)
         for index, column in arrays.items():
             column.append(_cells(chunk, index))
         for index, pieces in texts.items() if chunk else ():
             pieces.append(packed(list(map(itemgetter(index), chunk))))
     columns = {index: np.concatenate(column) for index, column in arrays.items()}
-    columns.update({n: _numbers_or_text(own, options.decimal, mark) for n, own in texts.items()})
+    columns.update(
+        {n: _numbers_or_text(parts, options.decimal, mark) for n, parts in texts.items()}
+    )
     checkpoint()
     return PointLayer(
         file.name,

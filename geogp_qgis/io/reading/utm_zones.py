@@ -28,7 +28,9 @@ def _zone_of(crs: str) -> tuple[int, bool] | None:
     system = pyproj.CRS(crs)
     system = system.source_crs if system.is_bound and system.source_crs else system
     operation = (system.sub_crs_list or [system])[0].coordinate_operation
-    facts: dict[str, Any] = {own.code: own.value for own in operation.params} if operation else {}
+    facts: dict[str, Any] = (
+        {param.code: param.value for param in operation.params} if operation else {}
+    )
     if (facts.get("8805"), facts.get("8806")) != (0.9996, 500_000) or facts["8802"] % 6 != 3:
         return None
     return round((facts["8802"] + 183) / 6), facts["8807"] > 0
@@ -56,10 +58,10 @@ def _in_zone_of_crs(
     home = _zone_of(crs) or (0, False)
     target, is_moved = _projection(crs, *home), False
     for (zone, letter), rows in zones.items():
-        own, columns = (zone, _is_south(letter, xy[rows, 1], home[1])), xy[rows, :2].T.tolist()
+        zoned, columns = (zone, _is_south(letter, xy[rows, 1], home[1])), xy[rows, :2].T.tolist()
         offsets = (np.array(target(*columns, inverse=True)[0]) - (6 * zone - 183) + 180) % 360 - 180
-        if own != home and (np.median(np.abs(offsets)) > _HALF_ZONE or own[1] != home[1]):
-            degrees = _projection(crs, *own)(*columns, inverse=True)
+        if zoned != home and (np.median(np.abs(offsets)) > _HALF_ZONE or zoned[1] != home[1]):
+            degrees = _projection(crs, *zoned)(*columns, inverse=True)
             xy[rows, :2], is_moved = np.transpose(target(*degrees)), True
     return xy if is_moved else None
 
@@ -71,10 +73,10 @@ def _width(xy: np.ndarray) -> float:
 def _rezoned(layer: PointLayer, field: str) -> PointLayer:
     names, codes, _ = text_labels(layer.columns[field])
     found, zones = [_ZONE.fullmatch(name) for name in names], dict[tuple[int, str], Any]()
-    if not all(own and 1 <= int(own[1]) <= 60 for own in found):
+    if not all(match and 1 <= int(match[1]) <= 60 for match in found):
         return layer
-    for code, own in enumerate(filter(None, found)):
-        key, rows = (int(own[1]), (own[2] or "").lower()), (codes == code) & layer.is_placed
+    for code, match in enumerate(filter(None, found)):
+        key, rows = (int(match[1]), (match[2] or "").lower()), (codes == code) & layer.is_placed
         zones[key] = zones.get(key, False) | rows
     zones = {key: rows for key, rows in zones.items() if rows.any()}
     is_named, listed = bool(re.search("utm|mga|huso", field, re.I)), ", ".join(sorted(names))

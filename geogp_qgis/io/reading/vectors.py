@@ -93,7 +93,7 @@ def _is_empty(path: str, layer: str) -> bool:
 
 def suits(geometry: str, kind: str) -> bool:
     """`kind` is point, polygon, or "line or polygon"."""
-    return any(own in geometry for own in kind.split(" or "))
+    return any(word in geometry for word in kind.split(" or "))
 
 
 def _pick_layer(path: str, layers: dict[str, str], wanted: str | None, kind: str) -> str:
@@ -103,7 +103,9 @@ def _pick_layer(path: str, layers: dict[str, str], wanted: str | None, kind: str
         suitable = [name for name, geometry in layers.items() if suits(geometry, "line")]
     if wanted or len(suitable) < 2:
         return only_layer(suitable if suitable and not wanted else list(layers), wanted, path)
-    name = only_layer([own for own in suitable if not _is_empty(path, own)] or suitable, None, path)
+    name = only_layer(
+        [layer for layer in suitable if not _is_empty(path, layer)] or suitable, None, path
+    )
     inform(f"The layer '{name}' is read: the other {kind} layers of {Path(path).name} are empty.")
     return name
 

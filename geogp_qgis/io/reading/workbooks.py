@@ -55,13 +55,15 @@ def _xlsx_sheets(content: bytes, name: str) -> dict[str, list[Row]]:
         raise too_large(name)
     reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True)
     reader.read()
-    parts, sheets = {own.name: part.target for own, part in reader.parser.find_sheets()}, {}
+    parts, sheets = {sheet.name: part.target for sheet, part in reader.parser.find_sheets()}, {}
     for sheet in reader.wb.worksheets:
         sheet.reset_dimensions()  # some programs record a wrong size
-        rows = [[_shown(own.value, own.number_format) for own in row] for row in sheet.iter_rows()]
+        rows = [
+            [_shown(cell.value, cell.number_format) for cell in row] for row in sheet.iter_rows()
+        ]
         # openpyxl tells of merges only if it holds every cell of the workbook as an object.
         ranges = _MERGE.findall(archive.read(parts[sheet.title]))
-        boxes = (range_boundaries(own.decode()) for own in ranges)
+        boxes = (range_boundaries(merged.decode()) for merged in ranges)
         merges = ((left - 1, top - 1, bottom) for left, top, _, bottom in boxes)
         sheets[sheet.title] = _unmerged(rows, merges, sheet.title)
     return sheets
@@ -84,12 +86,12 @@ def _xls_sheets(content: bytes, name: str) -> dict[str, list[Row]]:
         return _shown(number, shape and shape.format_str)
 
     return {
-        own.name: _unmerged(
-            [list(map(value, row)) for row in own.get_rows()],
-            ((left, top, bottom) for top, bottom, left, _ in own.merged_cells),
-            own.name,
+        sheet.name: _unmerged(
+            [list(map(value, row)) for row in sheet.get_rows()],
+            ((left, top, bottom) for top, bottom, left, _ in sheet.merged_cells),
+            sheet.name,
         )
-        for own in book.sheets()
+        for sheet in book.sheets()
     }
 
 

@@ -19,7 +19,7 @@ def class_color(number: int) -> str:
     if number < len(_FIRST):
         return _FIRST[number]
     shares = colorsys.hls_to_rgb(number * _GOLDEN % 1, (0.35, 0.55, 0.75)[number % 3], 0.55)
-    return "#" + "".join(f"{round(255 * own):02x}" for own in shares)
+    return "#" + "".join(f"{round(255 * share):02x}" for share in shares)
 
 
 def xml_safe(text: str) -> str:

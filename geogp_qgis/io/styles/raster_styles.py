@@ -35,7 +35,7 @@ PALETTES = (VALUES, SPREAD, PROBABILITY, COMPASS)
 def color_along(colors: tuple[str, ...], share: float) -> str:
     position = share * (len(colors) - 1)
     first = min(int(position), len(colors) - 2)
-    pairs = zip(*(bytes.fromhex(own[1:]) for own in colors[first : first + 2]))
+    pairs = zip(*(bytes.fromhex(color[1:]) for color in colors[first : first + 2]))
     return "#" + bytes(round(a + (position - first) * (b - a)) for a, b in pairs).hex()
 
 
@@ -64,8 +64,8 @@ class ColorScale(NamedTuple):
         return cls(min(lows), max(highs), colors[0], min(leasts), max(mosts))
 
     def for_image(self, image: np.ndarray) -> ColorScale:
-        own = self.covering([image], self.colors)
-        return self._replace(least=own.least, most=own.most)
+        fitted = self.covering([image], self.colors)
+        return self._replace(least=fitted.least, most=fitted.most)
 
     def _written(self, value: float) -> str:
         return f"{value:.{self.decimals}f}"
@@ -152,7 +152,7 @@ def is_own_style(file: Path) -> bool:
         low, high = map(float, ends.groups() if ends else ())
         least = min(map(float, re.findall(r'down to (.+?)"', text)), default=math.inf)
         most = max(map(float, re.findall(r'up to (.+?)"', text)), default=-math.inf)
-        scales = (ColorScale(low, high, own, least, most) for own in PALETTES)
+        scales = (ColorScale(low, high, palette, least, most) for palette in PALETTES)
         return low < high and any(scale.qml() == text for scale in scales)
     except (ValueError, OverflowError):
         return False

@@ -28,7 +28,9 @@ class Rule(NamedTuple):
 
 
 def _tag(tag: str, content: str = "", **attributes: object) -> str:
-    listed = "".join(f' {key}="{escape(xml_safe(str(own)))}"' for key, own in attributes.items())
+    listed = "".join(
+        f' {key}="{escape(xml_safe(str(value)))}"' for key, value in attributes.items()
+    )
     return f"<{tag}{listed}>{content}</{tag}>"
 
 

@@ -60,10 +60,10 @@ def free_name(name: str, taken: Sequence[str]) -> str:
     return name
 
 
-def joined(own: Mapping[str, Column], added: Mapping[str, Column]) -> dict[str, Column]:
+def joined(existing: Mapping[str, Column], added: Mapping[str, Column]) -> dict[str, Column]:
     """The layer's columns and then the new ones, which keep their names."""
     columns: dict[str, Column] = {}
-    for name, column in own.items():
+    for name, column in existing.items():
         kept = free_name(name, [*added, *columns])
         if kept != name:
             warn(f"The field '{name}' is kept as '{kept}', because its name is taken.")
@@ -73,12 +73,12 @@ def joined(own: Mapping[str, Column], added: Mapping[str, Column]) -> dict[str, 
 
 def _write_table(path: Path, layer: PointLayer, added: Mapping[str, np.ndarray], axes: int) -> None:
     place = {} if layer.coordinate_fields else dict(zip("xyz"[:axes], layer.coordinates.T))
-    own: dict[str, Any] = {
+    table: dict[str, Any] = {
         name: as_cells(name, column, layer.types.get(name))
         for name, column in layer.columns.items()
         if name not in place or not np.array_equal(column, place[name])
     }
-    write_csv(path, {**place, **joined(own, {**place, **added})})
+    write_csv(path, {**place, **joined(table, {**place, **added})})
 
 
 def _write_layer(
@@ -89,11 +89,11 @@ def _write_layer(
 
     geometry = shapely.points(layer.coordinates[:, :axes])
     geometry[~np.isfinite(layer.coordinates[:, :2]).all(axis=1)] = None
-    own = {}
+    texts = {}
     for name, column in layer.columns.items():
         is_text = layer.coordinate_fields and column.dtype.kind == "O" and name not in layer.types
-        own[name] = typed(name, from_table(column) if is_text else column, layer.types.get(name))
-    fields = joined(own, {name: Field(column) for name, column in added.items()})
+        texts[name] = typed(name, from_table(column) if is_text else column, layer.types.get(name))
+    fields = joined(texts, {name: Field(column) for name, column in added.items()})
     taken = list(fields)
     try:
         pyogrio.raw.write(

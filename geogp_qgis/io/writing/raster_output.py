@@ -76,9 +76,11 @@ def _band(
     facts = {
         f"STATISTICS_{key}": repr(value) for key, value in store.statistics(name, band).items()
     }
-    facts.update({f"CLASS_{code}": own for code, _, own in classes.entries()} if classes else {})
+    facts.update(
+        {f"CLASS_{code}": label for code, _, label in classes.entries()} if classes else {}
+    )
     items = "".join(
-        f'<MDI key="{key}">{escape(own, quote=False)}</MDI>' for key, own in facts.items()
+        f'<MDI key="{key}">{escape(fact, quote=False)}</MDI>' for key, fact in facts.items()
     )
     size, grid = raw.dtype.itemsize, store.grid
     return f"""<VRTRasterBand dataType="{_GDAL_TYPES[raw.dtype.name]}" band="{band + 1}"

@@ -36,7 +36,9 @@ def check_shape_format(name: str, address: Address) -> None:
 def _arrays(shapes: Shapes) -> dict[str, np.ndarray]:
     arrays = {name: np.asarray(column) for name, column in shapes.columns.items()}
     types: dict[str, Any] = {"U": object, "i": np.int32}
-    return {name: own.astype(types.get(own.dtype.kind, float)) for name, own in arrays.items()}
+    return {
+        name: array.astype(types.get(array.dtype.kind, float)) for name, array in arrays.items()
+    }
 
 
 def _driver(to: Address) -> tuple[str, dict[str, str]]:
@@ -80,7 +82,7 @@ def _with_ogr(to: Address, shapes: Shapes, geometry_type: str) -> None:
     for name, column in columns.items():
         done(not layer.CreateField(ogr.FieldDefn(name, types[column.dtype.kind])))
     layer.StartTransaction()
-    for shape, *cells in zip(shapes.geometries, *(own.tolist() for own in columns.values())):
+    for shape, *cells in zip(shapes.geometries, *(column.tolist() for column in columns.values())):
         feature = ogr.Feature(layer.GetLayerDefn())
         feature.SetGeometry(ogr.CreateGeometryFromWkb(shape.wkb))
         for index, cell in enumerate(cells):

@@ -136,16 +136,16 @@ class TileStore:
         columns, rows = places[inside].astype(int).T
         order = np.argsort(rows)
         with self.file(name).open("rb") as stream:
-            for own in filter(len, np.split(order, np.flatnonzero(np.diff(rows[order])) + 1)):
-                stream.seek(self.offset(band, int(rows[own[0]])))
+            for on_line in filter(len, np.split(order, np.flatnonzero(np.diff(rows[order])) + 1)):
+                stream.seek(self.offset(band, int(rows[on_line[0]])))
                 line = np.frombuffer(stream.read(self.offset(0, 1)), self.dtype)
-                values[inside[own]] = line[columns[own]]
+                values[inside[on_line]] = line[columns[on_line]]
         return values
 
     def extremes(self, name: str) -> tuple[float, float]:
         """Over all bands."""
         bands = list(filter(None, (self.statistics(name, band) for band in range(self.bands))))
         return (
-            min((own["MINIMUM"] for own in bands), default=np.inf),
-            max((own["MAXIMUM"] for own in bands), default=-np.inf),
+            min((band["MINIMUM"] for band in bands), default=np.inf),
+            max((band["MAXIMUM"] for band in bands), default=-np.inf),
         )

@@ -77,10 +77,8 @@ class Contaminated(LikelihoodTerm):
         return self.values, 0 * sills
 
     def site(self, mean: np.ndarray, variance: np.ndarray) -> Site:
-        squares, factors = (
-            (self.values - mean) ** 2 / variance,
-            np.append(1.0, _BAD_FACTORS)[:, None],
-        )
+        squares = (self.values - mean) ** 2 / variance
+        factors = np.append(1.0, _BAD_FACTORS)[:, None]
         bad = _BAD_SHARE * _BAD_FACTORS**-0.5 / (_BAD_FACTORS**-0.5).sum()
         logs = (
             np.log(np.append(1 - _BAD_SHARE, bad))[:, None]
