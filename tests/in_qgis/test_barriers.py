@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from qgis import core
-from qgis_layers import TEMPORARY, Log, column, memory_layer, read, run
+from qgis_layers import TEMPORARY, ZINC, Log, column, memory_layer, read, run
 
 XY = np.random.default_rng(0).random((100, 2)) * 1000
 VALUES = np.sin(XY[:, 0] / 300) + 4 * (XY[:, 0] > 500) * (1 - XY[:, 1] / 700).clip(0)
@@ -51,3 +51,28 @@ def test_the_other_tools_take_land_or_the_mask(project):
     log = Log()
     run("suggest", log, **within, COUNT=2, OUTPUT=TEMPORARY)
     assert "Distances go round" in log.text
+
+
+def test_boxes_classes_and_cokriging_combine_with_the_rest(project, tmp_path):
+    from geogp_qgis import GaussianProcess
+
+    given, at = {"INPUT": samples(499_500), "FIELD": "v"}, memory_layer([(499_800, 300)], [0])
+    made = run("predict", **given, **MODEL, AT=at, BLOCK=300, BLOCK_Y=20, OUTPUT=TEMPORARY)
+    gp = GaussianProcess(block=(300, 20), **{key.lower(): value for key, value in MODEL.items()})
+    assert column(made["OUTPUT"], "mean") == pytest.approx(gp.fit(XY, VALUES).predict([[300, 300]]))
+    with pytest.raises(core.QgsProcessingException, match="but not its size"):
+        run("predict", **given, AT=at, BLOCK_Z=20, OUTPUT=TEMPORARY)
+    drawn = run("simulate", **given, **MODEL, BLOCK=200, OUTPUT_REALIZATIONS=TEMPORARY)
+    assert core.QgsRasterLayer(drawn["OUTPUT_REALIZATIONS"]).rasterUnitsPerPixelX() == 200
+
+    given = {"INPUT": memory_layer(XY + [499_500, 0], 1.0 * (VALUES > 1)), "FIELD": "v", "BARRIER": fault()}
+    outputs = {"OUTPUT_CLASS": TEMPORARY, "OUTPUT_REALIZATIONS": TEMPORARY, "OUTPUT_MODEL": str(tmp_path / "m.json")}
+    made = run("classify", **given, **outputs, CELL_SIZE=50, REALIZATIONS=20)
+    assert core.QgsRasterLayer(made["OUTPUT_REALIZATIONS"]).bandCount() == 20
+    at, log = memory_layer([(499_995, 200), (500_005, 200)], [0, 0]), Log()
+    found = run("classifypoints", log, **given, AT=at, MODEL=made["OUTPUT_MODEL"], OUTPUT=TEMPORARY)
+    assert "Saved model" in log.text and column(found["OUTPUT"], "p_1") == pytest.approx([0, 1], abs=0.25)
+
+    options = {"SECONDARY": ["lead"], "ERROR": "10", "MINIMUM": "0", "NUGGET": 9000, "CELL_SIZE": 200}
+    made = run("cokriging", **ZINC, **options, OUTPUT_MEAN=TEMPORARY, OUTPUT_LOWER=TEMPORARY)
+    assert read(made["OUTPUT_LOWER"]).min() == 0
