@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import tempfile
 import time
 from pathlib import Path
@@ -14,7 +15,7 @@ import geogp_qgis
 from geogp_qgis.observations.boxes import lattice
 from geogp_qgis.observations.supports import Support
 
-from .common import isolated, peak_megabytes, print_table, run_parts
+from .common import ROOT, peak_megabytes, print_table, run_parts
 
 RANGE, SAMPLES, BLOCKS, DRAWS = 0.15, 60, 40, 4000
 # The sill, what the latent field becomes, and the options that model it.
@@ -56,20 +57,25 @@ def _against_draws(ground: str, side: float) -> list[float]:
 def accuracy(_: Path) -> None:
     print_table(
         ["Ground", "Side, in ranges", "Bias, in sd", "Ratio of sds", "Below", "Above"],
-        ([name, side, *_against_draws(name, side * RANGE)] for name in GROUNDS for side in (0.2, 3)),
+        (
+            [name, side, *_against_draws(name, side * RANGE)]
+            for name in GROUNDS
+            for side in (0.2, 3)
+        ),
     )
 
 
-def simulated(count: str) -> dict[str, float]:
-    meuse, begun = Path(__file__).parents[1] / "resources" / "meuse.gpkg", time.perf_counter()
+def _simulated(count: int) -> list[float]:
+    meuse, begun = ROOT / "resources" / "meuse.gpkg", time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
-        geogp_qgis.simulate(meuse, "zinc", folder, realizations=int(count), zones=meuse, cell_size=20)
-    return {"seconds": time.perf_counter() - begun, "megabytes": peak_megabytes()}
+        geogp_qgis.simulate(meuse, "zinc", folder, realizations=count, zones=meuse, cell_size=20)
+    return [count, time.perf_counter() - begun, peak_megabytes()]
 
 
 def memory(_: Path) -> None:
-    runs = {count: isolated("benchmarks.blocks.simulated", count) for count in (100, 400, 1600)}
-    print_table(["Realizations", "Seconds", "Peak MB"], ([n, *run.values()] for n, run in runs.items()))
+    """Each in a process of its own."""
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        print_table(["Realizations", "Seconds", "Peak MB"], pool.imap(_simulated, (100, 400, 1600)))
 
 
 if __name__ == "__main__":

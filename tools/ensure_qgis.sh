@@ -10,10 +10,15 @@ if ! command -v apt-get >/dev/null; then
 fi
 usable && command -v xvfb-run >/dev/null && exit 0
 as_root=()
-[ "$(id -u)" = 0 ] || as_root=(sudo)
+[ "$(id -u)" = 0 ] || as_root=(sudo --non-interactive)
+if ! "${as_root[@]}" true 2>/dev/null; then
+    usable
+    exit
+fi
 mapfile -t packages <"$(dirname "$0")/qgis_packages.txt"
 echo "Installing QGIS with apt-get."
 "${as_root[@]}" apt-get update -qq
 "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+    -o Dpkg::Options::=--force-unsafe-io \
     "${packages[@]}" >/dev/null
 usable

@@ -6,7 +6,7 @@ version=$1
 shift
 prefix=${XDG_CACHE_HOME:-$HOME/.cache}/geogp/qgis-$version
 if [ ! -e "$prefix/ready" ]; then
-    micromamba create --yes --quiet --override-channels --channel conda-forge --prefix "$prefix" \
+    micromamba create --yes --quiet --no-pyc --override-channels --channel conda-forge --prefix "$prefix" \
         "qgis=$version" scipy shapely pyproj matplotlib pytest >&2
     touch "$prefix/ready"
 fi

@@ -11,7 +11,7 @@ set -f
 
 # shellcheck disable=SC2046,SC2086  # these are lists
 if [ ! -e "$root/ready" ]; then
-    micromamba create --yes --quiet --override-channels --channel conda-forge \
+    micromamba create --yes --quiet --no-pyc --override-channels --channel conda-forge \
         --prefix "$root/qgis" python=3.9 pip gdal "$(grep numpy <<<"$floors")"
     "$root/qgis/bin/python" -m pip install --quiet --prefer-binary --no-compile pytest \
         $(grep -v geopandas <<<"$floors")
@@ -20,8 +20,7 @@ if [ ! -e "$root/ready" ]; then
         $with_geopandas $(grep -Ev 'numpy|pyproj|shapely' <<<"$floors")
     touch "$root/ready"
 fi
-[ "${1:-}" != --install ] || exit 0
 export PROJ_NETWORK=OFF
 PROJ_LIB=$root/qgis/share/proj "$root/qgis/bin/python" -m pytest -p no:cacheprovider tests/lowest \
-    tests/core/test_{algebra,kernels,likelihood,distribution,fitting,simulation}.py
+    tests/core/test_{algebra,kernels,likelihood,distribution,estimator,simulation}.py
 "$root/pip/bin/python" -m pytest -p no:cacheprovider tests/lowest

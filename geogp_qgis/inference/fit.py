@@ -13,7 +13,7 @@ from ..model.model import Model
 from ..observations.observations import Observations
 from ..observations.transforms import Log, Transform
 from ..options import ModelOptions
-from ..options.combinations import check_combinations
+from ..options.combinations import check_feature
 from ..runtime.job import inform, stage, warn
 from . import by_likelihood, template
 from .cokriging import with_secondary
@@ -32,7 +32,7 @@ def fit_model(
     by_likelihood.warn_if_few(data)
     template.check_barriers(template.named_kernel(options), data.axes)
     problem = posed(data, options, manner, transform)
-    check_combinations(options, {"values on a limit": (problem.sides != problem.data.sides).any()})
+    check_feature(options, "values on a limit", (problem.sides != problem.data.sides).any())
     with stage(0.0, 0.95):
         model = fit_with_effects(problem, _fit_covariance)
     limits = problem.likelihood.limits

@@ -16,7 +16,7 @@ from ..io.reading.sources import read_second_layer
 from ..io.reading.utm_zones import in_own_zones
 from ..observations.supports import Quadrature, Support
 from ..options import Options
-from ..options.combinations import check_combinations
+from ..options.combinations import check_feature
 from ..runtime.job import inform
 from . import dimensions
 from .barriers import Barriers
@@ -69,7 +69,7 @@ class Locator:
         layer: PointLayer, field: str, rows: np.ndarray, space: Space, options: Options
     ) -> Locator:
         """`rows` are the usable samples."""
-        check_combinations(options, {"continental data": space.on_sphere})
+        check_feature(options, "continental data", space.on_sphere)
         z = options.z or (GEOMETRY if options.elevation else None)
         z_scale, barriers = _z_scale(layer, field, z, space, options.z_unit), None
         if (options.barrier is not None or options.within_mask) and len(rows):

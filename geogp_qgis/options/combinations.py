@@ -88,8 +88,11 @@ CONFLICTS = (
 )
 
 
-def check_combinations(options: ModelOptions, facts: Mapping[str, Any]) -> None:
-    """`facts` say whether features are present, and overrule the options."""
+def check_combinations(options: ModelOptions, facts: Mapping[str, Any], about: str = "") -> None:
+    """`facts` say whether features are present, and overrule the options.
+
+    Of a feature that shows only later, the conflicts `about` it are checked alone.
+    """
 
     def present(features: str, is_set: Callable[[str], bool]) -> str | None:
         for feature in features.split(", "):
@@ -102,8 +105,13 @@ def check_combinations(options: ModelOptions, facts: Mapping[str, Any]) -> None:
 
     for first, second, reason, remedy, is_harmless in CONFLICTS:
         is_set = options.is_given if is_harmless else options.is_changed
-        if (one := present(first, is_set)) and (other := present(second, is_set)):
+        one, other = present(first, is_set), present(second, is_set)
+        if one and other and about in ("", one, other):
             text = f"{one} does not combine with {other}: {reason}. {remedy}."
             if not is_harmless:
                 raise GeoGPError(text)
             warn(text)
+
+
+def check_feature(options: ModelOptions, feature: str, is_present: Any = True) -> None:
+    check_combinations(options, {feature: is_present}, feature)

@@ -19,7 +19,7 @@ from ..observations.normals import Normals
 from ..observations.observations import Observations
 from ..observations.supports import Quadrature, Support
 from ..options import ModelOptions, model_options
-from ..options.combinations import check_combinations
+from ..options.combinations import check_feature
 from ..runtime.job import inform, parallel_list
 from .averages import average
 from .block_lattice import block_lattice
@@ -111,7 +111,7 @@ class Predictor:
 
     def draws(self, support: Support, count: int, of_surface: bool = False) -> Iterator[np.ndarray]:
         """Conditional realisations, in batches (some, t); `of_surface` whatever the options say."""
-        check_combinations(replace(self.options, method=self.method.name), {"simulate": True})
+        check_feature(replace(self.options, method=self.method.name), "simulate")
         support, rng = support.resolved(), np.random.default_rng(self.options.seed)
         nodes = support.nodes if isinstance(support, Quadrature) else support
         of_surface |= self.options.uncertainty == "surface" or nodes is not support

@@ -28,6 +28,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 POLL_SECONDS = 0.1
 LONG_ROWS = 500_000
 
+# Freeing one large block stops glibc from mapping and unmapping every small work array.
+bytes(30_000_000)
+
 
 class Note(NamedTuple):
     """One line of a job's log."""
@@ -86,8 +89,6 @@ def _entered(scope: _Scope) -> Iterator[None]:
 @contextmanager
 def running(job: Job) -> Iterator[Job]:
     """Make `job` the current one."""
-    # Freeing one large block stops glibc from mapping and unmapping every small work array.
-    bytes(30_000_000)
     with single_threaded_blas(), _entered(_Scope(job)):
         yield job
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from operator import attrgetter
 
 import numpy as np
@@ -25,6 +25,13 @@ BANDWIDTH_INTERCEPT, BANDWIDTH_SLOPE = 0.02198, 0.008202
 _DISAGREEMENT = 0.15
 _CELLS_PER_SPACING = 3
 _MAX_SIDE = 400
+
+
+@cache
+def _hankel_transform() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Lags, frequencies, and the matrix from a profile at the one to its spectrum at the other."""
+    lags, cycles = np.linspace(0, 25, 1000), np.append(0, np.geomspace(1e-3, 5, 200))
+    return lags, cycles, special.j0(2 * np.pi * np.outer(cycles, lags)) * lags
 
 
 def with_alpha(model: Model, alpha: float) -> Model:
@@ -132,11 +139,9 @@ class Sharpness:
         """Cycles per sample spacing at which the kernel's spectrum is 1/e of its peak."""
         kernel = with_alpha(self.model, alpha).kernel
         # Lags in scaled space; the geometric mean of the ranges takes them back to the ground.
-        scaling, lags = kernel.scaling(), np.linspace(0, 25, 1000)
+        scaling, (lags, cycles, transform) = kernel.scaling(), _hankel_transform()
         along = np.outer(lags, np.linalg.pinv(scaling)[0])
-        cycles = np.append(0, np.geomspace(1e-3, 5, 200))
-        profile = kernel.covariance(along, np.zeros((1, 2)))[:, 0]
-        spectrum = special.j0(2 * np.pi * np.outer(cycles, lags)) @ (profile * lags)
+        spectrum = transform @ kernel.covariance(along, np.zeros((1, 2)))[:, 0]
         falling = np.minimum.accumulate(spectrum / (spectrum[0] or 1.0))
         return float(
             np.interp(-np.exp(-1), -falling, cycles)

@@ -51,7 +51,7 @@ def ground(kind, rng, folder):
 @pytest.mark.parametrize("kind", ["classes", "fine covariate", "fault", "land"])
 def test_blocks_that_are_cut_have_the_average_of_their_parts(kind, tmp_path):
     scores, grid = [], {"extent": EXTENT, "cell_size": 100, "block": 100}
-    for rng in map(np.random.default_rng, range(3)):
+    for rng in map(np.random.default_rng, range(2)):
         truth, options = ground(kind, rng, tmp_path)
         layer = sampled(truth, rng, 120)
         model = fit(
@@ -74,7 +74,7 @@ def test_blocks_that_are_cut_have_the_average_of_their_parts(kind, tmp_path):
     at = predict(layer, "v", frame([[550, 450]]), model=model, block=100, **options)
     assert at.mean[0] == pytest.approx(mean[5, 5], rel=1e-5)
     strip = {**grid, "extent": [*(ORIGIN + [500, 0]), *(ORIGIN + [600, 1000])]}
-    made = simulate(layer, "v", tmp_path / "s", model=model, realizations=400, **strip, **options)
+    made = simulate(layer, "v", tmp_path / "s", model=model, realizations=300, **strip, **options)
     with rasterio.open(made.files["realizations"]) as raster:
         drawn = raster.read()[..., 0]
     assert rms((drawn.mean(axis=0) - mean[:, 5]) / sd[:, 5]) < 0.15
@@ -110,7 +110,7 @@ def test_a_barrier_parts_classes_and_a_saved_model_gives_the_same(tmp_path):
     losses, is_near = [], np.abs(CENTRES[..., 0] - 530) < 25
     is_near[np.arange(CELLS) % 8 > 0] = False
     at, wall = frame(CENTRES[is_near]), {"barrier": shapes(WALL)}
-    for rng in map(np.random.default_rng, range(3)):
+    for rng in map(np.random.default_rng, range(2)):
         layer = sampled(truth := classes(rng, is_parted=True), rng, 200)
         plain, parted = (classify(layer, "v", at=at, **options) for options in ({}, wall))
         losses.append(

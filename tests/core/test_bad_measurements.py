@@ -85,8 +85,7 @@ def test_errors_in_the_fields_units_hold_under_a_transform():
     [
         ({}, {"error": -1}, "negative"),
         ({}, {"error": [1, 2]}, "one row for each"),
-        ({"method": "local"}, {"error": 1}, "cannot take known errors"),
-        ({"method": "idw"}, {"error": 1}, "known errors"),
+        ({"method": "idw"}, {"error": 1}, "combine with error"),
         ({}, {"censored": np.arange(30) < 2, "over_range": np.arange(30) < 1}, "both"),
     ],
 )

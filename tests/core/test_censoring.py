@@ -129,7 +129,7 @@ def test_intervals_hold_in_wholly_censored_ground(kernel, profile):
         values = gaussian_field(points / 0.1, rng, profile, 0.01)
         (train, test), (known, truth) = np.split(points, [300]), np.split(values, [300])
         below = known < np.median(known)
-        gp = GaussianProcess(**model).fit(
+        gp = GaussianProcess(**model, imputations=2).fit(
             train, np.maximum(known, np.median(known)), censored=below
         )
         deep = below[cKDTree(train).query(test, 10)[1]].all(axis=1)

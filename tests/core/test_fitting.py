@@ -249,7 +249,6 @@ def test_it_works_inside_scikit_learn():
         ({"method": "idw", "trend": "linear"}, "does not apply"),
         ({"dip": 10}, "cannot apply"),
         ({"mean": 1, "trend": "linear"}, "known mean"),
-        ({"block": 10, "transform": "log"}, "untransformed"),
     ],
 )
 def test_options_that_cannot_work_are_refused(options, message):

@@ -38,7 +38,7 @@ def uneven(request):
 def test_intervals_hold_in_quiet_and_in_wild_ground(uneven):
     gp, at, truth = uneven
     even = changed(gp, at, local_variance=None)
-    np.testing.assert_array_equal(gp.predict(at), even.mean)
+    np.testing.assert_allclose(gp.predict(at), even.mean, atol=1e-12)
     (quiet, wild), (too_many, too_few) = (
         [
             ((lower < truth) & (truth < upper))[part].mean()
@@ -176,7 +176,7 @@ def test_in_a_gap_local_hands_over_to_the_global_model(with_a_gap):
         GaussianProcess(method=own, kernel="exponential", ratio=1).fit(known, values)
         for own in ("local", "vecchia")
     )
-    alone = changed(local, held_out_variance=None).predict(at, at[:, :0]).sd
+    alone = changed(local, at, held_out_variance=None).sd
     sd, wanted = (own.predict(at, return_std=True)[1] for own in (local, whole))
     assert rms((sd - wanted)[:-50]) < 0.5 * rms((alone - wanted)[:-50])
-    np.testing.assert_array_equal(sd[-50:], alone[-50:])
+    np.testing.assert_allclose(sd[-50:], alone[-50:], rtol=1e-12)

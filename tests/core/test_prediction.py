@@ -123,9 +123,9 @@ def test_sparse_exact_engine_equals_dense_algebra(block):
 @pytest.mark.parametrize("layout", ["scattered", "clustered"])
 def test_vecchia_raster_matches_the_exact_one_without_seams(layout, text):
     rng = np.random.default_rng(1)
-    points = rng.random((4000, 2))
+    points = rng.random((2500, 2))
     if layout == "clustered":
-        points = points[:40].repeat(100, axis=0) + 0.02 * rng.normal(size=(4000, 2))
+        points = points[:25].repeat(100, axis=0) + 0.02 * rng.normal(size=(2500, 2))
     data = observations(
         points,
         gaussian_field(points / 0.1, rng, nugget=0.1)

@@ -211,7 +211,6 @@ def test_classical_kriging_assumes_no_floor_but_says_so():
         ({"minimum": 1}, r"at least 1, but \d+ are not: index \d+ \(0"),
         ({"minimum": 3, "maximum": 2}, "not below the maximum"),
         ({"maximum": "lots"}, "a number with a decimal point, auto or none"),
-        ({"minimum": 0, "block": 0.1}, "without limits"),
         ({"minimum": 0, "fit_by": "variogram"}, "values on a limit"),
     ],
 )

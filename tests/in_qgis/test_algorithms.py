@@ -213,6 +213,7 @@ def test_cokriging(secondary):
     assert np.isfinite(read(outputs["OUTPUT_MEAN"])).all()
 
 
+@pytest.mark.any_qgis
 def test_the_other_algorithms(tmp_path):
     assert run(
         "variogram",

@@ -5,6 +5,8 @@ import pytest
 from qgis import core
 from qgis_layers import TEMPORARY, ZINC, Log, column, memory_layer, read, run
 
+pytestmark = pytest.mark.any_qgis
+
 XY = np.random.default_rng(0).random((100, 2)) * 1000
 VALUES = np.sin(XY[:, 0] / 300) + 4 * (XY[:, 0] > 500) * (1 - XY[:, 1] / 700).clip(0)
 MODEL = {"KERNEL": "matern32", "RANGE": 500, "PARTIAL_SILL": 4, "NUGGET": 0.001}
@@ -65,14 +67,30 @@ def test_boxes_classes_and_cokriging_combine_with_the_rest(project, tmp_path):
     drawn = run("simulate", **given, **MODEL, BLOCK=200, OUTPUT_REALIZATIONS=TEMPORARY)
     assert core.QgsRasterLayer(drawn["OUTPUT_REALIZATIONS"]).rasterUnitsPerPixelX() == 200
 
-    given = {"INPUT": memory_layer(XY + [499_500, 0], 1.0 * (VALUES > 1)), "FIELD": "v", "BARRIER": fault()}
-    outputs = {"OUTPUT_CLASS": TEMPORARY, "OUTPUT_REALIZATIONS": TEMPORARY, "OUTPUT_MODEL": str(tmp_path / "m.json")}
+    given = {
+        "INPUT": memory_layer(XY + [499_500, 0], 1.0 * (VALUES > 1)),
+        "FIELD": "v",
+        "BARRIER": fault(),
+    }
+    outputs = {
+        "OUTPUT_CLASS": TEMPORARY,
+        "OUTPUT_REALIZATIONS": TEMPORARY,
+        "OUTPUT_MODEL": str(tmp_path / "m.json"),
+    }
     made = run("classify", **given, **outputs, CELL_SIZE=50, REALIZATIONS=20)
     assert core.QgsRasterLayer(made["OUTPUT_REALIZATIONS"]).bandCount() == 20
     at, log = memory_layer([(499_995, 200), (500_005, 200)], [0, 0]), Log()
     found = run("classifypoints", log, **given, AT=at, MODEL=made["OUTPUT_MODEL"], OUTPUT=TEMPORARY)
-    assert "Saved model" in log.text and column(found["OUTPUT"], "p_1") == pytest.approx([0, 1], abs=0.25)
+    assert "Saved model" in log.text and column(found["OUTPUT"], "p_1") == pytest.approx(
+        [0, 1], abs=0.25
+    )
 
-    options = {"SECONDARY": ["lead"], "ERROR": "10", "MINIMUM": "0", "NUGGET": 9000, "CELL_SIZE": 200}
+    options = {
+        "SECONDARY": ["lead"],
+        "ERROR": "10",
+        "MINIMUM": "0",
+        "NUGGET": 9000,
+        "CELL_SIZE": 200,
+    }
     made = run("cokriging", **ZINC, **options, OUTPUT_MEAN=TEMPORARY, OUTPUT_LOWER=TEMPORARY)
     assert read(made["OUTPUT_LOWER"]).min() == 0

@@ -10,6 +10,8 @@ from osgeo import gdal
 from qgis import core
 from qgis_layers import TEMPORARY, Log, column, read, run, run_and_load
 
+pytestmark = pytest.mark.any_qgis
+
 SOILS = ["cambisol", "gleysol", "podzol", "rendzina"]
 
 

@@ -259,8 +259,8 @@ def qgis_4_is_imitated(folder):
         batch_mode_skips_blank_outputs_and_can_be_cancelled,
         arrows_start_from_zero,
         folds_are_blank_until_typed,
-        a_long_table_is_imported_and_mapped_by_date,
-        the_tutorial_on_classes_is_followed,
+        pytest.param(a_long_table_is_imported_and_mapped_by_date, marks=pytest.mark.any_qgis),
+        pytest.param(the_tutorial_on_classes_is_followed, marks=pytest.mark.any_qgis),
     ],
 )
 def test_in_the_desktop(scenario, home, tmp_path):

@@ -351,9 +351,11 @@ def barriers_reach_the_scores_the_preview_and_the_map(folder):
     "scenario",
     [
         models_are_tried_and_mapped,
-        the_selection_goes_both_ways_and_the_layer_is_followed,
+        pytest.param(
+            the_selection_goes_both_ways_and_the_layer_is_followed, marks=pytest.mark.any_qgis
+        ),
         the_window_works_while_the_worker_does,
-        barriers_reach_the_scores_the_preview_and_the_map,
+        pytest.param(barriers_reach_the_scores_the_preview_and_the_map, marks=pytest.mark.any_qgis),
     ],
 )
 def test_in_the_desktop(scenario, home, tmp_path):

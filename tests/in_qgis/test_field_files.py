@@ -15,6 +15,8 @@ from qgis_layers import TEMPORARY, Log, column, memory_layer, read, run, run_and
 
 import geogp_qgis
 
+pytestmark = pytest.mark.any_qgis
+
 UTM32 = "EPSG:32632"
 SOUNDINGS = np.loadtxt(DATA / "field/headerless-xyz/soundings.xyz")
 PH = np.loadtxt(DATA / "field/geoeas/survey.dat", skiprows=5)[:, 2]

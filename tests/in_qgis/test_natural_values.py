@@ -7,6 +7,8 @@ from hard_inputs import ORIGIN
 from qgis import core
 from qgis_layers import SAMPLES, TEMPORARY, ZINC, Log, column, memory_layer, read, run
 
+pytestmark = pytest.mark.any_qgis
+
 POINTS, VALUES = survey(80)
 RASTERS = {f"OUTPUT_{name}": TEMPORARY for name in ("MEAN", "LOWER", "UPPER", "MODEL")}
 

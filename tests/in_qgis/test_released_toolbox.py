@@ -27,6 +27,7 @@ def test_parameters_outputs_and_enum_positions_stay(version, name, released):
 
 
 @pytest.mark.parametrize("kind", release.MODELS)
+@pytest.mark.any_qgis
 def test_version_1_models_predict_the_same_with_the_packages_of_qgis(kind, tmp_path):
     today = release.predictions(kind, tmp_path)
     for name, column in release.expected(kind).items():
@@ -34,5 +35,6 @@ def test_version_1_models_predict_the_same_with_the_packages_of_qgis(kind, tmp_p
 
 
 @pytest.mark.parametrize("kind", saved_models.KINDS)
+@pytest.mark.any_qgis
 def test_models_of_any_format_predict_the_same_with_the_packages_of_qgis(kind, tmp_path):
     saved_models.check(kind, tmp_path)

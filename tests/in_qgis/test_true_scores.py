@@ -12,6 +12,8 @@ from qgis_layers import TEMPORARY, ZINC, Log, column, memory_layer, read, run
 
 from geogp_qgis.options import SPECS
 
+pytestmark = pytest.mark.any_qgis
+
 
 def chosen(**choices):
     return {name.upper(): SPECS[name].choices.index(word) for name, word in choices.items()}

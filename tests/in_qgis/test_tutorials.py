@@ -193,7 +193,7 @@ def editing_a_step_keeps_its_rare_parameters(folder):
     "scenario",
     [
         the_farm_gets_a_lime_prescription,
-        the_site_gets_an_area_to_remove,
+        pytest.param(the_site_gets_an_area_to_remove, marks=pytest.mark.any_qgis),
         the_menu_leads_to_every_tool_and_to_the_manual,
         editing_a_step_keeps_its_rare_parameters,
     ],

@@ -229,9 +229,8 @@ def test_a_version_6_file_opens_whole_and_predicts_as_it_did(tmp_path):
         ({"barrier": shapes(SQUARE)}, "Every sample is on land.*give them as the mask"),
         ({"barrier": faulted()}, "holds Point, not lines or polygons"),
         ({"barrier": DATA / "meuse.csv"}, "could be a line or a ring"),
-        ({"barrier": shapes(FAULT), "block": 50}, "block = 50.* with barriers"),
         ({"barrier": shapes(FAULT), "kernel": "linear"}, "would run across the barriers"),
-        ({"barrier": shapes(FAULT), "alpha": "ssim"}, "without covariates, barriers"),
+        ({"barrier": shapes(FAULT), "alpha": "ssim"}, "combine with barriers"),
     ],
 )
 def test_what_cannot_respect_barriers_is_refused(options, message):

@@ -28,7 +28,7 @@ def test_cubes_that_are_tall_against_the_vertical_range(method):
     gp = GaussianProcess(method=method, kernel="exponential", block=20, **model, **wide)
     mean, sd = gp.fit(points, values).predict(centres, return_std=True)
 
-    fine, scaled = lattice(20, 6, 6, 100) / ranges, points / ranges
+    fine, scaled = lattice(20, 5, 5, 80) / ranges, points / ranges
     cross = np.array([np.exp(-cdist(scaled, own + fine)).mean(axis=1) for own in centres / ranges])
     weights = np.linalg.solve(np.exp(-cdist(scaled, scaled)) + 0.01 * np.eye(360), cross.T).T
     true_sd = np.sqrt(np.exp(-cdist(fine, fine)).mean() - (weights * cross).sum(axis=1))

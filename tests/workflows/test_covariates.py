@@ -168,9 +168,7 @@ def test_places_on_borders_have_a_class_and_overlaps_are_told():
         ({"class_covariate": "id"}, "IDs or measurements.* as covariate instead"),
         ({"covariate": "k"}, "give it as class_covariate"),
         ({"class_covariate": "kk"}, "no field 'kk'"),
-        ({"class_covariate": "k", "block": 50}, "several classes"),
-        ({"class_covariate": "k", "secondary": "id"}, "Cokriging takes no classes"),
-        ({"class_covariate": "k", "method": "idw"}, "idw cannot use"),
+        ({"class_covariate": "k", "method": "idw"}, "idw does not combine"),
         ({"class_covariate": "k", "covariate_effect": "linear"}, "without covariates that are num"),
         ({"class_covariate": "k", "mean": 3}, "known mean"),
     ],
@@ -264,9 +262,6 @@ def test_a_saved_model_knows_its_covariates_by_name_and_kind(curved, tmp_path):
     assert "another unit" in log_of(predict(feet, "v", feet, model=file, **given), True)
     with pytest.raises(GeoGPError, match="takes k as classes"):
         predict(layer, "v", layer, model=file, covariate=["a", "b", "k"])
-    curves = fit(layer, "v", covariate="a", transform="none").model
-    with pytest.raises(GeoGPError, match="effects are curved"):
-        predict(layer, "v", layer, model=curves, covariate="a", block=50)
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def machines(tmp_path):
 
 
 def older(library):
-    (library / "cluster.py").write_text("raise ModuleNotFoundError")
+    (library / "runtime" / "cluster.py").write_text("raise ModuleNotFoundError")
 
 
 def edited(library):

@@ -111,7 +111,7 @@ def test_errors_are_scored_the_shorter_way_round(how, tmp_path):
 )
 def test_what_needs_an_order_is_refused(option, tmp_path):
     xy, _, values = bearings("northerly", 30)
-    with pytest.raises(GeoGPError, match="does not apply to directions"):
+    with pytest.raises(GeoGPError, match="circular does not combine"):
         interpolate(frame(xy, values), "v", tmp_path, circular=True, **option)
 
 

@@ -11,6 +11,8 @@ from geogp_qgis.options.commands import COMMANDS
 from geogp_qgis.runtime import limits
 from tools import option_reference, typed_keywords
 
+pytestmark = pytest.mark.as_shipped
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

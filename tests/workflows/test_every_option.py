@@ -16,8 +16,10 @@ from layers import MODEL, ORIGIN, UTM, frame, read, write_raster
 
 import geogp_qgis
 from geogp_qgis import GeoGPError
+from geogp_qgis.commands import suggest
 from geogp_qgis.options import FIT_OPTIONS, METHODS, SEARCH_OPTIONS
 from geogp_qgis.options.commands import COMMANDS
+from geogp_qgis.validation import smoothness, tuning
 
 # Results must not depend on these. Their own tests show that they act.
 RUNNING = ("threads", "scheduler", "resume")
@@ -136,6 +138,8 @@ OWN_TRIALS = {
     ),
     ("zones", "cell_size"): (150, {}),
     ("classify", "missing"): (1, {}),
+    ("classify", "model"): ("class model", {}),
+    ("classify", "seed"): (5, {"realizations": 2}),
     ("local", "unscaled"): (True, DEEP),
     ("kriging", "fit_by"): ("likelihood", {}),
     ("kriging", "neighborhood"): ("sectors", {"neighbors": 5}),
@@ -143,6 +147,14 @@ OWN_TRIALS = {
 }
 BAY = [(0, 0), (1000, 0), (1000, 1000), (510, 1000), (500, 300), (490, 1000), (0, 1000)]
 USUAL = {"kernel": "exponential", "transform": "none", "cell_size": 200, "count": 3}
+
+
+@pytest.fixture(autouse=True)
+def few_places(monkeypatch):
+    """Whether an option acts shows as well on a coarse area and few trial maps."""
+    monkeypatch.setattr(suggest, "_AREA_POINTS", 150)
+    monkeypatch.setattr(smoothness, "ALPHAS", np.linspace(0.1, 1, 4))
+    monkeypatch.setattr(tuning, "_FOLDS", 2)
 
 
 @pytest.fixture(scope="module")
@@ -187,6 +199,7 @@ def run(tmp_path_factory):
         ).to_frame("geometry"),
         "bay": geopandas.GeoSeries([shapely.Polygon(ORIGIN + BAY)], crs=UTM).to_frame("geometry"),
         "model": geogp_qgis.fit(layer, "v", kernel="gaussian", transform="none").model,
+        "class model": geogp_qgis.classify(layer, "kind", at=layer).model,
         "shifted": "+proj=tmerc +lon_0=3 +k=0.9996 +x_0=499800 +datum=WGS84",
     }
 
@@ -207,7 +220,10 @@ def run(tmp_path_factory):
             )
             given["out"] = out if is_rare else {name: out / f"{name}.tif" for name in names}
         if command == "classify":
-            given["out"] = {"probability": out / "probability.tif"}
+            given["out"] = {
+                name: out / f"{name}.tif"
+                for name in ["probability", *given.keys() & {"realizations"}]
+            }
         arguments = {"compare": rasters, "predict": (source, field, layer[40:])}
         function = getattr(geogp_qgis, command.replace("-", "_"))
         result = function(*arguments.get(command, (source, field)), **given)

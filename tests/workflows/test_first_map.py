@@ -17,6 +17,8 @@ from geogp_qgis.io.styles.raster_styles import is_own_style
 from geogp_qgis.options import SPECS
 from geogp_qgis.options.topics import TOPICS
 
+pytestmark = pytest.mark.as_shipped
+
 WIDE = {"extent": (*ORIGIN, *(ORIGIN + [3000, 1000])), "cell_size": 25}
 
 

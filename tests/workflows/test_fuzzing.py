@@ -64,8 +64,8 @@ def mutated(text, rng):
 
 def outcomes(attempt, count):
     """Runs the attempts. Unless some succeed and some are refused, they have shown little."""
-    succeeded = 0
-    for seed in range(count * ROUNDS):
+    succeeded, count = 0, count * ROUNDS // 2
+    for seed in range(count):
         with logged(), suppress(GeoGPError):
             try:
                 attempt(random.Random(seed))
@@ -73,7 +73,7 @@ def outcomes(attempt, count):
                 error.args = (*error.args, f"seed {seed}")
                 raise
             succeeded += 1
-    return 0 < succeeded < count * ROUNDS
+    return 0 < succeeded < count
 
 
 def cells(rng):

@@ -6,7 +6,7 @@ import pytest
 from fields import DATA, rms
 from layers import log_of, read, write_raster
 
-from geogp_qgis import GeoGPError, Model, fit, interpolate, predict, validate, variogram
+from geogp_qgis import Model, fit, interpolate, predict, validate, variogram
 
 REFERENCE = pandas.read_csv(DATA / "meuse_kriging.csv")
 SPHERICAL = {"kernel": "spherical", "range": 900, "partial_sill": 0.59, "nugget": 0.05}
@@ -118,9 +118,17 @@ def test_cokriging_takes_three_variables_and_validates(meuse):
     assert both.scores.coverage > 0.85
 
 
-def test_cokriging_refuses_a_typed_nugget(meuse):
-    with pytest.raises(GeoGPError, match="together"):
-        fit(meuse, "sparse", secondary="pb", nugget=0.1)
+def test_cokriging_keeps_a_typed_nugget_and_sill_and_takes_secondary_non_detects(meuse):
+    given = {"kernel": "spherical", "nugget": 0.05, "partial_sill": 0.59}
+    limit = meuse.pb.quantile(0.3)
+    reported = meuse.assign(pb=np.where(meuse.pb < limit, f"<{limit}", meuse.pb.astype(str)))
+    whole, censored = (
+        fit(layer, "sparse", secondary="pb", **given).model for layer in (meuse, reported)
+    )
+    assert (whole.nugget, whole.kernel.sill) == pytest.approx((0.05, 0.59))
+    np.testing.assert_allclose(
+        censored.coregionalisation.sills[0], whole.coregionalisation.sills[0], rtol=0.25
+    )
 
 
 def test_variogram(meuse, tmp_path):

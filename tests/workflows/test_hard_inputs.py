@@ -11,6 +11,8 @@ from layers import MODEL, ORIGIN, UTM, frame, log_of, rasters_in, read
 
 from geogp_qgis import GeoGPError, fit, interpolate, predict, validate
 
+pytestmark = pytest.mark.as_shipped
+
 
 def layer_of(case):
     layer = frame(case.points, list(case.values), case.crs or None, origin=0)

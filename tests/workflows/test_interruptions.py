@@ -90,7 +90,7 @@ def test_an_input_is_never_overwritten_and_odd_paths_work(samples, tmp_path):
 def test_a_resumed_job_gives_the_uninterrupted_one(changed, tmp_path):
     layer, options = (
         frame(*survey(600)),
-        {"cell_size": 3, "method": "vecchia", "kernel": "matern32"},
+        {"cell_size": 3.5, "method": "vecchia", "kernel": "matern32"},
     )
     interpolate(layer, "v", tmp_path / "whole", **options)
     with pytest.raises(Cancelled):
@@ -120,7 +120,7 @@ def test_ctrl_c_cleans_up_and_a_killed_job_resumes(stop, tmp_path):
         "interpolate",
         MEUSE,
         "--field=zinc",
-        "--cell-size=2",
+        "--cell-size=3.5",
         f"--out={tmp_path}",
     ]
     with subprocess.Popen(

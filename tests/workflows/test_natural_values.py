@@ -119,8 +119,6 @@ def test_errors_come_from_a_field_or_a_number(samples, tmp_path):
     np.testing.assert_array_equal(by_field.sd, by_number.sd)
     with pytest.raises(GeoGPError, match=r"'gaps' is empty or negative for 1 samples .*feature 5"):
         fit(layer, "v", error="gaps")
-    with pytest.raises(GeoGPError, match="Cokriging takes no known errors"):
-        fit(layer, "v", error=0.1, secondary="gaps")
     assert "count twice" in log_of(predict(layer, "v", layer, model=fit(layer, "v").model, error=1))
     rough = validate(layer[:80], "v", test=layer[80:].assign(same=3.0), error="same")
     assert rough.residuals["sd"].min() > 3
