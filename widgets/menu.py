@@ -90,6 +90,7 @@ class Menu(QObject):
         dialog.exec()
 
     def _explore(self) -> None:
+        from . import explorer  # noqa: F401 (named, for QGIS to unload it)
         from .explorer.window import Explorer
 
         if self._can_run():

@@ -7,6 +7,8 @@ from typing import Any, Callable
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QCoreApplication, QLocale, QTranslator
 
+# QGIS unloads only the packages that an import has named.
+from ..processing_algorithms import algorithms, execution, layers, parameters  # noqa: F401
 from ..processing_algorithms.compat import ROOT
 from ..processing_algorithms.execution.job_thread import stop_all_jobs
 from ..processing_algorithms.provider import Provider

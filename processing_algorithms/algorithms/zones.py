@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 from qgis import core
@@ -34,6 +35,7 @@ class Zones(Algorithm):
         parameters = super().parameters_of(option)
         if option == "count":
             parameters[0].setMinimum(2)
+            parameters[0].setMaximum(sys.float_info.max)  # the option's own is for suggestions
         return parameters
 
     def destinations(self) -> list[Any]:

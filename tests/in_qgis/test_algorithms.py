@@ -27,6 +27,7 @@ from geogp_qgis.options import SPECS
 RASTERS = ("mean", "sd", "lower", "upper")
 
 
+@pytest.mark.as_shipped
 def test_toolbox_and_command_line_agree(tmp_path):
     outputs = run(
         "interpolate",

@@ -32,8 +32,8 @@ def scores_table(trial: Any, automatic: Any, unit: str) -> str:
         for label, name, written in rows
     ]
     row = '<tr><td>{}</td><td align="right">{}</td><td align="right">{}</td></tr>'
-    rows = "".join(row.format(*cell) for cell in cells)
-    return f'<table width="100%" cellspacing="2">{rows}</table>'
+    body = "".join(row.format(*cell) for cell in cells)
+    return f'<table width="100%" cellspacing="2">{body}</table>'
 
 
 def warning(text: str) -> str:
