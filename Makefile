@@ -3,6 +3,8 @@ QGIS_PYTHON ?= /usr/bin/python3
 BIN := .venv/bin
 NEWER_QGIS ?= 3.44
 SHIPPED := geogp_qgis processing_algorithms widgets __init__.py
+# Each subprocess of the tests would compile pandas anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo zip test test-library test-qgis test-qgis-newer test-lowest lint bench bench-quick peers
 

@@ -34,11 +34,15 @@ def single_block(count: int) -> Plan:
 
 
 def plan_blocks(
-    scaled: np.ndarray, neighbors: int = NEIGHBORS, embedding_start: int | None = None
+    scaled: np.ndarray,
+    neighbors: int = NEIGHBORS,
+    embedding_start: int | None = None,
+    for_draws: bool = False,
 ) -> Plan:
     """Levels from coarse to fine, each cut into compact blocks that see nearby earlier points.
 
-    `embedding_start` is the kernel's.
+    `embedding_start` is the kernel's. A plan `for_draws` leaves no member without its own near
+    points: a draw that missed them would have a step, which a smooth kernel then magnifies.
     """
     order = coarse_to_fine(scaled[:, :embedding_start])
     end, levels = len(scaled), []
@@ -58,13 +62,17 @@ def plan_blocks(
         checkpoint()
         order[start:end] = level[groups.ravel()]
         seats = np.arange(start, end).reshape(groups.shape)
-        earlier = _earlier_neighbours(scaled[order[:end]], seats, neighbors, embedding_start)
+        earlier = _earlier_neighbours(
+            scaled[order[:end]], seats, neighbors, embedding_start, for_draws
+        )
         plan.append(Blocks(order[np.hstack([earlier, seats])], groups.shape[1]))
     return plan
 
 
-def plan_for(kernel: Kernel, points: np.ndarray, neighbors: int = NEIGHBORS) -> Plan:
-    return plan_blocks(points @ kernel.scaling(), neighbors, kernel.embedding_start)
+def plan_for(
+    kernel: Kernel, points: np.ndarray, neighbors: int = NEIGHBORS, for_draws: bool = False
+) -> Plan:
+    return plan_blocks(points @ kernel.scaling(), neighbors, kernel.embedding_start, for_draws)
 
 
 def _are_split(members: np.ndarray, embedding_start: int) -> np.ndarray:
@@ -93,7 +101,7 @@ def _nearest_to_each(
 
 
 def _earlier_neighbours(
-    points: np.ndarray, seats: np.ndarray, count: int, embedding_start: int | None
+    points: np.ndarray, seats: np.ndarray, count: int, embedding_start: int | None, for_draws: bool
 ) -> np.ndarray:
     """For each block, the nearest `count` points that come before it."""
     checkpoint()
@@ -112,7 +120,13 @@ def _earlier_neighbours(
         distances[:, : count // 4] = -1.0
         best = np.argpartition(distances, count - 1, axis=1)[:, :count]
         found = np.take_along_axis(candidates, best, axis=1)
-        if embedding_start and (is_split := _are_split(points[seats[rows]], embedding_start)).any():
+        members, is_split = points[seats[rows]], np.zeros(len(found), dtype=bool)
+        if embedding_start:
+            is_split |= _are_split(members, embedding_start)
+        if for_draws:  # where sparse samples meet dense cells, a block outgrows its neighbours
+            reach = np.take_along_axis(distances, best, axis=1).max(axis=1)
+            is_split |= np.square(members - centres[rows, None]).sum(axis=2).max(axis=1) > reach / 2
+        if is_split.any():
             found[is_split] = _nearest_to_each(
                 tree, coarse_tree, seats[rows][is_split], count, found[is_split]
             )

@@ -59,7 +59,7 @@ class Simulator:
         if len(places) <= DENSE_POINTS:
             matrix = covariance_matrix(kernel, places, places)
             return partial(matmul, in_background(lambda: cholesky(matrix[None])[0]))
-        plan = plan_for(kernel, places, _NEIGHBORS)
+        plan = plan_for(kernel, places, _NEIGHBORS, for_draws=True)
         weights = partial(vecchia.drawing_weights, Covariance(kernel, Nugget(0.0)), places, plan)
         if len(places) > _MOST_KEPT_POINTS:
             return lambda noise: vecchia.draw(weights(), noise)

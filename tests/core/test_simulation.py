@@ -78,3 +78,12 @@ def test_draws_come_in_bounded_batches_that_differ_and_reduce_as_a_whole(monkeyp
     assert len(np.unique(drawn)) == drawn.size
     means = reduced(batches, {"means": ZoneMeans([np.arange(3), np.arange(2, 16)], areas)})["means"]
     np.testing.assert_allclose(means[:, 1], np.average(drawn[:, 2:], axis=1, weights=areas[2:]))
+
+
+@pytest.mark.parametrize("kernel", ["matern32", "gaussian"])
+def test_draws_of_dense_cells_among_sparse_samples_have_the_predicted_sd(kernel):
+    rng, cells = np.random.default_rng(0), np.mgrid[500:600:3.125, 0:1000:3.125].reshape(2, -1).T
+    model = {"kernel": kernel, "range": 54, "partial_sill": 1, "nugget": 0.2}
+    gp = GaussianProcess(uncertainty="surface", **model)
+    gp.fit(rng.random((120, 2)) * 1000, rng.normal(size=120))
+    assert (gp.sample_y(cells, 100).std(axis=1) / gp.predict(cells, return_std=True)[1]).max() < 1.5

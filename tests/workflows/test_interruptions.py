@@ -32,6 +32,7 @@ def earlier(samples, tmp_path):
     return contents(tmp_path)
 
 
+@pytest.mark.as_shipped
 def test_progress_rises_steadily_to_the_end(samples, tmp_path):
     seen = []
     interpolate(samples, "v", tmp_path, progress=lambda fraction, _: seen.append(fraction))

@@ -288,9 +288,11 @@ def test_a_write_that_fails_near_its_end_replaces_nothing(name, tmp_path):
         assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize(("name", "bands"), [("a.tif", 1), ("a.tif", 3), ("a.gpkg", 1)])
+@pytest.mark.parametrize(
+    ("name", "bands"), [("a.tif", 1), ("a.tif", 3), ("a.tif", 130), ("a.gpkg", 1)]
+)
 def test_a_raster_of_many_blocks_is_found_short_wherever_it_is_cut(name, bands, tmp_path):
-    grid = Grid(0, 600, 1, 1, 700, 600, None)
+    grid = Grid(0, 600, 1, 1, *((700, 600) if bands < 100 else (260, 10)), None)
     store, rng = TileStore(tmp_path / "tiles", grid, bands, np.float32), np.random.default_rng(0)
     for window in grid.tiles():
         store.write(window, {"a": rng.random((bands, window.height * window.width))})

@@ -16,6 +16,7 @@ from geogp_qgis.geo import grid as grids
 from geogp_qgis.geo.grid import Bounds, Grid
 
 
+@pytest.mark.as_shipped
 def test_meuse_gives_four_correct_rasters(tmp_path):
     result = interpolate(MEUSE, "zinc", tmp_path, threshold=500)
     assert {path.name for path in tmp_path.iterdir()} == {

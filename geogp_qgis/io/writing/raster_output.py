@@ -30,6 +30,9 @@ _COG = {
     "BIGTIFF": "IF_SAFER",
     "RESAMPLING": "AVERAGE",
 }
+# A cloud-optimised block holds all its bands, at a megabyte of memory each. More go band by band.
+_MOST_INTERLEAVED = 128
+_BY_BAND = {"TILED": "YES", "INTERLEAVE": "BAND", "COMPRESS": "DEFLATE", "ZLEVEL": "1"}
 
 
 def storage_type(values: np.ndarray) -> type:
@@ -105,8 +108,8 @@ def _color_table(classes: ClassColors) -> str:
     return f"<ColorInterp>Palette</ColorInterp><ColorTable>{''.join(entries)}</ColorTable>"
 
 
-def _tiff_is_whole(path: Path) -> bool:
-    room = path.stat().st_size - _BLOCK_TRAILER
+def _tiff_is_whole(path: Path, driver: str) -> bool:
+    room = path.stat().st_size - _BLOCK_TRAILER * (driver == "COG")
     return all(0 < start < start + length <= room for start, length in backend().blocks(str(path)))
 
 
@@ -144,6 +147,8 @@ def export(
         options = {**_COG, "RESAMPLING": "NEAREST", "PREDICTOR": "NO"}
     elif is_circular:  # 359 and 1 do not average to 180
         options = {**_COG, "RESAMPLING": "NEAREST"}
+    if len(descriptions) > _MOST_INTERLEAVED:
+        driver, options = "GTiff", {**_BY_BAND, "BIGTIFF": "IF_SAFER"}
     if not np.isnan(raw.nodata):
         raw = raw._replace(file=_with_nodata_number(*raw))
     placement = ", ".join(repr(float(term)) for term in grid.geotransform)
@@ -159,7 +164,9 @@ def export(
     )
     backend().copy(source, path, driver, options)
     try:
-        is_whole = _table_is_whole(path, raw, grid) if driver == "GPKG" else _tiff_is_whole(path)
+        is_whole = (
+            _table_is_whole(path, raw, grid) if driver == "GPKG" else _tiff_is_whole(path, driver)
+        )
     except OSError:
         is_whole = False
     if not is_whole:
