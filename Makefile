@@ -68,9 +68,9 @@ lint: .venv/dev
 	$(BIN)/bandit --quiet --recursive $(SHIPPED)
 
 peers: .venv/bench
-	Rscript -e 'library(gstat); library(mgcv)' >/dev/null 2>&1 || { \
+	Rscript -e 'library(gstat); library(mgcv); library(fields)' >/dev/null 2>&1 || { \
 		sudo=$$([ "$$(id -u)" = 0 ] || echo sudo); $$sudo apt-get update -qq && \
-		$$sudo apt-get install -y -qq --no-install-recommends r-cran-gstat r-cran-sp r-cran-mgcv; }
+		$$sudo apt-get install -y -qq --no-install-recommends r-cran-gstat r-cran-sp r-cran-mgcv r-cran-fields; }
 
 bench: peers
 	$(BIN)/python -m benchmarks.peers $(if $(DATA),--data $(DATA))

@@ -9,6 +9,10 @@ from .common import ROOT, MissingDataError
 
 PACKAGED = (
     "meuse.csv",
+    "meuse_grid.csv",
+    "colorado_climate.csv",
+    "sic2004_train.csv",
+    "sic2004_test.csv",
     "sic97_train.csv",
     "sic97_test.csv",
     "horseshoe_boundary.csv",

@@ -145,6 +145,7 @@ class GaussianProcess:
         with running(Job(options.threads)) as job:
             check_needs(options)
             data = data.without_copies()[0]
+            data = data.take(data.order())
             data.check()
             data.warn_of_outliers()
             method = choose_method(options, data, _TYPICAL_TARGETS)

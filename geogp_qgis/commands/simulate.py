@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ import numpy as np
 from ..api.signatures import command
 from ..api.start import started
 from ..errors import GeoGPError
+from ..geo.ground_area import GroundArea
 from ..ingest.cells import Cells
 from ..ingest.samples import read_samples
 from ..io.files.address import same_file
@@ -26,7 +27,7 @@ from ..io.writing.shape_output import Shapes, write_shapes
 from ..model.model import Model
 from ..observations.supports import Support
 from ..options import Options
-from ..posterior.reducers import reduced
+from ..posterior.reducers import ZoneMeans, reduced
 from ..products import rasters
 from ..products.destinations import Out, job_inputs, staged
 from ..products.exceedances import check_against_samples
@@ -35,7 +36,8 @@ from ..products.modelling import prepare
 from ..products.rasters import check_simulated_size
 from ..products.zone_totals import Polygons, ZoneTotals
 from ..runtime import limits
-from ..runtime.job import Note, notes, stage
+from ..runtime.job import Note, inform, notes, stage
+from ..validation.declustering import Declustering
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -101,8 +103,6 @@ def simulate(points: Any, field: str, out: Out, **options: Unpack[SimulateKeywor
             whole = cells.whole()
             samples.covariates.remark_on_range(data, whole.covariates, "the map")
             zones = polygons and ZoneTotals(polygons, cells, whole.inside)
-            # Noise alone would average out, and make every sum look surer than it is.
-            settings = replace(settings, keeps_weak_structure=True)
             with stage(0.0, 0.3):
                 predictor = prepare(
                     data, settings, grid.cells * cells.band_count, locate=samples.at_nodes
@@ -111,6 +111,8 @@ def simulate(points: Any, field: str, out: Out, **options: Unpack[SimulateKeywor
             _check_nodes(support)
             titled = (f"{data.name} realization {number + 1}" for number in range(count))
             bands = [name for title in titled for name in cells.band_names(title)]
+            centres = grid.centres(grid.whole)[whole.inside]
+            areas = np.tile(GroundArea(cells.space, grid).scale_at(centres), cells.band_count)
             with stage(0.3, 1.0, "Simulating"):
                 check_against_samples(predictor, data, settings)
                 first = next(draws := predictor.draws(support, count))
@@ -119,9 +121,13 @@ def simulate(points: Any, field: str, out: Out, **options: Unpack[SimulateKeywor
                 scales = {"realizations": ColorScale.covering([first[0]], raster_styles.VALUES)}
                 raster = "realizations", grid, whole.inside, bands, dtype, scales["realizations"]
                 with rasters.band_writer(*raster, files, staging) as write:
-                    reducers = {"raster": write, **(zones.reducers() if zones else {})}
+                    reducers = zones.reducers() if zones else {}
+                    reducers.update(raster=write, whole=ZoneMeans([np.arange(len(areas))], areas))
                     kept = reduced(chain([first], draws), reducers)
-            table = zones.table(kept) if zones else None
+            declustering = Declustering(predictor, support.points, areas)
+            for line in declustering.compare(kept["whole"].mean(), settings.confidence, "the grid"):
+                inform(line)
+            table = zones.table(kept, declustering) if zones else None
             if table and "zones" in files:
                 write_csv(staging.path(files["zones"]), table)
             titles, looks = {"realizations": f"{samples.field} realizations"}, {}

@@ -30,7 +30,7 @@ from ..report.validation import validation_report
 from ..report.verdict import judged
 from ..runtime.job import Note, details_last, inform, notes, stage, warn
 from ..validation import folds as splitting
-from ..validation.holdout import Check, Outcome, has_closed_form, name_outliers
+from ..validation.holdout import Check, Outcome, has_closed_form, name_outliers, needs_refits
 from ..validation.scores import Residuals, Scores
 from ..validation.smoothness import fit_with_alpha
 
@@ -206,6 +206,8 @@ def validate(
         else:
             data, layer, test, origins = read_test_set(samples)
         saved = saved_model(data, settings)
+        if settings.scheme == "auto" and not (test or saved) and needs_refits(data):
+            settings = replace(settings, refit=True)
         scheme, folds = _split(samples, data, settings, saved)
         refitted = settings.refit
         fitted_on = (
@@ -218,7 +220,7 @@ def validate(
         how = f"Scheme: {scheme}. Parameters are " + (
             "those of the saved model." if settings.model is not None else f"fitted on {fitted_on}."
         )
-        if data.covariate_names and not (test or refitted or saved):
+        if needs_refits(data) and not (test or refitted or saved):
             how += " On few samples that flatters the covariates; the option refit does not."
         if data.secondary:
             kept = "kept" if settings.keep_secondary else "held out too, as a map's cell lacks them"

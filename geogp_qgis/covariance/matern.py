@@ -11,22 +11,34 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from ..runtime.algebra import matmul
 from .radial import Radial
 from .survey import Prior, Survey
 
 _FIRST, _LAST, _PIECES = -24.0, 5.0, 2400
 _WIDTH = (_LAST - _FIRST) / _PIECES
 _STEP = 1e-4
+_LOG_R, _ANGLES = np.linspace(_FIRST, _LAST, _PIECES + 1), np.linspace(0, 29, 180)
+
+
+@lru_cache(maxsize=1)
+def _decays() -> np.ndarray:
+    """K_v(r) is the integral of exp(-r cosh t) cosh(v t), on which the trapezoid rule is exact to
+    rounding. All smoothnesses share the first factor, which is here times the rule's weights.
+    """
+    powers = np.outer(np.cosh(_ANGLES), np.exp(_LOG_R))
+    weights = np.where(_ANGLES, 1, 0.5)[:, None] * _ANGLES[1]
+    return weights * np.exp(-powers.clip(max=400.0)) * (powers < 400)
 
 
 @lru_cache(maxsize=32)
 def _table(smoothness: float) -> np.ndarray:
     """(4, pieces): Hermite coefficients, lowest power first."""
-    log_r = np.linspace(_FIRST, _LAST, _PIECES + 1)
-    r = np.exp(log_r)
-    scale = np.exp((1 - smoothness) * np.log(2) - special.gammaln(smoothness) + smoothness * log_r)
-    values = scale * special.kv(smoothness, r)
-    slopes = -_WIDTH * scale * r * special.kv(smoothness - 1, r)
+    scale = np.exp((1 - smoothness) * np.log(2) - special.gammaln(smoothness) + smoothness * _LOG_R)
+    values, slopes = scale * matmul(
+        np.cosh(np.outer([smoothness, smoothness - 1], _ANGLES)), _decays()
+    )
+    slopes *= -_WIDTH * np.exp(_LOG_R)
     rise, start, end = np.diff(values), slopes[:-1], slopes[1:]
     return np.array([values[:-1], start, 3 * rise - 2 * start - end, start + end - 2 * rise])
 

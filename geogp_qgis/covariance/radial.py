@@ -17,7 +17,7 @@ from . import anisotropy
 from .structure import DIFFERENCE_STEP, LENGTHSCALE, Self, Structure
 from .survey import Prior, Survey
 
-_SHAPE_SD = 0.6
+_SHAPE_SD = 0.5  # of the log of a ratio of ranges: 2 is common, and 4 is rare
 _MAX_STRETCH = np.log(100.0)
 # In ranges: farther from their origin, coordinates in single precision are too coarse.
 _SINGLE_REACH = 30.0
@@ -142,7 +142,9 @@ class Radial(Structure):
         reach = survey.reach * (3 if self.is_compact else 1)
         size = survey.size(self.columns[: self.spatial]) or 1.0
         priors = {
-            "range": Prior.around(reach * size, 1.5, 1e-7, 1e3),
+            "range": Prior.around(
+                reach * size, 1.5, np.clip(survey.least_range / reach / size, 1e-7, 1), 1e3
+            ),
             "ratio": Prior(np.log(0.8), 1.0, -_MAX_STRETCH, 0.0),
             "vertical_ratio": Prior(np.log(0.5), 2.0, np.log(1e-4), _MAX_STRETCH),
             **{angle: Prior(0.1, 100.0, -10.0, 10.0) for angle in anisotropy.ANGLES},

@@ -88,7 +88,8 @@ class Survey:
     """Sample locations with their detrended values.
 
     `variance` is the share that a kernel should explain, and `reach` its first range as a
-    fraction of the survey's size; a sum hands different ones to its terms.
+    fraction of the survey's size; a sum hands different ones to its terms. No range is fitted
+    below `least_range`.
     """
 
     axes: Axes
@@ -96,6 +97,7 @@ class Survey:
     residuals: np.ndarray
     variance: float
     reach: float = 0.1
+    least_range: float = 0.0
 
     @cached_property
     def spreads(self) -> np.ndarray:

@@ -14,8 +14,6 @@ from .linalg import BATCH_ENTRIES, slices, transposed, whitener
 from .ordering import build_tree, nearest
 from .places import elsewhere
 
-_CLOSEST = 4
-
 
 class LeftOut(NamedTuple):
     """The surface's mean and variance, as (rows, 1): or, with a further column for each
@@ -47,19 +45,6 @@ class Neighbourhoods:
         for name in ("rows", "targets", "members"):
             setattr(fewer, name, getattr(self, name)[chosen])
         return fewer
-
-    def between(self) -> Neighbourhoods:
-        """For places halfway to one of the nearest points, with nothing left out: as on a map.
-
-        The first two members are those ends.
-        """
-        moved, turns = copy.copy(self), np.arange(len(self.rows))
-        moved.members = np.column_stack([self.rows, self.members])
-        partners = 1 + turns % min(_CLOSEST, self.members.shape[1])
-        ends = moved.members[turns, partners]
-        moved.members[turns, partners], moved.members[:, 1] = moved.members[:, 1], ends
-        moved.targets = (self.targets + self.points[ends]) / 2
-        return moved
 
     def kriged(
         self,

@@ -23,6 +23,21 @@ def number_places(points: np.ndarray) -> np.ndarray:
     return np.argsort(np.argsort(firsts))[numbers.ravel()]
 
 
+@long_on_many_rows
+def sorted_rows(columns: list[np.ndarray]) -> np.ndarray:
+    """By the first column, with ties settled by the next. Most tables need only one or two."""
+    order = np.argsort(columns[0])
+    is_tied = np.diff(columns[0][order]) == 0
+    for column in columns[1:]:
+        if not is_tied.any():
+            break
+        rows = np.flatnonzero(np.append(is_tied, False) | np.append(False, is_tied))
+        runs = np.append(0, np.cumsum(~is_tied))[rows]
+        order[rows] = order[rows][np.lexsort([column[order[rows]], runs])]
+        is_tied &= column[order[1:]] == column[order[:-1]]
+    return order
+
+
 def first_rows(numbers: np.ndarray) -> np.ndarray:
     """Where each number first stands, if they count from 0 in order of first appearance."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))

@@ -16,13 +16,13 @@ from ..model.model import Model
 from ..observations.likelihoods.likelihood import Likelihood
 from ..observations.observations import Observations
 from ..observations.transforms import Transform
-from ..runtime.job import inform, muted, stage, warn
+from ..runtime.job import detail, inform, muted, stage, warn
 from . import template
-from .back_transform_bias import explodes
-from .choice import Choice, Chooser
+from .averaging import AVERAGED_POINTS, averaged_transform, posterior_mean
+from .choice import Choice, Chooser, transform_costs
 from .estimation import SAMPLE_POINTS, Planner, estimate, fit_on, survey_of
 from .fisher_search import Fit
-from .marginal import marginal_fit, ranked_transforms
+from .marginal import marginal_fit, marginal_scores
 from .problem import Problem
 from .pseudo_observations import Propagation, Readings
 from .uncertainty import standard_errors, variance_inflation
@@ -79,22 +79,14 @@ def choose(problem: Problem, planner: Planner) -> Choice:
 
 def tell_reasons(choice: Choice) -> None:
     if choice.reasons:
-        inform(f"Why, in log likelihood: {'; '.join(choice.reasons)}.")
+        detail(f"Why, in log likelihood: {'; '.join(choice.reasons)}.")
 
 
-def _start_from(choice: Choice, problem: Problem) -> Covariance:
-    if choice.has_structure is not False:
-        return choice.covariance
-    # Non-detects hide a pattern more than they speak against one.
-    is_kept = problem.options.keeps_weak_structure or problem.data.censored.any()
-    if is_kept or len(problem.data) < FEW_POINTS:
-        warn(NO_STRUCTURE + " Any pattern in the map may be chance.")
-        return choice.covariance
-    if problem.data.covariate_names:
+def tell_of_weak_structure(choice: Choice, data: Observations) -> None:
+    if choice.has_structure is False and data.covariate_names:
         inform(NONE_LEFT)
-    else:
-        warn(NO_STRUCTURE + " The map is flat. Closer samples may show a pattern.")
-    return choice.covariance.flat(choice.covariance.sill)
+    elif choice.has_structure is False:
+        warn(NO_STRUCTURE + " Any pattern in the map may be chance. Closer samples may show one.")
 
 
 def estimated(
@@ -107,9 +99,15 @@ def estimated(
     data = problem.data
     if not fit.converged:
         warn("The fit stopped before it converged. Try a simpler kernel, or fix some parameters.")
+    is_automatic = (
+        problem.kernel is None and (problem.adapts or data.classes) and fit.information.size
+    )
+    if is_automatic and len(observations.points) <= AVERAGED_POINTS:
+        with muted():
+            fit = posterior_mean(fit, observations)
     inflation = variance_inflation(fit, observations)
     if inflation > 1.02 and not data.secondary:
-        inform(
+        detail(
             f"Variance inflation widens every sd by {np.sqrt(inflation) - 1:.0%}, as the "
             "parameters are estimates."
         )
@@ -133,6 +131,7 @@ def completed(problem: Problem, observations: PseudoObservations, offset: float)
         problem.data,
         values=observations.values[:, 0] + offset,
         errors=np.sqrt(noise) if noise.any() else None,
+        leeway=None,
     )
     return problem._replace(data=data, likelihood=Likelihood(), transforms=[Transform()])
 
@@ -150,16 +149,21 @@ def alternate(propagation: Propagation, covariance: Covariance, planner: Planner
     return covariance
 
 
-def _ranked_transforms(problem: Problem) -> list[Transform]:
-    if problem.sides.any() or len(problem.transforms) == 1:
-        return ranked_transforms(problem.transforms, problem.data.values, problem.sides)
-    plain = problem._replace(kernel=problem.kernel or parse("exponential"))
-    with stage(0.0, 0.0), muted():
-        return [choose(plain, Planner(problem.data.points)).transform]
+def _plain_transform(problem: Problem) -> Transform:
+    transforms, values = problem.transforms, problem.data.values
+    if len(transforms) == 1:
+        return transforms[0]
+    costs, scores = (
+        transform_costs(len(values), False),
+        marginal_scores(transforms, values, problem.sides),
+    )
+    logs = [score - costs.get(each.name, 0.0) for each, score in zip(transforms, scores)]
+    return averaged_transform(transforms, logs, values)
 
 
-def _plain_fit(problem: Problem, transform: Transform) -> tuple[Propagation, Covariance]:
-    """With the simplest kernel."""
+def plain_fit(problem: Problem) -> tuple[Transform, Propagation, Covariance]:
+    """With the simplest kernel, for values that are not all Gaussian."""
+    transform = _plain_transform(problem)
     data, options, readings = problem.data, problem.options, problem.readings(transform)
     read, sides, _, _ = readings
     sd = marginal_fit(read.values[:, 0], sides)[1] if problem.likelihood.is_direct else _LATENT_SD
@@ -168,20 +172,7 @@ def _plain_fit(problem: Problem, transform: Transform) -> tuple[Propagation, Cov
     kernel = template.shaped(kernel, data.axes, options.anisotropy == "rotated", options)
     start = Covariance.start(kernel, options.nugget, survey_of(guess, data.axes))
     propagation = Propagation(readings)
-    return propagation, alternate(propagation, start, Planner(data.points))
-
-
-def sound_start(problem: Problem) -> tuple[Transform, Propagation, Covariance]:
-    """The likeliest transform whose mean does not explode, and its `_plain_fit`."""
-    *preferred, last = _ranked_transforms(problem)
-    for transform in preferred:
-        propagation, covariance = _plain_fit(problem, transform)
-        likelihood = Likelihood(transform, problem.likelihood.limits)
-        model = Model(covariance, problem.data.axes, likelihood)
-        is_asked = problem.options.transform != "auto"
-        if is_asked or not explodes(model, problem.data, problem.trend, is_strict=True):
-            return transform, propagation, covariance
-    return last, *_plain_fit(problem, last)
+    return transform, propagation, alternate(propagation, start, Planner(data.points))
 
 
 def _in_clumps(problem: Problem) -> Problem:
@@ -201,15 +192,16 @@ def fit_by_likelihood(problem: Problem) -> Model:
             propagation = Propagation(Readings.of(Likelihood(transform), data, trend))
         else:
             with stage(0.0, 0.5):
-                transform, propagation, plain = sound_start(problem)
+                transform, propagation, plain = plain_fit(problem)
             settled, offset = propagation.settled(plain), propagation.readings.offset
             with stage(0.5, 1.0):
                 choice = choose(completed(problem, settled, offset), planner)
+    tell_of_weak_structure(choice, data)
     if not choice.covariance.priors and len(data) > _CHEAP_LIKELIHOOD_POINTS:
         return problem.model(choice.covariance, transform)
     with stage(0.5, 1.0, "Fitting"):
         with stage(0.0, 0.7 * (not is_gaussian)):
-            start = alternate(propagation, _start_from(choice, problem), planner)
+            start = alternate(propagation, choice.covariance, planner)
             observations = propagation.settled(start)
         by_scale = choice.gap_model is not None
         fit = estimate(observations, start, problem.manner.is_exact, planner, by_scale)

@@ -1,7 +1,8 @@
-"""Automatic choice of transform, kernel, anisotropy and number of scales.
+"""The automatic transform, kernel, anisotropy and number of scales, by restricted likelihood.
 
-One question is settled at a time, by restricted likelihood on the same blocks. The more complex
-answer must gain clearly.
+The power is averaged over its candidates. A small survey gets the most general kernel, whose
+parameters are averaged later. A large one, where the weights fall on one candidate, gets the
+simplest that loses nothing, since that is the fastest to map.
 """
 
 from __future__ import annotations
@@ -17,16 +18,15 @@ from ..covariance.kernel import Kernel
 from ..engines import vecchia
 from ..engines.blocks import own_points, sample_blocks
 from ..engines.data import PseudoObservations
-from ..model.model import Model
+from ..engines.ordering import build_tree
 from ..model.trend import Trend
-from ..observations.likelihoods.likelihood import Likelihood
 from ..observations.observations import Observations
 from ..observations.transforms import Transform
 from ..observations.value_limits import Limits
 from ..options import ModelOptions
 from ..runtime.job import advance, muted, parallel_map, stage
 from . import template
-from .back_transform_bias import explodes
+from .averaging import AVERAGED_POINTS, averaged_transform
 from .estimation import SAMPLE_POINTS, Planner, fit_on, fit_on_sample, survey_of
 
 # Log likelihood that one more parameter must gain: about a 5% test.
@@ -35,7 +35,7 @@ _EVIDENCE_OF_STRUCTURE = 3.0
 _TOLERANCE = 0.03
 # A power keeps a trend from passing zero. Where the values show no floor, it must gain so much, in
 # all and for each sample.
-_GAIN_FOR_A_FLOOR = 10.0, 0.02
+_GAIN_FOR_A_FLOOR = 3.0, 0.02
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def clear_gain(count: int) -> float:
 
 
 def transform_costs(count: int, may_pass_zero: bool) -> dict[str, float]:
-    """What each must gain over none."""
+    """The log of the odds against each beforehand, where none has none."""
     gain = clear_gain(count)
     costs = {"none": 0.0, "box-cox": gain, "log": 0.5 * gain, "logit": 0.5 * gain}
     floor = max(_GAIN_FOR_A_FLOOR[0], _GAIN_FOR_A_FLOOR[1] * count) * may_pass_zero
@@ -97,6 +97,7 @@ class Chooser:
         self.data = data.take(np.arange(len(data))[rows])
         self.trend, self.options, self.limits = trend, options, limits
         self.reasons: list[str] = []
+        self._least_range = 0.0
 
     def choose(
         self, transforms: list[Transform], named: Kernel | None, with_gap_model: bool
@@ -108,7 +109,9 @@ class Chooser:
                 start = self._plan(transforms[min(1, len(transforms) - 1)], first, rotated)
             best = plain = self._choose_transform(transforms, first, rotated, start)
             steps = [self._choose_anisotropy]
-            if named is None:
+            if named is None and len(self.data) <= AVERAGED_POINTS:
+                steps = [self._generalised]
+            elif named is None:
                 steps = [self._choose_family, *steps, self._choose_scales, self._choose_smoothness]
             has_structure = None
             # In cokriging, the secondary fields may show what the main one is too sparse to.
@@ -116,7 +119,7 @@ class Chooser:
                 has_structure = bool(
                     best.score - self._white_noise_score(best) > _EVIDENCE_OF_STRUCTURE
                 )
-            for number, step in enumerate([] if has_structure is False else steps, 1):
+            for number, step in enumerate(steps, 1):
                 advance(0.3 + 0.7 * (number - 1) / len(steps))
                 best = step(best)
             # In drillholes or through time, close pairs would settle one scale for all directions.
@@ -148,6 +151,7 @@ class Chooser:
         kernel = template.with_options(kernel, self.options)
         kernel = template.shaped(kernel, self.data.axes, rotated, self.options)
         survey = survey_of(self._observations(transform), self.data.axes)
+        survey = replace(survey, least_range=self._least_range)
         return Covariance.start(kernel, self.options.nugget, survey)
 
     def _plan(self, transform: Transform, kernel: Kernel, rotated: bool) -> Covariance:
@@ -216,12 +220,6 @@ class Chooser:
             value = vecchia.likelihood(flat.frozen(), data, self.blocks).value
         return value + self._jacobian(best.transform)
 
-    def _explodes(self, candidate: Candidate) -> bool:
-        model = Model(
-            candidate.covariance, self.data.axes, Likelihood(candidate.transform, self.limits)
-        )
-        return explodes(model, self.data, self.trend, self.options.transform == "auto")
-
     def _choose_transform(
         self, transforms: list[Transform], kernel: Kernel, rotated: bool, planned: Covariance
     ) -> Candidate:
@@ -238,14 +236,11 @@ class Chooser:
             return fits[0]
         is_open = self.trend.varies(self.data) and not np.isfinite(self.limits.minimum)
         costs = transform_costs(len(self.scored), is_open and self.options.transform == "auto")
-        ranked = sorted(fits, key=lambda fit: costs[fit.transform.name] - fit.score)
-        best = next((fit for fit in ranked if not self._explodes(fit)), ranked[0])
-        if best is not ranked[0]:
-            self.reasons.append(f"the {ranked[0].transform} transform would make the mean explode")
-        elif best.transform.name == "none":
-            self.reasons.append("no transform fits clearly better")
-        elif fits[0].transform.name == "none":
-            self._gained(f"the {best.transform} transform", best, fits[0])
+        logs = [fit.score - costs[fit.transform.name] for fit in fits]
+        transform = averaged_transform(transforms, logs, self.data.values)
+        best = fits[transforms.index(transform)] if transform in transforms else fit(transform)
+        if transform.name != "none" and fits[0].transform.name == "none":
+            self._gained(f"the {transform} transform", best, fits[0])
         return best
 
     def _gained(self, what: str, new: Candidate, old: Candidate) -> None:
@@ -270,6 +265,19 @@ class Chooser:
         winner = smoothest if smoothest.score > smoother.score + self.clear_gain / 2 else smoother
         self._gained(f"a smoother kernel ({winner.kernel})", winner, best)
         return winner
+
+    def _generalised(self, best: Candidate) -> Candidate:
+        """In 3-D an anisotropy has too many parameters for a few samples to average over."""
+        is_plane = self.options.anisotropy == "auto" and self.data.axes.spatial == 2
+        # A class's indicator has edges, so none is smoother than the exponential.
+        is_settled = self.options.alpha is not None or self.data.classes
+        kernel = best.kernel if is_settled else parse("matern")
+        if self.data.axes.spatial and not self.data.axes.extra:
+            # What fades before the next sample cannot be told from the nugget, and is left to it.
+            places = self.data.distinct_points()
+            self._least_range = float(np.median(build_tree(places).query(places, [2])[0])) / 2
+        best = self._variant(best, kernel, best.rotated or is_plane, stretch=0.5)
+        return best if is_plane else self._choose_anisotropy(best)
 
     def _choose_anisotropy(self, best: Candidate) -> Candidate:
         start = partial(self._start, best.transform, best.kernel)

@@ -14,7 +14,7 @@ from .effects.search import highest
 
 _MOST_SAMPLES = 20_000
 # The priors: the width's centre, and the sds of its log and of the boldness.
-_USUAL_WIDTH, _SDS = 0.1, np.array([2.0, 3.0])
+_USUAL_WIDTH, _SDS = 0.1, np.array([1.0, 3.0])
 
 
 def calibrated(likelihood: Categorical, data: Observations, held_out: Distribution) -> Categorical:
@@ -34,4 +34,6 @@ def calibrated(likelihood: Categorical, data: Observations, held_out: Distributi
         gradient = [np.vdot(found - np.exp(logs), slope) for slope in slopes]
         return np.vdot(found, logs) - 0.5 * position @ position, _SDS * gradient - position
 
-    return at(highest(penalised, np.zeros(2), np.array([[-2.0, 3.0], [0.0, 6.0]])))
+    best = at(highest(penalised, np.zeros(2), np.array([[-4.0, 6.0], [0.0, 6.0]])))
+    # As in Laplace's rule of succession: one more sample of each class, which could lie anywhere.
+    return replace(best, caution=len(best.shares) / (len(data) + len(best.shares)))

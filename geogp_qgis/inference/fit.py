@@ -44,8 +44,9 @@ def fit_model(
         field=data.name,
         unit=data.unit,
         relevance=_relevance(model.kernel, data),
+        sorts_samples=True,
         has_errors=data.errors is not None,
-    ).with_likelihood(limits=limits.binding(model.transform))
+    ).with_likelihood(limits=limits.binding(model.transform), outliers=problem.outliers and "keep")
     is_unsaid = options.transform == "auto" and not np.isfinite(limits.minimum)
     if is_unsaid and isinstance(model.transform, Log):
         inform(
@@ -58,6 +59,8 @@ def fit_model(
             model = corrected(model, data, problem)
     if data.secondary:
         model = with_secondary(model, data)
+    # A fit that went on to downweight would shrink the nugget, and so doubt ever more samples.
+    model = model.with_likelihood(outliers=problem.outliers)
     if manner.has_covariance:
         inform(f"Model: {model.describe()}.")
     return model

@@ -37,8 +37,7 @@ class LeaveOneOut:
 
     def __init__(self, samples: LatentSamples) -> None:
         self.model, self.data, self.samples = samples.model, samples.data, samples
-        self.spatial_outliers, self.offset = samples.spatial_outliers, samples.main.offset
-        self.readings = samples.main
+        self.readings, self.offset = samples.main, samples.main.offset
 
     @cached_property
     def settled(self) -> PseudoObservations:
@@ -47,15 +46,12 @@ class LeaveOneOut:
         return main.with_added_noise(every.added_noise[:count])
 
     def downweighted(self) -> np.ndarray:
-        """The spatial outliers, and then the others that lose at least half of their weight."""
-        added = self.settled.added_noise - self.readings.data.added_noise
-        rows = np.setdiff1d(
-            np.flatnonzero((added > 0) & (self.readings.sides == 0)), self.spatial_outliers.rows
-        )
+        """Those that are set aside, and then the others that lose at least half their weight."""
+        aside, known = self.samples.set_aside, self.model.likelihood.latent(self.data)[1]
+        added = self.settled.added_noise - (0.0 if known is None else known**2)
+        rows = np.setdiff1d(np.flatnonzero((added > 0) & (self.readings.sides == 0)), aside)
         losses = added[rows] / self.predicted(rows).variance[:, 0] if len(rows) else added[rows]
-        return np.append(
-            self.spatial_outliers.rows, rows[np.argsort(-losses)][: (losses > 1).sum()]
-        )
+        return np.append(aside, rows[np.argsort(-losses)][: (losses > 1).sum()])
 
     @cached_property
     def _covariance(self) -> Covariance:
@@ -89,16 +85,6 @@ class LeaveOneOut:
             rows, data.values[rows] - mean, variance + data.added_noise[rows, None]
         )
         return Predicted(mean + shift, variance + more, near.members)
-
-    def between(self, rows: np.ndarray) -> Predicted:
-        """Like `predicted`, for a place beside each of these samples, and from all of them."""
-        (merged, noise), covariance, places = self._by_place, self._covariance, self.data.places
-        near = Neighbourhoods(covariance, merged.points, places[rows], _NEIGHBORS).between()
-        mean, variance = near.kriged(covariance, merged.values[:, 0], noise)
-        trend = (np.bincount(places, self._trend) / np.bincount(places))[near.members[:, :2]]
-        return Predicted(
-            trend.mean(axis=1)[:, None] + mean, variance + covariance.nugget, near.members
-        )
 
     def scores(self, rows: np.ndarray, predicted: Predicted) -> tuple[np.ndarray, np.ndarray]:
         """The errors in sd, and their squares. For a bound, what is to be expected of each."""

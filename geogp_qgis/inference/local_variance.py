@@ -8,6 +8,7 @@ serves a held-out sample, those errors are taken without that sample.
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from ..engines.linalg import slices
 from ..engines.ordering import along_curve, build_tree
@@ -17,20 +18,22 @@ from ..observations.observations import Observations
 from ..runtime.job import parallel_list
 from .leave_one_out import LeaveOneOut
 
-_COUNTS, _PRIORS = (48, 96), (4.0, 12.0)
+# The candidates, each twice or three times the last.
+_COUNTS, _PRIORS = (48, 96), (4.0, 12.0, 36.0)
 _MOST_PLACES = 100_000
 _CLUMPS, _CLUMP_SIZE, _PROBES = 12, 384, 2400
 # One wild error must not widen its whole district.
 _LARGEST_SQUARE = 12.0
 # Errors say nothing of ground that is farther than so many times the usual radius of their mean.
 _REACH = 4.0
-# In log likelihood, by Student's distribution, which a single error cannot sway.
-_CLEAR_GAIN, _FREEDOM = 6.0, 6.0
+_FREEDOM = 6.0  # of the Student's distribution that scores the errors, so that none sways it alone
+_ODDS = 0.05  # beforehand, of the candidates together against an even variance
+_FAINT = 200.0  # a prior under which no factor moves by more than about a tenth
 
 
 def _one_for_each_place(left_out: LeaveOneOut) -> np.ndarray:
     rows = first_rows(left_out.data.places)
-    return rows[~np.isin(rows, left_out.spatial_outliers.rows)]
+    return rows[~np.isin(rows, left_out.samples.set_aside)]
 
 
 class LocalErrors:
@@ -88,11 +91,11 @@ def factors(sums: np.ndarray, prior: float) -> np.ndarray:
     return (sums[0] + prior) / (sums[1] + prior)
 
 
-def choose_local_variance(left_out: LeaveOneOut) -> tuple[LocalVariance | None, float]:
-    """The one that best predicts the held-out errors, if it gains clearly; and its gain."""
+def averaged_local_variance(left_out: LeaveOneOut) -> LocalVariance | None:
+    """Over the candidates and none, each weighted by how well it predicts the held-out errors."""
     rows = _one_for_each_place(left_out)
     if len(rows) <= min(_COUNTS) or not left_out.data.axes.spatial:
-        return None, 0.0
+        return None
     if len(rows) > _CLUMPS * _CLUMP_SIZE:
         ground = left_out.data.points[rows, : left_out.data.axes.spatial]
         starts = np.linspace(0, len(rows) - _CLUMP_SIZE, _CLUMPS).astype(int)
@@ -111,5 +114,10 @@ def choose_local_variance(left_out: LeaveOneOut) -> tuple[LocalVariance | None, 
         sums = errors.sums(errors.ground[probes], count, errors.reach(count), errors.places[probes])
         for prior in _PRIORS:
             gains[LocalVariance(count, prior)] = likelihood(factors(sums, prior)) - even
-    best = max(gains, key=gains.__getitem__)
-    return best if gains[best] > _CLEAR_GAIN else None, gains[best]
+    logs = np.array(list(gains.values())) + np.log(_ODDS / len(gains))
+    counts, priors = np.transpose(list(gains))
+    count = round(float(np.exp(special.softmax(logs) @ np.log(counts))))
+    # A third of the neighbours is the sum of their weights, and this their say in the factor.
+    say = special.softmax(np.append(logs, 0.0))[:-1] @ (counts / (counts + 3 * priors))
+    prior = count * (1 / max(say, 1e-9) - 1) / 3
+    return LocalVariance(count, float(prior)) if prior < _FAINT else None

@@ -30,17 +30,15 @@ def marginal_score(transform: Transform, values: np.ndarray, sides: np.ndarray) 
     return likelihood + transform.log_slope(values[sides == 0]).sum()
 
 
-def ranked_transforms(
+def marginal_scores(
     transforms: list[Transform], values: np.ndarray, sides: np.ndarray
-) -> list[Transform]:
-    """By the censored likelihood of the values alone: imputed values would favour their own."""
-    if len(transforms) == 1:
-        return transforms
+) -> list[float]:
+    """The censored likelihood of the values alone: imputed values would favour their own."""
     rows = np.random.default_rng(0).permutation(len(values))[:20_000]
-    return sorted(
-        transforms, key=lambda transform: -marginal_score(transform, values[rows], sides[rows])
-    )
+    return [marginal_score(transform, values[rows], sides[rows]) for transform in transforms]
 
 
 def likeliest_transform(transforms: list[Transform], data: Observations) -> Transform:
-    return ranked_transforms(transforms, data.values, data.sides)[0]
+    if len(transforms) == 1:
+        return transforms[0]
+    return transforms[int(np.argmax(marginal_scores(transforms, data.values, data.sides)))]

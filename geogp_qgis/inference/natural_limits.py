@@ -34,7 +34,7 @@ def given_limits(options: ModelOptions) -> Limits:
 
 
 def check_within(limits: Limits, data: Observations, remedy: str) -> None:
-    rows = np.flatnonzero((data.values < limits.minimum) | (data.values > limits.maximum))
+    rows = data.rows_where((data.values < limits.minimum) | (data.values > limits.maximum))
     if len(rows):
         raise GeoGPError(
             f"The values of '{data.name}' are to be {limits}, but {len(rows):,} are not: "
@@ -87,9 +87,12 @@ def shown_limits(
         return Limits(0.0, 1.0)
     if options.minimum == "auto" and lowest >= 0 and maximum > 0:
         zeros = pile_at(measured, 0.0) if lowest == 0 else 0
-        if zeros or (options.transform != "none" and _crowds_zero(sound, trend)):
-            minimum = 0.0
-            evidence = f"{zeros:,} are exactly 0" if zeros else "they crowd against it"
+        may_be_amount = options.transform != "none"  # else the values may be logarithms
+        evidence = f"{zeros:,} are exactly 0" * bool(zeros)
+        if may_be_amount and lowest > 0 > data.sides.min():
+            evidence = "some are non-detects"
+        if evidence or (may_be_amount and _crowds_zero(sound, trend)):
+            minimum, evidence = 0.0, evidence or "they crowd against it"
             inform(
                 f"Zero is taken as the floor of '{data.name}': no value is negative, and "
                 f"{evidence}. If it can be negative, set the option minimum to none."

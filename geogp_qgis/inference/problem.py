@@ -41,7 +41,8 @@ class Manner(NamedTuple):
 class Problem(NamedTuple):
     """`transforms` are those still open to the `likelihood`, and `kernel` is the user's, if any.
 
-    `data` lacks the spatial outliers that the likelihood sets aside. If it `adapts`, the model may
+    `data` has any spatial outliers at their fences, if `outliers` says what becomes of them.
+    If it `adapts`, the model may
     take from the samples what the user has not asked for. `blank` gives the kind of each
     covariate's effect, if any is to be learned. The `trend` has only the drifts, which numbers are
     unless it `shrinks`.
@@ -57,6 +58,7 @@ class Problem(NamedTuple):
     adapts: bool
     shrinks: bool
     blank: Effects | None
+    outliers: str | None
 
     @property
     def sides(self) -> np.ndarray:
@@ -91,7 +93,7 @@ def _warn_of_what_is_not_assumed(
             "floor is assumed, so results may be negative. The option minimum, set to 0, "
             "prevents that."
         )
-    if len(data.spatial_outliers.rows) and not outliers:
+    if len(data.spatial_outliers.suspects.rows) and not outliers:
         warn(
             "With these options the suspect values are used like any others, and may spoil the "
             "whole map. Correct them, or set the option outliers to downweight."
@@ -120,8 +122,7 @@ def posed(
 
     outliers, sound = None, data
     if options.outliers != "keep" or (adapts and len(data.spatial_outliers.rows)):
-        outliers = options.outliers
-        sound = data.take(np.delete(np.arange(len(data)), data.spatial_outliers.rows))
+        outliers, sound = options.outliers, data.fenced()
         sound.check()
     shrinks = options.covariate_effect == "auto" and not is_textbook
     if data.number_count and is_textbook and options.covariate_effect == "auto":
@@ -133,10 +134,10 @@ def posed(
         limits = natural_limits.shown_limits(data, sound, trend, options)
     elif data.kind == "amounts" and manner.has_covariance:
         _warn_of_what_is_not_assumed(data, options, outliers)
-    gaussian = Likelihood(limits=limits, outliers=outliers)
+    gaussian = Likelihood(limits=limits)
     likelihood = likelihoods.suited(gaussian, data, replace(options, transform=wanted))
     if likelihood is not gaussian:
-        transforms = [likelihood.transform]
+        transforms, outliers = [likelihood.transform], None
     elif transform:
         transforms = [transform]
     elif wanted == "auto" and options.minimum == "none":
@@ -148,5 +149,15 @@ def posed(
     if data.classes:  # the exact likelihood takes one field
         manner = manner._replace(is_exact=False)
     return Problem(
-        sound, trend, options, manner, likelihood, transforms, named, adapts, shrinks, blank
+        sound,
+        trend,
+        options,
+        manner,
+        likelihood,
+        transforms,
+        named,
+        adapts,
+        shrinks,
+        blank,
+        outliers,
     )

@@ -17,20 +17,18 @@ from ..covariance.covariance import Covariance
 from ..engines.data import Averages, PseudoObservations, Targets
 from ..engines.neighbourhoods import Neighbourhoods
 from ..engines.places import number_places
+from ..model.legacy import Screened
 from ..model.model import Model
 from ..model.trend import Trend
 from ..observations.likelihoods.likelihood import Likelihood
 from ..observations.likelihoods.terms import LikelihoodTerm
 from ..observations.observations import Observations
-from ..observations.spatial_outliers import NO_OUTLIERS
 from ..observations.supports import Quadrature, Support
 from ..runtime.job import advance
 from .quick_trend import QuickTrend
 
 _NEIGHBORS = 24
 _ROUNDS, _SETTLED = 30, 0.02  # the last change is in sd
-# Times the sill: the noise with which a spatial outlier has no say, and yet keeps its row.
-_SILENCE = 1e4
 
 
 class Readings(NamedTuple):
@@ -42,16 +40,8 @@ class Readings(NamedTuple):
     offset: float
 
     @classmethod
-    def of(
-        cls, likelihood: Likelihood, data: Observations, trend: Trend, sill: float | None = None
-    ) -> Readings:
-        """Given the `sill`, any spatial outliers that the likelihood sets aside are silenced."""
+    def of(cls, likelihood: Likelihood, data: Observations, trend: Trend) -> Readings:
         (read, offset), sides = trend.observations(data, likelihood), likelihood.sides(data)
-        if sill is not None and likelihood.outliers:
-            (rows, usual), noise = data.spatial_outliers, read.added_noise
-            noise[rows], sides[rows] = _SILENCE * sill, 0
-            read.values[rows, 0] = likelihood.transform.forward(usual) - offset
-            read = read.with_added_noise(noise)
         terms = likelihood.terms(data, read.values[:, 0], sides, offset)
         return cls(read, sides, [term for term in terms if len(term.rows)], offset)
 
@@ -147,19 +137,24 @@ class LatentSamples:
     def __init__(self, model: Model, data: Observations, trend: Trend | None = None) -> None:
         self.model, self.data, self.trend = model, data, trend or Trend.of(model, data)
         self.covariance = model.coregionalisation or model.covariance
-        self.spatial_outliers = data.spatial_outliers if model.likelihood.outliers else NO_OUTLIERS
-        self.main = Readings.of(model.likelihood, data, self.trend, model.covariance.sill)
+        self.tempered = model.likelihood.tempered(data, model.covariance.sill)
+        self.main = Readings.of(model.likelihood, self.tempered, self.trend)
         self.groups = [self.main]
         transforms = model.secondary_transforms or [model.transform] * len(model.secondary)
         for variable, transform in zip(data.secondary, transforms):
             transform.check(variable.values)
-            likelihood = Likelihood(transform, outliers=model.likelihood.outliers)
+            kind = Screened if isinstance(model.likelihood, Screened) else Likelihood
+            likelihood = kind(transform, outliers=model.likelihood.outliers)
             sill = float(transform.forward(variable.values).var())
             trend = Trend(variable, model.trend, None, model.effects)
-            self.groups.append(Readings.of(likelihood, variable, trend, sill))
+            self.groups.append(Readings.of(likelihood, likelihood.tempered(variable, sill), trend))
         self.readings = self.main
         if model.secondary:
             self.readings = _stacked(self.groups, _site_numbers(data.variables))
+
+    @cached_property
+    def set_aside(self) -> np.ndarray:
+        return self.model.likelihood.set_aside(self.data)
 
     @cached_property
     def settled(self) -> PseudoObservations:

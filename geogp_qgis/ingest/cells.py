@@ -18,7 +18,7 @@ from ..geo.space import wrapped
 from ..io.reading.raster_input import Raster
 from ..io.reading.sources import read_polygons
 from ..observations.supports import Support
-from ..runtime.job import inform, warn
+from ..runtime.job import detail, warn
 from ..validation.influence import Outside
 from .barriers import Barriers
 from .covariate_rasters import Spots
@@ -107,7 +107,7 @@ class Cells:
 
     def describe(self) -> None:
         grid = self.grid
-        inform(
+        detail(
             f"Grid: {grid.columns:,} x {grid.rows:,} cells of size {grid.cell_width:g}, in "
             f"{crs_name(grid.crs)}."
         )
@@ -260,11 +260,17 @@ class Cells:
             if len(found.inside):
                 yield found._replace(inside=found.inside + row * window.width)
 
+    def _probes_xy(self) -> np.ndarray:
+        (left, bottom, _, _), sides = self.grid.bounds, self.grid.bounds.sides
+        return [left, bottom] + (np.arange(1, _PROBES + 1)[:, None] * _EVEN_STEPS % 1) * sides
+
     @cached_property
     def _probed(self) -> CellInputs:
-        (left, bottom, _, _), sides = self.grid.bounds, self.grid.bounds.sides
-        shares = np.arange(1, _PROBES + 1)[:, None] * _EVEN_STEPS % 1
-        return self._places_at([left, bottom] + shares * sides)
+        return self._places_at(self._probes_xy())
+
+    def all_probes(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Many places that are spread evenly: in the grid's CRS, and their inputs for each band."""
+        return self._probes_xy()[self._probed.inside], self._probed.bands
 
     def probes(self) -> Support:
         """Some places that are spread evenly over the map, in all its bands."""

@@ -20,7 +20,7 @@ _LEAST_PILE = 0.1
 
 
 def on_the_circle(data: Observations) -> Observations:
-    if len(rows := np.flatnonzero((np.abs(data.values) > 360) | data.censored)):
+    if len(rows := data.rows_where((np.abs(data.values) > 360) | data.censored)):
         raise GeoGPError(
             f"Directions are degrees from -360 to 360, but '{data.name}' holds others: "
             f"{data.named(rows)}. Correct them, or give a code for calm as the option missing."

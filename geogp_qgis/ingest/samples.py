@@ -12,7 +12,7 @@ from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
-from ..engines.places import first_rows, number_places
+from ..engines.places import number_places
 from ..errors import GeoGPError
 from ..geo.layers import PointLayer
 from ..geo.space import Space
@@ -26,7 +26,7 @@ from .directions import on_the_circle, warn_if_directions
 from .exceedances import remark_on_threshold
 from .inputs import Locator
 from .long_tables import value_unit, warn_if_pooled, warn_of_unused_qualifiers
-from .saved_model import follow_saved_axes
+from .saved_model import follow_saved_axes, keeps_row_order
 from .selection import coordinate_outliers, filtered, selected, shared_conditions, wanted_fields
 from .values import (
     censored_values,
@@ -59,8 +59,10 @@ class Origins(NamedTuple):
 
     @property
     def rows(self) -> np.ndarray:
-        """The first feature of each sample; samples are numbered as they first appear."""
-        return self.features[first_rows(self.samples)]
+        """The first feature of each sample."""
+        firsts = np.empty(self.samples.max(initial=-1) + 1, dtype=int)
+        firsts[self.samples[::-1]] = self.features[::-1]
+        return firsts
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +125,11 @@ def _observed(
         locator.barriers.tell_of_landing(data.take(rows), moves[rows])
         rows = rows[moves[rows] < np.inf]
     data, numbers = data.take(rows).without_copies()
+    if not keeps_row_order(options):
+        order = data.order(layer.coordinates[Origins(rows, numbers).rows, :2])
+        seats = np.empty_like(order)
+        seats[order] = np.arange(len(order))
+        data, numbers = data.take(order), seats[numbers]
     return on_the_circle(data) if options.circular else data, Origins(rows, numbers)
 
 
@@ -216,7 +223,8 @@ def embed(samples: Samples, xy: np.ndarray | None = None, crs: str | None = None
     """As the model reads them. Where barriers end depends on the places `xy` that are mapped."""
     data = samples.barriers.embed(samples.plain, xy, crs) if samples.barriers else samples.plain
     # Only now are a sample's neighbours known.
-    features, suspects = samples.layer.features, samples.origins.rows[data.spatial_outliers.rows]
+    features = samples.layer.features
+    suspects = samples.origins.rows[data.spatial_outliers.suspects.rows]
     data.warn_of_outliers(None if features is None else 1 + features[suspects])
     for variable in data.secondary:
         variable.warn_of_outliers()

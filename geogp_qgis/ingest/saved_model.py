@@ -138,6 +138,11 @@ def follow_saved_axes(space: Space, options: Options) -> None:
             )
 
 
+def keeps_row_order(options: Options) -> bool:
+    """Imputations and subsets follow the samples' order, which was once the file's."""
+    return options.model is not None and not _loaded(options.model).sorts_samples
+
+
 def has_only_first_bands(options: Options) -> bool:
     """A saved drift with one covariate for each raster was fitted to their first bands."""
     if options.model is None or not options.covariate:

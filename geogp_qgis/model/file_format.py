@@ -27,12 +27,13 @@ from ..options import METHODS, SPECS
 from ..runtime import limits
 from .corrections import LocalVariance
 from .effects import CLASS, DRIFT, NUMBER, Effect, Effects
+from .legacy import Screened
 
 FORMAT = "geogp-model"
 # Version 2 adds `method`, 3 `turned`, 4 the keys of `_additions`, 5 `effects`, 6 `barriers`, 7 the
-# circular transform, and 8 classes and `_is_rich_cokriging`. A model gets the lowest that holds it,
-# for older readers.
-VERSION = 8
+# circular transform, 8 classes and `_is_rich_cokriging`, and 9 what `_is_fenced`. A model gets the
+# lowest that holds it, for older readers.
+VERSION = 9
 _EFFECT_KEYS = {DRIFT: (), CLASS: ("line", "weight"), NUMBER: Effect._fields[1:]}
 _END_KEYS = ("below", "above", "reach")
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
@@ -104,7 +105,10 @@ def _additions(model: SimpleNamespace) -> dict[str, Any]:
         "known_errors": model.has_errors,
         "outliers": likelihood.outliers,
         "unevenness": model.local_variance and model.local_variance._asdict(),
-        "tail": likelihood.tail and likelihood.tail._asdict(),
+        "tail": likelihood.tail
+        and {
+            key: part for key, part in likelihood.tail._asdict().items() if part or key != "error"
+        },
         "lowering": model.bias,
         "gap_model": gaps and {"kernel": _kernel_to_json(gaps.kernel), "nugget": gaps.nugget},
         "held_out_variance": model.held_out_variance,
@@ -112,16 +116,21 @@ def _additions(model: SimpleNamespace) -> dict[str, Any]:
     return {key: entry for key, entry in entries.items() if entry}
 
 
-def _likelihood_from_json(entry: dict[str, Any], additions: dict[str, Any]) -> Likelihood:
+def _likelihood_from_json(content: dict[str, Any], additions: dict[str, Any]) -> Likelihood:
     ends, outliers, tail = (additions.get(key) for key in ("limits", "outliers", "tail"))
     bounds = Limits(**{name: number_in(ends, name, -1e300) for name in ends} if ends else {})
     if bounds.minimum >= bounds.maximum:
         raise ValueError("the minimum is not below the maximum")
     if outliers not in (None, *SPECS["outliers"].choices):
         raise ValueError(f"outliers is {outliers!r}")
-    tail = tail and Tail(number_in(tail, "share", 1e-9, 0.5), number_in(tail, "level", -1e300))
-    kind = likelihoods.named(entry["name"])
-    return kind.from_json(entry, limits=bounds, outliers=outliers, tail=tail or None)
+    tail = tail and Tail(
+        number_in(tail, "share", 1e-9, 0.5),
+        number_in(tail, "level", -1e300),
+        number_in({"error": 0, **tail}, "error", 0),
+    )
+    kind = likelihoods.named(content["transform"]["name"])
+    kind = Screened if kind is Likelihood and outliers and content["version"] < 9 else kind
+    return kind.from_json(content["transform"], limits=bounds, outliers=outliers, tail=tail or None)
 
 
 def _read_additions(content: dict[str, Any], axes: Axes) -> dict[str, Any]:
@@ -130,7 +139,7 @@ def _read_additions(content: dict[str, Any], axes: Axes) -> dict[str, Any]:
         count = int(number_in(entry, "neighbors", 2, limits.MAX_NEIGHBORS))
         found["local_variance"] = LocalVariance(count, number_in(entry, "prior", 1e-3))
     if "lowering" in content:
-        found["bias"] = number_in(content, "lowering", 0)
+        found["bias"] = number_in(content, "lowering", -1e300)
     if entry := content.get("gap_model"):
         noise = Nugget(number_in(entry, "nugget", 0))
         found["gap_covariance"] = Covariance(_kernel_from_json(entry["kernel"], axes), noise)
@@ -179,6 +188,12 @@ def _is_rich_cokriging(model: SimpleNamespace) -> bool:
     return bool(model.secondary and any(more))
 
 
+def _is_fenced(model: SimpleNamespace) -> bool:
+    """Older readers would screen the outliers in their own way, and refuse a negative lowering."""
+    likelihood = model.likelihood
+    return model.bias < 0 or bool(likelihood.outliers and not isinstance(likelihood, Screened))
+
+
 def dumps(parts: Mapping[str, Any]) -> str:
     """`parts` are the fields of a `Model`."""
     model = SimpleNamespace(**parts)
@@ -188,9 +203,10 @@ def dumps(parts: Mapping[str, Any]) -> str:
     additions = _additions(model)
     needs = (True, model.method, is_turned, additions, model.effects, axes.has_barriers)
     versions = [number for number, need in enumerate(needs, 1) if need]
+    versions += [model.likelihood.version, 8 * _is_rich_cokriging(model), 9 * _is_fenced(model)]
     content: dict[str, Any] = {
         "format": FORMAT,
-        "version": max(*versions, model.likelihood.version, 8 * _is_rich_cokriging(model)),
+        "version": max(versions),
         **({"method": model.method} if model.method else {}),
         "field": model.field,
         "unit": model.unit,
@@ -204,6 +220,7 @@ def dumps(parts: Mapping[str, Any]) -> str:
         "log_likelihood": model.log_likelihood,
         "standard_errors": model.standard_errors,
         "relevance": model.relevance,
+        **({"sorted_samples": True} if model.sorts_samples else {}),
         **additions,
     }
     if model.effects:
@@ -263,7 +280,7 @@ def _from_json(content: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("the kernel's anchors give no variance")
     noise = Nugget(number_in(content, "nugget", 0), bool(content.get("nugget_fitted")))
     additions = content if content["version"] > 3 else {}
-    likelihood = _likelihood_from_json(content["transform"], additions)
+    likelihood = _likelihood_from_json(content, additions)
     if likelihood.nugget not in (None, noise.variance):
         raise ValueError(f"a {likelihood.name} needs a nugget of {likelihood.nugget:g}")
     transforms = tuple(map(Transform.from_json, joint.get("transforms", ()) if joint else ()))
@@ -288,6 +305,7 @@ def _from_json(content: dict[str, Any]) -> dict[str, Any]:
             key: {name: float(value) for name, value in content.get(key, {}).items()}
             for key in ("standard_errors", "relevance")
         },
+        "sorts_samples": bool(content.get("sorted_samples")),
         "method": _method(content, Covariance(kernel, noise)),
         **_read_additions(additions, axes),
         "effects": _effects_from_json(content) if _has_effects(content) else None,

@@ -51,6 +51,7 @@ class Model:
     gap_covariance: Covariance | None = None  # for model averaging in gaps
     held_out_variance: float | None = None  # a gap is where the variance is well above this
     effects: Effects | None = None  # without them, every covariate is an external drift
+    sorts_samples: bool = False  # older releases took them in the order of their rows
 
     @property
     def transform(self) -> Transform:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,9 @@ class Distribution:
     The components have `weights`, or equal ones. `inflation` (targets,) multiplies the variance for
     the error of estimates. That widens the sd, bounds and probabilities, but it is no reason to
     expect more of an amount, so the mean is taken without it.
+
+    With a `patch` (targets,), the last component is a hot spot's, and has that probability. If it
+    `has_tail`, the second half of the others are the rare high values.
     """
 
     transform: Transform
@@ -32,19 +35,54 @@ class Distribution:
     variances: np.ndarray
     weights: np.ndarray | None = None
     inflation: np.ndarray | None = None
+    patch: np.ndarray | None = None
+    has_tail: bool = False
 
     def take(self, rows: np.ndarray) -> Distribution:
-        inflation = None if self.inflation is None else self.inflation[rows]
+        inflation, patch = (None if a is None else a[rows] for a in (self.inflation, self.patch))
         arrays = self.means[..., rows], self.variances[:, rows]
-        return Distribution(self.transform, *arrays, self.weights, inflation)
+        return Distribution(
+            self.transform.take(rows), *arrays, self.weights, inflation, patch, self.has_tail
+        )
+
+    def mixed(
+        self, rows: np.ndarray, probability: np.ndarray, centre: np.ndarray, variance: np.ndarray
+    ) -> Distribution:
+        """With a patch at these targets."""
+        if not len(rows):
+            return self
+        means, variances = (np.vstack([array, array[0]]) for array in (self.means, self.variances))
+        patch = np.zeros(means.shape[1])
+        patch[rows], means[-1, rows], variances[-1, rows] = probability, centre, variance
+        return replace(self, means=means, variances=variances, weights=self._ground, patch=patch)
+
+    def without_tail(self) -> Distribution:
+        if not self.has_tail:
+            return self
+        usual, rare = np.split(np.arange(len(self._ground)), 2)
+        means, variances = (np.delete(array, rare, 0) for array in (self.means, self.variances))
+        weights = self._ground[usual] / self._ground[usual].sum()
+        return replace(self, means=means, variances=variances, weights=weights, has_tail=False)
+
+    def without_patch(self) -> Distribution:
+        if self.patch is None:
+            return self
+        return replace(self, means=self.means[:-1], variances=self.variances[:-1], patch=None)
 
     @cached_property
-    def _shares(self) -> np.ndarray:
+    def _ground(self) -> np.ndarray:
         count = len(self.means)
         return np.full(count, 1 / count) if self.weights is None else self.weights
 
-    def _average(self, each: np.ndarray) -> np.ndarray:
-        return each[0] if len(each) == 1 else self._shares @ each
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        if self.patch is None:
+            return self._ground[:, None]
+        return np.vstack([np.outer(self._ground, 1 - self.patch), self.patch])
+
+    def average(self, each: np.ndarray) -> np.ndarray:
+        """Over the components."""
+        return each[0] if len(each) == 1 else (self._shares * each).sum(axis=0)
 
     @cached_property
     def _stretch(self) -> np.ndarray | float:
@@ -56,17 +94,18 @@ class Distribution:
 
     @cached_property
     def _centres(self) -> np.ndarray:
-        if len(self.means) == 1:
+        if (count := len(self._ground)) == 1:
             return self.means
-        centre = self._average(self.means)
-        return centre + (self.means - centre) * self._stretch
+        ground, patch = np.vsplit(self.means, [count])
+        centre = self._ground @ ground
+        return np.vstack([centre + (ground - centre) * self._stretch, patch])
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
         means, variances = self.transform.moments(self.means, self.variances)
-        mean = self._average(means)
+        mean = self.average(means)
         spread = variances if len(means) == 1 else variances + (means - mean) ** 2
-        return mean, np.sqrt(self._average(spread)) * self._stretch
+        return mean, np.sqrt(self.average(spread)) * self._stretch
 
     @property
     def mean(self) -> np.ndarray:
@@ -85,33 +124,38 @@ class Distribution:
 
     def quantile(self, probability: np.ndarray | float) -> np.ndarray:
         each = self._centres + special.ndtri(probability) * self._sds
-        if len(each) == 1:
-            return self.transform.inverse(each[0])
-        # The mixture's quantile lies among its components'. Newton steps stay in that bracket.
-        low, high, latent = each.min(axis=0), each.max(axis=0), self._average(each)
+        latent = each[0]
+        if len(each) > 1 and len(rows := np.flatnonzero(np.ptp(each, axis=0) > 0)):
+            wanted = np.broadcast_to(probability, latent.shape)[rows]
+            latent[rows] = self.take(rows)._among(each[:, rows], wanted)
+        return self.transform.inverse(latent)
+
+    def _among(self, each: np.ndarray, probability: np.ndarray) -> np.ndarray:
+        """The mixture's quantile lies among its components'. Newton steps stay in that bracket."""
+        low, high, latent = each.min(axis=0), each.max(axis=0), self.average(each)
         for _ in range(40):
             scores = self._standardised(latent).clip(-30, 30)
-            excess = self._average(special.ndtr(scores)) - probability
+            excess = self.average(special.ndtr(scores)) - probability
             settled = ~(np.abs(excess) > 1e-9 * probability)
             if settled.all():
                 break
             low, high = np.where(excess < 0, latent, low), np.where(excess < 0, high, latent)
-            density = self._average(np.exp(-0.5 * scores**2) / np.maximum(self._sds, 1e-100))
+            density = self.average(np.exp(-0.5 * scores**2) / np.maximum(self._sds, 1e-100))
             newton = latent - excess * np.sqrt(2 * np.pi) / (density + 1e-300)
             step = np.where((newton > low) & (newton < high), newton, (low + high) / 2)
             latent = np.where(settled, latent, step)
-        return self.transform.inverse(latent)
+        return latent
 
     def interval(self, confidence: float) -> tuple[np.ndarray, np.ndarray]:
         return self.quantile((1 - confidence) / 2), self.quantile((1 + confidence) / 2)
 
     def exceedance(self, threshold: np.ndarray | float) -> np.ndarray:
-        return self._average(special.ndtr(-self._scores(threshold)))
+        return self.average(special.ndtr(-self._scores(threshold)))
 
     def shortfall(self, threshold: float) -> np.ndarray:
         """P(Y < threshold). Mass on the threshold itself is neither below nor above it."""
         latent = self.transform.forward_from_below(np.asarray(threshold, dtype=float))
-        return self._average(special.ndtr(self._standardised(latent)))
+        return self.average(special.ndtr(self._standardised(latent)))
 
     def log_below(self, limits: np.ndarray) -> np.ndarray:
         """log P(Y <= limit), accurate far into the tail."""
@@ -136,8 +180,8 @@ class Distribution:
         )
 
     def _log_average(self, logs: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore"):  # a target may have no prediction
-            return np.logaddexp.reduce(logs + np.log(self._shares)[:, None], axis=0)
+        with np.errstate(invalid="ignore", divide="ignore"):  # for no prediction, and no patch
+            return np.logaddexp.reduce(logs + np.log(self._shares), axis=0)
 
     def crps(self, values: np.ndarray) -> np.ndarray:
         """`values` may have several rows, each with one value for each target."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..covariance.survey import Axes
-from ..engines.places import first_rows, number_places
+from ..engines.places import first_rows, number_places, sorted_rows
 from ..errors import NothingToMap
 from ..runtime import limits
 from ..runtime.job import warn
@@ -19,13 +19,15 @@ from .spatial_outliers import NO_OUTLIERS, SpatialOutliers, find_spatial_outlier
 from .supports import Support
 
 _MOST_NAMED = 10
+SIGNS = {-1: "<", 0: "", 1: ">"}
 _MOST_REGRESSORS = 60
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
     """Where `censored` is true, the value is a limit that the sample fell below; or rose above,
-    where `over_range` is true too. `errors` are the known sds of the measurements.
+    where `over_range` is true too. `errors` are the known sds of the measurements. A value that
+    stands in for a spatial outlier has a `leeway`: a further sd, in the same units.
 
     The user knows each sample as the `noun` with its entry in `numbers`, or else by its index.
 
@@ -46,6 +48,7 @@ class Observations:
     secondary: tuple[Observations, ...] = field(default=())
     over_range: np.ndarray | None = None
     errors: np.ndarray | None = None
+    leeway: np.ndarray | None = None
     numbers: np.ndarray | None = None
     noun: str = "index"
     levels: tuple[tuple[str, ...], ...] = ()
@@ -85,18 +88,24 @@ class Observations:
     def number(self, rows: np.ndarray) -> np.ndarray:
         return rows if self.numbers is None else self.numbers[rows]
 
+    def rows_where(self, is_chosen: np.ndarray) -> np.ndarray:
+        """In the order in which the user knows them."""
+        rows = np.flatnonzero(is_chosen)
+        return rows[np.argsort(self.number(rows), kind="stable")]
+
     def named(self, rows: np.ndarray, remarks: Sequence[str] = ()) -> str:
         """The first few of these samples with their values, for a message."""
         some = rows[:_MOST_NAMED]
         values = self.values[some] % 360 if self.is_circular else self.values[some]
-        each = zip(self.number(some), values, [*remarks, *[""] * len(some)])
-        listed = ", ".join(f"{self.noun} {n} ({value:.8g}{remark})" for n, value, remark in each)
+        texts = (f"{SIGNS[side]}{value:.8g}" for side, value in zip(self.sides[some], values))
+        each = zip(self.number(some), texts, [*remarks, *[""] * len(some)])
+        listed = ", ".join(f"{self.noun} {n} ({text}{remark})" for n, text, remark in each)
         return listed + (f", and {len(rows) - len(some):,} more" if len(rows) > len(some) else "")
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
         """All that it says of each sample."""
-        names = ("points", "values", "censored", "covariates", "over_range", "errors")
+        names = ("points", "values", "censored", "covariates", "over_range", "errors", "leeway")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def without_barriers(self) -> Observations:
@@ -142,19 +151,35 @@ class Observations:
             :, np.argsort(-np.abs(ranks @ columns))[: min(len(self) // 12, _MOST_REGRESSORS)]
         ]
 
+    def evenly_scaled(self) -> np.ndarray:
+        """The points, in a space where a step in any direction means about the same."""
+        spreads, spatial = np.ptp(self.points, axis=0), self.axes.spatial
+        spreads[:spatial] = spreads[len(self.axes.names) :] = spreads[:spatial].max(initial=0.0)
+        return self.points / np.where(spreads > 0, spreads, 1.0)
+
     @cached_property
     def spatial_outliers(self) -> SpatialOutliers:
         if self.kind != "amounts":  # no value is far enough from any other
             return NO_OUTLIERS
-        spreads, spatial = np.ptp(self.points, axis=0), self.axes.spatial
-        spreads[:spatial] = spreads[len(self.axes.names) :] = spreads[:spatial].max(initial=0.0)
-        scaled = self.points / np.where(spreads > 0, spreads, 1.0)
-        parts = self.axes.parts(self.points)
-        return find_spatial_outliers(scaled, self.values, self.regressors, ~self.censored, parts)
+        measured, parts = (self.values, self.sides, self.errors), self.axes.parts(self.points)
+        return find_spatial_outliers(self.evenly_scaled(), *measured, self.regressors, parts)
+
+    def standing_in(self, rows: np.ndarray, values: np.ndarray, leeway: np.ndarray) -> Observations:
+        """With other values at these rows."""
+        if not len(rows):
+            return self
+        changed = replace(self, values=self.values.copy(), leeway=(loose := np.zeros(len(self))))
+        changed.values[rows], loose[rows] = values, leeway
+        return changed
+
+    def fenced(self) -> Observations:
+        """With each spatial outlier at its fence. The farther out it was, the less it says."""
+        outliers = self.spatial_outliers
+        return self.standing_in(outliers.rows, outliers.fence, outliers.leeway)
 
     def warn_of_outliers(self, data_rows: np.ndarray | None = None) -> None:
         """`data_rows` are their numbers without a table's header, as QGIS counts them."""
-        rows, usual = self.spatial_outliers
+        rows, usual, *_ = self.spatial_outliers.suspects
         if len(rows):
             remarks = [f", among values near {value:.3g}" for value in usual[:_MOST_NAMED]]
             if data_rows is not None and (data_rows != self.number(rows)).any():
@@ -193,6 +218,11 @@ class Observations:
             "the same place and value. Each is counted once."
         )
         return self.take(kept), np.searchsorted(kept, originals)
+
+    def order(self, places: np.ndarray | None = None) -> np.ndarray:
+        """By their `places` or points, and then by all else: the same for any order of the rows."""
+        arrays = [self.points if places is None else places, *self.arrays.values()]
+        return sorted_rows([column for array in arrays for column in np.atleast_2d(array.T)])
 
     def check(self) -> None:
         """Refuse data from which no model can be learned."""

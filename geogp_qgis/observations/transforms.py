@@ -77,6 +77,10 @@ class Transform:
         """What the inverse never goes below."""
         return -np.inf
 
+    def take(self, rows: np.ndarray) -> Transform:
+        """For some of the targets, if it differs among them."""
+        return self
+
     def check(self, values: np.ndarray) -> None:
         """Refuse values outside the domain."""
 
@@ -127,8 +131,13 @@ class Transform:
             return mean + more
         wanted = self.moments(mean, variance)[0] + more
         reach = 4 * np.sqrt(np.abs(variance - other))
-        top = np.maximum(mean, self.forward_from_below(wanted)) if np.any(more) else mean
-        return reaching(lambda at: self.moments(at, other)[0], wanted, mean - reach, top + reach)
+        low = high = mean
+        if np.any(more):
+            end = self.forward_from_below(wanted)
+            end = np.where(np.isfinite(end), end, mean)
+            low = np.where(more < 0, np.minimum(mean, end) - 4 * np.sqrt(other), mean)
+            high = np.maximum(mean, end)
+        return reaching(lambda at: self.moments(at, other)[0], wanted, low - reach, high + reach)
 
 
 @dataclass(frozen=True)

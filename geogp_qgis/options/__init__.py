@@ -31,13 +31,9 @@ _NO_WISH = ("auto", "same", ())
 
 @dataclass(frozen=True)
 class ModelOptions(RunGroup, ModelGroup, SearchGroup):
-    """What the numerical core needs. `spelled_out` names those given with their default value.
-
-    With `keeps_weak_structure`, a pattern that the samples neither show nor rule out is modelled.
-    """
+    """What the numerical core needs. `spelled_out` names those given with their default."""
 
     spelled_out: frozenset[str] = frozenset()
-    keeps_weak_structure: bool = False
 
     def is_changed(self, name: str) -> bool:
         return not is_default(name, getattr(self, name, DEFAULTS[name]))

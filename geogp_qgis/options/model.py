@@ -145,7 +145,7 @@ class ModelGroup:
     )
     outliers: str = choice(
         "Outliers",
-        "keep maps a lone spatial outlier as a small hot spot. downweight takes values that "
+        "keep maps each spatial outlier as a hot spot. downweight takes values that "
         "disagree with their neighbours for bad measurements.",
         "keep",
         "downweight",

@@ -30,6 +30,25 @@ class Smoothed(Transform):
     within: np.ndarray
     span: np.ndarray
 
+    def take(self, rows: np.ndarray) -> Transform:
+        return Smoothed(self.link, self.within[rows], self.span[:, rows])
+
+    def covering(self, rows: np.ndarray, centre: np.ndarray, variance: np.ndarray) -> Smoothed:
+        """With a span that holds these normals too."""
+        span, reach = self.span.copy(), _REACH * np.sqrt(variance)
+        span[0, rows] = np.minimum(span[0, rows], centre - reach)
+        span[1, rows] = np.maximum(span[1, rows], centre + reach)
+        return replace(self, span=span)
+
+    def recentred(
+        self,
+        mean: np.ndarray,
+        variance: np.ndarray,
+        other: np.ndarray,
+        more: np.ndarray | float = 0.0,
+    ) -> np.ndarray:
+        return self.link.recentred(mean, variance + self.within, other + self.within, more)
+
     def inverse(self, latent: np.ndarray) -> np.ndarray:
         return self.link.moments(*np.broadcast_arrays(latent, self.within))[0]
 
@@ -47,7 +66,7 @@ def average(
 ) -> tuple[Distribution, Normals]:
     """Also the latent field's average."""
     link = likelihood.link
-    if link.name == "none" and not posterior.corrections:
+    if link.name == "none" and not (posterior.corrections or likelihood.tail):
         latent = posterior.uncorrected(support)
         return Distribution(
             link, latent.means, latent.variances, latent.weights, latent.inflation
@@ -68,6 +87,8 @@ def average(
     centre, wanted = sloped.average(centres), support.average(at_nodes.mean)
     spread = sloped.average(whole + (centres - centre.repeat(support.nodes_each)) ** 2)
     within = np.maximum(spread - variance, 0.0)
+    of_tail = sloped.average(likelihood.tail_sd(change.new) + 0 * centres) ** 2
+    variance, latent = variance + of_tail, replace(latent, variances=latent.variances + of_tail)
     ends = support.by_owner(centres)
     top = np.fmax(ends.max(axis=1), np.nan_to_num(link.forward_from_below(wanted), posinf=-np.inf))
     centre = reaching(

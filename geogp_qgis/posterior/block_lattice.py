@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..observations.boxes import Boxes, Locate, lattice
-from ..runtime.job import inform, muted, warn
+from ..runtime.job import detail, muted, warn
 from .averages import average
 from .posterior import Posterior
 
@@ -47,5 +47,5 @@ def block_lattice(posterior: Posterior, sides: np.ndarray, locate: Locate | None
             "The blocks are so large against the range that their averages may be off by about "
             f"{change:.1g} sd. Smaller blocks would be more exact."
         )
-    inform(f"Each block is averaged over {' x '.join(map(str, counts))} points.")
+    detail(f"Each block is averaged over {' x '.join(map(str, counts))} points.")
     return lattice(sides, counts, is_patchy)

@@ -13,7 +13,7 @@ from ..inference.estimation import estimate, survey_of
 from ..inference.pseudo_observations import LatentSamples
 from ..observations.normals import Normals
 from ..options import ModelOptions
-from ..runtime.job import dispatch, inform, parallel_list, stage
+from ..runtime.job import detail, dispatch, parallel_list, stage
 
 _STRATA = 5
 # Student's 97.5% point over the normal's, in powers of one over the degrees of freedom.
@@ -31,7 +31,7 @@ def completions(
     covariance, sides, data = samples.covariance, samples.readings.sides, samples.for_imputation()
     hidden, refits = int(np.count_nonzero(sides)), options.imputations
     count = refits * gibbs.sets_per_refit(hidden, refits)
-    inform(f"{hidden:,} censored values are imputed {count} times, and the results pooled.")
+    detail(f"{hidden:,} censored values are imputed {count} times, and the results pooled.")
     with stage(0.0, 0.5, "Imputing non-detects"):
         values = gibbs.impute(data, sides, covariance, count, options.seed)
     if not (refit and len(covariance.coordinates()) and len(values) <= gibbs.MANY_SAMPLES):

@@ -20,10 +20,10 @@ from ..observations.observations import Observations
 from ..observations.supports import Quadrature, Support
 from ..options import ModelOptions, model_options
 from ..options.combinations import check_feature
-from ..runtime.job import inform, parallel_list
+from ..runtime.job import detail, parallel_list
 from .averages import average
 from .block_lattice import block_lattice
-from .composition import composed
+from .composition import composed, hot_spots
 from .simulation import DENSE_POINTS
 
 _NODES_AT_ONCE = 131_072
@@ -57,6 +57,7 @@ class Predictor:
         self.left_out = LeaveOneOut(LatentSamples(model, self.data))
         setting = Setting(self.data, model_options(options), for_raster)
         self.posterior, self._lattice = composed(self.left_out, method, setting, refit), None
+        self._hot_spots = hot_spots(self.posterior)
         if options.block is not None:
             sides = block_sides(options.block, data.axes)
             self._lattice = block_lattice(self.posterior, sides, locate)
@@ -77,11 +78,23 @@ class Predictor:
 
     def predict_tile(self, support: Support, rounded: bool = False) -> Prediction:
         """One compact set of targets. `rounded` says that it will be stored in single precision."""
+        likelihood, spots = self.model.likelihood, self._hot_spots
         if isinstance(support := support.resolved(), Quadrature):
-            return Prediction(*average(self.posterior, self.model.likelihood, support))
+            ground, normals = average(self.posterior, likelihood, support)
+            whole = spots.over_averages(ground, support, self.posterior) if spots else ground
+            return Prediction(whole, normals)
         # The surface's variance can be a small difference of large numbers.
         normals = self.posterior.predict(support, rounded and not self._maps_surface)
-        return Prediction(self.model.likelihood.predictive(normals, self._maps_surface), normals)
+        ground = likelihood.predictive(normals, self._maps_surface)
+        if spots:
+            ground = spots.over(ground, spots.at(support.points), normals, self._maps_surface)
+        return Prediction(ground, normals)
+
+    def _measurement(
+        self, normals: Normals, samples: Observations, held: np.ndarray | None = None
+    ) -> Distribution:
+        ground, spots = self.model.likelihood.measurement(normals, samples), self._hot_spots
+        return spots.over(ground, spots.at(samples.points, held), normals) if spots else ground
 
     def _chunks(self, support: Support) -> list[np.ndarray]:
         most = min(self.method.chunk(len(support)), _NODES_AT_ONCE // support.nodes_each)
@@ -101,13 +114,13 @@ class Predictor:
 
     def hold_out(self, groups: np.ndarray) -> Distribution:
         """A measurement at each sample, from the samples of other groups. See `validation`."""
-        return self.model.likelihood.measurement(self.posterior.hold_out(groups), self.data)
+        return self._measurement(self.posterior.hold_out(groups), self.data, self.data.places)
 
     def measure(self, samples: Observations) -> Distribution:
         """A measurement like each of these samples, at its place."""
         points, chunks = samples.support, self._chunks(samples.support)
         parts = parallel_list(lambda rows: self.posterior.predict(points.take(rows)), chunks)
-        return self.model.likelihood.measurement(Normals.joined(parts, chunks), samples)
+        return self._measurement(Normals.joined(parts, chunks), samples)
 
     def draws(self, support: Support, count: int, of_surface: bool = False) -> Iterator[np.ndarray]:
         """Conditional realisations, in batches (some, t); `of_surface` whatever the options say."""
@@ -116,12 +129,14 @@ class Predictor:
         nodes = support.nodes if isinstance(support, Quadrature) else support
         of_surface |= self.options.uncertainty == "surface" or nodes is not support
         is_exact = len(nodes) + len(self.data) <= DENSE_POINTS
-        inform(
+        detail(
             "The realizations are drawn "
             f"{'exactly' if is_exact else 'with the Vecchia approximation'}."
         )
         change = self.posterior.change_anywhere(nodes)
         realise = self.model.likelihood.realiser(change.new, of_surface)
+        if self._hot_spots:
+            realise = self._hot_spots.realiser(realise, nodes.points, change.new, of_surface)
         for latent in self.posterior.draws(nodes, change, count, not of_surface, rng):
             values = realise(latent, rng)
             yield support.average(values.T).T if isinstance(support, Quadrature) else values
@@ -130,7 +145,8 @@ class Predictor:
         """Of all the test values jointly, or NaN if there is no such thing."""
         likelihood = self.model.likelihood
         (latent, errors), transform = likelihood.latent(test), likelihood.transform
-        is_normal = likelihood.is_direct and errors is None and likelihood.tail is None
+        is_mixture = self._hot_spots or likelihood.tail
+        is_normal = likelihood.is_direct and errors is None and not is_mixture
         is_bound = test.censored | (likelihood.limits.sides(test.values) != 0)
         if is_bound.any() or not (is_normal and latent.ndim == 1 and np.isfinite(latent).all()):
             return np.nan

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..geo.ground_area import GroundArea
 from ..ingest.cells import Cells
 from ..posterior.reducers import ZoneMeans, interval_of, reduced
 from ..report.page import percentage
 from ..report.verdict import judged
 from ..runtime.job import Note, details_last, inform, muted, stage, warn
 from ..validation.applicability import Applicability
-from ..validation.holdout import Check, quick_check
+from ..validation.declustering import Declustering
+from ..validation.holdout import map_check
 from .extremes import warn_if_beyond_samples
 from .modelling import prepare
 
@@ -30,18 +32,24 @@ class FieldMap:
         self._inside, self._centres = whole.inside, whole.centres
         with details_last() as first, stage(0.0, 0.6):
             self.predictor = prepare(data, options, grid.cells, for_raster=True)
-            check, how = quick_check(Check.of(self.predictor, options.confidence), self.predictor)
+            check, how = map_check(self.predictor, options.confidence, options.model is not None)
             verdict = judged(check, self.predictor.data, how)
             said = f"{self.name}: " * has_others + verdict.in_brief
             first.append(Note(said, is_warning=not verdict.is_sound))
         cells.remark_on_range()
         self.mean = np.full(grid.cells, np.nan)
         with stage(0.6, 1.0, "Predicting"):
-            self._predict()
+            self._predict(GroundArea(cells.space, grid).scale_at(grid.centres(grid.whole)))
 
-    def _predict(self) -> None:
+    def _predict(self, areas: np.ndarray) -> None:
         self.mean[self._inside], held = Applicability(self.predictor).means(self._centres)
         warn_if_beyond_samples(self.mean, self.predictor.data)
+        if (used := held & np.isfinite(means := self.mean[self._inside])).any():
+            areas = areas[self._inside][used]
+            samples = Declustering(self.predictor, self._centres.points[used], areas)
+            average = float(np.average(means[used], weights=areas))
+            for line in samples.compare(average, self._confidence, "the supported area"):
+                inform(line)
         if share := 1 - held.mean():
             (warn if share > _WORTH_A_WARNING else inform)(
                 f"{percentage(share)} of the area is not supported by the samples of "

@@ -75,6 +75,9 @@ class LevelDraft(Draft):
                 scales[name] = scale._replace(low=low, high=low + (1e-3 * abs(low) or 1e-3))
         return scales
 
+    def _beside_samples(self, store: TileStore) -> list[str]:
+        return []
+
     def _guard(self, store: TileStore) -> None:
         return None
 

@@ -34,14 +34,15 @@ class _Mapper:
 
     def values(self, support: Support) -> np.ndarray:
         """A row for each name."""
-        predicted, normals = self.predictor.predict_tile(support, self.dtype is np.float32)
+        prediction = self.predictor.predict_tile(support, self.dtype is np.float32)
+        predicted, normals = prediction
         values = summaries.summaries(
             predicted, self.options, self.names, self.predictor.data.is_circular
         )
         values.update({n: normals.local[key] for n, key in LOCAL.items() if n in self.names})
         if self.reference:
             values["reference"] = self.reference.surface(support.points)
-        is_held = self.applicability.holds(support, normals)
+        is_held = self.applicability.holds(support, prediction)
         values[UNSUPPORTED] = np.where(np.isnan(values["mean"]), np.nan, ~is_held)
         with np.errstate(over="ignore"):
             rows: np.ndarray = np.array([values[name] for name in self.names], self.dtype)

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import GeoGPError
+from ..geo.ground_area import GroundArea
 from ..ingest.cells import Cells
 from ..ingest.exceedances import concern, exceedances_in_words
 from ..io.files.address import PathLike
@@ -31,9 +32,10 @@ from ..report.page import percentage
 from ..report.verdict import judged
 from ..runtime.job import Note, details_last, inform, muted, notes, stage, warn
 from ..validation.applicability import Applicability
+from ..validation.declustering import Declustering
 from ..validation.gains import covariate_gain, without_barriers
 from ..validation.gaps import gap_check, tell_of_gaps
-from ..validation.holdout import Check, name_outliers, quick_check
+from ..validation.holdout import map_check, name_outliers
 from ..validation.scores import Scores
 from . import rasters, summaries
 from .cleared_ground import ClearedGround
@@ -188,6 +190,7 @@ class Draft:
                 self._findings = [
                     *exceedances_in_words(data, options),
                     *(self._guarded(guard) if guard else ()),
+                    *self._beside_samples(store),
                 ]
                 bands = {name: cells.band_names(title) for name, title in self.titles.items()}
                 rasters.publish(store, bands, files, staging, is_circular=data.is_circular)
@@ -237,6 +240,21 @@ class Draft:
             self._report.caution(f"The map misses samples that are {concern(self.cells.options)}.")
         return guard.conclude(CLASSES in self.files)
 
+    def _beside_samples(self, store: TileStore) -> list[str]:
+        cells, (xy, bands) = self.cells, self.cells.all_probes()
+        means, outside = (
+            np.concatenate([store.at(name, band, xy) for band in range(len(bands))])
+            for name in ("mean", UNSUPPORTED)
+        )
+        if not (used := np.isfinite(means) & (outside == 0)).any():
+            return []
+        areas = np.tile(GroundArea(cells.space, cells.grid).scale_at(xy), len(bands))[used]
+        return Declustering(self._fitted[0], np.vstack(bands)[used], areas).compare(
+            float(np.average(means[used], weights=areas)),
+            cells.options.confidence,
+            "the supported map" if self.unsupported else "the map",
+        )
+
     def _probes(self, predictor: Predictor) -> np.ndarray:
         """Some of the places that the map will show."""
         probes = self.cells.probes()
@@ -254,7 +272,7 @@ class Draft:
         if not (gaps or has_report):
             return []
         with stage(0.3, 0.6):
-            check, how = quick_check(Check.of(predictor, confidence), predictor)
+            check, how = map_check(predictor, confidence, self.cells.options.model is not None)
         name_outliers(check, predictor.data)
         if gaps:
             tell_of_gaps(gaps, check.scores, predictor.data.unit)
@@ -268,14 +286,12 @@ class Draft:
             middle = 0.8 if predictor.data.axes.has_barriers else 0.6
             if predictor.data.axes.has_barriers:
                 with stage(0.6, middle):
-                    self._unbarred = without_barriers(predictor, check)
+                    self._unbarred = without_barriers(predictor, check, how)
                 report.add_barriers(check.scores, self._unbarred)
                 inform(in_words(check.scores, self._unbarred))
             if outside:
                 with stage(middle, 1.0):
-                    gain = covariate_gain(
-                        predictor, check, how, self.cells.options.model is not None
-                    )
+                    gain = covariate_gain(predictor, check, how)
                 self.covariates = report.add_covariates(predictor, gain, outside)
         return [Note(verdict.in_brief)]
 

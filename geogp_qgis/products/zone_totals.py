@@ -20,6 +20,7 @@ from ..io.styles.vector_styles import Rule, VectorStyle
 from ..posterior.reducers import Reducer, ZoneMeans, interval_of
 from ..report.page import number
 from ..runtime.job import checkpoint, inform, warn
+from ..validation.declustering import Declustering
 from .outline import mapped_outline, on_grid
 
 _MOST_GROWTH = 0.5  # of the grid on each side, as a share of the samples' extent
@@ -101,11 +102,14 @@ class ZoneTotals:
             )
         return sizes
 
+    def _in_all_bands(self) -> list[np.ndarray]:
+        starts = len(self._weights) * np.arange(self._cells.band_count)
+        return [(starts[:, None] + rows).ravel() for rows in self._members]
+
     def reducers(self) -> dict[str, Reducer]:
         """For draws at all the elevations, one after another. A zone takes in all of them."""
-        options, starts = self._options, len(self._weights) * np.arange(self._cells.band_count)
-        members = [(starts[:, None] + rows).ravel() for rows in self._members]
-        means = ZoneMeans(members, np.tile(self._weights, len(starts)))
+        options = self._options
+        means = ZoneMeans(self._in_all_bands(), np.tile(self._weights, self._cells.band_count))
         reducers: dict[str, Reducer] = {
             "mean": means,
             "drawn": lambda batch: means(1.0 * np.isfinite(batch)),
@@ -115,7 +119,7 @@ class ZoneTotals:
             reducers["share"] = lambda batch: means(np.heaviside(sign * (batch - threshold), 0.0))
         return reducers
 
-    def table(self, found: dict[str, np.ndarray]) -> dict[str, list[Any]]:
+    def table(self, found: dict[str, np.ndarray], samples: Declustering) -> dict[str, list[Any]]:
         """From what the `reducers` have kept."""
         confidence, values = self._options.confidence, found["mean"]
         figures = {"mean": values}
@@ -137,6 +141,9 @@ class ZoneTotals:
                 table[f"{name}_lower"], table[f"{name}_upper"] = interval_of(
                     draws, confidence
                 ).tolist()
+        declustered = zip(*(samples.mean(confidence, rows) for rows in self._in_all_bands()))
+        for ending, column in zip(("", "_lower", "_upper"), declustered):
+            table[f"sample_mean{ending}"] = np.where(np.isfinite(column), column, np.nan).tolist()
         if "total" in table:
             unit = self._cells.space.unit or "units"
             inform(f"A zone's total is its mean times its area in square {unit}.")

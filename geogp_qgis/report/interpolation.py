@@ -17,6 +17,7 @@ from ..model.model import Model
 from ..observations.observations import Observations
 from ..posterior.predictor import Predictor
 from ..runtime.job import checkpoint
+from ..validation.folds import WITH_REFITS
 from ..validation.gains import Gain
 from ..validation.gaps import GapCheck
 from ..validation.holdout import Outcome
@@ -161,9 +162,8 @@ def _checks(predictor: Predictor, check: Outcome, how: str, gaps: GapCheck | Non
     page.picture(picture, "Variogram, observed against predicted, and calibration")
     if len(panels) > 2 and model.log_likelihood is not None:
         page.text(WHY_APART)
-    page.text(
-        f"From {how}. The parameters were not refitted, so the scores are a little optimistic."
-    )
+    flatters = " The parameters were not refitted, so the scores are a little optimistic."
+    page.text(f"From {how}." + flatters * (how != WITH_REFITS))
     if gaps and gaps.outcome:
         page.text(
             "For the second column, stretches of the survey were held out. It scores "

@@ -11,10 +11,10 @@ import numpy as np
 from ..covariance.anisotropy import ANGLES
 from ..model.effects import DRIFT
 from ..model.model import Model
-from ..observations.observations import Observations
+from ..observations.observations import SIGNS, Observations
 from ..validation.scores import Residuals, Scores
 from . import plots
-from .page import Page
+from .page import Page, number
 
 _MAX_DOTS = 3000
 _LISTED_OUTLIERS = 20
@@ -38,7 +38,7 @@ def add_outliers(
     page: Page, residuals: Residuals, data: Observations, xy: np.ndarray | None = None
 ) -> None:
     """`data` are the samples of the `residuals`, and `xy` their coordinates."""
-    z, rows = residuals.z, residuals.strongest_outliers()[:_LISTED_OUTLIERS]
+    z, rows = residuals.least_scores, residuals.strongest_outliers()[:_LISTED_OUTLIERS]
     if not len(rows):
         return
     columns: dict[str, Any] = {data.noun.capitalize(): map(str, data.number(residuals.rows[rows]))}
@@ -48,7 +48,10 @@ def add_outliers(
         )
     columns.update(
         {
-            "Observed": residuals.observed[rows],
+            "Observed": [
+                SIGNS[side] + number(value)
+                for side, value in zip(residuals.sides[rows], residuals.observed[rows])
+            ],
             "Predicted": residuals.mean[rows],
             "z score": z[rows],
         }

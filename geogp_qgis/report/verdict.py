@@ -11,7 +11,7 @@ from ..observations.observations import Observations
 from ..runtime.job import notes
 from ..validation.gaps import GapCheck
 from ..validation.holdout import Outcome
-from ..validation.scores import Residuals
+from ..validation.scores import Residuals, Scores
 from .page import Page, number
 
 
@@ -40,7 +40,7 @@ def _honesty(residuals: Residuals, count: int) -> str:
     return ("understated", "realistic", "on the cautious side")[1 + residuals.coverage_side(count)]
 
 
-def _gap_verdict(gaps: GapCheck, data: Observations) -> tuple[str, str, bool]:
+def _gap_verdict(gaps: GapCheck) -> tuple[str, str, bool]:
     """What the headline adds, the line that explains it, and whether all is well."""
     if gaps.outcome is None:
         return (
@@ -54,21 +54,30 @@ def _gap_verdict(gaps: GapCheck, data: Observations) -> tuple[str, str, bool]:
         f"Most of the map is far from the samples: there they are {skill_word(r2)}, and their "
         f"uncertainty is {honesty}.",
         "Those figures hold only close to the samples. At the distances of the map's cells, the "
-        f"predictions explain {max(r2, 0):.0%}, with a typical error of "
-        f"{with_unit(scores.rmse, data)}."
+        f"predictions explain {max(r2, 0):.0%}, and the intervals held {scores.coverage:.0%}."
         + f" The farthest {rest:.0%} of the map cannot be checked."
         * (rest > 0),
         r2 >= 0.25 and honesty != "understated",
     )
 
 
+def _typical_error(near: Scores, gaps: GapCheck | None, data: Observations) -> str:
+    """That of the map's cells comes first."""
+    unit = "" if data.value_unit else f", in the units of '{data.name}'"
+    error = with_unit(near.rmse, data)
+    if gaps and gaps.outcome:
+        over = with_unit(gaps.outcome.scores.rmse, data)
+        return f"The typical error is {over} over the map, and {error} near the samples{unit}."
+    return f"The typical error{' near the samples' * bool(gaps)} is {error}{unit}."
+
+
 def _without_suspects(residuals: Residuals, data: Observations) -> list[str]:
     """One spatial outlier would hide how good the rest of the map is."""
-    sound = residuals.scored & ~np.isin(residuals.rows, data.spatial_outliers.rows)
+    sound = residuals.scored & ~np.isin(residuals.rows, data.spatial_outliers.suspects.rows)
     if sound.sum() in (0, 1, residuals.scored.sum()):
         return []
     values = residuals.observed[sound]
-    squared = np.mean((values - residuals.mean[sound]) ** 2)
+    squared = np.mean((values - residuals.without_hot_spots[sound]) ** 2)
     return [
         "Without the suspect values, the predictions explain "
         f"{max(1 - squared / max(values.var(), 1e-300), 0):.0%}, with a typical error of "
@@ -85,15 +94,13 @@ def judged(outcome: Outcome, data: Observations, how: str, gaps: GapCheck | None
     honesty = _honesty(outcome.residuals, count)
     headline = f"predictions are {skill_word(scores.r2)}, and their uncertainty is {honesty}."
     is_well = scores.r2 >= 0.25 and honesty != "understated"
-    unit = "" if data.value_unit else f", in the units of '{data.name}'"
-    near = " near the samples" if gaps else ""
     lines = [
-        f"The typical error{near} is {with_unit(scores.rmse, data)}{unit}.",
+        _typical_error(scores, gaps, data),
         f"Checked by {how}, the predictions explain {max(scores.r2, 0):.0%} of the variation.",
         f"The {100 * level:g}% intervals held {scores.coverage:.0%} of {count:,} held-out values.",
     ]
     if gaps:
-        more, line, is_well_there = _gap_verdict(gaps, data)
+        more, line, is_well_there = _gap_verdict(gaps)
         headline, is_well = f"Near the samples the {headline} {more}", is_well and is_well_there
         lines.append(line)
     else:

@@ -39,6 +39,10 @@ class Note(NamedTuple):
     is_warning: bool = False
 
 
+class Detail(Note):
+    """One that is for the report and the result's `notes`, and not for the log."""
+
+
 @dataclass
 class Job:
     """What the caller of a workflow wants to hear, and how the work may be spread."""
@@ -127,6 +131,8 @@ def record(note: Note) -> None:
             scope.held.append(note)
             return
         scope.job.notes.append(note)
+    if isinstance(note, Detail):
+        return
     if scope.subject:
         note = note._replace(text=f"{scope.subject}: {note.text}")
     if scope.job.log:
@@ -137,6 +143,10 @@ def record(note: Note) -> None:
 
 def inform(text: str) -> None:
     record(Note(text))
+
+
+def detail(text: str) -> None:
+    record(Detail(text))
 
 
 def warn(text: str) -> None:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ..engines.ordering import build_tree
-from ..observations.normals import Normals
+from ..inference.correction import held_out_variance
 from ..observations.supports import Support
-from ..posterior.predictor import Predictor
+from ..posterior.predictor import Prediction, Predictor
 
 _LEFT_UNEXPLAINED = 0.5
 _LEAST_PATTERN = 0.1  # of the values' variance; less may be chance
@@ -19,7 +21,7 @@ def _mappable_variance(predictor: Predictor) -> float:
     model, data = predictor.model, predictor.data
     if not model.likelihood.is_direct:
         return model.kernel.sill
-    latent = model.transform.forward(np.delete(data.values, data.spatial_outliers.rows))
+    latent = model.transform.forward(data.fenced().values)
     variance = float(np.var(latent[np.isfinite(latent)]))
     return variance - model.nugget if model.nugget < (1 - _LEAST_PATTERN) * variance else 0.0
 
@@ -30,6 +32,9 @@ class Applicability:
     So is one that is no farther from the samples than they are from each other, by Tukey's fence,
     since the held-out scores speak for it. None is whose covariate lies outside the samples' range
     by more than that range, as in a void of zeros.
+
+    Nor is a slope that is carried past all the samples' values, with no trend to speak for it, and
+    less certain than a held-out sample usually is.
     """
 
     def __init__(self, predictor: Predictor) -> None:
@@ -48,16 +53,27 @@ class Applicability:
         numbers = data.covariates[:, : data.number_count]
         margins = np.where((spans := np.ptp(numbers, axis=0)) > 0, spans, np.inf)
         self._least, self._most = numbers.min(axis=0) - margins, numbers.max(axis=0) + margins
+        self._levels = np.array([-np.inf, np.inf])
+        if predictor.model.likelihood.is_direct and not predictor.left_out.samples.trend.varies(
+            data
+        ):
+            self._levels = np.array([data.values.min(), data.values.max()])
+
+    @cached_property
+    def _usual_variance(self) -> float:
+        return held_out_variance(self._predictor.left_out, 0.5)
 
     def _scaled(self, points: np.ndarray) -> np.ndarray:
         """Depth and time compare with distance only by the model's ranges."""
         return points if self._scaling is None else points @ self._scaling
 
-    def holds(self, support: Support, normals: Normals) -> np.ndarray:
-        points, covariates = support.points, support.covariates
+    def holds(self, support: Support, prediction: Prediction) -> np.ndarray:
+        (predicted, normals), points, covariates = prediction, support.points, support.covariates
         is_held = normals.variance(with_noise=False) < self._most_variance
         others = self._scaled(points[~is_held])
         is_held[~is_held] = self._tree.query(others, distance_upper_bound=self._reach)[0] < np.inf
+        if (is_beyond := is_held & (predicted.mean != predicted.mean.clip(*self._levels))).any():
+            is_held &= ~is_beyond | (normals.variance(with_noise=True) <= self._usual_variance)
         numbers = covariates[:, : len(self._least)]
         is_held &= ((self._least <= numbers) & (numbers <= self._most)).all(axis=1)
         return is_held if self._parts is None else is_held & np.isin(points[:, -1], self._parts)
@@ -66,8 +82,8 @@ class Applicability:
         """The predicted mean at each place, and whether it is supported."""
 
         def part(some: Support) -> tuple[np.ndarray, np.ndarray]:
-            predicted, normals = self._predictor.predict_tile(some)
-            return predicted.mean, self.holds(some, normals)
+            prediction = self._predictor.predict_tile(some)
+            return prediction.distribution.mean, self.holds(some, prediction)
 
         means, is_held = self._predictor.in_chunks(support, part)
         return means, is_held > 0

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..inference.class_calibration import calibrated
 from ..methods.method import Method
-from ..model.effect_basis import EXACT_SAMPLES
 from ..model.model import Model
 from ..observations.distribution import Distribution
 from ..observations.likelihoods.categorical import Categorical
@@ -21,9 +20,7 @@ from ..posterior.predictor import Predictor
 from ..runtime.job import muted, stage
 from . import folds as splitting
 from .class_scores import ClassScores
-from .holdout import Check
-
-_FEWEST_PLACES = 10
+from .holdout import Check, needs_refits
 
 
 class Classifier(NamedTuple):
@@ -45,9 +42,7 @@ class Classifier(NamedTuple):
 
 
 def folds_for_refits(data: Observations, options: ModelOptions) -> np.ndarray | None:
-    """On few samples, effects that have seen the held-out ones would be too bold."""
-    is_few = len(data) <= EXACT_SAMPLES and data.places.max() + 1 >= _FEWEST_PLACES
-    if not (is_few and data.covariate_names):
+    if not needs_refits(data):
         return None
     folds = splitting.grouped(data.places, splitting.REFITS, options.seed)
     return folds if all(np.ptp(data.values[folds != fold]) for fold in set(folds)) else None

@@ -6,6 +6,7 @@ place, the secondary measurements there, and whatever was derived from its value
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -13,7 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engines.ordering import build_tree
+from ..errors import GeoGPError
 from ..methods.method import Method
+from ..model.effect_basis import EXACT_SAMPLES
 from ..model.model import Model
 from ..observations.distribution import Distribution
 from ..observations.observations import Observations
@@ -221,3 +224,24 @@ def quick_check(check: Check, ready: Predictor | None = None) -> tuple[Outcome, 
         # A joint score would cost two likelihoods of the whole survey.
         check = replace(check, scores_jointly=False)
         return check.apart([(held, held)]), f"holding out {len(held):,} random samples"
+
+
+def needs_refits(data: Observations) -> bool:
+    """On few samples, covariates' effects that have seen the held-out ones flatter themselves."""
+    is_few = len(data) <= EXACT_SAMPLES and data.places.max() + 1 >= 2 * splitting.REFITS
+    return is_few and bool(data.covariate_names)
+
+
+def refitted_check(check: Check) -> Outcome:
+    folds = splitting.grouped(check.data.places, splitting.REFITS, check.options.seed)
+    options = check.options.without("uncertainty", "block")
+    return replace(check, model=None, options=options, scores_jointly=False).in_folds(folds)
+
+
+def map_check(predictor: Predictor, confidence: float, is_saved: bool) -> tuple[Outcome, str]:
+    """As `quick_check`, but with the cost of fitting where that matters."""
+    check = Check.of(predictor, confidence)
+    if needs_refits(predictor.data) and not is_saved:
+        with suppress(GeoGPError):  # a fold may not determine the trend
+            return refitted_check(check), splitting.WITH_REFITS
+    return quick_check(check, predictor)

@@ -85,7 +85,7 @@ class Residuals:
         self.rows = np.arange(len(values)) if rows is None else rows
         self.observed, self.sides, self.confidence = values, sides, confidence
         self.censored = censored = sides != 0
-        table, self._terms = np.full((7, len(values)), np.nan), np.zeros((5, len(values)))
+        table, self._terms = np.full((10, len(values)), np.nan), np.zeros((5, len(values)))
         self._hidden_variances = np.zeros(len(values))
         for some, predicted in parts:
             seen, hidden = values[some], np.flatnonzero(censored[some])
@@ -96,6 +96,9 @@ class Residuals:
                 predicted.log_density(seen),
                 predicted.log_below(seen),
                 predicted.log_above(seen),
+                (usual := predicted.without_tail()).without_patch().mean,
+                usual.log_below(seen),
+                usual.log_above(seen),
             ]
             self._terms[:, some] = _terms(predicted, seen, confidence)
             if len(hidden):
@@ -104,7 +107,8 @@ class Residuals:
                 )
                 self._terms[:, some[hidden]], self._hidden_variances[some[hidden]] = expected
         self.mean, self.sd, self.lower, self.upper = table[:4]
-        self.log_density, self.log_below, self.log_above = table[4:]
+        self.log_density, self.log_below, self.log_above, self.without_hot_spots = table[4:8]
+        self._usual_logs = table[8:]
         self.is_predicted = np.isfinite(self.mean)
         self.scored = self.is_predicted & ~censored
 
@@ -137,23 +141,31 @@ class Residuals:
 
     @property
     def z(self) -> np.ndarray:
-        """The normal score of each value under its own prediction; NaN for censored ones.
+        """The normal score of each value under its own prediction; NaN for censored ones."""
+        return np.where(self.scored, self._least(self.log_below, self.log_above), np.nan)
 
-        On a limit, it is the score nearest to zero that the mass there has.
-        """
-        above, below = (np.exp(logs).clip(max=0.5) for logs in (self.log_above, self.log_below))
-        scores = special.ndtri(below) - special.ndtri(above)
-        return np.where(self.scored, scores.clip(-38, 38), np.nan)
+    def _least(self, log_below: np.ndarray, log_above: np.ndarray) -> np.ndarray:
+        """On or beyond a limit, it is the score nearest to zero that the value can have."""
+        above, below = (
+            np.where(self.sides == side, 0.5, np.exp(logs).clip(max=0.5))
+            for side, logs in ((-1, log_above), (1, log_below))
+        )
+        return np.nan_to_num(special.ndtri(below) - special.ndtri(above)).clip(-38, 38)
+
+    @property
+    def least_scores(self) -> np.ndarray:
+        """As `z`, for censored values too. A rare high value is no less worth a look."""
+        return self._least(*self._usual_logs)
 
     @property
     def outliers(self) -> np.ndarray:
         """Beyond 3 sd, and so far out that a sound survey of this size would seldom have one."""
         limit = max(3.0, -special.ndtri(0.1 / max(1, self.scored.sum())))
-        return np.nan_to_num(np.abs(self.z)) > limit
+        return np.abs(self.least_scores) > limit
 
     def strongest_outliers(self) -> np.ndarray:
         rows = np.flatnonzero(self.outliers)
-        return rows[np.argsort(-np.abs(self.z[rows]), kind="stable")]
+        return rows[np.argsort(-np.abs(self.least_scores[rows]), kind="stable")]
 
     def scores(self, joint_log_score: float | None = None) -> Scores:
         def average(terms: np.ndarray, rows: np.ndarray = self.is_predicted) -> float | None:

@@ -172,4 +172,17 @@ def test_fitted_cokriging_is_honest_beats_kriging_and_is_saved(feature, given, t
     )
     np.testing.assert_allclose(again.mean, joint.mean, atol=0.02 * joint.sd.mean())
     is_plain = feature in ("censored", "kriging")
-    assert json.loads(file.read_text())["version"] == (1 if is_plain else 8)
+    assert json.loads(file.read_text())["version"] == (
+        9 if model.likelihood.outliers else 1 if is_plain else 8
+    )
+
+
+def test_the_unit_of_a_secondary_field_does_not_matter_to_its_effects():
+    data, centres, _ = world_with("effects", "cokriging").survey(0)
+    options = ModelOptions(kernel="exponential", anisotropy="isotropic", method="kriging")
+    method, (other,), means = method_named("kriging"), data.secondary, []
+    for factor in (1, 1000):
+        scaled = replace(data, secondary=(replace(other, values=factor * other.values),))
+        predictor = Predictor(method.fit(scaled, options), scaled, options, method)
+        means.append(predictor.predict_tile(centres).distribution.mean)
+    np.testing.assert_allclose(*means, atol=0.01)

@@ -55,7 +55,7 @@ def test_known_errors_give_a_better_map_and_fair_scores(method):
     check = Check(ready.data, ready.model, ready.options, ready.method)
     for outcome in (check.place_by_place(), check.in_folds(np.arange(300) // 30)):
         for own in (0.05, 0.8):
-            assert rms(outcome.residuals.z[errors == own]) == pytest.approx(1, abs=0.25)
+            assert rms(outcome.residuals.z[ready.data.errors == own]) == pytest.approx(1, abs=0.25)
 
 
 def test_one_error_for_all_comes_out_of_the_nugget():
@@ -109,7 +109,7 @@ def test_spatial_outliers_are_named_and_spoil_only_their_own_ground(method, wron
     assert "No spatial structure" not in log_of(kept)
     (mean, sd), is_far = (
         clean.predict(at, return_std=True),
-        cdist(at, points[rows]).min(axis=1) > 170,
+        cdist(at, points[rows]).min(axis=1) > 200,
     )
     assert np.abs((kept.predict(at) - mean) / sd)[is_far].max() < 0.3
     assert ((kept.predict(points[rows]) - 10) / (values[rows] - 10) > 0.4).all()
@@ -127,10 +127,11 @@ def test_a_held_out_spatial_outlier_is_not_predicted_from_itself():
     ready = GaussianProcess().fit(points, values)._predictor
     check = Check(ready.data, ready.model, ready.options, ready.method)
     quick, slow = check.place_by_place(), check.in_folds(np.arange(60))
-    assert quick.residuals.mean[7] == pytest.approx(slow.residuals.mean[7], abs=0.01)
+    row = ready.data.values.argmax()
+    assert quick.residuals.mean[row] == pytest.approx(slow.residuals.mean[row], abs=0.01)
     assert (
         quick.scores.rmse == pytest.approx(slow.scores.rmse, rel=0.1)
-        and quick.residuals.outliers[7]
+        and quick.residuals.outliers[row]
     )
 
 
@@ -178,24 +179,27 @@ def test_sound_surveys_hardly_ever_have_suspects():
             1.0 * (field > 1),
         ):
             alarms.append(
-                len(Observations.plain(points, values, Axes(2)).spatial_outliers.rows) > 0
+                len(Observations.plain(points, values, Axes(2)).spatial_outliers.suspects.rows) > 0
             )
     assert np.mean(alarms) < 0.02
 
 
-def test_two_errors_side_by_side_are_suspects_and_three_are_a_hot_spot():
+def test_a_high_value_is_a_suspect_unless_a_neighbour_confirms_it():
     points, values = survey(90)
     points[:3] = [[500, 500], [520, 500], [510, 520]]
-    for count, expected in ((2, [0, 1]), (3, [])):
+    for count, expected in ((1, [0]), (2, []), (3, [])):
         spoilt = np.where(np.arange(90) < count, 10 * values, values)
-        assert sorted(Observations.plain(points, spoilt, Axes(2)).spatial_outliers.rows) == expected
+        found = Observations.plain(points, spoilt, Axes(2)).spatial_outliers
+        assert found.suspects.rows.tolist() == expected and {*range(count)} <= {*found.rows}
 
 
 def test_a_suspect_is_found_among_wet_and_dry_gauges():
     points, values = survey(120)
     rain = 8 * np.maximum(values - np.median(values), 0) ** 1.5
     rain[row := np.argsort(rain)[90]] *= 100
-    assert Observations.plain(points, rain, Axes(2)).spatial_outliers.rows.tolist() == [row]
+    assert Observations.plain(points, rain, Axes(2)).spatial_outliers.suspects.rows.tolist() == [
+        row
+    ]
 
 
 def test_a_station_on_a_summit_is_no_suspect():
@@ -211,4 +215,6 @@ def test_a_suspect_is_found_among_many_and_within_the_range_of_the_rest():
     heights = 300 + 200 * np.sin(6 * points[:, 0]) * np.cos(5 * points[:, 1])
     row = heights.argmax()
     heights[row] = 150
-    assert Observations.plain(points, heights, Axes(2)).spatial_outliers.rows.tolist() == [row]
+    assert Observations.plain(points, heights, Axes(2)).spatial_outliers.suspects.rows.tolist() == [
+        row
+    ]

@@ -2,11 +2,14 @@ import doctest
 
 import numpy as np
 import pytest
-from fields import gaussian_field, matern32, rms, stretched, survey
+from fields import gaussian_field, matern32, observations, rms, started, stretched, survey
 from scipy import special
+from scipy.spatial.distance import cdist
 
 from geogp_qgis import GaussianProcess, GeoGPError, kernels
 from geogp_qgis.api import estimator
+from geogp_qgis.inference.averaging import posterior_mean
+from geogp_qgis.inference.estimation import estimate
 from geogp_qgis.methods.subset import subset_rows
 from geogp_qgis.options import ModelOptions
 
@@ -103,12 +106,32 @@ def test_what_is_given_stays_fixed(method, fixed):
     }
 
 
-def test_simple_models_are_kept_for_simple_truths():
-    complex_choices = 0
-    for seed in range(20):
-        model = GaussianProcess().fit(*survey(80, seed)).model_
-        complex_choices += len(model.kernel.structures) > 1 or model.parameters["ratio"] < 1
-    assert complex_choices <= 4
+def test_simple_truths_get_nearly_round_or_simple_models():
+    few = [GaussianProcess().fit(*survey(80, seed)).parameters_ for seed in range(10)]
+    assert np.mean([found["ratio"] for found in few]) > 0.75
+    assert np.mean([found["smoothness"] for found in few]) == pytest.approx(1.5, abs=0.3)
+    (many,) = GaussianProcess().fit(*survey(600)).kernel_.structures
+    assert many.name == "matern32" and many.values["ratio"] == 1
+
+
+def test_the_averaged_parameters_are_those_of_a_dense_quadrature():
+    points, values = survey(20)
+    data = observations(points, values)
+    start = started("exponential(ratio=1, azimuth=0)", data)
+    mode = estimate(data, start, exactly=True)
+    centre, sd, *_ = np.transpose(start.priors)
+    grid = centre + sd * np.stack(np.meshgrid(*[np.linspace(-3.5, 3.5, 22)] * 3), -1).reshape(-1, 3)
+    sill, reach, nugget = np.exp(grid.T)[..., None, None]
+    matrices = sill * np.exp(-cdist(points, points) / reach) + nugget * np.eye(20)
+    solved = np.linalg.solve(matrices, np.broadcast_to(data.columns(), (len(grid), 20, 2)))
+    (ff, fy), (_, yy) = (data.columns().T @ solved).transpose(1, 2, 0)
+    logs = np.linalg.slogdet(matrices)[1] + np.log(ff) + yy - fy**2 / ff
+    weights = special.softmax(-(logs + np.square((grid - centre) / sd).sum(axis=1)) / 2)
+    wanted = np.append(weights @ grid[:, :2], np.log(weights @ nugget.ravel()))
+    np.testing.assert_allclose(
+        posterior_mean(mode, data).covariance.coordinates(), wanted, atol=0.2
+    )
+    assert np.abs(mode.covariance.coordinates() - wanted).max() > 0.3
 
 
 def test_clear_evidence_is_followed():

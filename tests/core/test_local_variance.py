@@ -58,6 +58,17 @@ def test_draws_and_joint_scores_have_the_local_spread(uneven):
     assert gp._predictor.log_density(one) == pytest.approx(pointwise, abs=0.1)
 
 
+def test_blocks_and_joint_covariances_have_the_local_spread(uneven):
+    ready, at = uneven[0]._predictor, np.array([[0.05, 0.3], [0.1, 0.7], [0.9, 0.4], [0.95, 0.8]])
+    points = Support(at, at[:, :0])
+    surface = ready.posterior.predict(points).variance(with_noise=False)
+    np.testing.assert_allclose(np.diag(ready.posterior.covariance(points)), surface, rtol=0.02)
+    blocks = Predictor(ready.model, ready.data, replace(ready.options, block=0.02), ready.method)
+    drawn = np.vstack(list(blocks.draws(blocks.support(points), 1500)))
+    sd = blocks.predict_tile(blocks.support(points)).distribution.sd
+    np.testing.assert_allclose(drawn.std(axis=0), sd, rtol=0.1)
+
+
 def test_the_factor_has_no_seams_and_fades_far_away(uneven):
     gp, line = uneven[0], np.column_stack([np.linspace(-1, 2, 6001), np.full(6001, 0.37)])
     sd = gp.predict(line, return_std=True)[1]
@@ -86,8 +97,8 @@ def test_a_held_out_sample_has_no_say_in_its_own_sd():
     points, values = quiet_in_the_west(250)
     ready = GaussianProcess(**KERNEL).fit(points, values)._predictor
     assert ready.model.local_variance
-    row = int(np.abs(points - [0.2, 0.5]).sum(axis=1).argmin())
-    spoilt = replace(ready.data, values=values + 30 * (np.arange(250) == row))
+    row = int(np.abs(ready.data.points - [0.2, 0.5]).sum(axis=1).argmin())
+    spoilt = replace(ready.data, values=ready.data.values + 30 * (np.arange(250) == row))
     checks = [
         Check(data, ready.model, ready.options, ready.method) for data in (ready.data, spoilt)
     ]

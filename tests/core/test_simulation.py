@@ -87,3 +87,15 @@ def test_draws_of_dense_cells_among_sparse_samples_have_the_predicted_sd(kernel)
     gp = GaussianProcess(uncertainty="surface", **model)
     gp.fit(rng.random((120, 2)) * 1000, rng.normal(size=120))
     assert (gp.sample_y(cells, 100).std(axis=1) / gp.predict(cells, return_std=True)[1]).max() < 1.5
+
+
+def test_imputations_take_turns_from_one_batch_to_the_next():
+    points, values = survey(40)
+    is_low = values < np.median(values)
+    gp = GaussianProcess(
+        kernel="matern32", range=150, partial_sill=1, nugget=1e-6, transform="none"
+    )
+    gp.fit(points, np.maximum(values, np.median(values)), censored=is_low)
+    (part,), at = gp._predictor.posterior.parts, points[is_low]
+    simulator, rng = part.simulator(Support(at, at[:, :0])), np.random.default_rng(0)
+    assert np.abs(simulator.draw(1, False, rng) - simulator.draw(1, False, rng)).mean() > 0.1

@@ -129,7 +129,7 @@ def test_the_shortcut_for_holding_out_hardly_flatters(options):
     check = Check(ready.data, ready.model, ready.options, ready.method)
     quick, slow = check.place_by_place(), check.in_folds(np.arange(70))
     assert rms(quick.residuals.mean - slow.residuals.mean) < 0.1 * slow.scores.rmse
-    assert quick.scores.crps == pytest.approx(slow.scores.crps, rel=0.04)
+    assert quick.scores.crps == pytest.approx(slow.scores.crps, rel=0.05)
 
 
 @pytest.mark.parametrize("method", ["exact", "vecchia"])

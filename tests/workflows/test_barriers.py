@@ -202,7 +202,7 @@ def test_a_test_layer_zones_and_a_series_take_barriers(tmp_path):
 def test_a_saved_model_needs_its_barriers(mapped, tmp_path):
     file, at = mapped.files["model"], frame(places(30, 4) // 10 * 10 + 5)
     content = json.loads(file.read_text())
-    assert content["version"] == 6 and content["inputs"]["barriers"] == {"lines": 1, "polygons": 0}
+    assert content["version"] >= 6 and content["inputs"]["barriers"] == {"lines": 1, "polygons": 0}
     again = predict(faulted(), "v", at, model=file, barrier=shapes(FAULT))
     np.testing.assert_allclose(again.mean, values_at(mapped.files["mean"], at), atol=1e-4)
     np.testing.assert_allclose(mapped.model.kernel(ACROSS), Model.load(file).kernel(ACROSS))

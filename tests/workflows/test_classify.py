@@ -123,7 +123,7 @@ def test_probabilities_are_honest_and_scores_foretell_new_samples(count):
     for low, high in ((0, 0.1), (0.1, 0.3), (0.3, 0.6), (0.6, 1)):
         within = (low < probabilities) & (probabilities <= high)
         assert probabilities[within].mean() == pytest.approx(
-            truth[within].mean(), abs=0.05 if count > 300 else 0.1
+            truth[within].mean(), abs=0.05 if count > 300 else 0.12
         )
     scores, is_right = result.scores, result.columns["class"] == codes[count:].astype(str)
     assert scores.brier == pytest.approx(

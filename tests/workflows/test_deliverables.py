@@ -15,7 +15,7 @@ from fields import MEUSE, gaussian_field
 from layers import MODEL, ORIGIN, UTM, frame, log_of, read
 from packages import is_sound, query, snapshot, tables
 
-from geogp_qgis import GeoGPError, fit, interpolate, simulate
+from geogp_qgis import GeoGPError, interpolate, simulate
 from geogp_qgis.geo import tracing
 from geogp_qgis.runtime import limits
 
@@ -211,7 +211,6 @@ def test_zone_figures_follow_from_the_draws(samples, tmp_path):
 
 def test_sums_allow_for_a_pattern_that_the_samples_cannot_rule_out(samples):
     noise = samples[:40].assign(v=np.random.default_rng(0).normal(size=40))
-    assert fit(noise, "v").model.kernel.sill == 0
     result = simulate(noise, "v", {}, zones=polygons(RING), cell_size=50)
     assert result.model.kernel.sill > 0 and "No spatial structure" in log_of(result, True)
 

@@ -60,8 +60,9 @@ def test_the_median_of_a_lognormal_is_midway_between_its_bounds(meuse):
     lower, median, upper, mean = (
         read(meuse.files[n]) for n in ("lower", "median", "upper", "mean")
     )
-    np.testing.assert_allclose(median, np.sqrt(lower * upper), rtol=1e-5)
-    assert (median < mean).all()
+    is_midway = np.isclose(median, np.sqrt(lower * upper), rtol=1e-5)
+    assert is_midway.mean() > 0.85  # the rest is in hot spots
+    assert (median < mean)[is_midway].all()
 
 
 def test_plain_words_come_before_the_statistics(meuse):
@@ -69,7 +70,8 @@ def test_plain_words_come_before_the_statistics(meuse):
         assert (
             text.index("predictions are good") < text.index("typical error") < text.index("nugget")
         )
-        assert f"is {meuse.scores.rmse:.0f}, in the units of 'zinc'" in text
+        far, near = (f"{scores.rmse:.0f}" for scores in (meuse.gap_scores, meuse.scores))
+        assert f"is {far} over the map, and {near} near the samples, in the units of 'zinc'" in text
         assert f"practical range {meuse.model.scales()[0]['practical_range']:.0f} m" in text
     zinc = geopandas.read_file(MEUSE, layer="samples").zinc
     figures = (

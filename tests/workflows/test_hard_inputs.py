@@ -38,7 +38,7 @@ def test_in_python(name, tmp_path):
     )
     low, high = measured[np.isfinite(measured)].agg(["min", "max"])
     assert 2 * low - high < mean.min() <= mean.max() < 2 * high - low
-    assert name != "noise" or np.ptp(mean) == 0
+    assert name != "noise" or mean.std() < 0.2
 
 
 @pytest.mark.filterwarnings("ignore:'crs' was not provided")

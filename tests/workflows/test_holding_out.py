@@ -1,5 +1,7 @@
 """A held-out sample is as unknown as a cell of the map. Each route is held to brute force."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas
 import pytest
@@ -63,11 +65,12 @@ def by_brute_force(layer, field, **options):
 )
 def test_the_closed_form_equals_brute_force(options, tolerance):
     layer = with_replicates().assign(c=np.random.default_rng(0).normal(size=53))
-    closed, (mean, sd) = validate(layer, "v", **options), by_brute_force(layer, "v", **options)
+    closed = validate(layer, "v", scheme="leave-one-out", **options)
+    mean, sd = by_brute_force(layer, "v", **options)
     assert closed.scheme == "leave-one-out"
     assert rms((closed.residuals["mean"] - mean) / sd) < tolerance
     assert rms(closed.residuals["sd"] / sd - 1) < tolerance
-    folded = validate(layer, "v", folds=48, **options).residuals
+    folded = validate(layer, "v", scheme="k-fold", folds=48, **options).residuals
     np.testing.assert_allclose([folded["mean"], folded["sd"]], [mean, sd], rtol=1e-7)
 
 
@@ -294,6 +297,7 @@ def test_replicates_in_cokriging_have_noise_of_their_own(cokriging):
 
 def test_a_flat_model_is_no_model_of_idw(tmp_path):
     noise = frame(survey()[0], np.random.default_rng(0).normal(size=120))
-    assert "The map is flat" in log_of(fit(noise, "v", tmp_path / "m.json"))
+    model = fit(noise, "v").model  # older releases made such a one flat
+    replace(model, covariance=model.covariance.flat(1.0)).save(tmp_path / "m.json")
     result = predict(noise, "v", noise, model=tmp_path / "m.json")
     assert result.method == "exact" and np.ptp(result.mean) < 1e-9 and "is flat" in log_of(result)

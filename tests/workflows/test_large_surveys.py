@@ -41,7 +41,9 @@ def test_the_check_of_a_part_names_the_samples_that_it_scored(spiked, tmp_path):
 
 def test_the_explorer_shows_each_prediction_at_its_own_sample(spiked):
     with job.running(job.Job(log=lambda _: None)):
-        trial = Exploration(spiked, "v", Options()).trial(Choices())
+        exploration = Exploration(spiked, "v", Options())
+        trial, samples = exploration.trial(Choices()), exploration.survey.samples
+    trial = trial._replace(predicted=trial.predicted[samples], is_outlier=trial.is_outlier[samples])
     is_held = np.isfinite(trial.predicted)
     apart = predict(spiked[~is_held], "v", spiked[is_held], model=trial.model)
     assert is_held.sum() == 300

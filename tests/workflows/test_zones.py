@@ -195,7 +195,6 @@ def test_with_non_detects_limits_and_covariates(samples):
         ({"field": ["v", "w"], "breaks": 10}, "give a count"),
         ({"min_area": 5000}, "in hectares"),
         ({"method": "idw", **dict.fromkeys(MODEL)}, "joint model"),
-        ({"field": "noise", **dict.fromkeys(MODEL)}, "no pattern"),
         ({"out": "zones.csv"}, ".gpkg or .shp"),
         ({"out": "zones.shp", "has_crs": False}, "no CRS"),
         ({"threshold": 3}, "no option"),
@@ -204,7 +203,7 @@ def test_with_non_detects_limits_and_covariates(samples):
 )
 def test_refusals(options, message, samples, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    layer = samples.assign(w=-samples.v, noise=np.random.default_rng(0).normal(size=120))
+    layer = samples.assign(w=-samples.v)
     options = {"field": "v", "out": "z.gpkg", **QUICK, **options}
     layer = layer if options.pop("has_crs", True) else layer.set_crs(None, allow_override=True)
     with pytest.raises(GeoGPError, match=message):

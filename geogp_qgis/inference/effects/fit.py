@@ -17,7 +17,7 @@ from ...engines.data import PseudoObservations
 from ...model.effects import DRIFT, NUMBER, Effects
 from ...model.model import Model
 from ...model.trend import Trend
-from ...runtime.job import inform, muted, stage
+from ...runtime.job import detail, muted, stage
 from .. import by_likelihood
 from ..estimation import Planner, estimate, fit_on_sample
 from ..problem import Problem
@@ -58,13 +58,12 @@ def _chosen(
     observations: PseudoObservations,
     planner: Planner,
 ) -> tuple[State, Covariance, Covariance | None]:
-    """With the chosen covariance, and any gap model. A weak one is kept, and not made flat."""
+    """With the chosen covariance, and any gap model."""
     if not condensed.is_gaussian:
         condensed = by_likelihood.completed(condensed, observations, 0.0)
     with stage(0.0, 0.6, "Choosing the model"), muted():
         choice = by_likelihood.choose(condensed, planner)
-    if choice.has_structure is False:
-        inform(by_likelihood.NONE_LEFT)
+    by_likelihood.tell_of_weak_structure(choice, condensed.data)
     covariance = state.covariance
     with stage(0.6, 1.0, "Fitting"), muted():
         if not learner.sees_all:
@@ -81,7 +80,7 @@ def _chosen(
 def _tell_of(effects: Effects) -> None:
     if effects.columns(NUMBER):
         shape = "are straight" if effects.are_straight else "may curve and interact"
-        inform(f"The covariates' effects are shrunk by likelihood, and {shape}.")
+        detail(f"The covariates' effects are shrunk by likelihood, and {shape}.")
 
 
 def fit_with_effects(problem: Problem, fit_drift: Callable[[Problem], Model]) -> Model:

@@ -7,7 +7,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ...covariance.covariance import Covariance
 from ...covariance.expression import parse
@@ -16,14 +15,12 @@ from ...covariance.survey import Prior
 from ...engines.data import PseudoObservations
 from ...engines.ordering import along_curve
 from ...model.effects import Effects
-from ...model.model import Model
 from ...model.trend import Trend
-from ...observations.likelihoods.likelihood import Likelihood
 from ...observations.transforms import Transform
 from ...runtime.job import parallel_list
 from .. import template
-from ..back_transform_bias import explodes
-from ..by_likelihood import sound_start
+from ..averaging import averaged_transform, power_of
+from ..by_likelihood import plain_fit
 from ..choice import clear_gain, transform_costs
 from ..estimation import survey_of
 from ..problem import Problem
@@ -37,7 +34,6 @@ from .sizes import reweighed
 LEARNING_SAMPLES = 500
 _CLUMP = 4
 _TURNS = 3
-_AS_WELL, _LEVELS = 0.02, (np.arange(30) + 0.5) / 30
 # Of the field's variance, before any is seen to be the covariates': the surface's and the nugget's.
 _SURFACE_SHARE, _NUGGET_SHARE, _NUGGET_SD = 0.5, 0.2, 1.5
 # A curve, and the interaction, that are less than these shares of the nugget are left out.
@@ -81,36 +77,6 @@ def _settled(
     if problem.is_gaussian:
         return trend.observations(problem.data, transform)[0]
     return Propagation(problem.readings(transform, trend)).settled(at)
-
-
-def _power(transform: Transform) -> float:
-    """NaN for what is none."""
-    return getattr(transform, "power", {"none": 1.0, "log": 0.0}.get(transform.name, np.nan))
-
-
-def _held_out_crps(state: State, values: np.ndarray) -> np.ndarray:
-    transform, solution = state.transform, state.learned.solution
-    precisions = np.maximum(np.diag(solution.precision), 1e-300)[:, None]
-    centres = transform.forward(values)[:, None] - solution.pulls / precisions
-    with np.errstate(over="ignore"):
-        quantiles = transform.inverse(centres + special.ndtri(_LEVELS) / np.sqrt(precisions))
-    errors = values[:, None] - quantiles
-    return 2 * np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors).mean(axis=1)
-
-
-def _mildest(likeliest: State, states: list[State], values: np.ndarray) -> State:
-    """The likelihood heeds small values most. A milder power, under which the effects multiply each
-    other less, is taken if it is shown to predict as well in the field's units.
-    """
-    usual = _held_out_crps(likeliest, values)
-
-    def is_as_good(state: State) -> bool:
-        losses = _held_out_crps(state, values) - usual
-        return bool(losses.mean() + losses.std() / np.sqrt(len(losses)) <= _AS_WELL * usual.mean())
-
-    milder = (state for state in states if _power(state.transform) > _power(likeliest.transform))
-    ranked = sorted(milder, key=lambda state: -_power(state.transform))
-    return next(filter(is_as_good, ranked), likeliest)
 
 
 def _rescaled(covariance: Covariance, factor: float) -> Covariance:
@@ -190,14 +156,11 @@ class Learner:
             jacobian = freedom * state.transform.log_slope(data.values).mean()
             return costs[state.transform.name] - state.learned.penalised - jacobian
 
-        def is_sound(state: State) -> bool:
-            if state.transform.name == "none":
-                return True
-            model = Model(state.covariance, data.axes, Likelihood(state.transform, limits))
-            return not explodes(model, data, state.trend(problem), is_auto)
-
-        ranked = sorted(states, key=loss)
-        return _mildest(next(filter(is_sound, ranked), ranked[0]), states, data.values)
+        transforms = [state.transform for state in states]
+        transform = averaged_transform(transforms, [-loss(state) for state in states], data.values)
+        if transform in transforms:
+            return states[transforms.index(transform)]
+        return self._moved(min(states, key=loss), transform)
 
     def _straightened(self, state: State, data: PseudoObservations) -> State:
         """Without curves and interaction, if those lower the likelihood."""
@@ -211,11 +174,11 @@ class Learner:
     def learn(self) -> State:
         transforms = self._part.transforms
         if self._whole.is_gaussian:
-            state = self._first(sorted(transforms, key=_power)[len(transforms) // 2])
+            state = self._first(sorted(transforms, key=power_of)[len(transforms) // 2])
             if len(transforms) > 1:
                 state = self._best_transform(parallel_list(partial(self._moved, state), transforms))
             return self._straightened(state, self._flat(state.transform))
-        transform, propagation, plain = sound_start(self._part)
+        transform, propagation, plain = plain_fit(self._part)
         data = propagation.settled(plain)
         learned = climb(
             self._likelihood, data, plain.sill, self._with_priors(plain, data, plain.sill)

@@ -56,8 +56,7 @@ class EffectLikelihood:
         self._blank, self._can_bend = blank, can_bend
         self._numbers, self._classes = blank.columns(NUMBER), blank.columns(CLASS)
         self.count = len(self._numbers) + len(self._classes)
-        # One covariate of classes has nothing to interact with.
-        self._interacts = can_bend and bool(self._numbers or len(self._classes) > 1)
+        self._interacts = can_bend and self.count > 1
         numbers = [(blank.terms[n], data.covariates[:, n]) for n in self._numbers]
         none = np.empty((0, len(data)))
         self.lines = np.vstack([none, *(term.standardised(column) for term, column in numbers)]).T

@@ -55,7 +55,8 @@ class Categorical(Likelihood):
     probability.
 
     Indicators are kept above zero over a `width`, and `boldness` sharpens those whose variance is
-    low against that of a held-out sample, `usual_variance`.
+    low against that of a held-out sample, `usual_variance`. Equal probabilities then get the
+    weight `caution`, for what few samples leave unknown.
     """
 
     name, version, kind, is_direct = "indicator", 8, "classes", False
@@ -64,6 +65,7 @@ class Categorical(Likelihood):
     width: float = 0.1
     boldness: float = 0.0
     usual_variance: float = 1.0
+    caution: float = 0.0
 
     @classmethod
     def claiming(cls, data: Observations, limits: Limits, options: ModelOptions) -> Any:
@@ -74,12 +76,12 @@ class Categorical(Likelihood):
         classes, shares = tuple(map(str, entry["classes"])), tuple(map(float, entry["shares"]))
         if not (len(set(classes)) == len(shares) > 1 and all(0 < share < 1 for share in shares)):
             raise ValueError("each class needs a name of its own, and a share")
-        lows = {"width": 1e-9, "boldness": 0, "usual_variance": 1e-300}
+        lows = {"width": 1e-9, "boldness": 0, "usual_variance": 1e-300, "caution": 0}
         numbers: Any = {name: number_in(entry, name, low) for name, low in lows.items()}
         return cls(Indicators(), classes=classes, shares=shares, **numbers)
 
     def as_json(self) -> dict[str, Any]:
-        names = ("name", "classes", "shares", "width", "boldness", "usual_variance")
+        names = ("name", "classes", "shares", "width", "boldness", "usual_variance", "caution")
         return {name: getattr(self, name) for name in names}
 
     def latent(self, data: Observations) -> tuple[np.ndarray, None]:
@@ -108,14 +110,16 @@ class Categorical(Likelihood):
 
     def probabilities(self, predicted: Distribution) -> np.ndarray:
         """(t, classes)"""
-        return special.softmax(self.logs(predicted)[0], axis=1)
+        bold = special.softmax(self.logs(predicted)[0], axis=1)
+        return (1 - self.caution) * bold + self.caution / len(self.shares)
 
     def realiser(self, normals: Normals, of_surface: bool) -> Realise:
         """Each indicator's error becomes a Gumbel variable. The class with the highest sum of that
         and its log probability is drawn with just that probability, and in patches.
         """
         predicted = self.predictive(normals, of_surface)
-        logs, sd = self.logs(predicted)[0].T, predicted.sd * np.sqrt(normals.inflation)
+        logs = np.log(self.probabilities(predicted).T + 1e-300)
+        sd = predicted.sd * np.sqrt(normals.inflation)
 
         def realise(drawn: np.ndarray, _: np.random.Generator) -> np.ndarray:
             scores = ((drawn - predicted.mean) / np.maximum(sd, 1e-150)).clip(-8, 8)

@@ -30,11 +30,13 @@ class Tail(NamedTuple):
     """A `share` of the measurements is far higher than the transform allows for.
 
     On the transformed scale, these lie halfway from the prediction to `level`: so they are higher
-    in rich ground, but not in proportion.
+    in rich ground, but not in proportion. What they add to the mean rests on a few samples, and
+    has the relative standard `error`.
     """
 
     share: float
     level: float
+    error: float = 0.0
 
     def centres(self, usual: np.ndarray) -> np.ndarray:
         return np.maximum((usual + self.level) / 2, usual)
@@ -84,9 +86,20 @@ class Likelihood:
         """Refuse samples that it cannot have given."""
         self.transform.check(data.values)
 
+    def tempered(self, data: Observations, sill: float) -> Observations:
+        """The samples as the latent field, which has this `sill`, is to follow them."""
+        return data.fenced() if self.outliers else data
+
+    def set_aside(self, data: Observations) -> np.ndarray:
+        """The rows that then say next to nothing of it."""
+        return data.spatial_outliers.suspects.rows if self.outliers else np.empty(0, dtype=int)
+
     def latent(self, data: Observations) -> tuple[np.ndarray, np.ndarray | None]:
-        """The values on the latent scale, (n,) or (n, fields), and any known sds there."""
+        """The values on the latent scale, (n,) or (n, fields), and any sds of their own there."""
         errors = None if data.errors is None else self.transform.spread(data.values, data.errors)
+        if data.leeway is not None:
+            slopes = np.exp(self.transform.log_slope(data.values) * (data.leeway > 0))
+            errors = np.hypot(data.leeway * slopes, 0.0 if errors is None else errors)
         return self.transform.forward(data.values), errors
 
     def sides(self, data: Observations) -> np.ndarray:
@@ -114,19 +127,35 @@ class Likelihood:
         )
         return self.tail.share * (rare - usual)
 
+    def tail_sd(self, normals: Normals) -> np.ndarray | float:
+        """The error that the tail leaves in the latent surface. It is the same error everywhere."""
+        if self.tail is None or not self.tail.error:
+            return 0.0
+        centre, whole = normals.centre, normals.variance(with_noise=True)
+        raised = self.link.recentred(centre, whole, whole, self._from_tail(centre, whole))
+        return self.tail.error * (raised - centre)
+
     def predictive(self, normals: Normals, of_surface: bool) -> Distribution:
         """The surface is what measurements average to, so it has their mean."""
         means, weights, tail = normals.means, normals.weights, self.tail
         variances = normals.variances + normals.nuggets
         if of_surface:
             more = self._from_tail(means, variances)
-            means = self.link.recentred(means, variances, normals.variances, more)
-            variances = normals.variances
+            surface = normals.variances + self.tail_sd(normals) ** 2
+            means, variances = self.link.recentred(means, variances, surface, more), surface
         elif tail:
             means = np.vstack([means, tail.centres(means)])
             variances = np.vstack([variances, variances])
             weights = np.append((1 - tail.share) * weights, tail.share * weights)
-        return Distribution(self.link, means, variances, weights, normals.inflation)
+        return Distribution(
+            self.link,
+            means,
+            variances,
+            weights,
+            normals.inflation,
+            None,
+            bool(tail) and not of_surface,
+        )
 
     def measurement(self, normals: Normals, samples: Observations) -> Distribution:
         """With the samples' own errors. Those are scaled at the prediction, not at the value."""
@@ -140,13 +169,17 @@ class Likelihood:
         centre, whole, tail = normals.centre, normals.variance(with_noise=True), self.tail
         # Less or more variance would move the mean of an amount, which people sum.
         variance = normals.inflation * normals.variance(with_noise=not of_surface)
-        more = self._from_tail(centre, whole) if of_surface else 0.0
-        shift = self.link.recentred(centre, whole, variance, more) - centre
+        more, sd = (self._from_tail(centre, whole), self.tail_sd(normals)) if of_surface else (0, 0)
+        shift = self.link.recentred(centre, whole, variance + sd**2, more) - centre
 
         def realise(drawn: np.ndarray, rng: np.random.Generator) -> np.ndarray:
             drawn += shift
-            if tail and not of_surface:
-                drawn += (tail.centres(centre) - centre) * (rng.random(drawn.shape) < tail.share)
+            if tail:
+                errors = rng.normal(size=(len(drawn), 1)) if tail.error else 0.0
+                drawn += sd * errors
+                if not of_surface:
+                    share = tail.share * np.exp(tail.error * errors - tail.error**2 / 2)
+                    drawn += (tail.centres(centre) - centre) * (rng.random(drawn.shape) < share)
             return self.link.inverse(drawn)
 
         return realise
