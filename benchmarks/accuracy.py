@@ -17,7 +17,18 @@ from geogp_qgis import GaussianProcess, interpolate, validate
 
 from .common import print_table, run_parts
 from .data import located
-from .surveys import FILES, MAIN, OTHERS, TELLUS_XY, Errors, at_hand, by_gstat, is_skewed, split
+from .surveys import (
+    FILES,
+    MAIN,
+    OTHERS,
+    SET_ASIDE,
+    TELLUS_XY,
+    Errors,
+    at_hand,
+    by_gstat,
+    is_skewed,
+    split,
+)
 
 
 def _by_geogp(data: Path, case: str, **options: Any) -> Errors:
@@ -42,7 +53,8 @@ def against_gstat(data: Path) -> None:
             ratios = np.divide(mapped[:2], [peer[:2], plain[:2]]).ravel()
             found.append([*ratios, mapped.coverage, peer.coverage])
             yield [case, "yes" * in_logs, *(f"{value:.3f}" for value in found[-1])]
-        for name, some in ((f"all {len(cases)}", found), ("the main cases", found[:main])):
+        aside = [row for case, row in zip(cases, found) if case in SET_ASIDE]
+        for name, some in ((f"all {len(cases)}", found), (f"the {len(aside)} set aside", aside)):
             for kind, row in (
                 ("Median", np.median(some, 0)),
                 ("Geometric mean", _geometric_mean(some)),
@@ -50,7 +62,6 @@ def against_gstat(data: Path) -> None:
                 yield [f"{kind} of {name}", "", *(f"{value:.3f}" for value in row)]
 
     chosen = at_hand(data, MAIN + OTHERS)
-    main = len(set(chosen) & set(MAIN))
     ratios = ["RMSE", "Interval score", "RMSE, to plain", "Interval score, to plain"]
     print_table(["Case", "Skewed", *ratios, "Coverage", "gstat's coverage"], rows(chosen))
 

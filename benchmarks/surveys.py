@@ -40,6 +40,7 @@ OTHERS = [
     ),
     *(f"Colorado {name}" for name in ("Al", "Ca", "K", "Pb", "U", "Zn")),
 ]
+SET_ASIDE = (MAIN + OTHERS)[2::3]  # not looked at while the automatic model was made
 _SKEWED = 1.0  # the textbooks' rule for taking logarithms (Webster and Oliver 2007)
 _NEIGHBOURS = 100
 

@@ -184,7 +184,7 @@ class Structure(Term):
         bound = self.bound(survey.axes)
         bound = bound if bound.anchors else bound._anchored(survey.points)
         priors = {
-            "partial_sill": Prior.around(0.8 * survey.variance, 1.5, 1e-8, 1e5),
+            "partial_sill": Prior.around(0.8 * survey.variance, survey.sill_sd, 1e-8, 1e5),
             "alpha": Prior(np.log(0.8), 1.0, np.log(0.1), 0.0),
             **bound._priors(survey),
         }

@@ -89,7 +89,7 @@ class Survey:
 
     `variance` is the share that a kernel should explain, and `reach` its first range as a
     fraction of the survey's size; a sum hands different ones to its terms. No range is fitted
-    below `least_range`.
+    below `least_range`, and `sill_sd` is that of the prior on the log of a sill.
     """
 
     axes: Axes
@@ -98,6 +98,7 @@ class Survey:
     variance: float
     reach: float = 0.1
     least_range: float = 0.0
+    sill_sd: float = 1.5
 
     @cached_property
     def spreads(self) -> np.ndarray:

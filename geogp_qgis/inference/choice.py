@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,9 @@ from .estimation import SAMPLE_POINTS, Planner, fit_on, fit_on_sample, survey_of
 _PER_PARAMETER = 2.0
 _EVIDENCE_OF_STRUCTURE = 3.0
 _TOLERANCE = 0.03
+# Few samples hardly tell a long range with a high sill from a shorter one, yet under a transform
+# the sill sets the mean far from them. So it is held within about twice their own variance.
+_SILL_SD = 0.7
 # A power keeps a trend from passing zero. Where the values show no floor, it must gain so much, in
 # all and for each sample.
 _GAIN_FOR_A_FLOOR = 3.0, 0.02
@@ -97,7 +101,7 @@ class Chooser:
         self.data = data.take(np.arange(len(data))[rows])
         self.trend, self.options, self.limits = trend, options, limits
         self.reasons: list[str] = []
-        self._least_range = 0.0
+        self._beliefs: dict[str, Any] = {}
 
     def choose(
         self, transforms: list[Transform], named: Kernel | None, with_gap_model: bool
@@ -151,7 +155,7 @@ class Chooser:
         kernel = template.with_options(kernel, self.options)
         kernel = template.shaped(kernel, self.data.axes, rotated, self.options)
         survey = survey_of(self._observations(transform), self.data.axes)
-        survey = replace(survey, least_range=self._least_range)
+        survey = replace(survey, **self._beliefs)
         return Covariance.start(kernel, self.options.nugget, survey)
 
     def _plan(self, transform: Transform, kernel: Kernel, rotated: bool) -> Covariance:
@@ -275,7 +279,8 @@ class Chooser:
         if self.data.axes.spatial and not self.data.axes.extra:
             # What fades before the next sample cannot be told from the nugget, and is left to it.
             places = self.data.distinct_points()
-            self._least_range = float(np.median(build_tree(places).query(places, [2])[0])) / 2
+            spacing = float(np.median(build_tree(places).query(places, [2])[0]))
+            self._beliefs = {"least_range": spacing / 2, "sill_sd": _SILL_SD}
         best = self._variant(best, kernel, best.rotated or is_plane, stretch=0.5)
         return best if is_plane else self._choose_anisotropy(best)
 

@@ -18,7 +18,7 @@ from ..geo.space import wrapped
 from ..io.reading.raster_input import Raster
 from ..io.reading.sources import read_polygons
 from ..observations.supports import Support
-from ..runtime.job import detail, warn
+from ..runtime.job import inform, warn
 from ..validation.influence import Outside
 from .barriers import Barriers
 from .covariate_rasters import Spots
@@ -107,7 +107,7 @@ class Cells:
 
     def describe(self) -> None:
         grid = self.grid
-        detail(
+        inform(
             f"Grid: {grid.columns:,} x {grid.rows:,} cells of size {grid.cell_width:g}, in "
             f"{crs_name(grid.crs)}."
         )

@@ -7,6 +7,8 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..covariance.coregional import Coregionalisation
 from ..covariance.covariance import Covariance
 from ..covariance.kernel import Kernel
@@ -88,6 +90,15 @@ class Model:
         axes = dataclasses.replace(self.axes, embedded=axes.embedded)
         names = ("covariance", "gap_covariance", "coregionalisation")
         return dataclasses.replace(self, axes=axes, **{n: moved(getattr(self, n)) for n in names})
+
+    def nearness(self) -> np.ndarray:
+        """A map from the inputs to a space in which to measure nearness.
+
+        On the ground that is distance. Depth and time compare with it only by the model's ranges.
+        """
+        is_ground = not self.axes.extra and (self.axes.spatial < 3 or self.axes.on_sphere)
+        scaling = self.kernel.scaling()
+        return np.eye(len(scaling)) if is_ground else scaling
 
     def scales(self) -> list[dict[str, float]]:
         """For each structure that has a range, that range in four vocabularies."""

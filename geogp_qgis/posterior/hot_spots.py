@@ -65,7 +65,7 @@ class HotSpots:
 
     def __init__(self, ground: Posterior, chances: np.ndarray) -> None:
         data, model = ground.samples.data, ground.samples.model
-        outliers, self._scaling = data.spatial_outliers, model.kernel.scaling()
+        outliers, self._scaling = data.spatial_outliers, model.nearness()
         self._link, self._chances = model.likelihood.link, chances
         scaled, rows = data.points @ self._scaling, outliers.rows
         count = min(_NEIGHBORS, len(data) - 1)

@@ -8,7 +8,7 @@ from ..observations.boxes import Locate
 from ..observations.observations import Observations
 from ..options import Options
 from ..posterior.predictor import Predictor
-from ..runtime.job import detail, stage
+from ..runtime.job import inform, stage
 from ..validation.smoothness import fit_with_alpha
 
 
@@ -24,7 +24,7 @@ def prepare(
     method = choose_method(options, data, targets, saved)
     if options.local_rasters and not method.manner.is_local:
         options.refuse(["local_rasters"], f"to the method {method.name}", "choose the method local")
-    detail(f"Method: {method.name}.")
+    inform(f"Method: {method.name}.")
     with stage(0.0, 0.85):
         model = saved or fit_with_alpha(data, options, method)
     with stage(0.85, 1.0, "Preparing"):

@@ -14,6 +14,7 @@ from ..posterior.predictor import Prediction, Predictor
 _LEFT_UNEXPLAINED = 0.5
 _LEAST_PATTERN = 0.1  # of the values' variance; less may be chance
 _PROBES = 5000
+_MARGINS = np.array([-0.1, 0.1])  # of the values' range: the ground has more than the samples hit
 
 
 def _mappable_variance(predictor: Predictor) -> float:
@@ -40,12 +41,11 @@ class Applicability:
     def __init__(self, predictor: Predictor) -> None:
         self._predictor, data = predictor, predictor.data
         self._most_variance = _LEFT_UNEXPLAINED * _mappable_variance(predictor)
-        is_ground = not data.axes.extra and (data.axes.spatial < 3 or data.axes.on_sphere)
-        self._scaling = None if is_ground else predictor.model.kernel.scaling()
+        self._scaling = predictor.model.nearness()
         self._parts = (
             np.unique(parts) if (parts := data.axes.parts(data.points)) is not None else None
         )
-        places = self._scaled(data.distinct_points())
+        places = data.distinct_points() @ self._scaling
         self._tree = build_tree(places)
         spacings = self._tree.query(places[:: 1 + len(places) // _PROBES], [2])[0]
         low, high = np.quantile(spacings, [0.25, 0.75])
@@ -57,20 +57,16 @@ class Applicability:
         if predictor.model.likelihood.is_direct and not predictor.left_out.samples.trend.varies(
             data
         ):
-            self._levels = np.array([data.values.min(), data.values.max()])
+            self._levels = np.quantile(data.values, [0, 1]) + _MARGINS * np.ptp(data.values)
 
     @cached_property
     def _usual_variance(self) -> float:
         return held_out_variance(self._predictor.left_out, 0.5)
 
-    def _scaled(self, points: np.ndarray) -> np.ndarray:
-        """Depth and time compare with distance only by the model's ranges."""
-        return points if self._scaling is None else points @ self._scaling
-
     def holds(self, support: Support, prediction: Prediction) -> np.ndarray:
         (predicted, normals), points, covariates = prediction, support.points, support.covariates
         is_held = normals.variance(with_noise=False) < self._most_variance
-        others = self._scaled(points[~is_held])
+        others = points[~is_held] @ self._scaling
         is_held[~is_held] = self._tree.query(others, distance_upper_bound=self._reach)[0] < np.inf
         if (is_beyond := is_held & (predicted.mean != predicted.mean.clip(*self._levels))).any():
             is_held &= ~is_beyond | (normals.variance(with_noise=True) <= self._usual_variance)

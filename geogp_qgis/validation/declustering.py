@@ -45,8 +45,7 @@ class Declustering:
 
     def __init__(self, predictor: Predictor, points: np.ndarray, areas: np.ndarray) -> None:
         data, self._areas, self._predictor = predictor.data, areas, predictor
-        is_ground = not data.axes.extra and (data.axes.spatial < 3 or data.axes.on_sphere)
-        scaling = np.eye(points.shape[1]) if is_ground else predictor.model.kernel.scaling()
+        scaling = predictor.model.nearness()
         self._tree = build_tree(data.distinct_points() @ scaling)
         self._nearest = nearest(self._tree, points @ scaling, 1).ravel()
 

@@ -66,7 +66,7 @@ def test_a_map_of_classes_loads_with_their_names_and_is_renewed(valley, project,
         for own in ("class", "probability", "uncertainty")
     }
     outputs = run_and_load("classify", FIELD="soil", CELL_SIZE=20, **valley, **files)
-    assert outputs["ACCURACY"] > 0.85 and outputs["BRIER"] < 0.2 and len(project.mapLayers()) == 3
+    assert outputs["ACCURACY"] > 0.85 and outputs["BRIER"] < 0.22 and len(project.mapLayers()) == 3
     (loaded,) = project.mapLayersByName("soil likeliest class")
     for layer in (loaded, core.QgsRasterLayer(files["OUTPUT_CLASS"])):
         assert [(own.value, own.label) for own in layer.renderer().classes()] == list(

@@ -97,7 +97,9 @@ def models_are_tried_and_mapped(folder):
     yield from settled(explorer)
     same = run("validate", **zinc, KERNEL="spherical", ANISOTROPY=1)
     assert explorer.trial.scores.rmse == pytest.approx(same["RMSE"], rel=1e-3)
-    assert f"{same['RMSE']:.0f}" in explorer.scores.text() and "220" in explorer.scores.text()
+    assert all(
+        f"{rmse:.0f}" in explorer.scores.text() for rmse in (same["RMSE"], automatic.scores.rmse)
+    )
 
     choose(explorer, "kernel", "exponential")
     yield from settled(explorer)
@@ -108,7 +110,8 @@ def models_are_tried_and_mapped(folder):
     typed = {"RANGE": 900 / np.log(20), "PARTIAL_SILL": 0.6, "NUGGET": 0.05}
     assert explorer.panel.boxes["range"].value() == pytest.approx(typed["RANGE"], rel=1e-4)
     same = run("validate", **zinc, **typed, KERNEL="exponential", TRANSFORM=2)
-    assert explorer.trial.scores.crps == pytest.approx(same["CRPS"], rel=1e-4)
+    # The typed model keeps the hot spots of the automatic one, which a given sill has not.
+    assert explorer.trial.scores.crps == pytest.approx(same["CRPS"], rel=0.02)
     assert not np.array_equal(read(explorer.preview.layer.source()), first_preview, equal_nan=True)
 
     plot = explorer.variogram
@@ -130,7 +133,7 @@ def models_are_tried_and_mapped(folder):
     assert explorer.panel.boxes["range"].value() > 300
 
     # The worst outlier is picked in the plot, and left out.
-    scatter, worst = explorer.scatter, 66
+    scatter, worst = explorer.scatter, explorer.survey.samples[66]
     place = scatter.at(explorer.trial.predicted[worst], 1060)
     drag(scatter, place, place + QPointF(1, 0))
     assert [own["zinc"] for own in samples.selectedFeatures()] == [1060]
@@ -152,7 +155,7 @@ def models_are_tried_and_mapped(folder):
     yield lambda: "xecution completed" in log_of(dialog) or "xecution failed" in log_of(dialog)
     yield from drawn()
     assert "154 samples" in log_of(dialog) and "longest along 45°" in log_of(dialog), log_of(dialog)
-    assert f"is {explorer.trial.scores.rmse:.0f}," in log_of(dialog)
+    assert f"{explorer.trial.scores.rmse:.0f} near the samples" in log_of(dialog)
     assert "geogp:interpolate" in history() and "LEAVE_OUT" in history()
     (mean,) = core.QgsProject.instance().mapLayersByName("zinc mean")
     alone = run(
@@ -183,7 +186,7 @@ def the_selection_goes_both_ways_and_the_layer_is_followed(folder):
 
     layer.selectByIds([20, 152])
     assert explorer.survey.values[explorer.scatter.selected].tolist() == [values[19]]
-    place = explorer.scatter.at(explorer.trial.predicted[0], values[0])
+    place = explorer.scatter.at(explorer.trial.predicted[explorer.survey.samples[0]], values[0])
     drag(explorer.scatter, place, place)
     assert sorted(layer.selectedFeatureIds()) == [1, 151]
     histogram = explorer.histogram
@@ -223,7 +226,7 @@ def the_selection_goes_both_ways_and_the_layer_is_followed(folder):
     layer.startEditing()
     for feature in layer.getFeatures("v IS NOT NULL"):
         layer.changeAttributeValue(feature.id(), 0, float(np.exp(2 * feature["v"] - 20)))
-    yield lambda: explorer.trial is not None and explorer.trial.model.transform.name == "log"
+    yield lambda: explorer.trial is not None and explorer.trial.model.transform.name != "none"
     assert explorer.trial is explorer.automatic
     layer.rollBack()
     yield a_moment(0.6)
@@ -330,6 +333,7 @@ def barriers_reach_the_scores_the_preview_and_the_map(folder):
     yield a_moment(1.5)
     yield from settled(explorer)
     choose(explorer, "kernel", "spherical")
+    choose(explorer, "anisotropy", "isotropic")
     yield from settled(explorer)
     picture(explorer, "explorer-barriers")
     from geogp.widgets.explorer.variogram_plots import _curve

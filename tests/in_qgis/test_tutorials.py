@@ -120,7 +120,7 @@ def the_menu_leads_to_every_tool_and_to_the_manual(folder):
         "Interpolate with uncertainty…", "first", INPUT=named("Meuse samples"), FIELD="zinc"
     )
     assert tree()[2]["zinc: Interpolate with uncertainty"][:2] == [
-        "zinc unsupported (49%)",
+        "zinc unsupported (50%)",
         "zinc mean",
     ]
 
