@@ -41,11 +41,10 @@ class Manner(NamedTuple):
 class Problem(NamedTuple):
     """`transforms` are those still open to the `likelihood`, and `kernel` is the user's, if any.
 
-    `data` has any spatial outliers at their fences, if `outliers` says what becomes of them.
-    If it `adapts`, the model may
-    take from the samples what the user has not asked for. `blank` gives the kind of each
-    covariate's effect, if any is to be learned. The `trend` has only the drifts, which numbers are
-    unless it `shrinks`.
+    `data` has any spatial outliers at their fences, if `outliers` says what becomes of them. If it
+    `adapts`, the model may take from the samples what the user has not asked for. `blank` gives the
+    kind of each covariate's effect, if any is to be learned. The `trend` has only the drifts, which
+    numbers are unless it `shrinks`.
     """
 
     data: Observations
@@ -120,8 +119,10 @@ def posed(
     is_textbook = manner.is_classical or options.fit_by == "variogram" or bool(data.secondary)
     adapts = not (is_textbook or template.fixes_sills(options, named) or data.classes)
 
-    outliers, sound = None, data
-    if options.outliers != "keep" or (adapts and len(data.spatial_outliers.rows)):
+    outliers, sound, found = None, data, data.spatial_outliers
+    # A given nugget says how closely the map follows the samples, unless some are suspect.
+    found = found if options.nugget is None else found.suspects
+    if options.outliers != "keep" or (adapts and len(found.rows)):
         outliers, sound = options.outliers, data.fenced()
         sound.check()
     shrinks = options.covariate_effect == "auto" and not is_textbook

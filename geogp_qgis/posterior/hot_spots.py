@@ -2,7 +2,7 @@
 
 A place is in an outlier's patch with the probability that inverse-distance weights give that sample
 among its neighbours. So a patch is sure at its sample, absent at the others, and on average as
-large as the ground that its sample stands for. So a total gains what a declustered mean would.
+large as the ground that its sample stands for: a total gains what a declustered mean would.
 """
 
 from __future__ import annotations
@@ -60,6 +60,20 @@ def _shapes(lags: np.ndarray, confirming: np.ndarray) -> np.ndarray:
     return np.linalg.cholesky(np.linalg.inv(moments))
 
 
+def _levels(ground: Posterior) -> tuple[np.ndarray, np.ndarray]:
+    """Each patch's shift on the latent scale, and the variance of that far from its sample."""
+    data, likelihood = ground.samples.data, ground.samples.model.likelihood
+    (rows, usual, *_), forward = data.spatial_outliers, likelihood.transform.forward
+    normals, values = ground.predict(data.support.take(rows)), data.values[rows]
+    variance, latent = normals.variance(with_noise=True), forward(values)
+    # At its sample a patch has the measured value as its mean, or lies clear beyond a limit.
+    beyond = latent + data.sides[rows] * _CLEARANCE * np.sqrt(variance)
+    measured = likelihood.link.recentred(latent, 0 * variance, variance)
+    shifts = np.where(data.censored[rows], beyond, measured) - normals.centre
+    upward = forward(values + _CLEARANCE * np.abs(values - usual)) - latent
+    return shifts, np.minimum(np.abs(shifts) / _CLEARANCE, upward) ** 2
+
+
 class HotSpots:
     """Each spatial outlier's patch exists with its entry in `chances`."""
 
@@ -79,15 +93,7 @@ class HotSpots:
         # A patch's area goes as this root of its sample's weight.
         self._weights = outliers.extent ** (_POWER / max(data.axes.spatial, 2))
         self._places = data.places[rows], data.places[found]
-        normals, levels = ground.predict(data.support.take(rows)), data.values[rows]
-        variance, levels = normals.variance(with_noise=True), model.transform.forward(levels)
-        # At its sample a patch has the measured value as its mean, or lies clear beyond a limit.
-        beyond = levels + data.sides[rows] * _CLEARANCE * np.sqrt(variance)
-        measured = self._link.recentred(levels, 0 * variance, variance)
-        self._shifts = np.where(data.censored[rows], beyond, measured) - normals.centre
-        raised = data.values[rows] + _CLEARANCE * np.abs(data.values[rows] - outliers.usual)
-        steps = np.abs(self._shifts) / _CLEARANCE, model.transform.forward(raised) - levels
-        self._variances = np.minimum(*steps) ** 2
+        self._shifts, self._variances = _levels(ground)
 
     def at(self, points: np.ndarray, held: np.ndarray | None = None) -> Patches:
         """Each point's `held` place makes no patch, and ends none."""
@@ -129,9 +135,8 @@ class HotSpots:
         if held is not None:
             rivals[held[:, None] == self._places[1][spot]] = 0.0
             own[held == self._places[0][spot]] = 1.0
-        return np.maximum(1 - own**_POWER, 0.0) ** 2 / (
-            1 + rivals.sum(axis=1) / self._weights[spot]
-        )
+        taper = np.maximum(1 - own**_POWER, 0.0) ** 2
+        return taper / (1 + rivals.sum(axis=1) / self._weights[spot])
 
     def _within(
         self,
@@ -180,17 +185,13 @@ class HotSpots:
     ) -> Realise:
         """In each draw a patch has a size and a level of its own."""
         patches = self.at(points)
-        rows, roots, inflation = (
-            patches.rows,
-            patches.shares.sqrt(),
-            normals.inflation[patches.rows],
-        )
+        rows, roots = patches.rows, patches.shares.sqrt()
+        inflation = normals.inflation[rows]
         shift = self._within(patches, normals, of_surface, inflation)[0] - normals.centre[rows]
 
         def realise(drawn: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-            sizes, levels = (
-                (roots @ rng.normal(size=(roots.shape[1], len(drawn)))).T for _ in "ab"
-            )
+            scores = rng.normal(size=(2, roots.shape[1], len(drawn)))
+            sizes, levels = ((roots @ each).T for each in scores)
             within = drawn[:, rows] + shift + np.sqrt(inflation * patches.variance) * levels
             values, is_inside = ground(drawn, rng), sizes < special.ndtri(patches.probability)
             values[:, rows] = np.where(is_inside, self._link.inverse(within), values[:, rows])

@@ -261,3 +261,12 @@ def test_the_log_leaves_details_to_the_report(tmp_path):
     page = made.files["report"].read_text(encoding="utf-8")
     assert sum(line.startswith("Model: ") for line in lines) == 1 and len(lines) <= 10
     assert "Variance inflation" in page and "Variance inflation" not in " ".join(lines)
+
+
+def test_with_no_nugget_the_map_honours_a_mild_outlier():
+    points, values = survey(80)
+    values[5] += 4
+    outliers = Observations.plain(points, values, Axes(2)).spatial_outliers
+    assert 5 in outliers.rows and not len(outliers.suspects.rows)
+    gp = GaussianProcess(nugget=0).fit(points, values)
+    np.testing.assert_allclose(gp.predict(points), values, atol=1e-4)
