@@ -22,7 +22,7 @@ from .data import located
 from .grounds import SITE_CELL, SITE_LIMIT, SITE_SIDE, Ground
 
 QUIET: dict[str, Any] = {"threads": 1, "log": lambda note: None}
-FIRST_SEED = 1000  # the model was developed on lower ones
+FIRST_SEED = 2000  # the model was developed on lower ones
 
 
 def over_seeds(function: Callable[[int], Any], count: int) -> np.ndarray:
@@ -72,7 +72,7 @@ def _plume_site(seed: int) -> list[Any]:
         holds("total", total),
         holds("beyond_ha", is_over.sum() * SITE_CELL**2 / 1e4),
         table["total"][0] / total,
-        np.diff(means).min() < 0,
+        max(-np.diff(np.log(means)).min(), 0.0),
     ]
 
 
@@ -86,7 +86,8 @@ def plumes(_: Path) -> None:
         "The interval holds the total": total.mean(),
         "The interval holds the area over the limit": area.mean(),
         "Mean of the total over the truth": ratio.mean(),
-        "Sites whose total falls as the top sample is raised": falls.sum(),
+        "Sites whose total falls as the top sample is raised": np.count_nonzero(falls),
+        "The largest fall": falls.max(),
     }
     print_table(["100 plume sites", ""], rows.items())
 

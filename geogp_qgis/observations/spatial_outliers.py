@@ -23,6 +23,7 @@ NEIGHBORS, _CLOSEST = 8, 4
 _OUTLYING, _OUTLYING_SHARE = 3, 0.1
 _FALSE_ALARMS = 0.5  # the samples of a normal survey that pass their fences: Chauvenet's criterion
 _CONFIRMING = 0.25  # a neighbour's share of a departure, from which it bears that out
+_SUSPECT = 4.0  # sd beyond the fence, which is about as far again
 _PROBES = 2000
 
 
@@ -31,6 +32,7 @@ class SpatialOutliers(NamedTuple):
 
     `excess` is how many sd it lies beyond its `fence`, and `leeway` that distance in the field's
     units, by the slope of the scale at the fence. Its neighbours have `confirmed` it from 0 to 1.
+    The `probability` of its hot spot is the share of its departure that the field does not keep.
     """
 
     rows: np.ndarray
@@ -39,11 +41,7 @@ class SpatialOutliers(NamedTuple):
     excess: np.ndarray
     leeway: np.ndarray
     confirmed: np.ndarray
-
-    @property
-    def probability(self) -> np.ndarray:
-        """That each is no part of the ground round it: its leeway's share of its variance."""
-        return self.excess**2 / (1 + self.excess**2)
+    probability: np.ndarray
 
     @property
     def extent(self) -> np.ndarray:
@@ -57,12 +55,12 @@ class SpatialOutliers(NamedTuple):
 
     @property
     def suspects(self) -> SpatialOutliers:
-        """Those to check for an error: alone, and nearly sure not to belong."""
-        is_suspect = (self.probability > 0.95) & (self.confirmed == 0)
+        """Those to check for an error: alone, and far beyond their fences."""
+        is_suspect = (self.excess > _SUSPECT) & (self.confirmed == 0)
         return SpatialOutliers(*(array[is_suspect] for array in self))
 
 
-NO_OUTLIERS = SpatialOutliers(np.empty(0, dtype=int), *np.empty((5, 0)))
+NO_OUTLIERS = SpatialOutliers(np.empty(0, dtype=int), *np.empty((6, 0)))
 
 
 def _normal_size(larger: int, count: int) -> float:
@@ -176,11 +174,7 @@ def find_spatial_outliers(
     rows, around, beyond = rows[found], values[around[found]], beyond[found]
     usual, fence = np.median(around, axis=1), scale.inverse(latent[rows] - signs[found] * beyond)
     shared = ((around - usual[:, None]) / (values[rows] - usual)[:, None]).max(axis=1)
-    return SpatialOutliers(
-        rows,
-        usual,
-        fence.clip(values.min(), values.max()),
-        beyond / sds[found],
-        beyond * np.exp(-scale.log_slope(fence)),
-        np.clip(shared / _CONFIRMING - 1, 0, 1),
-    )
+    fence, excess = fence.clip(values.min(), values.max()), beyond / sds[found]
+    leeway, confirmed = beyond * np.exp(-scale.log_slope(fence)), shared / _CONFIRMING - 1
+    kept = np.clip((fence - usual) / (values[rows] - usual), 0, 1) / (1 + excess**2)
+    return SpatialOutliers(rows, usual, fence, excess, leeway, confirmed.clip(0, 1), 1 - kept)

@@ -63,6 +63,16 @@ def test_a_rising_sample_adds_about_its_own_ground_to_the_total():
     assert shares.min() > 0 and 0.6 < shares[-1] < 1.2
 
 
+@pytest.mark.parametrize("seed", [1011, 1014, 1024, 1036])
+def test_no_total_falls_as_a_sample_passes_its_fence(seed):
+    site = grounds.plume_site(seed)
+    factors = (np.where(site.values == site.values.max(), rise, 1) for rise in (1, 1.5, 2.25))
+    means = [
+        fitted(site._replace(values=site.values * each)).predict(CELLS).mean() for each in factors
+    ]
+    assert np.diff(np.log(means)).min() > -0.002
+
+
 @pytest.mark.parametrize("options", [{}, {"block": 20}, {"uncertainty": "surface"}], ids=str)
 @pytest.mark.parametrize("level", [1500.0, 3.0])
 def test_the_draws_of_a_hot_spot_follow_its_predictions(options, level):
@@ -88,6 +98,8 @@ def test_two_high_neighbours_confirm_each_other_and_are_one_body(outliers):
     middle = places[[24, 25]].mean(axis=0)
     between, beside = gp.predict([middle, middle + [0, 20]])
     assert "Suspect" not in said(gp) and between > 1000 and beside < 300
+    along, across = gp.predict(places[24] + [[-14, 0], [0, 14]])
+    assert along > 1.3 * across
 
 
 def test_a_typing_error_spoils_only_its_own_ground_and_nothing_jumps(meuse):
@@ -232,7 +244,7 @@ def test_classes_from_thirty_samples_are_calibrated():
         came_true += [*np.concatenate([ground.truth == name for name in found.classes])]
     table = pandas.DataFrame({"stated": stated, "true": came_true})
     bands = table.groupby(np.digitize(stated, [0.1, 0.3, 0.5, 0.7, 0.9])).mean()
-    assert (bands.stated - bands.true).abs().max() < 0.06
+    assert (bands.stated - bands.true).abs().max() < 0.06 and min(stated) > 1 / 36
 
 
 def test_scores_with_covariates_include_the_cost_of_fitting(tmp_path):

@@ -134,6 +134,15 @@ def test_the_averaged_parameters_are_those_of_a_dense_quadrature():
     assert np.abs(mode.covariance.coordinates() - wanted).max() > 0.3
 
 
+def test_the_automatic_model_is_the_posterior_mean_and_a_named_one_the_mode():
+    points, values = survey(20)
+    options = {"anisotropy": "rotated", "transform": "none"}
+    mean, mode = (
+        GaussianProcess(kernel=k, **options).fit(points, values) for k in ("auto", "matern")
+    )
+    assert mean.nugget_ > 1.5 * mode.nugget_
+
+
 def test_clear_evidence_is_followed():
     points, values = anisotropic(1000, 1)
     gp = GaussianProcess().fit(points, np.exp(values))

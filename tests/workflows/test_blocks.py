@@ -119,3 +119,10 @@ def test_simulated_blocks_tile_the_map_and_the_report_repeats_a_box(samples, tmp
         "report"
     ]
     assert "--block 200 100" in report.read_text(encoding="utf-8")
+
+
+def test_blocks_that_a_class_may_cut_get_more_points(samples):
+    layer = samples.assign(rock=np.arange(len(samples)) % 2)
+    for options, count in (({}, "4 x 4"), ({"class_covariate": "rock"}, "8 x 8")):
+        found = predict(layer, "v", layer[:3], block=5, kernel="exponential", **options)
+        assert f"averaged over {count} points" in log_of(found)
