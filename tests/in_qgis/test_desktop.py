@@ -4,6 +4,7 @@ import gc
 import os
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -127,11 +128,19 @@ def batch_mode_skips_blank_outputs_and_can_be_cancelled(folder):
     fill_row(dialog, {"MODEL": str(pipe), "KERNEL": "auto", "OUTPUT_MEAN": str(folder / "b.tif")})
     dialog.clearLog()
     later(dialog.runButton().click)
-    yield lambda: "Grid:" in log_of(dialog)
+    ends = []
+
+    def is_being_read():
+        with suppress(OSError):
+            ends.append(os.open(pipe, os.O_WRONLY | os.O_NONBLOCK))
+        return ends
+
+    yield is_being_read
     yield a_moment(1.0)
     QTest.mouseClick(dialog.cancelButton(), Qt.MouseButton.LeftButton)
     yield a_moment()
-    pipe.write_text((MEUSE.parents[1] / "tests/data/model_version_1.json").read_text())
+    os.write(ends[0], (MEUSE.parents[1] / "tests/data/model_version_1.json").read_bytes())
+    os.close(ends[0])
     yield lambda: "Cancelled." in log_of(dialog) and not dialog.cancelButton().isEnabled()
     assert not (folder / "b.tif").exists()
 
