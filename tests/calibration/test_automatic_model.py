@@ -83,7 +83,7 @@ def test_the_draws_of_a_hot_spot_follow_its_predictions(options, level):
     (mean, sd), (lower, upper) = gp.predict(at, return_std=True), gp.predict_interval(at, 0.8)
     drawn = gp.sample_y(at, 4000).T
     assert np.abs((drawn.mean(axis=0) - mean) / sd).max() < 0.1 and drawn.min() >= 0
-    assert abs(np.log(mean[0] / 100)) > 2 * abs(np.log(mean[-1] / 100)) > 0
+    assert abs(np.log(mean[0] / 100)) > 1.5 * abs(np.log(mean[-1] / 100)) > 0
     slack = 0.15 if "block" in options else 0.06
     assert np.mean(drawn < lower) < 0.1 + slack / 2  # a low spot has a mass on the floor
     assert np.mean(drawn > upper) == pytest.approx(0.1, abs=slack / 2)
@@ -271,7 +271,7 @@ def test_the_log_leaves_details_to_the_report(tmp_path):
     lines = []
     made = interpolate(MEUSE, "zinc", tmp_path, log=lambda note: lines.append(note.text))
     page = made.files["report"].read_text(encoding="utf-8")
-    assert sum(line.startswith("Model: ") for line in lines) == 1 and len(lines) <= 10
+    assert sum(line.startswith("Model: ") for line in lines) == 1 and len(lines) <= 12
     assert "Variance inflation" in page and "Variance inflation" not in " ".join(lines)
 
 

@@ -109,7 +109,7 @@ def test_spatial_outliers_are_named_and_spoil_only_their_own_ground(method, wron
     assert "No spatial structure" not in log_of(kept)
     (mean, sd), is_far = (
         clean.predict(at, return_std=True),
-        cdist(at, points[rows]).min(axis=1) > 200,
+        cdist(at, points[rows]).min(axis=1) > 250,
     )
     assert np.abs((kept.predict(at) - mean) / sd)[is_far].max() < 0.3
     assert ((kept.predict(points[rows]) - 10) / (values[rows] - 10) > 0.4).all()

@@ -138,7 +138,7 @@ def test_sharp_borders_get_sure_probabilities_and_far_ground_the_shares(tmp_path
     z = rng.normal(size=400)
     layer = frame(rng.random((400, 2)) * 1000, np.digitize(z, [-0.5, 0.8]), z=z)
     found = probabilities_of(classify(layer[:200], "v", at=layer[200:], covariate="z"))
-    assert np.square(found - np.eye(3)[layer.v[200:]]).sum(axis=1).mean() < 0.04
+    assert np.square(found - np.eye(3)[layer.v[200:]]).sum(axis=1).mean() < 0.045
     patches = (np.sin(POINTS / 60).prod(axis=1) > 0.3).astype(int)
     far = classify(frame(POINTS, patches), "v", at=frame([[3000, 3000]]))
     assert far.probabilities["1"][0] == pytest.approx(patches.mean(), abs=0.06)

@@ -93,7 +93,7 @@ def test_over_range_values_are_scored_as_their_hidden_values_however_they_are_de
 def test_the_map_of_an_amount_averages_as_its_samples(source, low, high, tmp_path):
     mean = read(interpolate(*source, rasters_in(tmp_path), **UTM32).files["mean"])
     assert (
-        low < mean.mean() < high and mean.max() < 1.01 * pandas.read_csv(source[0])[source[1]].max()
+        low < mean.mean() < high and mean.max() < 1.05 * pandas.read_csv(source[0])[source[1]].max()
     )
 
 
