@@ -37,13 +37,12 @@ class Neighbourhoods:
             found = nearest(tree, scaled[rows[part]], count + 1)
             return elsewhere(found, everyone, rows[part], count).astype(np.int32)
 
-        self.points, self.rows, self.targets = points, rows, points[rows]
+        self.points, self.rows = points, rows
         self.members = np.vstack(parallel_list(search, slices(len(rows), 8192)))
 
     def take(self, chosen: np.ndarray) -> Neighbourhoods:
         fewer = copy.copy(self)
-        for name in ("rows", "targets", "members"):
-            setattr(fewer, name, getattr(self, name)[chosen])
+        fewer.rows, fewer.members = self.rows[chosen], self.members[chosen]
         return fewer
 
     def kriged(
@@ -59,10 +58,11 @@ class Neighbourhoods:
 
         def solve(part: slice) -> np.ndarray:
             members = self.members[part]
-            places = np.concatenate([self.points[members], self.targets[part, None]], axis=1)
+            with_own = np.c_[members, self.rows[part]]
+            places = self.points[with_own]
             signal = kernel.covariance(places, places)
             if tags is not None and not covariance.noise.is_independent:
-                shared = covariance.noise.covariance(tags[np.c_[members, self.rows[part]]])
+                shared = covariance.noise.covariance(tags[with_own])
                 signal += shared * (1 - np.eye(shared.shape[1]))
             whiten = whitener(signal[:, :-1, :-1].copy(), noise[members])
             white = matmul(whiten, np.stack([signal[:, :-1, -1], residuals[members]], axis=2))
