@@ -21,6 +21,8 @@ from ..runtime.job import dispatch, in_background, muted, parallel_map
 
 DENSE_POINTS = 3000
 _NEIGHBORS = 64
+# Of the sill. With less noise, a smooth kernel magnifies each block's rounding errors in the next.
+_STEADYING = 1e-6
 # Each batch of draws needs an engine, so it has at least so many, or as many as fit the most
 # values.
 _FEWEST_DRAWS, _USUAL_VALUES, _MOST_VALUES = 50, 2_000_000, 25_000_000
@@ -60,7 +62,10 @@ class Simulator:
             matrix = covariance_matrix(kernel, places, places)
             return partial(matmul, in_background(lambda: cholesky(matrix[None])[0]))
         plan = plan_for(kernel, places, _NEIGHBORS, for_draws=True)
-        weights = partial(vecchia.drawing_weights, Covariance(kernel, Nugget(0.0)), places, plan)
+        steadied = Covariance(
+            kernel, Nugget(min(_STEADYING * kernel.sill, self._covariance.nugget))
+        )
+        weights = partial(vecchia.drawing_weights, steadied, places, plan)
         if len(places) > _MOST_KEPT_POINTS:
             return lambda noise: vecchia.draw(weights(), noise)
         return partial(vecchia.draw, list(weights()))

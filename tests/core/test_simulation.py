@@ -86,7 +86,9 @@ def test_draws_of_dense_cells_among_sparse_samples_have_the_predicted_sd(kernel)
     model = {"kernel": kernel, "range": 54, "partial_sill": 1, "nugget": 0.2}
     gp = GaussianProcess(uncertainty="surface", **model)
     gp.fit(rng.random((120, 2)) * 1000, rng.normal(size=120))
-    assert (gp.sample_y(cells, 100).std(axis=1) / gp.predict(cells, return_std=True)[1]).max() < 1.5
+    assert (
+        gp.sample_y(cells, 100).std(axis=1) / gp.predict(cells, return_std=True)[1]
+    ).max() < 1.35
 
 
 def test_imputations_take_turns_from_one_batch_to_the_next():
