@@ -210,11 +210,11 @@ def _thread_count(job: Job) -> int:
     if job.cluster is not None:
         # These threads mostly wait for workers, and two per worker thread keep the queue full.
         return max(2, 2 * job.cluster.threads)
-    if job.threads:
-        return job.threads
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return job.threads or _core_count()
+
+
+def _core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _await(future: futures.Future[Result]) -> Result:
@@ -231,6 +231,8 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
         for item in queue:
             checkpoint()
             yield function(item)
+    elif _thread_count(scope.job) == 1 and not scope.job.cancel:
+        yield from _in_turn(function, queue, scope)
     else:
         yield from _on_threads(function, queue, scope)
 
@@ -250,6 +252,17 @@ def long_on_many_rows(function: Function) -> Function:
         return in_background(partial(function, rows, *others))
 
     return cast(Function, call)
+
+
+def _in_turn(
+    function: Callable[[Item], Result], items: list[Item], scope: _Scope
+) -> Iterator[Result]:
+    """With one thread and no cancel to listen for, handing the work over would only cost time."""
+    as_worker = replace(scope, stops=(threading.Event(),))
+    for item in items:
+        with _entered(as_worker):
+            result = function(item)
+        yield result
 
 
 def _on_threads(
