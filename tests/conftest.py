@@ -1,6 +1,7 @@
 import gc
 
 import pytest
+from economy import economise
 
 from geogp_qgis.runtime.blas import single_threaded_blas
 
@@ -19,12 +20,6 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True)
 def economy(request, monkeypatch):
-    """Default grids are coarser, and plots are built but not rendered, unless `as_shipped`."""
-    if request.node.get_closest_marker("as_shipped"):
-        return
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    from geogp_qgis.ingest import cells
-
-    monkeypatch.setattr(cells, "_FEWEST_CELLS", 5000)
-    monkeypatch.setattr(FigureCanvasAgg, "print_png", lambda _, to, **__: to.write(b"\x89PNG"))
+    """Unless `as_shipped`: coarser default grids, one thread by default, and no rendered plots."""
+    if not request.node.get_closest_marker("as_shipped"):
+        economise(monkeypatch.setattr, not request.node.get_closest_marker("without_plots"))

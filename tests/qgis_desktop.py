@@ -88,6 +88,8 @@ def _perform():
     sys.excepthook = lambda *error: end("".join(traceback.format_exception(*error)))
     module, _, name = scenario.rpartition(".")
     try:
+        if "PICTURES" not in os.environ:
+            import_module("economy").economise(setattr, builds_plots=False)
         steps = getattr(import_module(module), name)(Path(folder))
     except BaseException:
         end(traceback.format_exc())

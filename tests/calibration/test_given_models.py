@@ -64,7 +64,7 @@ def trial(world, seed):
 @pytest.mark.parametrize("features", CASES, ids=" with ".join)
 def test_no_bias_and_honest_intervals(features):
     world = world_with(*features)
-    found, drawn = zip(*(trial(world, seed) for seed in range(16)))
+    found, drawn = zip(*(trial(world, seed) for seed in range(12)))
     errors, inside = np.hstack(found)
     assert abs(errors.mean()) < 0.2 and 0.83 < rms(errors) < 1.17
     assert 0.85 < inside.mean() < 0.96

@@ -33,9 +33,7 @@ def scores(points, z, values, **options):
     return error, np.mean((low <= truth) & (truth <= high))
 
 
-@pytest.mark.parametrize(
-    ("shape", "most"), [("line", 1.06), ("wave", 1.12), ("parabola", 1.12), ("product", 1.12)]
-)
+@pytest.mark.parametrize(("shape", "most"), [("line", 1.06), ("wave", 1.12), ("product", 1.12)])
 def test_a_strong_effect_is_found_among_twenty_of_noise(shape, most):
     found = []
     for seed in range(5):

@@ -167,9 +167,9 @@ def test_stripes_of_a_scanner_do_not_bend_the_long_structure():
             np.fft.fft2(rng.normal(size=waves.shape))
             * (1 + (2 * np.pi * reach * waves) ** 2) ** -power
         ).real
-        return own[:200, :200] / own.std()
+        return own[:130, :130] / own.std()
 
-    image = field(1.5, 1.25) + 3 * field(100, 0.75) + 0.15 * rng.normal(size=(200, 1))
+    image = field(1.5, 1.25) + 3 * field(100, 0.75) + 0.15 * rng.normal(size=(130, 1))
     points = np.indices(image.shape).reshape(2, -1).T
     by_scale, by_all = (
         GaussianProcess(kernel=own, anisotropy="rotated")

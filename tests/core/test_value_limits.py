@@ -125,7 +125,7 @@ def test_rain_has_dry_ground_and_its_true_total(method):
 )
 def test_the_shortcut_for_holding_out_hardly_flatters(options):
     points, values = rain(70, 3)
-    ready = GaussianProcess(**options).fit(points, values)._predictor
+    ready = GaussianProcess(kernel="exponential", **options).fit(points, values)._predictor
     check = Check(ready.data, ready.model, ready.options, ready.method)
     quick, slow = check.place_by_place(), check.in_folds(np.arange(70))
     assert rms(quick.residuals.mean - slow.residuals.mean) < 0.1 * slow.scores.rmse

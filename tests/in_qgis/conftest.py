@@ -1,4 +1,6 @@
+import gc
 import os
+from importlib import import_module
 
 import pytest
 import qgis_host
@@ -15,6 +17,8 @@ def home(tmp_path_factory):
 def application(home):
     # It is never shut down: QGIS 3.22 can crash when Python tears it down.
     pytest.qgis_application = qgis_host.start(home)
+    import_module("geogp_qgis.commands.interpolate")
+    gc.freeze()  # each job collects, and would walk all that is loaded
     return pytest.qgis_application
 
 

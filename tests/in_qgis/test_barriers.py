@@ -5,7 +5,7 @@ import pytest
 from qgis import core
 from qgis_layers import TEMPORARY, ZINC, Log, column, memory_layer, read, run
 
-pytestmark = pytest.mark.any_qgis
+pytestmark = [pytest.mark.any_qgis, pytest.mark.without_plots]
 
 XY = np.random.default_rng(0).random((100, 2)) * 1000
 VALUES = np.sin(XY[:, 0] / 300) + 4 * (XY[:, 0] > 500) * (1 - XY[:, 1] / 700).clip(0)

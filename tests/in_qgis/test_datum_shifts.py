@@ -9,6 +9,8 @@ from osgeo import gdal
 from qgis import core
 from qgis_layers import ZINC, Log, memory_layer
 
+pytestmark = pytest.mark.without_plots
+
 BRITISH_GRID = "uk_os_OSTN15_NTv2_OSGBtoETRS.tif"
 BY_GRID = (
     "+proj=pipeline +step +inv +proj=tmerc +lat_0=49 +lon_0=-2 +k=0.9996012717 +x_0=400000 "

@@ -15,7 +15,7 @@ from qgis_layers import TEMPORARY, Log, column, memory_layer, read, run, run_and
 
 import geogp_qgis
 
-pytestmark = pytest.mark.any_qgis
+pytestmark = [pytest.mark.any_qgis, pytest.mark.without_plots]
 
 UTM32 = "EPSG:32632"
 SOUNDINGS = np.loadtxt(DATA / "field/headerless-xyz/soundings.xyz")

@@ -12,6 +12,8 @@ from qgis import core
 from qgis_host import run_in_background
 from qgis_layers import BOUNDARY, SAMPLES, TEMPORARY, ZINC, read, run
 
+pytestmark = pytest.mark.without_plots
+
 QUICK = {**ZINC, "KERNEL": "exponential", "TRANSFORM": 2, "OUTPUT_MEAN": TEMPORARY}
 SLOPE = np.add.outer(np.arange(50.0), np.arange(40.0) ** 1.5)
 PATCH = (slice(20, 26), slice(10, 20))

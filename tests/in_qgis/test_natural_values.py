@@ -7,7 +7,7 @@ from hard_inputs import ORIGIN
 from qgis import core
 from qgis_layers import SAMPLES, TEMPORARY, ZINC, Log, column, memory_layer, read, run
 
-pytestmark = pytest.mark.any_qgis
+pytestmark = [pytest.mark.any_qgis, pytest.mark.without_plots]
 
 POINTS, VALUES = survey(80)
 RASTERS = {f"OUTPUT_{name}": TEMPORARY for name in ("MEAN", "LOWER", "UPPER", "MODEL")}

@@ -11,6 +11,8 @@ from packages import is_sound, query, snapshot, tables
 from qgis import core
 from qgis_layers import SAMPLES, TEMPORARY, Log, column, drawn, read, run, run_and_load, shown_at
 
+pytestmark = pytest.mark.without_plots
+
 QUICK = {"INPUT": SAMPLES, "KERNEL": "exponential", "TRANSFORM": 2}
 ZINC, LEAD = {**QUICK, "FIELD": "zinc"}, {**QUICK, "FIELD": "lead"}
 OWN = {"samples", "boundary"}

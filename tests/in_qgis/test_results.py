@@ -23,6 +23,8 @@ from qgis_layers import (
     run_and_load,
 )
 
+pytestmark = pytest.mark.without_plots
+
 QUICK = {**ZINC, "KERNEL": "exponential", "TRANSFORM": 2, "CELL_SIZE": 50}
 
 

@@ -12,6 +12,8 @@ if sys.platform == "win32":
 
 from failing_disks import content, contents, file_size_limit
 
+pytestmark = pytest.mark.without_plots
+
 QUICK = {"KERNEL": "exponential(range=400, partial_sill=1e5)", "NUGGET": 2e4, "TRANSFORM": 1}
 MAP = {**ZINC, **QUICK, "CELL_SIZE": 200}
 ZONES = {"INPUT": SAMPLES, "FIELDS": ["zinc"], **QUICK, "CELL_SIZE": 200, "RATES": "1 2 3"}

@@ -13,6 +13,8 @@ from layers import MODEL, ORIGIN, frame, log_of, rasters_in, read, values_at, wr
 from geogp_qgis import GeoGPError, fit, interpolate, predict, validate
 from geogp_qgis.geo.coordinate_outliers import find_coordinate_outliers
 
+pytestmark = pytest.mark.without_plots
+
 METRES = {True: 111e3, False: 1.0}
 
 

@@ -10,6 +10,8 @@ from geogp_qgis import GeoGPError, fit, interpolate, predict
 from geogp_qgis.geo.crs import to_wkt
 from geogp_qgis.geo.space import Space
 
+pytestmark = pytest.mark.without_plots
+
 EARTH = pyproj.Geod(ellps="WGS84")
 CUSTOM = "+proj=tmerc +lat_0=51 +lon_0=3.2 +k=1 +x_0=1234 +y_0=5678 +ellps=GRS80 +units=m"
 

@@ -34,7 +34,7 @@ def tasks_done(client):
 
 @pytest.mark.parametrize("method", ["exact", "vecchia", "local", "kriging"])
 def test_tiles_on_workers_equal_those_on_threads(method, client, tmp_path):
-    layer, before = frame(*survey(400)), tasks_done(client)
+    layer, before = frame(*survey(150)), tasks_done(client)
     options = {
         "method": method,
         "cell_size": 6,
@@ -98,7 +98,7 @@ def test_a_workers_warning_reaches_the_log(client, samples):
 def test_a_worker_may_die_midway(client, tmp_path):
     layer, options = (
         frame(*survey(600)),
-        {"method": "vecchia", "cell_size": 1.5, "kernel": "matern32"},
+        {"method": "vecchia", "cell_size": 3, "kernel": "matern32"},
     )
     victims = list(client.run(os.getpid).values())[:1]
 

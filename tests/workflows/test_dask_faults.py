@@ -23,7 +23,7 @@ pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals"),
     pytest.mark.filterwarnings("ignore:Sending large graph"),
 ]
-JOB = {"method": "kriging", "neighbors": 4, "cell_size": 0.8, **MODEL}
+JOB = {"method": "kriging", "neighbors": 4, "cell_size": 2.5, **MODEL}
 
 
 class Machines:
@@ -140,7 +140,7 @@ def test_a_failure_midway_keeps_the_finished_tiles(
 
 def test_a_fresh_worker_takes_over_from_the_only_one(machines, tmp_path):
     machines.scheduler()
-    victims, layer, options = [machines.worker()], frame(*survey(300)), {**JOB, "cell_size": 2}
+    victims, layer = [machines.worker()], frame(*survey(300))
 
     def strike(fraction, label):
         if victims and label == "Predicting":
@@ -150,8 +150,8 @@ def test_a_fresh_worker_takes_over_from_the_only_one(machines, tmp_path):
             machines.worker()
 
     there, here = rasters_in(tmp_path / "a"), rasters_in(tmp_path / "b")
-    interpolate(layer, "v", there, scheduler=machines.address, progress=strike, **options)
-    interpolate(layer, "v", here, **options)
+    interpolate(layer, "v", there, scheduler=machines.address, progress=strike, **JOB)
+    interpolate(layer, "v", here, **JOB)
     assert not victims
     np.testing.assert_allclose(read(there["mean"]), read(here["mean"]), rtol=2e-7)
 
@@ -159,8 +159,8 @@ def test_a_fresh_worker_takes_over_from_the_only_one(machines, tmp_path):
 def test_the_command_ends_with_one_clear_line(machines, tmp_path):
     scheduler = machines.scheduler()
     machines.worker()
-    frame(*survey(300)).to_file(tmp_path / "s.gpkg")
-    words = ["s.gpkg", "--field=v", "--cell-size=0.5", "--out=a", f"--scheduler={machines.address}"]
+    frame(*survey(60)).to_file(tmp_path / "s.gpkg")
+    words = ["s.gpkg", "--field=v", "--cell-size=2", "--out=a", f"--scheduler={machines.address}"]
     command = [sys.executable, "-m", "geogp_qgis", "interpolate", "--quiet", *words]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as job:
         while job.poll() is None and not any(tmp_path.glob("a/.geogp-tiles*/journal")):

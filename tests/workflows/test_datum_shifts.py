@@ -10,6 +10,8 @@ from layers import MODEL, ORIGIN, log_of, write_raster
 
 from geogp_qgis import GeoGPError, interpolate, predict, zones
 
+pytestmark = pytest.mark.without_plots
+
 QUICK = {**MODEL, "cell_size": 100}
 BESSEL = "+proj=utm +zone=31 +ellps=bessel +units=m +type=crs"
 

@@ -11,8 +11,6 @@ from geogp_qgis.options.commands import COMMANDS
 from geogp_qgis.runtime import limits
 from tools import option_reference, typed_keywords
 
-pytestmark = pytest.mark.as_shipped
-
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -35,7 +33,11 @@ def checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(PAGES[0], marks=pytest.mark.as_shipped), *filter(commands, PAGES[1:])],
+    ids=lambda page: page.name,
+)
 def test_shell_examples_run(page, checkout, geogp):
     for line in commands(page):
         status, _, log = geogp(*shlex.split(line)[1:])

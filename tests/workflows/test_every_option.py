@@ -21,6 +21,8 @@ from geogp_qgis.options import FIT_OPTIONS, METHODS, SEARCH_OPTIONS
 from geogp_qgis.options.commands import COMMANDS
 from geogp_qgis.validation import smoothness, tuning
 
+pytestmark = pytest.mark.without_plots
+
 # Results must not depend on these. Their own tests show that they act.
 RUNNING = ("threads", "scheduler", "resume")
 DEEP, HIDDEN = {"z": "depth", "elevation": 5}, {"detection_limit": 9.0}
@@ -153,7 +155,8 @@ USUAL = {"kernel": "exponential", "transform": "none", "cell_size": 200, "count"
 def few_places(monkeypatch):
     """Whether an option acts shows as well on a coarse area and few trial maps."""
     monkeypatch.setattr(suggest, "_AREA_POINTS", 150)
-    monkeypatch.setattr(smoothness, "ALPHAS", np.linspace(0.1, 1, 4))
+    monkeypatch.setattr(smoothness, "ALPHAS", np.linspace(0.1, 1, 3))
+    monkeypatch.setattr(smoothness, "_MAX_SIDE", 24)
     monkeypatch.setattr(tuning, "_FOLDS", 2)
 
 

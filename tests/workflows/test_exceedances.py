@@ -12,6 +12,8 @@ from layers import ORIGIN, frame, log_of, read
 
 from geogp_qgis import interpolate, predict, simulate, suggest, zones
 
+pytestmark = pytest.mark.without_plots
+
 HITS = {17: 1852.0, 33: 992.0}
 DISAGREE = "The model and the samples disagree"
 # It takes the hits for noise, as the automatic model may.

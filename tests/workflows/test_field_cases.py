@@ -12,6 +12,8 @@ import rasterio
 from layers import read
 from rasterio.merge import merge
 
+pytestmark = pytest.mark.without_plots
+
 CASES = Path(__file__).parents[1] / "data" / "field_cases"
 UTM = "--crs EPSG:32632"
 

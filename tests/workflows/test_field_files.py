@@ -13,6 +13,8 @@ from layers import frame, read, values_at
 
 from geogp_qgis import Model
 
+pytestmark = pytest.mark.without_plots
+
 FIELD = DATA / "field"
 UTM32 = "--crs=EPSG:32632"
 SOUNDINGS = np.loadtxt(FIELD / "headerless-xyz/soundings.xyz")

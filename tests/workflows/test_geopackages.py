@@ -18,6 +18,8 @@ from geogp_qgis import Cancelled, GeoGPError, compare, fit, interpolate, predict
 from geogp_qgis.io.files import geopackage, table_transfer
 from geogp_qgis.io.files.address import Address
 
+pytestmark = pytest.mark.without_plots
+
 QUICK = {"kernel": "exponential", "transform": "log"}
 COARSE = {**QUICK, "cell_size": 100}
 RASTERS = ("mean", "sd", "lower", "upper", "unsupported")

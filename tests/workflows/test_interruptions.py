@@ -13,6 +13,8 @@ from layers import MODEL, frame, log_of, read
 from geogp_qgis import Cancelled, GeoGPError, interpolate, predict
 from geogp_qgis.io.writing.tile_store import TileStore
 
+pytestmark = pytest.mark.without_plots
+
 
 def contents(folder):
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
@@ -121,7 +123,8 @@ def test_ctrl_c_cleans_up_and_a_killed_job_resumes(stop, tmp_path):
         "interpolate",
         MEUSE,
         "--field=zinc",
-        "--cell-size=3.5",
+        "--cell-size=7",
+        "--kernel=exponential",
         f"--out={tmp_path}",
     ]
     with subprocess.Popen(

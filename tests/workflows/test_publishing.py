@@ -30,6 +30,8 @@ from geogp_qgis.io.writing.raster_output import export
 from geogp_qgis.io.writing.shape_output import Shapes, write_shapes
 from geogp_qgis.io.writing.tile_store import TileStore
 
+pytestmark = pytest.mark.without_plots
+
 ZINC = {"crs": "EPSG:28992", "kernel": "exponential(range=400, partial_sill=1e5)", "nugget": 2e4}
 ZINC |= {"transform": "none"}
 MAP = {**ZINC, "cell_size": 100}

@@ -15,6 +15,8 @@ from geogp_qgis import GeoGPError, interpolate, interpolate_fields, predict
 from geogp_qgis.geo import grid as grids
 from geogp_qgis.geo.grid import Bounds, Grid
 
+pytestmark = pytest.mark.without_plots
+
 
 @pytest.mark.as_shipped
 def test_meuse_gives_four_correct_rasters(tmp_path):
@@ -246,6 +248,7 @@ def test_the_reports_command_repeats_the_run(tmp_path, geogp):
     assert json.loads((tmp_path / "model.json").read_text())["format"] == "geogp-model"
 
 
+@pytest.mark.as_shipped
 def test_without_matplotlib_the_report_has_tables_only(samples, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.backends.backend_agg", None)
     page = interpolate(samples, "v", tmp_path, cell_size=50).files["report"].read_text()

@@ -13,6 +13,8 @@ from release import MODELS, RECORD, recorded
 
 import geogp_qgis
 
+pytestmark = pytest.mark.without_plots
+
 ZINC = (MEUSE, "zinc")
 
 

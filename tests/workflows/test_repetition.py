@@ -17,6 +17,8 @@ from geogp_qgis.options.commands import COMMANDS
 from geogp_qgis.products import repetition
 from geogp_qgis.runtime.job import Note
 
+pytestmark = pytest.mark.without_plots
+
 
 def shown(result):
     page = result.files["report"].read_text(encoding="utf-8")

@@ -14,6 +14,8 @@ from release import RECORD
 
 from geogp_qgis import GeoGPError, interpolate
 
+pytestmark = pytest.mark.without_plots
+
 STATISTICS = """<PAMDataset><PAMRasterBand band="1"><Histograms><HistItem/></Histograms>
 <Metadata><MDI key="STATISTICS_MEAN">-5</MDI></Metadata></PAMRasterBand></PAMDataset>"""
 

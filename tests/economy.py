@@ -1,0 +1,17 @@
+"""What the tests do without, to save time. `change` sets an attribute."""
+
+PNG = b"\x89PNG"
+
+
+def economise(change, builds_plots=True):
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    from geogp_qgis.ingest import cells
+    from geogp_qgis.report import plots
+    from geogp_qgis.runtime import job
+
+    change(cells, "_FEWEST_CELLS", 3000)
+    change(job, "_core_count", lambda: 1)
+    change(FigureCanvasAgg, "print_png", lambda _, to, **__: to.write(PNG))
+    if not builds_plots:
+        change(plots, "figure", lambda *_: PNG)
