@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
-from ..engines.ordering import compact_chunks
+from ..engines.ordering import build_tree, compact_chunks
 from ..inference.leave_one_out import LeaveOneOut
 from ..inference.pseudo_observations import LatentSamples
 from ..methods.method import Method, Setting
@@ -64,6 +65,11 @@ class Predictor:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "options": model_options(self.options)}
+
+    @cached_property
+    def place_tree(self) -> Any:
+        """Of the samples' places, in the model's space of nearness."""
+        return build_tree(self.data.distinct_points() @ self.model.nearness())
 
     def support(self, centres: Support, locate: Locate | None = None) -> Support:
         """The points themselves, or the blocks round them that the options ask for."""

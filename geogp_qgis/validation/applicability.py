@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..engines.ordering import build_tree
 from ..inference.correction import held_out_variance
 from ..observations.supports import Support
 from ..posterior.predictor import Prediction, Predictor
@@ -45,9 +44,8 @@ class Applicability:
         self._parts = (
             np.unique(parts) if (parts := data.axes.parts(data.points)) is not None else None
         )
-        places = data.distinct_points() @ self._scaling
-        self._tree = build_tree(places)
-        spacings = self._tree.query(places[:: 1 + len(places) // _PROBES], [2])[0]
+        self._tree = tree = predictor.place_tree
+        spacings = tree.query(tree.data[:: 1 + tree.n // _PROBES], [2])[0]
         low, high = np.quantile(spacings, [0.25, 0.75])
         self._reach = high + 1.5 * (high - low)
         numbers = data.covariates[:, : data.number_count]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..engines.ordering import build_tree, nearest
+from ..engines.ordering import nearest
 from ..observations.observations import Observations
 from ..posterior.predictor import Predictor
 from ..runtime.job import inform, warn
@@ -44,17 +44,16 @@ class Declustering:
     """Each of the `points` gives its entry in `areas` to its nearest sample."""
 
     def __init__(self, predictor: Predictor, points: np.ndarray, areas: np.ndarray) -> None:
-        data, self._areas, self._predictor = predictor.data, areas, predictor
-        scaling = predictor.model.nearness()
-        self._tree = build_tree(data.distinct_points() @ scaling)
-        self._nearest = nearest(self._tree, points @ scaling, 1).ravel()
+        self._areas, self._predictor, self._tree = areas, predictor, predictor.place_tree
+        self._nearest = nearest(self._tree, points @ predictor.model.nearness(), 1).ravel()
+        self._repeats = np.bincount(predictor.data.places)
 
     def mean(self, confidence: float, members: np.ndarray | slice = slice(None)) -> SampleMean:
         """A non-detect counts as half its limit, and in the bounds as anything below it."""
         data, found = self._predictor.data, self._nearest[members]
         if not len(found):
             return SampleMean(np.nan, np.nan, np.nan)
-        weights = np.bincount(found, self._areas[members], self._tree.n) / np.bincount(data.places)
+        weights = np.bincount(found, self._areas[members], self._tree.n) / self._repeats
         rows = np.flatnonzero(weights[data.places])
         weights, values, sides = weights[data.places[rows]], data.values[rows], data.sides[rows]
         least = np.where((sides < 0) & (values > 0), 0.0, values)
