@@ -176,30 +176,32 @@ def favoured(_: Path) -> None:
 
 
 def _soil_types(count: int, seed: int) -> list[Any]:
-    """Inverse distance squared gets the same small share for every class as a safeguard."""
+    """Inverse distance is squared: as it is, and with a small share for every class added."""
     ground = grounds.soil_types(seed, count)
     if len(set(ground.values)) < 2:
-        return [np.nan] * 6
+        return [np.nan] * 7
     found = geogp_qgis.classify(ground.layer(), "v", at=grounds.as_layer(ground.targets), **QUIET)
     names, stated = np.array(found.classes), np.column_stack(list(found.probabilities.values()))
     is_true, weights = ground.truth[:, None] == names, cdist(ground.targets, ground.places) ** -2
     plain = weights @ (ground.values[:, None] == names) / weights.sum(axis=1, keepdims=True)
-    plain = (count * plain + 1) / (count + len(names))
+    guarded = (count * plain + 1) / (count + len(names))
     bands = np.digitize(stated, [0.5, 0.7, 0.9, 0.99])
     sure, likely = bands == 3, bands == 2
     return [
-        *(-np.log(chances[is_true]).mean() for chances in (stated, plain)),
+        *(-np.log(chances[is_true]).mean() for chances in (stated, plain, guarded)),
         *(part for band in (sure, likely) for part in (band.sum(), (stated - is_true)[band].sum())),
     ]
 
 
 def classes(_: Path) -> None:
     def row(count: int) -> list[Any]:
-        found = np.nanmean(over_seeds(partial(_soil_types, count), 80), axis=0)
-        loss, plain, sure, too_sure, likely, too_likely = found
-        return [count, loss, plain, too_likely / likely, too_sure / sure]
+        found = over_seeds(partial(_soil_types, count), 160)
+        *losses, sure, too_sure, likely, too_likely = np.nanmean(found, axis=0)
+        error = np.nanstd(found[:, 0] - found[:, 2]) / np.sqrt(len(found))
+        return [count, *losses, error, too_likely / likely, too_sure / sure]
 
-    header = ["Samples", "Log loss", "Inverse distance's", "Too bold at 70-90%", "At 90-99%"]
+    header = ["Samples", "Log loss", "Inverse distance's", "Guarded", "Error of the difference"]
+    header += ["Too bold at 70-90%", "At 90-99%"]
     print_table(header, map(row, (30, 60, 150)))
 
 

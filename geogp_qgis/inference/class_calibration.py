@@ -13,8 +13,9 @@ from ..observations.observations import Observations
 from .effects.search import highest
 
 _MOST_SAMPLES = 20_000
-# The priors: the width's centre, and the sds of its log and of the boldness.
-_USUAL_WIDTH, _SDS = 0.1, np.array([1.0, 3.0])
+# Of the log of the width, and of the boldness. The priors span what large surveys find, since a
+# small one can hardly tell these itself.
+_CENTRES, _SDS = np.array([np.log(0.1), 0.5]), np.array([0.5, 0.5])
 
 
 def calibrated(likelihood: Categorical, data: Observations, held_out: Distribution) -> Categorical:
@@ -25,8 +26,8 @@ def calibrated(likelihood: Categorical, data: Observations, held_out: Distributi
     found, held_out = found[rows], held_out.take(rows)
 
     def at(position: np.ndarray) -> Categorical:
-        width, boldness = (_SDS * position).tolist()
-        return replace(plain, width=_USUAL_WIDTH * float(np.exp(width)), boldness=boldness)
+        width, boldness = (_CENTRES + _SDS * position).tolist()
+        return replace(plain, width=float(np.exp(width)), boldness=boldness)
 
     def penalised(position: np.ndarray) -> tuple[float, np.ndarray]:
         logs, *slopes = at(position).logs(held_out)
@@ -34,6 +35,6 @@ def calibrated(likelihood: Categorical, data: Observations, held_out: Distributi
         gradient = [np.vdot(found - np.exp(logs), slope) for slope in slopes]
         return np.vdot(found, logs) - 0.5 * position @ position, _SDS * gradient - position
 
-    best = at(highest(penalised, np.zeros(2), np.array([[-4.0, 6.0], [0.0, 6.0]])))
+    best = at(highest(penalised, np.zeros(2), np.array([[-8.0, 12.0], [-1.0, 36.0]])))
     # As in Laplace's rule of succession: one more sample of each class, which could lie anywhere.
     return replace(best, caution=len(best.shares) / (len(data) + len(best.shares)))
