@@ -66,10 +66,7 @@ def _cover(ground: str, count: int) -> list[Any]:
             within = truth[shapely.contains_xy(shape, *CENTRES.T)]
             score("total", table, row, within.sum() * CELL**2, "total_")
             score("area", table, row, (within > threshold).sum() * CELL**2 / 1e4, "beyond_ha_")
-        try:
-            zones = geogp_qgis.zones(samples, "v", count=3, **grid)
-        except geogp_qgis.GeoGPError:  # the samples show no pattern
-            continue
+        zones = geogp_qgis.zones(samples, "v", count=3, **grid)
         for row, shape in enumerate(zones.geometries):
             score(
                 "mean", zones.table, row, truth[shapely.contains_xy(shape, *CENTRES.T)].mean(), ""
