@@ -1,8 +1,13 @@
 """The exceptions and the warning category of GeoGP."""
 
+from .runtime.wording import worded
+
 
 class GeoGPError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(worded(message))
 
 
 class NothingToMap(GeoGPError):

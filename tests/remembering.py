@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from geogp_qgis.inference.fit import fit_model
 from geogp_qgis.options import model_options
 from geogp_qgis.runtime import job
+from geogp_qgis.runtime.wording import called
 
 _FITS = {}
 
@@ -22,6 +23,7 @@ def remembered_fit(data, options, manner, transform=None):
     if caller.cancel or caller.cluster or caller.threads:
         return fit_model(data, options, manner, transform)
     settings = model_options(options), sorted(options.spelled_out), manner, transform
+    settings += (called("minimum"),)  # the notes are in the front end's words
     key = hashlib.sha256(pickle.dumps([_content(data), settings])).digest()
     if key not in _FITS:
         alone = job.Job(log=lambda _: None)

@@ -18,7 +18,7 @@ Written by tools/typed_keywords.py.
 # ruff: noqa: E501
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any, Callable, Literal, TypedDict
 

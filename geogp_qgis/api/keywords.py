@@ -7,7 +7,7 @@ Written by tools/typed_keywords.py.
 # ruff: noqa: E501
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any, Callable, Literal, TypedDict
 
@@ -80,7 +80,7 @@ class _Seed(TypedDict, total=False):
 class _Resume(TypedDict, total=False):
     resume: bool | None
     mask_unsupported: bool | None
-    contours: float | None
+    contours: float | Mapping[str, float] | None
     local_rasters: bool | None
     reference: bool | None
 
@@ -100,6 +100,10 @@ class _Layer(TypedDict, total=False):
     where: str | Sequence[str] | None
     leave_out: int | Sequence[int] | None
     keep_remote: bool | None
+
+
+class _Unit(TypedDict, total=False):
+    unit: str | Mapping[str, str] | None
 
 
 class _Z(TypedDict, total=False):
@@ -159,7 +163,7 @@ class _Confidence(TypedDict, total=False):
 
 
 class _Threshold(TypedDict, total=False):
-    threshold: float | None
+    threshold: float | Mapping[str, float] | None
 
 
 class _Below(TypedDict, total=False):
@@ -168,6 +172,15 @@ class _Below(TypedDict, total=False):
 
 class _Median(TypedDict, total=False):
     median: bool | None
+
+
+class _Page(TypedDict, total=False):
+    page: bool | None
+    paper: Literal["a4", "letter"] | None
+
+
+class _Breaks(TypedDict, total=False):
+    breaks: float | Sequence[float] | None
 
 
 class _Progress(TypedDict, total=False):
@@ -181,8 +194,7 @@ class _Count(TypedDict, total=False):
     count: int | None
 
 
-class _Breaks(TypedDict, total=False):
-    breaks: float | Sequence[float] | None
+class _MinArea(TypedDict, total=False):
     min_area: float | None
     rates: float | Sequence[float] | None
 
@@ -209,7 +221,9 @@ class _Cutoff(TypedDict, total=False):
     estimator: Literal["classical", "robust"] | None
 
 
-class _Zones(TypedDict, total=False):
+class _Thickness(TypedDict, total=False):
+    thickness: float | None
+    density: float | None
     zones: Any
 
 
@@ -217,7 +231,7 @@ class _Candidates(TypedDict, total=False):
     candidates: Any
 
 
-class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed, _Resume, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Median, _Progress):
+class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed, _Resume, _Scheduler, _Layer, _Unit, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Median, _Page, _Breaks, _Progress):
     pass
 
 
@@ -225,11 +239,11 @@ class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip,
     pass
 
 
-class ZonesKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Progress, _Count, _Breaks):
+class ZonesKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _Unit, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Page, _Breaks, _Progress, _Count, _MinArea):
     pass
 
 
-class ClassifyKeywords(_Seed, _Layer, _Z, _Dimension, _Model, _TargetCrs, _Extent, _Mask, _Progress, _Realizations):
+class ClassifyKeywords(_Seed, _Layer, _Z, _Dimension, _Model, _TargetCrs, _Extent, _Mask, _Page, _Progress, _Realizations):
     pass
 
 
@@ -245,11 +259,11 @@ class VariogramKeywords(_Kernel, _Dip, _Seed, _Layer, _Z, _NegativeNonDetects, _
     pass
 
 
-class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip, _CovariateEffect, _Seed, _Scheduler, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Progress, _Realizations, _Zones):
+class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip, _CovariateEffect, _Seed, _Scheduler, _Layer, _Unit, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Progress, _Realizations, _Thickness):
     pass
 
 
-class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _Extent, _Mask, _Threshold, _Progress, _Count, _Candidates):
+class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _Extent, _Mask, _Confidence, _Threshold, _Progress, _Count, _Candidates):
     pass
 
 

@@ -27,6 +27,8 @@ _OWN_TYPES = {
     "kernel": "str | Kernel",
     "alpha": "float | str",
     **dict.fromkeys(("detection_limit", "minimum", "maximum", "error"), "float | str"),
+    **dict.fromkeys(("threshold", "contours"), "float | Mapping[str, float]"),
+    "unit": "str | Mapping[str, str]",
     "extent": "Sequence[float]",
     "block": "float | Sequence[float]",
     "dimension_value": "float | str | date | Sequence[float | str | date]",

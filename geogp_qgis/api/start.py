@@ -7,16 +7,19 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..options import Options, check_needs, read_options
+from ..options.by_field import check_names, for_map
 from ..options.combinations import check_combinations
 from ..options.commands import COMMANDS
 from ..options.spec import FITTING, MAPPING
 from ..runtime.cluster import connected
 from ..runtime.job import Job, running
+from ..runtime.wording import called
 from .signatures import FROM_CALLER
 
 
 @contextmanager
-def started(command: str, given: Mapping[str, Any]) -> Iterator[Options]:
+def started(command: str, given: Mapping[str, Any], field: str | None = None) -> Iterator[Options]:
+    """A job of several maps gives no `field`, and picks the options of each by itself."""
     options = read_options(
         {k: v for k, v in given.items() if k not in FROM_CALLER}, COMMANDS[command].options
     )
@@ -25,5 +28,9 @@ def started(command: str, given: Mapping[str, Any]) -> Iterator[Options]:
         check_needs(options)
         check_combinations(options, {command: True})
         if command in FITTING and command not in MAPPING and not options.within_mask:
-            options.refuse(["mask"], f"to {command} without within_mask", "give that too")
-        yield options
+            options.refuse(
+                ["mask"], f"to {command} without {called('within_mask')}", "give that too"
+            )
+        if field is not None:
+            check_names(options, [field])
+        yield options if field is None else for_map(options, field)

@@ -7,7 +7,7 @@ import shutil
 import sys
 import unicodedata
 
-from ..runtime.job import Note
+from ..runtime.job import Conclusion, Note
 
 _NEAREST = "geogp-nearest"
 
@@ -33,7 +33,7 @@ class Console:
     """The progress line is wiped with spaces, since old Windows consoles print escape codes."""
 
     def __init__(self, quiet: bool) -> None:
-        self.quiet, self._shown = quiet, ""
+        self.quiet, self._shown, self._conclusions = quiet, "", list[str]()
         self.is_live = sys.stderr is not None and sys.stderr.isatty() and not quiet
 
     def _write(self, text: str) -> None:
@@ -51,7 +51,13 @@ class Console:
 
     def log(self, note: Note) -> None:
         if note.is_warning or not self.quiet:
-            self.say("Warning: " * note.is_warning + note.text)
+            tell = self._conclusions.append if isinstance(note, Conclusion) else self.say
+            tell("Warning: " * note.is_warning + note.text)
+
+    def conclude(self) -> None:
+        self.wipe()
+        for text in self._conclusions:
+            self.say(text)
 
     def progress(self, fraction: float, label: str) -> None:
         if self.is_live:

@@ -17,9 +17,11 @@ import geogp_qgis
 
 from ..errors import Cancelled, GeoGPError
 from ..io.files import staging
+from ..options import SPECS
 from ..runtime.job import Note
+from ..runtime.wording import naming_options
 from .console import Console, tolerate_code_pages
-from .parser import build_parser, with_sides_joined
+from .parser import build_parser, flag_of, with_sides_joined
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _STOPPED = {
@@ -59,8 +61,10 @@ def run(argv: Sequence[str] | None = None) -> int:
     arguments = vars(build_parser().parse_args(words))
     command, console = arguments.pop("command"), Console(arguments.pop("quiet"))
     staging.fate.set(staging.UNCHANGED)
+    hooks = {"log": console.log, "progress": console.progress}
     try:
-        results = _call(command, {**arguments, "log": console.log, "progress": console.progress})
+        with naming_options({name: flag_of(name) for name in SPECS}):
+            results = _call(command, {**arguments, **hooks})
     except GeoGPError as error:
         console.say(f"Error: {error}")
         return BAD_INPUT
@@ -78,7 +82,7 @@ def run(argv: Sequence[str] | None = None) -> int:
         if hasattr(result, "as_dict"):
             console.wipe()
             print(json.dumps(result.as_dict(), indent=2))
-    console.wipe()
+    console.conclude()
     return 0
 
 

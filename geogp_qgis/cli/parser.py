@@ -8,7 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import __version__
+from ..errors import GeoGPError
 from ..options import SPECS, explained
+from ..options.by_field import parsed
 from ..options.commands import COMMANDS
 from ..options.topics import COMMON, TOPICS
 
@@ -19,13 +21,13 @@ _POINTS = "the .csv file to write, or the .gpkg file to add to (FILE|layername=N
 _OUTPUTS = {
     "interpolate": (_FOLDER, True),
     "predict": (_POINTS, True),
-    "zones": ("the .gpkg file to write or add to, or a .shp file in WGS 84", True),
+    "zones": ("a folder, the .gpkg file to write or add to, or a .shp file in WGS 84", True),
     "classify": ("the folder for the outputs; with --at, the .csv or .gpkg file", True),
     "fit": ("the model file to write", True),
     "validate": ("a folder for residuals and a report", False),
     "variogram": ("a folder for the table, plot, model and report", False),
     "simulate": (_FOLDER, True),
-    "suggest": (_POINTS, True),
+    "suggest": (f"{_POINTS}; a .gpx file; or a folder for all three", True),
     "compare": ("a folder for the SSIM and NRMSE maps", False),
     "tune-smoothness": ("a folder for the model and a report", False),
 }
@@ -39,6 +41,19 @@ _FIELDS = {
 
 def numbers(text: str) -> list[float]:
     return [float(word) for word in text.split()]
+
+
+class _ByField(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, word: Any, flag: Any = None) -> None:
+        self.words = [*getattr(self, "words", ()), word]
+        try:
+            setattr(namespace, self.dest, parsed(self.dest, self.words))
+        except GeoGPError as error:
+            parser.error(str(error))
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def with_sides_joined(words: Sequence[str]) -> list[str]:
@@ -58,15 +73,16 @@ def _add_option(group: Any, name: str, command: str) -> None:
     if spec.kind != "flag":
         details = {"type": _TYPES.get(spec.kind, str), "choices": spec.choices or None}
         details["metavar"] = None if spec.choices else spec.kind.upper()
-    if spec.up_to > 1:
+    if spec.is_by_field and command in ("interpolate", "zones"):
+        details.update(action=_ByField, type=None)
+        text += " For several fields, repeat it as FIELD=VALUE."
+    elif spec.up_to > 1:
         details.update(type=numbers, metavar="DX [DY [DZ]]")
     elif spec.kind == "extent":
         details.update(nargs=4, metavar=("XMIN", "YMIN", "XMAX", "YMAX"))
     elif spec.many:
         details.update(action="extend", nargs="+")
-    group.add_argument(
-        "--" + name.replace("_", "-"), help=text.replace("%", "%%"), default=None, **details
-    )
+    group.add_argument(flag_of(name), help=text.replace("%", "%%"), default=None, **details)
 
 
 def _add_options(parser: argparse.ArgumentParser, command: str) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,10 +20,12 @@ from ..io.styles.raster_styles import Style
 from ..io.writing.point_output import write_points
 from ..model.model import Model
 from ..options import GRID_OPTIONS, Options
-from ..products.class_map import ClassMap, draw_count, fitted_classifier
+from ..products.class_map import ClassMap, accuracy_in_words, draw_count, fitted_classifier
 from ..products.destinations import Out, job_inputs, staged
 from ..products.repetition import repetition
-from ..runtime.job import Note, notes, stage, warn
+from ..products.sheets import page_file
+from ..report.sheet import Sheet
+from ..runtime.job import Note, conclude, notes, stage, warn
 from ..validation.class_scores import ClassScores
 
 if TYPE_CHECKING:
@@ -48,6 +50,8 @@ class Classification:
     titles: dict[str, str] = field(default_factory=dict)
     color_scales: dict[str, Style] = field(default_factory=dict)
     model: Model | None = None
+    answer: str = ""
+    sheets: dict[str, Sheet] = field(default_factory=dict)
 
     @property
     def probabilities(self) -> dict[str, np.ndarray]:
@@ -93,15 +97,17 @@ def _at_points(samples: Samples, at: Any, files: Outputs, staging: Staging) -> C
     }
     if files:
         write_points(staging.address(files.destinations["classes"]), targets, columns)
+    conclude(accuracy_in_words(classifier))
     facts = data.classes, raster_codes(data.classes), classifier.scores, notes()
     return Classification(files, *facts, columns, model=classifier.predictor.model)
 
 
-def _file_names(options: Options) -> dict[str, str]:
+def _file_names(options: Options, out: Out | None) -> dict[str, str]:
     rasters = ["class", "probability", "uncertainty", *["realizations"] * bool(draw_count(options))]
     return {name: f"{name}.tif" for name in rasters} | {
         "model": "model.json",
         "report": "report.html",
+        **page_file(options, out),
     }
 
 
@@ -122,7 +128,8 @@ def classify(
         if at is not None:
             barriers = ("barrier", "within_mask", *["mask"] * settings.within_mask)
             settings.refuse(
-                [n for n in GRID_OPTIONS if n not in barriers], "to predictions at points"
+                [n for n in (*GRID_OPTIONS, "page") if n not in barriers],
+                "to predictions at points",
             )
             wanted: Any = None if out is None else {"classes": out}
             inputs = job_inputs(settings, [points, at])
@@ -131,7 +138,7 @@ def classify(
                     samples = read_samples(points, field, settings, at, of_classes=True)
                 with stage(0.1, 1.0):
                     return _at_points(samples, at, files, staging)
-        with staged(out, _file_names(settings), field, job_inputs(settings, [points])) as (
+        with staged(out, _file_names(settings, out), field, job_inputs(settings, [points])) as (
             files,
             staging,
         ):
@@ -146,4 +153,5 @@ def classify(
             if "model" in files:
                 staging.write_text(files["model"], model.as_text())
             facts = cells.data.classes, made.codes, classifier.scores, notes()
-            return Classification(files, *facts, {}, made.titles, made.styles, model)
+            result = Classification(files, *facts, {}, made.titles, made.styles, model)
+            return replace(result, answer=made.sheet.answer, sheets={"class": made.sheet})

@@ -64,7 +64,7 @@ def predict(
     """Predict `field` at the points of `at`. With `out` (.csv or .gpkg), write the results."""
     out_as = only("predictions", out)
     with (
-        started("predict", options) as settings,
+        started("predict", options, field) as settings,
         staged(out_as, _FILES, field, job_inputs(settings, [points, at])) as (files, staging),
     ):
         with stage(0.0, 0.1, "Reading"):

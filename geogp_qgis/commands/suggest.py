@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,19 +11,25 @@ import numpy as np
 from ..api.signatures import command
 from ..api.start import started
 from ..errors import GeoGPError
+from ..geo.crs import is_on_earth, to_wkt
 from ..geo.layers import PointLayer
+from ..geo.space import Space
 from ..ingest.cells import CellInputs, Cells
-from ..ingest.samples import read_samples
-from ..io.files.address import PathLike
+from ..ingest.samples import Samples, read_samples
+from ..io.files.address import Address
 from ..io.files.outputs import Outputs
+from ..io.files.staging import Staging
 from ..io.writing.point_output import write_points
+from ..io.writing.waypoints import write_gpx
 from ..model.model import Model
 from ..observations.supports import Support
-from ..products.destinations import job_inputs, only, staged
+from ..posterior.reducers import interval_of
+from ..products.destinations import Out, job_inputs, staged
 from ..products.exceedances import check_against_samples
 from ..products.modelling import prepare
+from ..report.page import rounded
 from ..runtime import limits
-from ..runtime.job import Note, inform, notes, stage, warn
+from ..runtime.job import Note, conclude, inform, notes, stage, warn
 from ..validation import sampling_design
 
 if TYPE_CHECKING:
@@ -31,7 +38,7 @@ if TYPE_CHECKING:
     from ..api.keywords import SuggestKeywords
 
 _AREA_POINTS = 2000
-_FILES = {"suggestions": "suggestions.gpkg"}
+_FILES = {"suggestions": "suggestions.gpkg", "table": "suggestions.csv", "gpx": "suggestions.gpx"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +46,9 @@ class Suggestions:
     """Best first. `gain` is the share of the area's present variance that each place removes.
 
     `coordinates` are x, y and z (NaN in 2-D) in `crs`, which is WKT or None. `candidate` is the
-    row of each place among the candidate points, if those were given.
+    row of each place among the candidate points, if those were given. With a threshold,
+    `uncertain_ha` is the area that is too uncertain to class `now`, and what is expected `after`
+    the new samples, with `after_lower` and `after_upper`.
     """
 
     files: Outputs
@@ -49,14 +58,56 @@ class Suggestions:
     gain: np.ndarray
     candidate: np.ndarray | None
     notes: tuple[Note, ...]
+    columns: dict[str, np.ndarray]
+    uncertain_ha: dict[str, float] | None
+    answer: str
 
-    @property
-    def columns(self) -> dict[str, np.ndarray]:
-        return {
-            "rank": np.arange(1, len(self.gain) + 1),
-            "gain": self.gain,
-            "total_gain": np.cumsum(self.gain),
-        }
+
+def _wanted(out: Out | None) -> Out | None:
+    """A name with no ending is a folder."""
+    if out is None or isinstance(out, Mapping) or not Address.of(out).file.suffix:
+        return out
+    return {"gpx" if Address.of(out).file.suffix.lower() == ".gpx" else "suggestions": out}
+
+
+def _columns(layer: PointLayer, gains: np.ndarray, samples: Samples) -> dict[str, np.ndarray]:
+    """With where to go, and a blank for each result. The candidates' columns keep their names."""
+    ranks, xy = np.arange(1, len(gains) + 1), layer.coordinates[:, :2]
+    columns = {"rank": ranks, "gain": gains, "total_gain": np.cumsum(gains)}
+    added = dict(zip("xy", xy.T))
+    if is_on_earth(layer.crs or samples.space.source):
+        degrees = samples.space.convert(xy, layer.crs, to_wkt("EPSG:4326"))
+        added.update(zip(("longitude", "latitude"), degrees.round(8).T))
+    taken = {name.casefold() for name in (*columns, *layer.columns)}
+    columns.update({name: added[name] for name in added if name not in taken})
+    names = (samples.field, "result", "new_result")
+    blank = next(name for name in names if name.casefold() not in taken | columns.keys())
+    return {**columns, blank: np.full(len(gains), np.nan)}
+
+
+def _uncertain_area(
+    design: sampling_design.SamplingDesign, probability: np.ndarray, cells: Cells
+) -> tuple[dict[str, float], str]:
+    options, grid = cells.options, cells.grid
+    now, after = sampling_design.uncertain_shares(
+        design, probability, options.confidence, options.seed
+    )
+    hectares = cells.cell_areas(cells.whole().inside).sum() * cells.ground.hectares_per_unit
+    shares = now, after.mean(), *interval_of(after[:, None], options.confidence)[:, 0]
+    areas = np.multiply(shares, hectares * grid.cell_width * grid.cell_height).tolist()
+    return dict(zip(("now", "after", "after_lower", "after_upper"), areas)), (
+        f"{len(design.chosen)} new samples should take the ground that is too uncertain to class "
+        "from {} ha to about {} ha ({} to {}), under this model.".format(*map(rounded, areas))
+    )
+
+
+def _write(result: Suggestions, layer: PointLayer, staging: Staging, space: Space) -> None:
+    for name in result.files.keys() - {"gpx"}:
+        write_points(staging.address(result.files.destinations[name]), layer, result.columns)
+    if "gpx" in result.files:
+        degrees = space.convert(layer.coordinates[:, :2], layer.crs, to_wkt("EPSG:4326"))
+        names = [f"New {rank}" for rank in result.columns["rank"]]
+        write_gpx(staging.path(result.files["gpx"]), degrees, f"Sample {result.model.field}", names)
 
 
 def _area(cells: Cells, wanted: int) -> tuple[PointLayer, Support]:
@@ -79,18 +130,24 @@ def _area(cells: Cells, wanted: int) -> tuple[PointLayer, Support]:
 
 @command("suggest")
 def suggest(
-    points: Any, field: str, out: PathLike | None = None, **options: Unpack[SuggestKeywords]
+    points: Any, field: str, out: Out | None = None, **options: Unpack[SuggestKeywords]
 ) -> Suggestions:
-    """Rank `count` new places. With `out` (.csv or .gpkg), write them."""
-    out_as = only("suggestions", out)
+    """Rank `count` new places. `out` is a .csv, .gpkg or .gpx file, or a folder for all three."""
     with (
-        started("suggest", options) as settings,
-        staged(out_as, _FILES, field, job_inputs(settings, [points])) as (files, staging),
+        started("suggest", options, field) as settings,
+        staged(_wanted(out), _FILES, field, job_inputs(settings, [points])) as (files, staging),
     ):
         if settings.threshold is None:
             search = ("neighbors", "min_neighbors", "search_radius", "neighborhood")
             settings.refuse(search, "to suggestions without a threshold, which use all samples")
+            settings.refuse(["confidence"], "to suggestions without a threshold")
         samples = read_samples(points, field, settings)
+        if "gpx" in files and not is_on_earth(samples.space.source):
+            if isinstance(_wanted(out), Mapping):
+                raise GeoGPError("A GPX file is in WGS 84, but the samples have no CRS. Give it.")
+            warn("No GPX file is made, since the samples have no CRS.")
+            staging.drop([files.destinations["gpx"]])
+            del files["gpx"]
         wanted = _AREA_POINTS // max(1, len(settings.elevation))
         layer, area = _area(cells := Cells(samples, 100 * wanted), wanted)
         places = area
@@ -113,28 +170,27 @@ def suggest(
         with stage(0.0, 0.6):
             predictor = prepare(cells.data, settings, len(area))
         with stage(0.6, 1.0, "Choosing places"):
-            weights = np.ones(len(area))
+            probability = np.full(len(area), 0.5)
             if settings.threshold is not None:
                 check_against_samples(predictor, cells.data, settings)
-                weights = sampling_design.threshold_weights(predictor, area, settings.threshold)
-            chosen, gains = sampling_design.suggest(
+                probability = sampling_design.exceedance(predictor, area, settings.threshold)
+            weights = probability * (1 - probability)
+            design = sampling_design.suggest(
                 predictor, area, weights, places.take(usable), settings.count
             )
-        rows = usable[chosen]
-        scale = (
-            ""
-            if predictor.model.transform.name == "none"
-            else f", on the {predictor.model.transform} scale"
+        rows, transform = usable[design.chosen], predictor.model.transform
+        scale, areas = f", on the {transform} scale" * (transform.name != "none"), None
+        answer = (
+            f"{len(rows)} new samples would remove {design.gains.sum():.1%} of the variance over "
+            f"the area{scale}."
         )
-        inform(
-            f"{len(rows)} new samples would remove {gains.sum():.1%} of the variance over the "
-            f"area{scale}."
-        )
-        candidate = None if settings.candidates is None else rows
-        result = Suggestions(
-            files, predictor.model, layer.coordinates[rows], layer.crs, gains, candidate, notes()
-        )
-        if out is not None:
-            to = staging.address(files.destinations["suggestions"])
-            write_points(to, layer.take(rows), result.columns)
+        if settings.threshold is not None:
+            inform(answer)
+            areas, answer = _uncertain_area(design, probability, cells)
+        conclude(answer)
+        candidate, layer = None if settings.candidates is None else rows, layer.take(rows)
+        found = layer.coordinates, layer.crs, design.gains, candidate
+        columns = _columns(layer, design.gains, samples)
+        result = Suggestions(files, predictor.model, *found, notes(), columns, areas, answer)
+        _write(result, layer, staging, samples.space)
         return result

@@ -66,8 +66,8 @@ def tune_smoothness(
         method.check(replace(settings, alpha="ssim"), data, None)
         if isinstance(settings.alpha, float) or method.manner.is_classical:
             raise GeoGPError(
-                "Tuning fits alpha by likelihood first. Omit alpha or name a way, and choose a "
-                "GP method."
+                "Tuning fits alpha by likelihood first. Omit the option alpha or name a way, and "
+                "choose a GP method."
             )
         with stage(0.0, 0.85):
             study = Study(data, settings, method)

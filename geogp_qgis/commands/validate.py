@@ -28,7 +28,7 @@ from ..products.summaries import as_bearings
 from ..report.barriers import in_words
 from ..report.validation import validation_report
 from ..report.verdict import judged
-from ..runtime.job import Note, details_last, inform, notes, stage, warn
+from ..runtime.job import Note, conclude, inform, notes, stage, warn
 from ..validation import folds as splitting
 from ..validation.holdout import Check, Outcome, has_closed_form, name_outliers, needs_refits
 from ..validation.scores import Residuals, Scores
@@ -225,17 +225,15 @@ def validate(
         if data.secondary:
             kept = "kept" if settings.keep_secondary else "held out too, as a map's cell lacks them"
             how += f" The secondary values at a held-out place are {kept}."
-        with details_last() as first:
-            inform(how)
-            contenders, outcomes, seconds = _contenders(data, settings, saved), {}, {}
-            for number, (method, contender) in enumerate(contenders.items()):
-                begun = time.perf_counter()
-                with stage(number / len(contenders), (number + 1) / len(contenders)):
-                    outcomes[method] = contender.evaluate(test, folds)
-                seconds[method] = round(time.perf_counter() - begun, 3)
-            method, main = next(iter(outcomes.items()))
-            verdict = judged(main, test or data, "holding samples out")
-            first.append(Note(verdict.in_brief))
+        inform(how)
+        contenders, outcomes, seconds = _contenders(data, settings, saved), {}, {}
+        for number, (method, contender) in enumerate(contenders.items()):
+            begun = time.perf_counter()
+            with stage(number / len(contenders), (number + 1) / len(contenders)):
+                outcomes[method] = contender.evaluate(test, folds)
+            seconds[method] = round(time.perf_counter() - begun, 3)
+        method, main = next(iter(outcomes.items()))
+        verdict = judged(main, test or data, "holding samples out")
         name_outliers(main, test or data)
         unscored = np.isnan(main.residuals.mean).sum()
         if unscored:
@@ -245,6 +243,7 @@ def validate(
         scores = {name: outcome.scores for name, outcome in outcomes.items()}
         if samples.barriers:
             inform(in_words(main.scores, scores[method + _UNBARRED]))
+        conclude(verdict.in_brief)
         passed = np.ones(len(layer), dtype=bool) if layer.passed is None else layer.passed
         columns = _residual_columns(main.residuals, passed, origins, folds)
         rows = np.flatnonzero(passed)

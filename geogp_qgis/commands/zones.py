@@ -11,7 +11,6 @@ import numpy as np
 from ..api.signatures import command
 from ..api.start import started
 from ..errors import GeoGPError, NothingToMap
-from ..geo.ground_area import GroundArea
 from ..geo.masks import Area
 from ..geo.partition import partition
 from ..geo.shapes import parts_of
@@ -19,18 +18,23 @@ from ..geo.tracing import Tracer, check_tracer
 from ..ingest.cells import Cells
 from ..ingest.samples import Samples, read_samples
 from ..ingest.selection import read_for
-from ..io.files.outputs import Outputs, folder_names
+from ..io.files.outputs import Outputs
 from ..io.files.staging import Staging
 from ..io.styles.vector_styles import VectorStyle
 from ..io.writing.shape_output import Shapes
 from ..model.model import Model
 from ..options import Options
+from ..options.by_field import check_names, for_map
 from ..products.destinations import Out, job_inputs
 from ..products.field_map import FieldMap
+from ..products.map_colors import check_breaks
 from ..products.outline import mapped_outline
+from ..products.repetition import repetition
 from ..products.zone_files import write_zones, zone_files, zone_style
+from ..products.zone_pages import column_endings, present
 from ..products.zoning import margins, zone_centres
 from ..report.page import number
+from ..report.sheet import Sheet
 from ..runtime import limits
 from ..runtime.job import Note, inform, notes, stage, warn
 
@@ -59,6 +63,8 @@ class Zones:
     notes: tuple[Note, ...]
     titles: dict[str, str]
     other_styles: dict[str, VectorStyle]
+    answer: str
+    sheets: dict[str, Sheet]
 
     def as_dict(self) -> dict[str, Any]:
         rows = [dict(zip(self.table, row)) for row in zip(*self.table.values())]
@@ -71,8 +77,7 @@ def _zone_count(options: Options, fields: Sequence[str]) -> int:
         raise GeoGPError("Zones are made by count or by breaks. Omit one of the two.")
     if breaks and len(fields) > 1:
         raise GeoGPError("Breaks are values of one field. For several fields, give a count.")
-    if (np.diff(breaks) <= 0).any():
-        raise GeoGPError("Each break must be above the one before it. Give them in rising order.")
+    check_breaks(options)
     count = options.count if options.is_given("count") else len(rates) or _USUAL_COUNT
     count = len(breaks) + 1 if breaks else count
     if not 2 <= count <= limits.MAX_ZONES:
@@ -127,7 +132,8 @@ def _regions(
     return [tracer.between(level, np.inf) for level in breaks], breaks
 
 
-def _divided(outline: Any, regions: list[list[Any]], ground: GroundArea, cells: Cells) -> list[Any]:
+def _divided(outline: Any, regions: list[list[Any]], cells: Cells) -> list[Any]:
+    ground = cells.ground
     whole, least = ground.hectares(outline), cells.options.min_area
     least = _USUAL_LEAST_SHARE * whole if least is None else least
     if least > whole:
@@ -151,13 +157,15 @@ def _divided(outline: Any, regions: list[list[Any]], ground: GroundArea, cells: 
     return found.zones
 
 
-def _warn_of_bare_ground(outline: Any, cells: Cells, ground: GroundArea) -> None:
+def _warn_of_bare_ground(outline: Any, cells: Cells) -> None:
     if cells.options.mask is None:
         if cells.options.rates:
-            warn("No boundary is given, so the rates may reach onto other land. Give it as mask.")
+            warn(
+                "No boundary is given, so the rates may reach onto other land. Set the option mask."
+            )
         return
-    boundary = ground.hectares(cells.areas[0].shape_in(cells.grid.crs))
-    if (bare := boundary - ground.hectares(outline)) > 1e-3 * boundary:
+    boundary = cells.ground.hectares(cells.areas[0].shape_in(cells.grid.crs))
+    if (bare := boundary - cells.ground.hectares(outline)) > 1e-3 * boundary:
         warn(
             f"{number(bare, 3)} ha of the boundary are in no zone: they lie outside the extent, "
             "another mask, the search radius or a covariate."
@@ -181,17 +189,15 @@ def _table(
     maps: list[FieldMap],
     shapes: dict[int, Any],
     cells: Cells,
-    ground: GroundArea,
     is_known: np.ndarray,
 ) -> dict[str, list[Any]]:
     members = _members(list(shapes.values()), cells, is_known)
-    weights = ground.scale_at(cells.grid.centres(cells.grid.whole))
+    weights, ground = cells.cell_areas(), cells.ground
     table: dict[str, list[Any]] = {
         "zone": list(shapes),
         "area_ha": [ground.hectares(shape) for shape in shapes.values()],
     }
-    endings = ["", *(f"_{name}" for name in folder_names(field_map.name for field_map in maps[1:]))]
-    for index, (field_map, ending) in enumerate(zip(maps, endings)):
+    for index, (field_map, ending) in enumerate(zip(maps, column_endings(maps))):
         with stage(index / len(maps), (index + 1) / len(maps)):
             for name, column in zip(
                 ("mean", "lower", "upper"), field_map.summary(members, weights)
@@ -199,17 +205,15 @@ def _table(
                 table[name + ending] = column.tolist()
     if rates := cells.options.rates:
         table["rate"] = [rates[zone - 1] for zone in shapes]
-        total = float(np.dot(table["rate"], table["area_ha"]))
-        inform(f"Rates times hectares add up to {number(total)}.")
     return table
 
 
 def _samples(layer: Any, fields: list[str], options: Options) -> list[Samples]:
     """The first field sets the zones' order, and so their rates. Any other may be done without."""
-    found = [read_samples(layer, fields[0], options)]
+    found = [read_samples(layer, fields[0], for_map(options, fields[0]))]
     for name in fields[1:]:
         try:
-            found.append(read_samples(layer, name, options))
+            found.append(read_samples(layer, name, for_map(options, name)))
         except NothingToMap as error:
             warn(f"'{name}' has no part in the zones. {error}")
     return found
@@ -224,7 +228,8 @@ def zones(
 ) -> Zones:
     """Zones of one field or several, numbered from the lowest values of the first.
 
-    `out` is a GeoPackage or a shapefile. With `rates`, a GeoPackage gets a shapefile beside it.
+    `out` is a folder, or a GeoPackage or a shapefile with the report beside it. With `rates`, there
+    is a shapefile in any case.
     """
     fields = [field] if isinstance(field, str) else list(dict.fromkeys(field))
     with started("zones", options) as settings:
@@ -232,7 +237,8 @@ def zones(
             raise GeoGPError("No field is given. Name the measured values to zone by.")
         count, subject = _zone_count(settings, fields), ", ".join(fields)
         check_tracer()
-        files = zone_files(out, subject, job_inputs(settings, [points]), bool(settings.rates))
+        check_names(settings, fields)
+        files = zone_files(out, subject, job_inputs(settings, [points]), settings)
         with Staging(files.destinations.values()) as staging:
             with stage(0.0, 0.05, "Reading"):
                 layer = read_for(points, fields, settings)
@@ -252,12 +258,11 @@ def zones(
             )
             if not is_known.any():
                 raise cells.nothing_inside()
-            ground = GroundArea(cells.space, cells.grid)
             with stage(0.65, 0.75, "Drawing zones"):
                 regions, breaks = _regions(maps, cells, count, is_known)
                 outline = mapped_outline(cells, cells.grid, is_known)
-                _warn_of_bare_ground(outline, cells, ground)
-                found = enumerate(_divided(outline, regions, ground, cells), 1)
+                _warn_of_bare_ground(outline, cells)
+                found = enumerate(_divided(outline, regions, cells), 1)
             shapes = {zone: shape for zone, shape in found if not shape.is_empty}
             if absent := [str(zone) for zone in range(1, count + 1) if zone not in shapes]:
                 warn(
@@ -265,10 +270,12 @@ def zones(
                     "such values, or only in small patches. The others keep their numbers."
                 )
             with stage(0.75, 0.98, "Simulating"):
-                table = _table(maps, shapes, cells, ground, is_known)
+                table = _table(maps, shapes, cells, is_known)
             made = Shapes(list(shapes.values()), table, cells.grid.crs)
-            style = zone_style(table, count)
+            style = zone_style(table, count, cells.data)
             write_zones(made, style, cells.space, files, staging)
+            command = repetition("zones", points, fields, out, settings)
+            sheet = present(made, style, maps, cells, files, staging, command)
             return Zones(
                 files,
                 table,
@@ -279,4 +286,6 @@ def zones(
                 notes(),
                 {"zones": f"{subject} {'prescription' if settings.rates else 'zones'}"},
                 {"zones": style},
+                sheet.answer,
+                {"zones": sheet},
             )

@@ -53,6 +53,10 @@ def is_geographic(wkt: str | None) -> bool:
     return wkt is not None and pyproj.CRS(wkt).is_geographic
 
 
+def is_on_earth(wkt: str | None) -> bool:
+    return wkt is not None and pyproj.CRS(wkt).geodetic_crs is not None
+
+
 def is_north_up(wkt: str | None) -> bool:
     axes = [] if wkt is None else pyproj.CRS(wkt).axis_info
     return not any(axis.direction in ("south", "west") for axis in axes)

@@ -73,9 +73,9 @@ class Barriers:
         if self.obstacles.land:
             return (
                 "A barrier's polygons are land. If they are the water, give them as the mask, with "
-                "within_mask; if not, check their CRS."
+                "the option within_mask; if not, check their CRS."
             )
-        return "With within_mask, all outside the mask is land. Check the mask and its CRS."
+        return "With the option within_mask, all outside the mask is land. Check it and its CRS."
 
     def _length(self, distance: float) -> str:
         return f"{float(f'{distance:.2g}'):,g} {self._space.unit or 'units'}"

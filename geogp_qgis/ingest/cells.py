@@ -13,12 +13,14 @@ from ..engines.ordering import build_tree
 from ..errors import GeoGPError
 from ..geo.crs import crs_name, is_geographic, same_crs, to_wkt
 from ..geo.grid import Bounds, Frame, Grid, Window, automatic_cell_size, bounds_of
+from ..geo.ground_area import GroundArea
 from ..geo.masks import Area
 from ..geo.space import wrapped
 from ..io.reading.raster_input import Raster
 from ..io.reading.sources import read_polygons
 from ..observations.supports import Support
 from ..runtime.job import inform, warn
+from ..runtime.wording import called
 from ..validation.influence import Outside
 from .barriers import Barriers
 from .covariate_rasters import Spots
@@ -98,6 +100,21 @@ class Cells:
         barriers, (left, _, right, _) = self.samples.barriers, self.grid.bounds
         return barriers.lines(self.grid.crs, (left + right) / 2) if barriers else None
 
+    def on_map(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """These samples in the grid's CRS."""
+        xy = self.space.convert(self.samples.xy[rows], None, self.grid.crs).copy()
+        if is_geographic(self.grid.crs):
+            xy[:, 0] = wrapped(xy[:, 0], (self.grid.bounds.left + self.grid.bounds.right) / 2)
+        return xy
+
+    @cached_property
+    def ground(self) -> GroundArea:
+        return GroundArea(self.space, self.grid)
+
+    def cell_areas(self, numbers: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """On the ground, over their area in the grid's CRS."""
+        return self.ground.scale_at(self.grid.centres(self.grid.whole)[numbers])
+
     @property
     def band_count(self) -> int:
         return max(1, len(self.options.elevation))
@@ -123,7 +140,7 @@ class Cells:
             )
         if len(self.options.dimension_value) != len(self.options.dimension):
             raise GeoGPError(
-                "A map needs one dimension_value for each extra input "
+                f"A map needs one {called('dimension_value')} for each extra input "
                 f"({', '.join(self.options.dimension) or 'none'}), but "
                 f"{len(self.options.dimension_value)} are given."
             )

@@ -54,7 +54,7 @@ class ClassCovariate(ABC):
     def learn_levels(self, samples: Spots) -> None:
         names, codes, _ = self._labels(samples)
         sampled, counts = np.unique(codes[codes >= 0], return_counts=True)
-        remedy = "If it holds amounts, give it as covariate instead."
+        remedy = "If it holds amounts, give it as the option covariate instead."
         check_class_count(f"The class covariate {self.name}", counts, limits.MAX_LEVELS, remedy)
         self.levels = tuple(names[code] for code in sampled)
         warn_of_lookalikes(self.name, self.levels)

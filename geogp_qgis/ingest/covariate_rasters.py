@@ -97,8 +97,7 @@ class RasterCovariate(Raster):
             warn(
                 f"The raster {name} holds {code:.8g}, far from its other values, and does not "
                 "declare it as no data. It is used as a value, which may spoil the map; if it "
-                f"means no data, set the option missing to {code:.8g}. As a flag, that is "
-                f"--missing {code:.8g}."
+                f"means no data, set the option missing to {code:.8g}."
             )
         if not len(sampled):
             known = values[np.isfinite(values)]

@@ -32,7 +32,7 @@ _MOST_CODES, _SAMPLES_PER_CODE = 30, 3
 # Worth a warning: this share of the places lies outside a range by this share of it.
 _MUCH, _FAR = 0.05, 0.25
 _MOST_NAMED = 6
-_AS_CLASSES = "give it as class_covariate instead"
+_AS_CLASSES = "give it as the option class_covariate instead"
 
 
 class NumericCovariate(Protocol):

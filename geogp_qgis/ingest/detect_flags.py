@@ -68,7 +68,7 @@ def undeclared_non_detects(
             warn(
                 f"'{field}' says that {count:,} values of '{name}' were not detected, yet they are "
                 f"used as measured, or skipped if empty. Set the option censored to {field}, and "
-                "detection_limit to the limit or its field."
+                "the option detection_limit to the limit or its field."
             )
         return is_absent & has_limit
     if count := int(has_limit.sum()):

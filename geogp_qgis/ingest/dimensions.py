@@ -41,7 +41,7 @@ def check_slice(name: str, value: float, layer: PointLayer, sampled: np.ndarray)
     is_dated = holds_dates(layer.column(name))
     if isinstance(value, dates.Day) and not is_dated:
         serial = f"in a spreadsheet's count, day {value + SPREADSHEET_DAYS_BEFORE_1970:.10g}"
-        raise _no_dates(name, layer, f"its dimension_value is the date {value} ({serial})")
+        raise _no_dates(name, layer, f"the option dimension_value is the date {value} ({serial})")
     low, high = float(sampled.min()), float(sampled.max())
     span = " to ".join(map(dates.as_text if is_dated else "{:g}".format, (low, high)))
     shown = f"{value:g} days since 1970" if is_dated else f"{value:g}"

@@ -43,5 +43,5 @@ def warn_if_directions(data: Observations) -> None:
     ):
         warn(
             f"'{data.name}' looks like a direction, and is mapped as a plain number, in which 359 "
-            "and 1 lie far apart. If it is one, set the option circular (--circular)."
+            "and 1 lie far apart. If it is one, set the option circular."
         )

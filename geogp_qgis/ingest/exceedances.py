@@ -11,9 +11,14 @@ from ..runtime.job import inform, warn
 _FAR = 10.0  # times the values' range, or the least of them
 
 
-def concern(options: Options) -> str:
+def threshold_text(options: Options, data: Observations | None = None) -> str:
+    """With the unit of any `data`."""
+    return f"{options.threshold:.10g} {data.value_unit if data else ''}".strip()
+
+
+def concern(options: Options, data: Observations | None = None) -> str:
     """The side of the threshold that matters, such as "above 500"."""
-    return f"{'below' if options.below else 'above'} {options.threshold:.10g}"
+    return f"{'below' if options.below else 'above'} {threshold_text(options, data)}"
 
 
 def excess_over(data: Observations, options: Options) -> np.ndarray:

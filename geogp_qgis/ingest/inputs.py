@@ -39,12 +39,12 @@ def _z_scale(layer: PointLayer, field: str, z: str | None, space: Space, unit: s
         return 1.0
     if maps_heights and is_height(layer, z):
         raise GeoGPError(
-            "The points' Z cannot be both the value and the elevation. Omit z and elevation, or "
-            "choose a field."
+            "The points' Z cannot be both the value and the elevation. Omit the options z and "
+            "elevation, or choose a field."
         )
     if unit != "same" and space.metres is None:
         raise GeoGPError(
-            "z_unit needs a CRS, to know the horizontal unit. Give the CRS, or omit z_unit."
+            "The option z_unit needs a CRS, to know the horizontal unit. Give the CRS, or omit it."
         )
     named = unit if unit != "same" else space.unit or "the unit of x and y"
     inform(f"Elevations are in {named}, positive up.")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import GeoGPError
 from ..geo.layers import PointLayer, wanted_among
 from ..io.reading.date_columns import holds_dates
 from ..io.reading.lab_notation import flagged_side, is_unit, unit_name
@@ -90,6 +91,15 @@ def value_unit(layer: PointLayer, field: str, rows: np.ndarray) -> str:
     if (ending := _NAMED_UNIT.search(field)) and is_unit(ending[1] or ending[2]):
         stated.insert(0, ending[1] or ending[2])
     return stated[0].strip() if len(set(map(unit_name, stated))) == 1 else ""
+
+
+def agreed_unit(stated: str, given: str | None, field: str) -> str:
+    if stated and given and unit_name(stated) != unit_name(given):
+        raise GeoGPError(
+            f"The samples state '{field}' in {stated}, and not in {given}. Nothing is converted: "
+            "omit the option unit, or correct the samples."
+        )
+    return (given or stated).strip()
 
 
 def _is_key(column: np.ndarray, labels: Labels, places: np.ndarray) -> bool:

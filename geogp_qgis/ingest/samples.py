@@ -25,7 +25,7 @@ from .class_samples import class_values, remark_on_classes, with_classes
 from .directions import on_the_circle, warn_if_directions
 from .exceedances import remark_on_threshold
 from .inputs import Locator
-from .long_tables import value_unit, warn_if_pooled, warn_of_unused_qualifiers
+from .long_tables import agreed_unit, value_unit, warn_if_pooled, warn_of_unused_qualifiers
 from .saved_model import follow_saved_axes, keeps_row_order
 from .selection import coordinate_outliers, filtered, selected, shared_conditions, wanted_fields
 from .values import (
@@ -205,7 +205,8 @@ def read_samples(
     checkpoint()
     locator = Locator.of(layer, field, np.flatnonzero(usable & ~remote), space, options)
     data, origins = _observed(locator, layer, field, measured, options, remote)
-    data = replace(data, value_unit=value_unit(layer, field, origins.features))
+    unit = agreed_unit(value_unit(layer, field, origins.features), options.unit, field)
+    data = replace(data, value_unit=unit)
     data = with_classes(data, names, options) if of_classes else data
     is_level = (
         is_member and len(data) >= MIN_POINTS and not (np.ptp(data.values) or data.censored.any())

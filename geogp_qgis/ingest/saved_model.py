@@ -18,11 +18,12 @@ from ..model.model import Model
 from ..observations.observations import Observations
 from ..options import FIT_OPTIONS, Options
 from ..runtime.job import inform, warn
+from ..runtime.wording import called
 from .saved_effects import check_effects, in_order_of
 
 _SUSPECT_VARIANCE_RATIO = 30.0
 _USES = {
-    "amounts": "for numbers, without circular",
+    "amounts": "for numbers, without the option circular",
     "directions": "in interpolate, predict or validate, with the option circular",
     "classes": "in classify",
 }
@@ -32,7 +33,7 @@ def _check_barriers(fitted: BarrierCount | None, given: BarrierCount | None) -> 
     if fitted and not given:
         raise GeoGPError(
             f"The model was fitted with barriers, and needs them: {fitted}. Give the same barrier, "
-            "or the same mask with within_mask; or fit it again."
+            "or the same mask with the option within_mask; or fit it again."
         )
     if given and not fitted:
         raise GeoGPError(
@@ -163,7 +164,9 @@ def saved_model(data: Observations, options: Options) -> Model | None:
     model = _loaded(options.model)
     for name in filter(options.is_given, FIT_OPTIONS):
         if not (name == "trend" and options.trend == model.trend == "constant"):
-            raise GeoGPError(f"The saved model already fixes {name}. Omit {name}, or the model.")
+            raise GeoGPError(
+                f"The saved model already fixes {called(name)}. Omit that, or the model."
+            )
     model = in_order_of(model, data).reading(data.axes)
     _check_match(model, data)
     inform(f"Saved model: {model.describe()}.")

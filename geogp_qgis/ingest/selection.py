@@ -147,7 +147,7 @@ def coordinate_outliers(layer: PointLayer, usable: np.ndarray, options: Options)
         inform(f"Well outside the other samples, but kept: {named}.")
     if len(found):
         fate = (
-            "They are kept, as keep_remote asks; an extent or a mask will limit the map."
+            "They are kept, as the option keep_remote asks; an extent or a mask will limit the map."
             if options.keep_remote
             else "They are left out; the option keep_remote keeps them."
         )

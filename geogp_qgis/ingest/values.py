@@ -72,7 +72,7 @@ def _numbers(layer: PointLayer, name: str, options: Options, takes_dates: bool) 
         warn(
             f"'{name}' holds {code:.8g} {(values == code).sum():,} times, far from its other "
             "values. It is used as a measurement; if it means no data, set the option "
-            f"missing to {code:.8g}. As a flag, that is --missing {code:.8g}."
+            f"missing to {code:.8g}."
         )
     return Numbers(values, sides, unreadable)
 
@@ -119,7 +119,7 @@ def _warn_of_undeclared_limits(values: np.ndarray, name: str, options: Options) 
             f"{np.isin(values, limits).sum():,} values of '{name}' are "
             f"{' or '.join(f'{limit:g}' for limit in limits)}, which look like detection limits "
             "written as negatives. They are used as measurements; the option negative_non_detects "
-            "(--negative-non-detects) reads -L as below L."
+            "reads -L as below L."
         )
     elif max(5, 0.05 * len(values)) <= count < len(values) and not options.censored:
         if values.min() in (0, options.minimum):  # a true floor, as no limit of detection is zero
@@ -181,7 +181,10 @@ def censored_values(
     values, sides, _ = _numbers(layer, name, options, takes_dates=False)
     if options.negative_non_detects:
         if not (values < 0).any():
-            warn(f"'{name}' has no negative values, so negative_non_detects has no effect.")
+            warn(
+                f"'{name}' has no negative values, so the option negative_non_detects has no "
+                "effect."
+            )
         values, sides = np.abs(values), np.where(values < 0, -1, sides)
     has_own_limit = (sides != 0) & np.isfinite(values)
     limit = options.detection_limit

@@ -29,7 +29,7 @@ class Kriging(Method):
     def check(self, options: ModelOptions, data: Observations, saved: Model | None) -> None:
         super().check(options, data, saved)
         if options.min_neighbors > (options.neighbors or options.min_neighbors):
-            raise GeoGPError("min_neighbors is more than neighbors. Lower it.")
+            raise GeoGPError("The option min_neighbors is more than neighbors. Lower it.")
 
     def engine(self, covariance: Covariance, data: PseudoObservations, setting: Setting) -> Engine:
         source, options, _ = setting

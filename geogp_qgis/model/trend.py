@@ -67,8 +67,8 @@ class Trend:
             raise GeoGPError(
                 f"The samples cannot determine a {kind} trend with these covariates: they are too "
                 "few or lie on a line, or a covariate is constant or repeats another. Choose a "
-                "simpler trend, or drop the covariate. With the method auto, covariate_effect auto "
-                "takes any covariates."
+                "simpler trend, or drop the covariate. With the method auto, the option "
+                "covariate_effect, set to auto, takes any covariates."
             )
 
     def _free(self, points: np.ndarray, covariates: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from ..errors import GeoGPError
 from ..runtime.job import warn
+from ..runtime.wording import called
 from .grid import GridGroup
 from .input import InputGroup
 from .model import ModelGroup
@@ -62,7 +63,7 @@ class ModelOptions(RunGroup, ModelGroup, SearchGroup):
 
     def _shown(self, name: str) -> str:
         value = getattr(self, name)
-        return f"{name} = {value}" if type(value) in (str, int, float) else name
+        return f"{called(name)} = {value}" if type(value) in (str, int, float) else called(name)
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def read_options(given: Mapping[str, Any], allowed: Iterable[str]) -> Options:
 def check_needs(options: ModelOptions) -> None:
     for name, spec in SPECS.items():
         if spec.needs and not any(map(options.is_given, spec.needs)):
-            options.refuse([name], f"without {spec.needs[0]}", "give that too")
+            options.refuse([name], f"without {called(spec.needs[0])}", "give that too")
 
 
 def model_options(options: ModelOptions) -> ModelOptions:

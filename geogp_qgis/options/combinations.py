@@ -11,6 +11,7 @@ from typing import Any, Callable, NamedTuple
 
 from ..errors import GeoGPError
 from ..runtime.job import warn
+from ..runtime.wording import called
 from . import SPECS, ModelOptions
 
 
@@ -53,7 +54,7 @@ CONFLICTS = (
         "fit_by=variogram",
         "non-detects, values on a limit, error, outliers=downweight, secondary, dimension",
         "only the likelihood can weigh that",
-        "Omit fit_by",
+        "Omit the option fit_by",
     ),
     Conflict(
         "mean",
@@ -68,7 +69,7 @@ CONFLICTS = (
     ),
     Conflict(
         "circular",
-        "threshold, contours, reference, block, transform, minimum, maximum, mean, error, "
+        "threshold, contours, breaks, reference, block, transform, minimum, maximum, mean, error, "
         "outliers, secondary, censored, detection_limit, negative_non_detects",
         "directions lie in no order",
     ),
@@ -76,7 +77,7 @@ CONFLICTS = (
         "continental data",
         "block, z, elevation",
         "the samples are modelled on the globe, which has no flat cells and no depth",
-        "Map a smaller region, or give an elevation as an extra input (dimension)",
+        "Map a smaller region, or give an elevation with the option dimension",
     ),
     Conflict(
         "block",
@@ -86,6 +87,11 @@ CONFLICTS = (
         is_harmless=True,
     ),
 )
+
+
+def _shown(feature: str) -> str:
+    name, sign, value = feature.partition("=")
+    return called(name) + sign + value
 
 
 def check_combinations(options: ModelOptions, facts: Mapping[str, Any], about: str = "") -> None:
@@ -107,7 +113,7 @@ def check_combinations(options: ModelOptions, facts: Mapping[str, Any], about: s
         is_set = options.is_given if is_harmless else options.is_changed
         one, other = present(first, is_set), present(second, is_set)
         if one and other and about in ("", one, other):
-            text = f"{one} does not combine with {other}: {reason}. {remedy}."
+            text = f"{_shown(one)} does not combine with {_shown(other)}: {reason}. {remedy}."
             if not is_harmless:
                 raise GeoGPError(text)
             warn(text)

@@ -5,13 +5,21 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .spec import FITTING, PREDICTING, READING, choice, option
+from .spec import FITTING, GRIDDING, PREDICTING, READING, choice, option
 
 
 @dataclass(frozen=True)
 class InputGroup:
     layer: str | None = option(
         None, "text", "Layer", "The layer or sheet, if the file has several.", on=READING
+    )
+    unit: str | None = option(
+        None,
+        "text",
+        "Unit of the values",
+        "Such as mg/kg, if the samples state none. Nothing is converted.",
+        on=GRIDDING,
+        is_by_field=True,
     )
     x: str | None = option(
         None,

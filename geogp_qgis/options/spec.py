@@ -27,6 +27,7 @@ class Spec:
     `on` names the commands that take it. It means nothing without one of the options in `needs`.
     If it `starts_blank`, giving it at all changes the result, so no dialog may fill in its default.
     `wording` has another label and help for a command in which it has a default of its own.
+    One that `is_by_field` may be a mapping, with a value for each of several maps.
     """
 
     kind: str
@@ -41,6 +42,7 @@ class Spec:
     many: bool = False
     starts_blank: bool = False
     up_to: int = 1
+    is_by_field: bool = False
     wording: dict[str, tuple[str, str]] = field(default_factory=dict)
 
 

@@ -19,7 +19,7 @@ class TaskGroup:
         low=0,
         high=1,
         open_ended=True,
-        on=("interpolate", "predict", "validate", "simulate", "zones"),
+        on=("interpolate", "predict", "validate", "simulate", "zones", "suggest"),
     )
     threshold: float | None = option(
         None,
@@ -27,6 +27,7 @@ class TaskGroup:
         "Threshold (units of the values)",
         "A level of concern: the probability of passing it is computed.",
         on=("interpolate", "simulate", "suggest", "predict"),
+        is_by_field=True,
     )
     below: bool = option(
         False,
@@ -47,6 +48,32 @@ class TaskGroup:
         "Contour interval (units of the values)",
         "Also draw the mean as labelled lines and filled bands.",
         on=("interpolate",),
+        is_by_field=True,
+    )
+    page: bool = option(
+        False,
+        "flag",
+        "Printable page (PDF)",
+        "Also make a page with the map, the samples, a legend, the answer and the method.",
+        on=("interpolate", "zones", "classify"),
+    )
+    paper: str = choice(
+        "Paper",
+        "The size of the page.",
+        "a4",
+        "letter",
+        on=("interpolate", "zones", "classify"),
+        needs=("page",),
+    )
+    thickness: float | None = positive(
+        "Thickness (m)",
+        "Of the layer that the samples stand for. It turns areas into volumes.",
+        on=("simulate",),
+    )
+    density: float | None = positive(
+        "Dry bulk density (t/m³)",
+        "It turns volumes into tonnes, and concentrations such as mg/kg into a mass.",
+        on=("simulate",),
     )
     local_rasters: bool = option(
         False,
@@ -179,8 +206,8 @@ class TaskGroup:
         (),
         "number",
         "Breaks (units of the values)",
-        "The values at which one zone ends and the next begins, rising.",
-        on=("zones",),
+        "The values at which one zone, or one colour of a map, ends and the next begins; rising.",
+        on=("zones", "interpolate"),
     )
     min_area: float | None = option(
         None,

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 _TOPICS = {
     "Results": "threshold below confidence contours median uncertainty block reference "
-    "local_rasters realizations zones count breaks min_area rates candidates",
+    "local_rasters realizations zones thickness density count breaks min_area rates candidates "
+    "page paper",
     "Area": "mask cell_size extent extent_crs target_crs match mask_hull mask_distance "
     "mask_unsupported",
     "Barriers": "barrier within_mask",
     "Samples": "layer x y crs encoding decimal missing where by leave_out keep_remote",
-    "Values": "minimum maximum error outliers censored detection_limit negative_non_detects "
-    "imputations circular",
+    "Values": "unit minimum maximum error outliers censored detection_limit "
+    "negative_non_detects imputations circular",
     "Covariates": "covariate class_covariate covariate_effect secondary secondary_points",
     "Model": "model method kernel transform anisotropy trend mean fit_by",
     "Variogram": "range partial_sill nugget azimuth ratio smoothness alpha cutoff lag_width "
@@ -25,6 +26,7 @@ TOPIC_OF = {name: title for title, names in TOPICS.items() for name in names}
 # The command line's help lists these first.
 COMMON = (
     *("count", "breaks", "min_area", "rates", "realizations", "zones", "scheme", "folds"),
-    *("mask", "barrier", "cell_size", "threshold", "below", "contours"),
+    *("mask", "barrier", "cell_size", "threshold", "below", "thickness", "density"),
+    *("contours", "unit", "page"),
     *("crs", "where", "covariate", "model"),
 )

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..errors import GeoGPError
-from ..geo.grid import Window
+from ..geo.grid import Grid, Window
 from ..inference.by_likelihood import warn_if_few
 from ..inference.quick_trend import QuickTrend
 from ..ingest.cells import Cells
@@ -24,16 +24,22 @@ from ..observations.supports import Support
 from ..options import Options
 from ..posterior.predictor import Predictor
 from ..posterior.reducers import reduced
+from ..report import plots
 from ..report.classification import CovariateFacts, Maps, classification_report
-from ..report.interpolation import MAX_SHOWN_SAMPLES, Picture
-from ..runtime.job import inform, stage, warn
+from ..report.interpolation import Picture
+from ..report.page import percentage
+from ..report.sheet import MOST_MARKED
+from ..runtime.job import conclude, inform, stage, warn
 from ..validation.class_holdout import Classifier, checked_classifier, folds_for_refits
 from ..validation.gaps import warn_if_far
 from ..validation.influence import Influence, Outside
 from . import rasters
+from .cleared_ground import in_slice
 from .rasters import check_simulated_size
+from .sheets import PAGE, PRINTED_SIDE, Printable, base_sheet, method_in_words, titled, write_page
 
 _LEAST_SKILL = 0.02
+_MOST_TOLD = 4  # classes, in the answer
 
 
 def fitted_classifier(
@@ -48,10 +54,6 @@ def fitted_classifier(
     if saved is None:
         inform(f"Model: {classifier.predictor.model.describe()}.")
     scores = classifier.scores
-    inform(
-        f"From {classifier.how}, the accuracy is {scores.accuracy:.1%}, and the Brier score "
-        f"{scores.brier:.3g}."
-    )
     if scores.skill < _LEAST_SKILL:
         warn(
             "Held-out samples are predicted no better than by the classes' shares. Any pattern in "
@@ -59,6 +61,13 @@ def fitted_classifier(
         )
     warn_if_far(data, probes.points)
     return classifier
+
+
+def accuracy_in_words(classifier: Classifier) -> str:
+    return (
+        f"From {classifier.how}, the accuracy is {classifier.scores.accuracy:.1%}, and the Brier "
+        f"score {classifier.scores.brier:.3g}."
+    )
 
 
 def draw_count(options: Options) -> int:
@@ -124,8 +133,25 @@ class ClassMap:
             )
         inform("A class's total area is less certain than its spread among the draws suggests.")
 
+    def _page(self, classifier: Classifier, codes: np.ndarray, grid: Grid) -> Printable:
+        """`codes` is an image on that `grid`."""
+        cells, entries, model = self._cells, self._colors.entries(), classifier.predictor.model
+        areas = cells.ground.scale_at(grid.centres(grid.whole)).reshape(codes.shape)
+        shares = [areas[codes == code].sum() / areas[codes == codes].sum() for code in self.codes]
+        ranked = [n for n in np.argsort(shares)[::-1][:_MOST_TOLD] if shares[n]]
+        told = (f"{entries[n][2]} on {percentage(shares[n]).lower()}" for n in ranked)
+        answer = f"The likeliest {cells.data.name} is {', '.join(told)} of the map."
+        method = method_in_words(cells.data, model, classifier.predictor.method.name)
+        lines = [method, accuracy_in_words(classifier)]
+        sheet = base_sheet(cells, answer, lines, in_slice(cells, model, 0))
+        colors = [(name, color) for _, color, name in entries]
+        return Printable(
+            titled(sheet, f"{cells.data.name}: likeliest class", cells.data.name, colors),
+            partial(plots.draw_codes, image=codes, colors=self._colors, grid=grid),
+        )
+
     def write(self, command: str) -> Classifier:
-        cells, files, samples = self._cells, self._files, self._cells.samples
+        cells, files = self._cells, self._files
         with stage(0.0, 0.4):
             classifier = fitted_classifier(
                 cells.data, cells.options, cells.probes(), cells.grid.cells
@@ -140,22 +166,28 @@ class ClassMap:
             with stage(0.75, 0.85, "Writing"):
                 rasters.publish(store, self._bands, files, self._staging, {"class": self._colors})
             classes, uncertainty = store.preview("class"), store.preview("uncertainty")
+            step = store.step_for(PRINTED_SIDE) if PAGE in files else store.step_for()
+            page = self._page(classifier, store.thinned("class", 0, step), cells.grid.thinned(step))
+        write_page(page, files, self._staging, cells.options)
+        self.sheet = page.sheet
         rasters.write_styles(
             {name: self.styles[name] for name in self._bands}, files, self._staging
         )
         if count := draw_count(cells.options):
             with stage(0.85, 0.95, "Simulating"):
                 self._draw(classifier.predictor, count)
+        conclude(self.sheet.answer, accuracy_in_words(classifier))
         if "report" not in files:
             return classifier
         with stage(0.95, 1.0, "Checking"):
             facts = _covariate_facts(classifier, outside) if outside else None
-        shown = cells.space.convert(samples.xy[: MAX_SHOWN_SAMPLES + 1], None, cells.grid.crs)
+        shown = cells.on_map(slice(MOST_MARKED + 1))
         picture = Picture(
             self.titles["uncertainty"], uncertainty, self._uncertainty, None, cells.barrier_lines
         )
         maps = Maps(cells.frame(), classes, self._colors, picture, shown)
         self._staging.write_text(
-            files["report"], classification_report(classifier, maps, facts, command)
+            files["report"],
+            classification_report(self.sheet.answer, classifier, maps, facts, command),
         )
         return classifier

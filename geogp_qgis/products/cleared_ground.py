@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..engines.ordering import build_tree
-from ..geo.crs import is_geographic
 from ..geo.masks import Area
 from ..geo.shapes import as_one, parts_of
-from ..geo.space import wrapped
 from ..ingest.cells import Cells
 from ..io.writing.tile_store import TileStore
+from ..model.model import Model
 from ..posterior.predictor import Predictor
 from . import exceedances
 
@@ -24,35 +22,26 @@ def _half_spacings(points: np.ndarray, among: np.ndarray) -> np.ndarray:
     return np.nan_to_num(distances, posinf=0.0) / 2
 
 
+def in_slice(cells: Cells, model: Model, band: int) -> np.ndarray:
+    """At an elevation or a date, a sample counts for half the way to its nearest neighbour."""
+    data, options = cells.data, cells.options
+    levels = [elevation * cells.samples.z_scale for elevation in options.elevation[band : band + 1]]
+    if not (levels := [*levels, *options.dimension_value]):
+        return np.ones(len(data), dtype=bool)
+    moved, scaling = data.points.copy(), model.kernel.scaling()
+    moved[:, data.axes.horizontal : len(data.axes.names)] = levels
+    reaches = _half_spacings(data.points @ scaling, data.points @ scaling)
+    return np.linalg.norm((moved - data.points) @ scaling, axis=1) <= reaches
+
+
 class ClearedGround:
     """`review` each band, and then `conclude`."""
 
     def __init__(self, cells: Cells, predictor: Predictor, store: TileStore) -> None:
         self._cells, self._predictor, self._store = cells, predictor, store
-        self._data, self._options, grid = cells.data, cells.options, cells.grid
+        self._data, self._options, self._xy = cells.data, cells.options, cells.on_map()
         self._beyond = exceedances.rows_beyond(self._data, self._options)
-        self._xy = cells.space.convert(cells.samples.xy, None, grid.crs).copy()
-        if is_geographic(grid.crs):
-            self._xy[:, 0] = wrapped(self._xy[:, 0], (grid.bounds.left + grid.bounds.right) / 2)
         self._cleared, self._disproving = np.zeros((2, len(self._data)), dtype=bool)
-
-    @cached_property
-    def _reaches(self) -> np.ndarray:
-        scaled = self._data.points @ self._predictor.model.kernel.scaling()
-        return _half_spacings(scaled, scaled)
-
-    def _in_slice(self, band: int) -> np.ndarray:
-        """At an elevation or a date, a sample counts for half the way to its nearest neighbour."""
-        data, options = self._data, self._options
-        levels = [
-            elevation * self._cells.samples.z_scale
-            for elevation in options.elevation[band : band + 1]
-        ]
-        if not (levels := [*levels, *options.dimension_value]):
-            return np.ones(len(data), dtype=bool)
-        moved, scaling = data.points.copy(), self._predictor.model.kernel.scaling()
-        moved[:, data.axes.horizontal : len(data.axes.names)] = levels
-        return np.linalg.norm((moved - data.points) @ scaling, axis=1) <= self._reaches
 
     def _patches(self, rows: np.ndarray) -> Any:
         """Round each sample, half the way to the next, and at least its own cell."""
@@ -71,7 +60,7 @@ class ClearedGround:
         rows, cells = self._beyond, self._cells
         if not len(rows):
             return as_one([])
-        is_near = self._in_slice(band)
+        is_near = in_slice(cells, self._predictor.model, band)
         probabilities = self._store.at("exceedance", band, self._xy)
         is_clear = is_near & (probabilities < exceedances.clearing_probability(self._options))
         expected = float(probabilities[is_clear].sum())

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import special
 
 from ..errors import GeoGPError
-from ..geo.ground_area import GroundArea
 from ..geo.shapes import as_one, repaired, within
 from ..geo.tracing import NO_TRACER, Tracer, can_trace, check_tracer
 from ..ingest.cells import Cells
@@ -24,14 +23,16 @@ from ..io.styles.vector_styles import Rule, VectorStyle
 from ..io.writing.shape_output import Shapes, write_shapes
 from ..io.writing.tile_store import TileStore
 from ..options import Options
-from ..report.page import number, percentage
+from ..report import plots
+from ..report.page import number
+from ..report.sheet_drawing import draw_polygons
 from ..runtime import limits
 from ..runtime.job import inform, warn
 from .cleared_ground import ClearedGround
 from .outline import mapped_outline
 
 CLASSES = "threshold_classes"
-_CLASS_COLORS = {"beyond": "#cf3b2f", "uncertain": "#f3d77b", "within": "#9ec9e2"}
+CLASS_COLORS = {"beyond": "#cf3b2f", "uncertain": "#f3d77b", "within": "#9ec9e2"}
 _INDEX_EVERY = 5
 
 Row = tuple[Any, dict[str, Any]]
@@ -62,6 +63,13 @@ def contour_steps(low: float, high: float, interval: float) -> range:
     return range(math.floor(low / interval), math.floor(high / interval) + 1)
 
 
+def class_labels(cells: Cells) -> dict[str, str]:
+    side = concern(cells.options, cells.data)
+    return dict(
+        zip(CLASS_COLORS, (side[0].upper() + side[1:], "Too uncertain to say", f"Not {side}"))
+    )
+
+
 def _layer(rows: list[Row], names: tuple[str, ...], crs: str | None) -> Shapes:
     names = tuple(rows[0][1]) if rows else names
     return Shapes([row[0] for row in rows], {n: [row[1][n] for row in rows] for n in names}, crs)
@@ -83,7 +91,7 @@ class Deliverables:
         self._rows: dict[str, list[Row]] = {"contours": [], "bands": [], CLASSES: []}
         self.titles: dict[str, str] = {}
         if files.keys() & self._rows.keys():
-            self._ground = GroundArea(cells.space, cells.grid)
+            self._ground = cells.ground
             self._trace(store)
             self._name(subject)
 
@@ -121,14 +129,6 @@ class Deliverables:
                 facts = {"lower": low, "upper": high, "area_ha": self._ground.hectares(shape)}
                 yield "bands", shape, facts
 
-    def _class_labels(self) -> dict[str, str]:
-        side = concern(self._options)
-        return {
-            "beyond": side.capitalize(),
-            "uncertain": "Too uncertain to say",
-            "within": f"Not {side}",
-        }
-
     def _classes(self, tracer: Tracer, outline: Any, band: int) -> Iterator[tuple]:
         """Ground is uncertain where the threshold lies between its bounds, or a sample says so."""
         sure = float(special.ndtri((1 + self._options.confidence) / 2))
@@ -142,7 +142,7 @@ class Deliverables:
             added = patches.intersection(outline).difference(repaired(shapes["beyond"]))
             shapes["uncertain"] = as_one([uncertain.union(as_one([added]))])
             shapes["within"] = as_one([clear.difference(patches)])
-        for name, label in self._class_labels().items():
+        for name, label in class_labels(self._cells).items():
             if not shapes[name].is_empty:
                 area = self._ground.hectares(shapes[name])
                 yield CLASSES, shapes[name], {"class": name, "label": label, "area_ha": area}
@@ -163,20 +163,15 @@ class Deliverables:
         rows = [facts for _, facts in self._rows[CLASSES]]
         return {
             name: sum((row["area_ha"] for row in rows if row["class"] == name), 0.0)
-            for name in _CLASS_COLORS
+            for name in CLASS_COLORS
         }
 
-    def areas_in_words(self) -> list[str]:
-        if not (areas := self.areas):
-            return []
-        whole, options = sum(areas.values()) or 1.0, self._options
-        parts = (
-            f"{label.lower()}, {number(areas[name], 3)} ha "
-            f"({percentage(areas[name] / whole).lower()})"
-            for name, label in self._class_labels().items()
-        )
-        summed = ", summed over the elevations" * (len(options.elevation) > 1)
-        return [f"By the {100 * options.confidence:g}% bounds{summed}: {'; '.join(parts)}."]
+    def classes_in(self, band: int) -> plots.Panel:
+        """Draws them."""
+        level = next(iter(self._options.elevation[band:]), None)
+        rows = [row for row in self._rows[CLASSES] if row[1].get("elevation") == level]
+        colors = [CLASS_COLORS[facts["class"]] for _, facts in rows]
+        return partial(draw_polygons, [shape for shape, _ in rows], colors)
 
     def _styles(self, scale: ColorScale) -> dict[str, VectorStyle]:
         lines = [
@@ -187,7 +182,7 @@ class Deliverables:
         bands = [
             Rule(
                 f'"lower" = {low!r}',
-                f"{low:.12g} to {high:.12g}",
+                f"{low:.12g} to {high:.12g} {scale.unit}".strip(),
                 vector_styles.fill(scale.color_at((low + high) / 2)),
             )
             for low, high in reversed(spans)
@@ -201,9 +196,9 @@ class Deliverables:
                 Rule(
                     f"\"class\" = '{name}'",
                     f"{label} ({number(areas[name], 3)} ha)",
-                    vector_styles.fill(_CLASS_COLORS[name]),
+                    vector_styles.fill(CLASS_COLORS[name]),
                 )
-                for name, label in self._class_labels().items()
+                for name, label in class_labels(self._cells).items()
             ]
             styles[CLASSES] = vector_styles.by_rules("fill", classes)
         return styles

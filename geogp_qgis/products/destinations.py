@@ -22,6 +22,7 @@ from ..io.files.outputs import (
     plan_outputs,
     slug,
 )
+from ..io.files.side_files import small_text
 from ..io.files.staging import Staging
 from ..io.reading.class_polygons import holds_polygons, split_field
 from ..io.reading.raster_input import Raster
@@ -74,6 +75,15 @@ def job_inputs(
 def is_package(out: Out) -> bool:
     """Whether a GeoPackage is given where a folder could be."""
     return not isinstance(out, Mapping) and Address.of(out).is_geopackage and not os.path.isdir(out)
+
+
+def report_name(out: Out | None, title: str, otherwise: str) -> str:
+    """The usual one, unless that may be another job's: one whose title begins otherwise."""
+    if out is None or isinstance(out, Mapping):
+        return "report.html"
+    file = Path(out) / "report.html"
+    is_free = not file.exists() or f"<title>{title}" in (small_text(file) or "")
+    return file.name if is_free and not is_package(out) else otherwise
 
 
 def _kind(name: str, file_name: str) -> str:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,20 +20,25 @@ from ..errors import GeoGPError
 from ..inference.variogram import Lags, Pairs
 from ..ingest.cells import Cells, suitable_cell_count
 from ..ingest.samples import embed, read_samples
-from ..io.styles.raster_styles import ColorScale
+from ..io.styles.class_styles import ClassColors
+from ..io.styles.raster_styles import Style
 from ..methods import choose_method
 from ..model.model import Model
 from ..options import Options
 from ..posterior.predictor import Predictor
 from ..report.samples import histogram, summary_statistics
 from ..report.verdict import Verdict, judged
-from ..runtime.job import Note, notes, own_notes, stage
+from ..runtime.job import Note, notes, own_notes, stage, warn
 from ..validation.applicability import Applicability
-from ..validation.holdout import Check, quick_check
+from ..validation.holdout import Check, needs_refits, quick_check
 from ..validation.scores import Scores
 from . import rasters
+from .answers import threshold_answer
+from .deliverables import CLASS_COLORS, class_labels
 from .destinations import staged
+from .exceedances import clearing_probability
 from .map_colors import shared_scale
+from .summaries import probability_beyond
 
 _PAIRS, _PREVIEW_CELLS = 300_000, 12_000
 _QUICK_POINTS = 300
@@ -64,6 +70,7 @@ class Trial(NamedTuple):
 
     `variograms` are one of all directions, or one along and one across the longest range.
     `surface` is the variogram map, which reaches to `cutoff`. Two values have neither.
+    `transformed` are the values on the model's scale, if it has one, with their histogram.
     """
 
     choices: Choices
@@ -75,6 +82,7 @@ class Trial(NamedTuple):
     variograms: list[Lags]
     surface: np.ndarray | None
     cutoff: float
+    transformed: tuple[np.ndarray, tuple[np.ndarray, np.ndarray]] | None
     notes: tuple[Note, ...]
 
 
@@ -124,6 +132,14 @@ def as_chosen(model: Model) -> Choices:
         " + ".join(structure.name for structure in model.kernel.structures),
         "isotropic" if main_azimuth(model) is None else "rotated",
     )
+
+
+def _transformed(model: Model, values: np.ndarray) -> Any:
+    if model.transform.name == "none" or not model.likelihood.is_direct:
+        return None
+    latent = model.transform.forward(values)
+    known = latent[np.isfinite(latent)]
+    return latent, histogram(known)
 
 
 class Exploration:
@@ -208,6 +224,8 @@ class Exploration:
             )
             check = replace(Check.of(predictor, self._options.confidence), scores_jointly=False)
             outcome, how = quick_check(check, predictor)
+            if needs_refits(self._data):
+                warn("These scores flatter the covariates. The map's report refits, and does not.")
             residuals, count = outcome.residuals, len(self._data)
             means, outliers = np.full(count, np.nan), np.zeros(count, dtype=bool)
             means[residuals.rows], outliers[residuals.rows] = residuals.mean, residuals.outliers
@@ -219,18 +237,39 @@ class Exploration:
                 means,
                 outliers,
                 *self._variograms(predictor),
+                _transformed(model, self._data.values),
                 notes(),
             )
         self._latest = trial, predictor
         return self._latest
 
-    def preview(self, choices: Choices, file: Path) -> ColorScale:
-        """Write a coarse map of the mean, with the unsupported cells empty."""
-        predictor, cells = self._tried(choices)[1], Cells(self._samples, _PREVIEW_CELLS)
-        mean, is_held = Applicability(predictor).means((whole := cells.whole()).centres)
-        scale, name = shared_scale({"mean": mean[is_held]}, self._data.values), self.survey.name
+    def preview(self, choices: Choices, file: Path, **concern: Any) -> tuple[Style, str]:
+        """Writes a coarse map of the mean, with the unsupported cells empty.
+
+        With the options of a threshold it is of its classes, and comes with their areas in words.
+        """
+        options, name, answer = replace(self._options, **concern), self.survey.name, ""
+        cells = Cells(replace(self._samples, options=options), _PREVIEW_CELLS)
+        predictor, whole = self._tried(choices)[1], cells.whole()
+        if options.threshold is None:
+            mean, is_held = Applicability(predictor).means(whole.centres)
+            scale = shared_scale({"mean": mean[is_held]}, self._data.values)
+            style: Style = scale._replace(unit=self.survey.unit)
+            values = np.where(is_held, mean, np.nan)
+        else:
+            chances = predictor.predict(whole.centres, partial(probability_beyond, options=options))
+            least = clearing_probability(options)
+            values = np.where(
+                chances == chances, 2 - np.digitize(chances, [least, 1 - least]), np.nan
+            )
+            sizes = cells.cell_areas(whole.inside) * cells.ground.hectares_per_unit
+            sizes *= cells.grid.cell_width * cells.grid.cell_height
+            areas = {key: sizes[values == code].sum() for code, key in enumerate(CLASS_COLORS)}
+            answer, labels = threshold_answer(name, areas, cells), class_labels(cells).values()
+            style = ClassColors((0, 1, 2), tuple(labels), tuple(CLASS_COLORS.values()))
+        dtype = np.float32 if answer else float
         with staged({"mean": file}, {"mean": "mean.tif"}, name, []) as outputs:
-            arguments = "mean", cells.grid, whole.inside, [name], float, scale
+            arguments = "mean", cells.grid, whole.inside, [name], dtype, style
             with rasters.band_writer(*arguments, *outputs) as write:
-                write(np.where(is_held, mean, np.nan))
-        return scale
+                write(values)
+        return style, answer

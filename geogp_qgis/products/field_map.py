@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..geo.ground_area import GroundArea
 from ..ingest.cells import Cells
 from ..posterior.reducers import ZoneMeans, interval_of, reduced
 from ..report.page import percentage
 from ..report.verdict import judged
-from ..runtime.job import Note, details_last, inform, muted, stage, warn
-from ..validation.applicability import Applicability
+from ..runtime.job import inform, muted, stage, warn
+from ..validation.applicability import WORTH_A_WARNING, Applicability
 from ..validation.declustering import Declustering
 from ..validation.holdout import map_check
 from .extremes import warn_if_beyond_samples
@@ -18,7 +17,6 @@ from .modelling import prepare
 
 _DRAWN_CELLS, _FEWEST_DRAWN_CELLS = 2000, 150  # in all, and for a zone
 _DRAWS, _FEWER_DRAWS, _MANY_SAMPLES = 400, 100, 20_000
-_WORTH_A_WARNING = 0.1  # as a share of unsupported cells
 
 
 class FieldMap:
@@ -30,16 +28,17 @@ class FieldMap:
         self.name, self.spread = data.name, float(data.values.std())
         whole = cells.whole()
         self._inside, self._centres = whole.inside, whole.centres
-        with details_last() as first, stage(0.0, 0.6):
+        with stage(0.0, 0.6):
             self.predictor = prepare(data, options, grid.cells, for_raster=True)
             check, how = map_check(self.predictor, options.confidence, options.model is not None)
-            verdict = judged(check, self.predictor.data, how)
-            said = f"{self.name}: " * has_others + verdict.in_brief
-            first.append(Note(said, is_warning=not verdict.is_sound))
+        self.verdict = judged(check, self.predictor.data, how)
+        self.in_brief = f"{self.name}: " * has_others + self.verdict.in_brief
+        if not self.verdict.is_sound:
+            warn(self.in_brief)
         cells.remark_on_range()
         self.mean = np.full(grid.cells, np.nan)
         with stage(0.6, 1.0, "Predicting"):
-            self._predict(GroundArea(cells.space, grid).scale_at(grid.centres(grid.whole)))
+            self._predict(cells.cell_areas())
 
     def _predict(self, areas: np.ndarray) -> None:
         self.mean[self._inside], held = Applicability(self.predictor).means(self._centres)
@@ -51,7 +50,7 @@ class FieldMap:
             for line in samples.compare(average, self._confidence, "the supported area"):
                 inform(line)
         if share := 1 - held.mean():
-            (warn if share > _WORTH_A_WARNING else inform)(
+            (warn if share > WORTH_A_WARNING else inform)(
                 f"{percentage(share)} of the area is not supported by the samples of "
                 f"'{self.name}', so the zones are a guess there."
             )

@@ -6,11 +6,21 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..errors import GeoGPError
+from ..ingest.cells import Cells
 from ..io.styles import raster_styles
 from ..io.styles.raster_styles import ColorScale
 from ..io.writing.tile_store import TileStore
-from ..observations.observations import Observations
+from ..options import Options
+from ..runtime import limits
 from .summaries import IN_THE_VALUES_UNITS
+
+
+def check_breaks(options: Options) -> None:
+    if (np.diff(options.breaks) <= 0).any():
+        raise GeoGPError("Each break must be above the one before it. Give them in rising order.")
+    if len(options.breaks) >= limits.MAX_ZONES:
+        raise GeoGPError(f"There are too many breaks. Give under {limits.MAX_ZONES}.")
 
 
 def supported_parts(
@@ -36,8 +46,9 @@ def shared_scale(parts: Mapping[str, np.ndarray], sampled: np.ndarray) -> ColorS
 
 
 def color_scales(
-    store: TileStore, previews: Mapping[str, np.ndarray], outside: np.ndarray, data: Observations
+    store: TileStore, previews: Mapping[str, np.ndarray], outside: np.ndarray, cells: Cells
 ) -> dict[str, ColorScale]:
+    data, options = cells.data, cells.options
     parts = supported_parts(previews, outside)
     compass, scales = ColorScale(0.0, 360.0, raster_styles.COMPASS), {}
     shared = compass if data.is_circular else shared_scale(parts, data.values)
@@ -45,9 +56,10 @@ def color_scales(
         if name == "exceedance":
             scale = ColorScale(0.0, 1.0, raster_styles.PROBABILITY)
         elif name in IN_THE_VALUES_UNITS:
-            scale = shared
+            scale = shared._replace(threshold=options.threshold, breaks=options.breaks)
         else:
             scale = ColorScale.covering([parts[name]], raster_styles.SPREAD)
         least, most = store.extremes(name)
-        scales[name] = scale._replace(least=least, most=most)
+        unit = data.value_unit * (name in (*IN_THE_VALUES_UNITS, "sd"))
+        scales[name] = scale._replace(least=least, most=most, unit=unit)
     return scales

@@ -1,22 +1,26 @@
-"""The values of a map's tile. Only finding its places needs the user's layers and files."""
+"""The values of a map's tiles. Only finding their places needs the user's layers and files."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..engines.inverse_distance import InverseDistanceEngine
+from ..errors import GeoGPError
 from ..geo.grid import Window
 from ..ingest.cells import Cells
+from ..io.writing.tile_store import TileStore
 from ..observations.supports import Support
-from ..options import Options
+from ..options import Options, model_options
 from ..posterior.predictor import Predictor
 from ..runtime.cluster import Shared
 from ..validation.applicability import Applicability
 from . import summaries
-from .rasters import Layers
+from .extremes import remark_on_extremes
+from .rasters import Layers, fill
 
 LOCAL = {f"local_{name}": name for name in ("range", "partial_sill", "nugget")}
 UNSUPPORTED = "unsupported"
@@ -84,3 +88,56 @@ class Tiles:
         if support is centres:
             return values(centres)
         return self._predictor.in_chunks(support, lambda some: values(some.resolved()))
+
+
+def fingerprint(cells: Cells, predictor: Predictor, names: list[str]) -> str:
+    """Of everything that a tile's values depend on."""
+    options, data = cells.options, predictor.data
+    settings = [
+        predictor.model.as_text(),
+        cells.grid,
+        names,
+        replace(model_options(options), threads=None),
+    ]
+    settings += [options.confidence, options.threshold, options.elevation, options.dimension_value]
+    settings += [
+        options.below,
+        options.mask_unsupported,
+        options.missing,
+        options.mask_distance,
+        cells.space.operations,
+        [area.shape.wkb for area in cells.areas],
+    ]
+    settings += cells.samples.covariates.identity()
+    settings += [cells.land.shape.wkb] if cells.land else []
+    digest = hashlib.sha256(repr(settings).encode())
+    for variable in data.variables:
+        for array in variable.arrays.values():
+            digest.update(array.tobytes())
+    if data.guides is not None:
+        digest.update(data.guides.tobytes())
+    return digest.hexdigest()
+
+
+def predict_grid(
+    store: TileStore,
+    cells: Cells,
+    predictor: Predictor,
+    applicability: Applicability,
+    names: list[str],
+) -> float:
+    """Gives the share of the cells that are not supported."""
+    fill(store, Tiles(cells, predictor, applicability, names, store.dtype.type))
+    shares = list(
+        filter(None, (store.statistics(UNSUPPORTED, band) for band in range(store.bands)))
+    )
+    if not shares:
+        raise cells.nothing_inside()
+    if store.extremes("mean")[0] == np.inf:
+        raise GeoGPError(
+            "The samples support no cell of this map. Check its extent, or omit the option "
+            "mask_unsupported."
+        )
+    remark_on_extremes(store, names, predictor)
+    weights = [share["VALID_PERCENT"] for share in shares]
+    return float(np.average([share["MEAN"] for share in shares], weights=weights))

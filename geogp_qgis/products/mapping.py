@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import GeoGPError
-from ..geo.ground_area import GroundArea
 from ..ingest.cells import Cells
 from ..ingest.exceedances import concern, exceedances_in_words
 from ..io.files.address import PathLike
@@ -23,14 +21,16 @@ from ..io.styles.vector_styles import VectorStyle
 from ..io.writing.raster_output import check_format, storage_type
 from ..io.writing.tile_store import TileStore
 from ..model.model import Model
-from ..options import Options, model_options
+from ..options import Options
 from ..posterior.predictor import Predictor
 from ..report.barriers import in_words
 from ..report.covariates import CovariateSummary
-from ..report.interpolation import MAX_SHOWN_SAMPLES, InterpolationReport, MapReport, Picture
+from ..report.interpolation import InterpolationReport, MapReport, Maps, Picture
 from ..report.page import percentage
+from ..report.sheet import MOST_MARKED, Sheet
+from ..report.sheet_drawing import as_picture
 from ..report.verdict import judged
-from ..runtime.job import Note, details_last, inform, muted, notes, stage, warn
+from ..runtime.job import Note, conclude, inform, muted, notes, stage, warn
 from ..validation.applicability import Applicability
 from ..validation.declustering import Declustering
 from ..validation.gains import covariate_gain, without_barriers
@@ -38,13 +38,15 @@ from ..validation.gaps import gap_check, tell_of_gaps
 from ..validation.holdout import map_check, name_outliers
 from ..validation.scores import Scores
 from . import rasters, summaries
+from .answers import map_answer, threshold_answer, unseen_in_words
 from .cleared_ground import ClearedGround
 from .deliverables import CLASSES, Deliverables, contour_steps, shape_files
 from .destinations import Out, is_package, output_files
-from .extremes import remark_on_extremes
-from .map_colors import color_scales
-from .map_tiles import LOCAL, UNSUPPORTED, Tiles
+from .map_colors import check_breaks, color_scales, supported_parts
+from .map_pages import MapPages
+from .map_tiles import LOCAL, UNSUPPORTED, fingerprint, predict_grid
 from .modelling import prepare
+from .sheets import PAGE, page_file, write_page
 
 _TRACED = ("contours", "bands", CLASSES)
 
@@ -56,7 +58,8 @@ class Interpolation:
     So do `gap_scores`, where most cells are far from the samples: they are for such distances.
     And so do the `covariates` and `scores_without_barriers`, if there are any. `unsupported` is
     the share of the cells that the samples do not support, and `areas` has the hectares of a
-    threshold's classes.
+    threshold's classes. `answer` says what the map shows, and `sheets` are its printed pages, by
+    the output that each is for.
     """
 
     files: Outputs
@@ -72,6 +75,8 @@ class Interpolation:
     areas: dict[str, float] | None = None
     other_styles: dict[str, Style | VectorStyle] = dataclasses.field(default_factory=dict)
     scores_without_barriers: Scores | None = None
+    answer: str = ""
+    sheets: dict[str, Sheet] = dataclasses.field(default_factory=dict)
 
 
 def _titles(subject: str, options: Options) -> dict[str, str]:
@@ -83,58 +88,6 @@ def _titles(subject: str, options: Options) -> dict[str, str]:
     if not options.mask_unsupported:
         titles[UNSUPPORTED] = "unsupported cells"
     return {name: f"{subject} {title}" for name, title in titles.items()}
-
-
-def _fingerprint(cells: Cells, predictor: Predictor, names: list[str]) -> str:
-    """Of everything that a tile's values depend on."""
-    options, data = cells.options, predictor.data
-    settings = [
-        predictor.model.as_text(),
-        cells.grid,
-        names,
-        replace(model_options(options), threads=None),
-    ]
-    settings += [options.confidence, options.threshold, options.elevation, options.dimension_value]
-    settings += [
-        options.below,
-        options.mask_unsupported,
-        options.missing,
-        options.mask_distance,
-        cells.space.operations,
-        [area.shape.wkb for area in cells.areas],
-    ]
-    settings += cells.samples.covariates.identity()
-    settings += [cells.land.shape.wkb] if cells.land else []
-    digest = hashlib.sha256(repr(settings).encode())
-    for variable in data.variables:
-        for array in variable.arrays.values():
-            digest.update(array.tobytes())
-    if data.guides is not None:
-        digest.update(data.guides.tobytes())
-    return digest.hexdigest()
-
-
-def _predict_grid(
-    store: TileStore,
-    cells: Cells,
-    predictor: Predictor,
-    applicability: Applicability,
-    names: list[str],
-) -> float:
-    """Gives the share of the cells that are not supported."""
-    rasters.fill(store, Tiles(cells, predictor, applicability, names, store.dtype.type))
-    shares = list(
-        filter(None, (store.statistics(UNSUPPORTED, band) for band in range(store.bands)))
-    )
-    if not shares:
-        raise cells.nothing_inside()
-    if store.extremes("mean")[0] == np.inf:
-        raise GeoGPError(
-            "The samples support no cell of this map. Check its extent, or omit mask_unsupported."
-        )
-    remark_on_extremes(store, names, predictor)
-    weights = [share["VALID_PERCENT"] for share in shares]
-    return float(np.average([share["MEAN"] for share in shares], weights=weights))
 
 
 def _support_in_words(share: float, options: Options) -> list[str]:
@@ -175,9 +128,11 @@ class Draft:
         self._unbarred: Scores | None = None
         self.covariates: CovariateSummary | None = None
         self._report: MapReport | None = None
-        fingerprint, first = self._fit(names, fitted), next(iter(files.destinations.values()))
+        self._verdict = ""
+        self._average: float | None = None
+        tiles_are_of, first = self._fit(names, fitted), next(iter(files.destinations.values()))
         with rasters.tile_store(
-            first, cells.grid, cells.band_count, len(names), dtype, fingerprint, options.resume
+            first, cells.grid, cells.band_count, len(names), dtype, tiles_are_of, options.resume
         ) as store:
             with stage(fitted, 0.85, "Predicting"):
                 self.unsupported = self._predict(store, names)
@@ -190,11 +145,12 @@ class Draft:
                 self._findings = [
                     *exceedances_in_words(data, options),
                     *(self._guarded(guard) if guard else ()),
+                    *unseen_in_words(cells),
                     *self._beside_samples(store),
                 ]
                 bands = {name: cells.band_names(title) for name, title in self.titles.items()}
                 rasters.publish(store, bands, files, staging, is_circular=data.is_circular)
-        self._findings += self._shapes.areas_in_words()
+                self._pages = MapPages(cells, store, subject, PAGE in files)
         self._findings += _support_in_words(self.unsupported, options)
         for line in self._findings:
             inform(line)
@@ -206,27 +162,24 @@ class Draft:
     def _fit(self, names: list[str], progress: float) -> str:
         """Gives the fingerprint of the tiles."""
         cells, files = self.cells, self.files
-        with details_last() as verdict:
-            with stage(0.0, progress - 0.1):
-                targets = cells.grid.cells * cells.band_count
-                predictor = prepare(
-                    cells.data, cells.options, targets, True, cells.samples.at_nodes
-                )
-            with stage(progress - 0.1, progress, "Checking"):
-                verdict += self._check(predictor, "report" in files)
-                # Not before: the check has the peak of the memory.
-                self._fitted = predictor, Applicability(predictor)
+        with stage(0.0, progress - 0.1):
+            targets = cells.grid.cells * cells.band_count
+            predictor = prepare(cells.data, cells.options, targets, True, cells.samples.at_nodes)
+        with stage(progress - 0.1, progress, "Checking"):
+            self._check(predictor, "report" in files)
+            # Not before: the check has the peak of the memory.
+            self._fitted = predictor, Applicability(predictor)
         self.model, self.method = predictor.model, predictor.method.name
         for scales in self.model.scales()[: "local_range" in files]:
             factor = scales["practical_range"] / scales["range"]
             inform(f"The practical range is {factor:.2g} times the local range.")
-        return _fingerprint(cells, predictor, names)
+        return fingerprint(cells, predictor, names)
 
     def _predict(self, store: TileStore, names: list[str]) -> float:
-        return _predict_grid(store, self.cells, *self._fitted, names)
+        return predict_grid(store, self.cells, *self._fitted, names)
 
     def _colors(self, store: TileStore) -> dict[str, ColorScale]:
-        return color_scales(store, self.previews, self.outside, self.cells.data)
+        return color_scales(store, self.previews, self.outside, self.cells)
 
     def _guard(self, store: TileStore) -> ClearedGround | None:
         has_threshold = self.cells.options.threshold is not None
@@ -236,8 +189,11 @@ class Draft:
         """The classes, if there are any, have been reviewed as they were traced."""
         for band in () if CLASSES in self.files else range(self.cells.band_count):
             guard.review(band)
-        if guard.is_disproved and self._report:
-            self._report.caution(f"The map misses samples that are {concern(self.cells.options)}.")
+        if guard.is_disproved:
+            caution = f"The map misses samples that are {concern(self.cells.options)}."
+            self._verdict = f"{caution} {self._verdict}".strip()
+            if self._report:
+                self._report.caution(caution)
         return guard.conclude(CLASSES in self.files)
 
     def _beside_samples(self, store: TileStore) -> list[str]:
@@ -248,9 +204,10 @@ class Draft:
         )
         if not (used := np.isfinite(means) & (outside == 0)).any():
             return []
-        areas = np.tile(GroundArea(cells.space, cells.grid).scale_at(xy), len(bands))[used]
+        areas = np.tile(cells.ground.scale_at(xy), len(bands))[used]
+        self._average = float(np.average(means[used], weights=areas))
         return Declustering(self._fitted[0], np.vstack(bands)[used], areas).compare(
-            float(np.average(means[used], weights=areas)),
+            self._average,
             cells.options.confidence,
             "the supported map" if self.unsupported else "the map",
         )
@@ -263,20 +220,21 @@ class Draft:
         with muted():
             return probes.points[Applicability(predictor).means(predictor.support(probes))[1]]
 
-    def _check(self, predictor: Predictor, has_report: bool) -> list[Note]:
-        """Gives the verdict. Gaps are checked even with no report: they may need a warning."""
+    def _check(self, predictor: Predictor, has_report: bool) -> None:
+        """Gaps are checked even with no report: they may need a warning."""
         confidence = self.cells.options.confidence
         outside = self.cells.remark_on_range()
         with stage(0.0, 0.3):
             gaps = gap_check(predictor, self._probes(predictor), confidence)
-        if not (gaps or has_report):
-            return []
+        if not (gaps or has_report or PAGE in self.files):
+            return
         with stage(0.3, 0.6):
             check, how = map_check(predictor, confidence, self.cells.options.model is not None)
         name_outliers(check, predictor.data)
         if gaps:
             tell_of_gaps(gaps, check.scores, predictor.data.unit)
         verdict = judged(check, predictor.data, how, gaps)
+        self._verdict = verdict.in_brief
         if has_report:
             self.scores = check.scores
             self.gap_scores = gaps.outcome.scores if gaps and gaps.outcome else None
@@ -293,26 +251,39 @@ class Draft:
                 with stage(middle, 1.0):
                     gain = covariate_gain(predictor, check, how)
                 self.covariates = report.add_covariates(predictor, gain, outside)
-        return [Note(verdict.in_brief)]
 
     def picture(self, name: str, title: str, scales: Mapping[str, ColorScale]) -> Picture:
         """The sd is not greyed out, since it says the same."""
         outside = None if name == "sd" or self.cells.options.mask_unsupported else self.outside
         return Picture(title, self.previews[name], scales[name], outside, self.cells.barrier_lines)
 
+    def _answer(self) -> str:
+        if areas := self._shapes.areas:
+            return threshold_answer(self.subject, areas, self.cells)
+        means = supported_parts(self.previews, self.outside)["mean"]
+        if not (self.unsupported and len(means)):  # the preview may be thinned
+            means = np.array([self.scales["mean"].least, self.scales["mean"].most])
+        return map_answer(self.subject, means, self._average, self.cells)
+
     def finish(self, scales: dict[str, ColorScale], command: str) -> Interpolation:
         cells, files = self.cells, self.files
         rasters.write_styles({**scales, UNSUPPORTED: UNSUPPORTED_STYLE}, files, self.staging)
         styles = self._shapes.write(scales["mean"], self.staging)
+        answer, main = self._answer(), CLASSES if CLASSES in files else "mean"
+        pages = self._pages.made(answer, self.model, self.method, self._verdict, scales["mean"])
+        if CLASSES in files:
+            drawn = self._shapes.classes_in(cells.band_count // 2)
+            pages[CLASSES] = self._pages.of_classes(pages["mean"], styles[CLASSES], drawn)
+        write_page(pages[main], files, self.staging, cells.options)
+        conclude(answer, self._verdict)
         if self._report:
             pictures = [
                 self.picture(n, cells.band_names(self.titles[n])[cells.band_count // 2], scales)
                 for n in self.previews
             ]
-            some = cells.samples.xy[: MAX_SHOWN_SAMPLES + 1]
-            shown = cells.space.convert(some, None, cells.grid.crs)
-            frame = cells.frame()
-            page = self._report.finish(pictures, frame, shown, self._findings, command)
+            maps = Maps(pictures, cells.frame(), cells.on_map(slice(MOST_MARKED + 1)))
+            leading = as_picture(*pages[main]) if CLASSES in files else None
+            page = self._report.finish(answer, leading, maps, self._findings, command)
             self.staging.write_text(files["report"], page)
         if "model" in files:
             self.staging.write_text(files["model"], self.model.as_text())
@@ -331,6 +302,8 @@ class Draft:
             self._shapes.areas,
             {UNSUPPORTED: UNSUPPORTED_STYLE, **styles},
             self._unbarred,
+            answer,
+            {name: page.sheet for name, page in pages.items() if cells.band_count == 1},
         )
 
 
@@ -339,9 +312,8 @@ def _warn_of_leftovers(out: PathLike, field: str, unmade: set[str]) -> None:
         made_as = {table.description: table.name for table in tables(Path(out))}
         found = [made_as.get(description(name, field)) for name in sorted(unmade)]
     else:
-        files = (
-            name + (".gpkg" if name in _TRACED else ".tif") for name in sorted(unmade - {"bands"})
-        )
+        usual = {**{name: f"{name}.gpkg" for name in _TRACED}, PAGE: "map.pdf"}
+        files = (usual.get(name, f"{name}.tif") for name in sorted(unmade - {"bands"}))
         found = [name for name in files if (Path(out) / name).exists()]
     for name in filter(None, found):
         warn(f"{name} in {out} is from an earlier run, and is not updated by this one.")
@@ -352,10 +324,11 @@ def map_files(
 ) -> Outputs:
     names = {name: f"{name}.tif" for name in _titles("", options)}
     names.update(shape_files(options, isinstance(out, Mapping) and CLASSES in out))
-    names.update(model="model.json", report="report.html")
+    names.update(model="model.json", report="report.html", **page_file(options, out))
+    check_breaks(options)
     files = output_files(out, names, field, inputs, prefix)
     if not isinstance(out, Mapping):
-        optional = ("exceedance", "reference", "median", UNSUPPORTED)
+        optional = ("exceedance", "reference", "median", UNSUPPORTED, PAGE)
         _warn_of_leftovers(out, field, {*optional, *LOCAL, *_TRACED} - names.keys())
     if not files:
         raise GeoGPError(

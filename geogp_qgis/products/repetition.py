@@ -43,6 +43,8 @@ def _written(name: str, value: Any) -> Any:
         return str(value)
     if isinstance(value, (int, float)):
         return int(value) if isinstance(value, float) and repr(value).endswith(".0") else value
+    if isinstance(value, Mapping):
+        return {key: _written(name, each) for key, each in value.items()}
     if name == "kernel":
         return str(value)
     return _InMemory("saved_model" if isinstance(value, Model) else name)
@@ -64,6 +66,8 @@ def _flags(given: Mapping[str, Any]) -> list[str]:
         spec, flag = SPECS[name], "--" + name.replace("_", "-")
         if spec.kind == "flag":
             words += [flag] * bool(value)
+        elif isinstance(value, Mapping):
+            words += [f"{flag}={key}={each}" for key, each in value.items()]
         elif isinstance(value, list) and (spec.kind == "extent" or spec.up_to > 1):
             words += [flag, *map(str, value)]
         else:
@@ -82,7 +86,9 @@ def windows_line(words: Sequence[str]) -> str | None:
     )
 
 
-def repetition(command: str, points: Any, field: str, out: Out | None, options: Options) -> str:
+def repetition(
+    command: str, points: Any, field: str | list[str], out: Out | None, options: Options
+) -> str:
     if told := repeat_with():
         return told
     source, given = _written("points", points), _given(command, options)
@@ -90,11 +96,14 @@ def repetition(command: str, points: Any, field: str, out: Out | None, options: 
         item for value in given.values() for item in (value if isinstance(value, list) else [value])
     ]
     objects = [item for item in (source, *items) if isinstance(item, _InMemory)]
-    if not objects and not isinstance(out, Mapping):
-        words = ["geogp", command, source, f"--field={field}", *_flags(given), f"--out={out}"]
+    if not objects and out is not None and not isinstance(out, Mapping):
+        fields = (f"--field={name}" for name in ([field] if isinstance(field, str) else field))
+        words = ["geogp", command, source, *fields, *_flags(given), f"--out={out}"]
         if line := windows_line(words) if sys.platform == "win32" else shlex.join(words):
             return line
     paths = {k: str(v) for k, v in out.items()} if isinstance(out, Mapping) else str(out)
     arguments = [*map(repr, (source, field, paths)), *(f"{k}={v!r}" for k, v in given.items())]
     remark = f"# Given in Python, and not as files: {', '.join(objects)}.\n" * bool(objects)
-    return f"{remark}geogp_qgis.{command.replace('-', '_')}({', '.join(arguments)})"
+    is_many = command == "interpolate" and not isinstance(field, str)
+    function = "interpolate_fields" if is_many else command.replace("-", "_")
+    return f"{remark}geogp_qgis.{function}({', '.join(arguments)})"

@@ -22,11 +22,13 @@ from ..ingest.values import field_cells, field_name
 from ..io.files.address import PathLike
 from ..io.files.outputs import Destination, Input, Outputs, folder_names
 from ..io.files.staging import Staging
+from ..io.reading.lab_notation import unit_name
 from ..io.reading.labels import Labels, labels_of, text_labels, warn_of_lookalikes
 from ..io.reading.numbers import units_in
 from ..io.styles.raster_styles import ColorScale
 from ..options import Options
-from ..report.series import Entry, series_report
+from ..options.by_field import for_map
+from ..report.series import Entry, overview
 from ..runtime import limits
 from ..runtime.job import Note, inform, notes, own_notes, stage, warn
 from .destinations import is_package, output_files
@@ -35,7 +37,7 @@ from .mapping import Draft, Interpolation, map_files
 
 
 class Series(dict[str, Interpolation]):
-    """The maps, by date or name. `files` has the `overview`, a page that shows them all."""
+    """The maps, by date, name or field. `files` has the `overview`, a page that shows them all."""
 
     files: Outputs
     notes: tuple[Note, ...]
@@ -51,7 +53,23 @@ class _Part:
     def units(self) -> set[str]:
         layer, rows = self.samples.layer, self.samples.origins.features
         written = units_in(field_cells(layer, self.samples.field))
-        return written.union(*stated_units(layer, rows).values())
+        given = [unit_name(unit)] if (unit := self.samples.options.unit) else []
+        return written.union(given, *stated_units(layer, rows).values())
+
+
+def entry_of(
+    draft: Draft, label: str, result: Interpolation, page: Path, shared: tuple[Note, ...]
+) -> Entry:
+    """For the overview `page`, which has the `shared` notes itself."""
+    return Entry(
+        draft.picture("mean", label, result.color_scales),
+        draft.cells.frame(),
+        result.answer,
+        Path(os.path.relpath(result.files["report"], page.parent)).as_posix(),
+        len(draft.cells.data),
+        result.scores,
+        sum(note.is_warning and note not in shared for note in result.notes),
+    )
 
 
 def _warn_of_skipped(failure: NothingToMap) -> None:
@@ -105,7 +123,8 @@ class SeriesPlan:
             with self._about(part):
                 destination = out if is_package(out) else Path(out) / folder
                 subject, tables = self._subject(part), f"{prefix}_{folder}"
-                self.files[part.label] = map_files(destination, subject, options, inputs, tables)
+                settings = part.samples.options
+                self.files[part.label] = map_files(destination, subject, settings, inputs, tables)
         self.notes = notes()
 
     @property
@@ -144,6 +163,7 @@ class SeriesPlan:
                 f"{limits.MAX_SERIES} maps. Choose another field, or fewer rows with the "
                 "option where."
             )
+        self.labels = names
         warn_of_lookalikes(f"'{by}'", names, "maps")
         if count := int((usable & (codes < 0)).sum()):
             warn(f"{count:,} points of {layer.name} are skipped: they have no '{by}'.")
@@ -153,11 +173,9 @@ class SeriesPlan:
             group = Group(layer.take(rows), space, partial(_narrowed, by, label, whole_days))
             try:
                 with self._naming(label):
-                    parts.append(
-                        _Part(
-                            label, read_samples(group, self.field, options, is_member=True), notes()
-                        )
-                    )
+                    settings = for_map(options, label, self.field)
+                    samples = read_samples(group, self.field, settings, is_member=True)
+                    parts.append(_Part(label, samples, notes()))
             except NothingToMap as error:
                 failures.append(error)
         if not parts:
@@ -192,8 +210,10 @@ class SeriesPlan:
             draft for key, draft in drafts.items() if self.scale_of[key] == self.scale_of[label]
         ]
         return {
-            name: ColorScale.spanning([draft.scales[name] for draft in alike])
-            for name in drafts[label].scales
+            name: scale.over(
+                ColorScale.spanning([each.scales[name] for each in alike if name in each.scales])
+            )
+            for name, scale in drafts[label].scales.items()
         }
 
     def run(self, staging: Staging, command: str) -> Series:
@@ -218,17 +238,9 @@ class SeriesPlan:
             draft, scales = drafts[part.label], self._shared_scales(drafts, part.label)
             with self._about(part), stage(0.85 + 0.12 * start, 0.85 + 0.12 * end, "Writing"):
                 result = series[part.label] = draft.finish(scales, command)
-            entries.append(
-                Entry(
-                    draft.picture("mean", part.label, scales),
-                    Path(os.path.relpath(result.files["report"], page.parent)).as_posix(),
-                    len(part.samples.plain),
-                    result.scores,
-                    sum(note.is_warning and note not in self.notes for note in result.notes),
-                )
-            )
+            entries.append(entry_of(draft, part.label, result, page, self.notes))
         with own_notes(earlier=self.notes), stage(0.97, 1.0, "Writing"):
-            text = series_report(self.field, self.by, entries, cells.frame(), command)
+            text = overview(f"Maps of {self.field}, by {self.by}", self.by, entries, command)
         staging.write_text(page, text)
         series.files, series.notes = self.overview, self.notes
         return series

@@ -12,14 +12,19 @@ from ..geo.crs import to_wkt
 from ..geo.shapes import moved
 from ..geo.space import Space
 from ..io.files.address import Address
-from ..io.files.outputs import Destination, Input, Outputs
+from ..io.files.outputs import Destination, Input, Outputs, slug
 from ..io.files.staging import Staging
 from ..io.styles import raster_styles, vector_styles
 from ..io.styles.vector_styles import Rule, VectorStyle
 from ..io.writing.shape_output import Shapes, write_shapes
+from ..observations.observations import Observations
+from ..options import Options
 from ..report.page import number
+from ..report.totals import ZONES
+from ..report.verdict import with_unit
 from ..runtime.job import warn
-from .destinations import Out, output_files
+from .destinations import Out, output_files, report_name
+from .sheets import page_file
 
 _FILES = {"zones": "zones.gpkg", "prescription": "zones.shp"}
 # A shapefile's names have ten letters at most.
@@ -45,33 +50,50 @@ def _shapefile_beside(zones: Destination) -> Path:
     return next(filter(_is_free, (zones.file.with_name(f"{stem}{end}.shp") for end in endings)))
 
 
-def zone_files(out: Out | None, subject: str, inputs: Sequence[Input], has_rates: bool) -> Outputs:
+def _beside(out: Any, subject: str, inputs: Sequence[Input], names: Mapping[str, str]) -> Out:
+    """For a GeoPackage or a shapefile, with the other outputs beside it."""
+    file = Address.of(out).file
+    if file.suffix.lower() not in (".gpkg", ".shp"):
+        raise GeoGPError(f"{out}: give a folder, or a file whose name ends in .gpkg or .shp.")
+    stem, others = f"{file.stem}_{slug(subject)[:60]}_zones", names.keys() - _FILES.keys()
+    paths = {name: file.with_name(f"{stem}_{names[name]}") for name in sorted(others)}
+    if not Address.of(out).is_geopackage:
+        return {"prescription": out, **paths}
+    beside = _shapefile_beside(
+        output_files({"zones": out}, _FILES, subject, inputs).destinations["zones"]
+    )
+    if "prescription" not in names and beside.exists():
+        warn(f"{beside.name} is an earlier prescription, and is not updated without rates.")
+    return {"zones": out, **({"prescription": beside} if "prescription" in names else {}), **paths}
+
+
+def zone_files(out: Out | None, subject: str, inputs: Sequence[Input], options: Options) -> Outputs:
+    names = {**_FILES, "report": "report.html", **page_file(options, out)}
     if out is not None and not isinstance(out, Mapping):
-        if Address.of(out).file.suffix.lower() not in (".gpkg", ".shp"):
-            raise GeoGPError(f"{out}: zones are written to a file. End its name in .gpkg or .shp.")
-        out = {"zones" if Address.of(out).is_geopackage else "prescription": out}
-        if "zones" in out:
-            beside = _shapefile_beside(
-                output_files(out, _FILES, subject, inputs).destinations["zones"]
-            )
-            if has_rates:
-                out = {**out, "prescription": beside}
-            elif beside.exists():
-                warn(f"{beside.name} is an earlier prescription, and is not updated without rates.")
-    files = output_files(out, _FILES, subject, inputs)
+        wanted = {name: names[name] for name in names if options.rates or name != "prescription"}
+        if Address.of(out).file.suffix:
+            out = _beside(out, subject, inputs, wanted)
+        else:
+            wanted["report"] = report_name(out, ZONES, "zones_report.html")
+            out = {name: Path(out) / file for name, file in wanted.items()}
+            if not options.rates and (old := out["zones"].with_suffix(".shp")).exists():
+                warn(f"{old.name} is an earlier prescription, and is not updated without rates.")
+    files = output_files(out, names, subject, inputs)
     if "prescription" in files and files["prescription"].suffix != ".shp":
         raise GeoGPError(f"{files['prescription'].name} is to be a shapefile. End it in .shp.")
     return files
 
 
-def zone_style(table: Mapping[str, Sequence[Any]], count: int) -> VectorStyle:
+def zone_style(table: Mapping[str, Sequence[Any]], count: int, data: Observations) -> VectorStyle:
+    """`data` are the samples of the first field."""
     rules = []
     for row, zone in enumerate(table["zone"]):
-        facts = [f"mean {number(table['mean'][row], 3)}", f"{number(table['area_ha'][row], 3)} ha"]
-        facts[:0] = [f"rate {table['rate'][row]:g}"] if "rate" in table else []
+        facts = [f"rate {table['rate'][row]:g}"] if "rate" in table else []
+        facts.append(f"{data.name} {with_unit(table['mean'][row], data)}")
+        label = f"Zone {zone} ({number(table['area_ha'][row], 3)} ha): {', '.join(facts)}"
         color = raster_styles.color_along(raster_styles.VALUES[1:], (zone - 1) / max(count - 1, 1))
         symbol = vector_styles.fill(color, outline=0.3)
-        rules.append(Rule(f'"zone" = {zone}', f"Zone {zone}: {', '.join(facts)}", symbol))
+        rules.append(Rule(f'"zone" = {zone}', label, symbol))
     return vector_styles.by_rules("fill", rules, '"rate"' if "rate" in table else '"zone"')
 
 

@@ -60,16 +60,14 @@ def _add_verdict(page: Page, scores: ClassScores, how: str) -> None:
 
 
 def _draw_classes(title: str, maps: Maps, axes: Any) -> None:
-    from matplotlib.colors import to_rgba
     from matplotlib.patches import Patch
 
-    image, entries, handles = np.zeros((*maps.classes.shape, 4)), maps.colors.entries(), []
-    for code, color, name in entries:
-        image[maps.classes == code] = to_rgba(color)
-        if (maps.classes == code).any():
-            handles.append(Patch(color=color, label=" " + plots.literal(plots.shortened(name, 14))))
-    left, bottom, right, top = maps.frame.grid.bounds
-    axes.imshow(image, extent=(left, right, bottom, top), interpolation="nearest")
+    handles = [
+        Patch(color=color, label=" " + plots.literal(plots.shortened(name, 14)))
+        for code, color, name in maps.colors.entries()
+        if (maps.classes == code).any()
+    ]
+    plots.draw_codes(axes, maps.classes, maps.colors, maps.frame.grid)
     draw_barriers(axes, maps.uncertainty.barriers)
     plots.leave_room_for_legend(axes)
     plots.draw_scale_bar(axes, maps.frame)
@@ -136,10 +134,11 @@ def _add_confusion(
 
 
 def classification_report(
-    classifier: Classifier, maps: Maps, facts: CovariateFacts | None, command: str
+    answer: str, classifier: Classifier, maps: Maps, facts: CovariateFacts | None, command: str
 ) -> str:
     scores, data = classifier.scores, classifier.predictor.data
     page = Page(f"Classes of {data.name}")
+    page.answer([answer])
     _add_verdict(page, scores, classifier.how)
     page.heading("Maps")
     panels: list[plots.Panel] = [

@@ -26,12 +26,12 @@ from ..validation.scores import Scores
 from . import plots, sections
 from .barriers import add_barriers, draw_barriers
 from .covariates import CovariateSummary, add_covariates
-from .page import Page
+from .page import Page, number
 from .samples import add_samples
+from .sheet import MOST_MARKED
 from .variogram import WHY_APART, draw_variogram
 from .verdict import Verdict, add_verdict
 
-MAX_SHOWN_SAMPLES = 2000
 _VARIOGRAM_PAIRS = 500_000
 
 
@@ -43,6 +43,14 @@ class Picture(NamedTuple):
     barriers: np.ndarray | None = None
 
 
+class Maps(NamedTuple):
+    """The `samples` are in the grid's CRS."""
+
+    pictures: list[Picture]
+    frame: Frame
+    samples: np.ndarray
+
+
 def draw(picture: Picture, frame: Frame, samples: np.ndarray | None, axes: Any) -> None:
     left, bottom, right, top = frame.grid.bounds
     title, image, scale, outside, barriers = picture
@@ -51,7 +59,7 @@ def draw(picture: Picture, frame: Frame, samples: np.ndarray | None, axes: Any) 
         plots.draw_unsupported(axes, outside, (left, right, bottom, top))
     draw_barriers(axes, barriers)
     plots.draw_scale_bar(axes, frame)
-    if samples is not None and len(samples) <= MAX_SHOWN_SAMPLES:
+    if samples is not None and len(samples) <= MOST_MARKED:
         style = {"markerfacecolor": "white", "markeredgecolor": "black", "markeredgewidth": 0.4}
         axes.plot(*samples.T, "o", markersize=2.5, scalex=False, scaley=False, **style)
 
@@ -86,8 +94,25 @@ def describe_grid(page: Page, grid: Grid) -> None:
     )
 
 
+def add_maps(page: Page, maps: Maps) -> None:
+    pictures, frame, samples = maps
+    page.heading("Maps")
+    panels = [
+        partial(draw, picture, frame, None if index else samples)
+        for index, picture in enumerate(pictures)
+    ]
+    page.picture(plots.figure(panels, 2, plots.map_height(pictures[0].image, 2)), "The maps")
+    describe_grid(page, frame.grid)
+    for title, _, scale, *_ in pictures:
+        if any(scale.clipped):
+            page.text(
+                f"The values of {title} pass the end of its legend: they run from "
+                f"{number(scale.least, 3)} to {number(scale.most, 3)}."
+            )
+
+
 class MapReport:
-    """A verdict, the maps, and then any `sections`."""
+    """The answer, a verdict, the maps, and then any `sections`."""
 
     def __init__(self, subject: str, verdict: Verdict, sections: Sequence[Page] = ()) -> None:
         self._page, self._verdict, self._sections = Page(f"Map of {subject}"), verdict, sections
@@ -98,24 +123,15 @@ class MapReport:
         self._verdict = self._verdict._replace(headline=headline, is_sound=False)
 
     def finish(
-        self,
-        pictures: list[Picture],
-        frame: Frame,
-        samples: np.ndarray,
-        findings: list[str],
-        command: str,
+        self, answer: str, leading: bytes | None, maps: Maps, findings: list[str], command: str
     ) -> str:
+        """`leading` is the picture of the answer, if that is not the first of the `maps`."""
         page = self._page
+        page.answer([answer])
+        if leading:
+            page.picture(leading, "The ground beyond the threshold, within it, or uncertain")
         add_verdict(page, self._verdict, findings)
-        page.heading("Maps")
-        maps = [
-            partial(draw, picture, frame, None if index else samples)
-            for index, picture in enumerate(pictures)
-        ]
-        page.picture(plots.figure(maps, 2, plots.map_height(pictures[0].image, 2)), "The maps")
-        describe_grid(page, frame.grid)
-        if any(any(picture.scale.clipped) for picture in pictures):
-            page.text("Where a legend ends in an arrow, values beyond it have its last colour.")
+        add_maps(page, maps)
         for section in self._sections:
             page.append(section)
         return page.finish(command)

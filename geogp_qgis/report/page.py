@@ -18,6 +18,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1d2429; background: #fff; m
   margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.6rem; overflow-wrap: anywhere }
 h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #d9dee2 }
+.answer { font-size: 1.2rem; font-weight: 600; margin: .5rem 0 }
 .verdict { padding: .6rem 1rem; border-left: .4rem solid #2e8b57; background: #f0f8f3 }
 .verdict.doubt { border-color: #d98200; background: #fff7e8 }
 .verdict p { margin: .3rem 0 }
@@ -35,6 +36,16 @@ def number(value: float | None, digits: int = 4) -> str:
     if value is None or not math.isfinite(value):
         return "\N{EN DASH}"
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def digits_for(value: float, width: float) -> int:
+    """So that numbers near this value, and so far apart, are written differently."""
+    return min(max(math.ceil(math.log10(abs(value) / width + 1)) + 1, 2), 9) if width > 0 else 3
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """Unlike `number`, also in its whole digits: for a figure that is known only roughly."""
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
 
 
 def percentage(share: float) -> str:
@@ -59,6 +70,9 @@ class Page:
         self.title = escape(title)
         self.parts = [f"<h1>{self.title}</h1>"]
         self.lacks_pictures = False
+
+    def answer(self, sentences: Iterable[str]) -> None:
+        self.parts += [f'<p class="answer">{escape(sentence)}</p>' for sentence in sentences]
 
     def verdict(self, headline: str, lines: Iterable[str], is_sound: bool) -> None:
         body = "".join(f"<p>{escape(line)}</p>" for line in lines)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import io
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Callable
 
 import numpy as np
 
-from ..geo.grid import Frame, round_size
+from ..geo.grid import Frame, Grid, round_size
+from ..io.styles.class_styles import ClassColors
 from ..io.styles.raster_styles import UNSUPPORTED_STYLE, ColorScale
 from ..runtime.job import checkpoint
 
@@ -31,16 +33,36 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
 
 
+def can_plot() -> bool:
+    try:
+        import matplotlib.backends.backend_agg
+        import matplotlib.figure  # noqa: F401
+    except Exception:  # a broken installation may raise anything, and the maps need no plots
+        return False
+    return True
+
+
+@contextmanager
+def drawing(width: float, height: float) -> Iterator[Any]:
+    """A figure of so many inches."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    with _lock:
+        yield FigureCanvasAgg(Figure((width, height), dpi=100)).figure
+
+
+def as_png(drawn: Any) -> bytes:
+    drawn.canvas.print_png(stream := io.BytesIO(), pil_kwargs={"compress_level": 3})
+    return stream.getvalue()
+
+
 def figure(panels: Sequence[Panel], columns: int, height: float = 3.2) -> bytes | None:
     """A PNG of panels in a grid, each `height` inches tall; None without matplotlib."""
-    try:
-        from matplotlib.backends.backend_agg import FigureCanvasAgg
-        from matplotlib.figure import Figure
-    except Exception:  # a broken installation may raise anything, and the maps need no plots
+    if not can_plot():
         return None
     rows, width = -(-len(panels) // columns), 10 / columns
-    with _lock:
-        canvas = FigureCanvasAgg(Figure((10, rows * height), dpi=100))
+    with drawing(10, rows * height) as drawn:
         for index, draw in enumerate(panels):
             checkpoint()
             row, column = divmod(index, columns)
@@ -51,13 +73,11 @@ def figure(panels: Sequence[Panel], columns: int, height: float = 3.2) -> bytes 
                 width - 0.9,
                 height - 0.85,
             )
-            axes = canvas.figure.add_axes(tuple(np.divide(box, [10, rows * height] * 2)))
+            axes = drawn.add_axes(tuple(np.divide(box, [10, rows * height] * 2)))
             axes.tick_params(labelsize=8)
             axes.locator_params(nbins=5)
             draw(axes)
-        stream = io.BytesIO()
-        canvas.print_png(stream, pil_kwargs={"compress_level": 3})
-    return stream.getvalue()
+        return as_png(drawn)
 
 
 def label(axes: Any, title: str, x: str = "", y: str = "") -> None:
@@ -75,29 +95,48 @@ def leave_room_for_legend(axes: Any) -> tuple[float, float, float, float]:
     return left, bottom, width, height
 
 
+def draw_raster(axes: Any, image: np.ndarray, scale: ColorScale, extent: Any = None) -> Any:
+    """`extent` is left, right, bottom, top."""
+    from matplotlib import colors
+
+    (low, *_, high), stops = scale.ticks, scale.stops()
+    if scale.breaks:
+        image = np.where(np.isnan(image), np.nan, np.searchsorted(scale.breaks, image))
+        low, high = -0.5, len(stops) - 0.5
+        ramp: Any = colors.ListedColormap([color for _, color, _ in stops])
+    else:
+        places = [((value - low) / (high - low), color) for value, color, _ in stops]
+        ramp = colors.LinearSegmentedColormap.from_list("scale", places)
+    return axes.imshow(image, ramp, vmin=low, vmax=high, extent=extent, interpolation="nearest")
+
+
+def draw_codes(axes: Any, image: np.ndarray, colors: ClassColors, grid: Grid) -> None:
+    pixels, (left, bottom, right, top) = np.zeros((*image.shape, 4), np.uint8), grid.bounds
+    for code, color, _ in colors.entries():
+        pixels[image == code] = [*bytes.fromhex(color[1:]), 255]
+    axes.imshow(pixels, extent=(left, right, bottom, top), interpolation="nearest")
+
+
 def draw_map(
     axes: Any, title: str, image: np.ndarray, scale: ColorScale, extent: Any = None
 ) -> None:
-    """`extent` is left, right, bottom, top."""
-    from matplotlib.colors import LinearSegmentedColormap
-
-    colors = LinearSegmentedColormap.from_list("scale", scale.colors)
-    shown = axes.imshow(
-        image, cmap=colors, vmin=scale.low, vmax=scale.high, extent=extent, interpolation="nearest"
-    )
+    shown = draw_raster(axes, image, scale, extent)
     left, bottom, width, height = leave_room_for_legend(axes)
     under, over = scale.clipped
     bar = axes.figure.colorbar(
         shown,
-        extend=("neither", "min", "max", "both")[bool(under) + 2 * bool(over)],
+        extend=("neither", "min", "max", "both")[under + 2 * over],
         cax=axes.figure.add_axes(
             [left + width - 0.058, bottom + 0.1 * height, 0.012, 0.7 * height]
         ),
     )
+    marks = scale.breaks or scale.ticks
+    bar.set_ticks(np.arange(len(marks)) + 0.5 if scale.breaks else marks)
+    bar.set_ticklabels([f"{mark:,.15g}" for mark in marks])
     bar.ax.tick_params(labelsize=8)
-    for remark, y, side in ((under, -0.07, "top"), (over, 1.07, "bottom")):
-        reach = remark.partition(", ")[2].replace(" to ", " to\n")
-        bar.ax.text(0, y, reach, fontsize=7, va=side, transform=bar.ax.transAxes)
+    bar.ax.text(0, 1.09, literal(scale.unit), fontsize=8, transform=bar.ax.transAxes)
+    if scale.threshold is not None and not scale.breaks and marks[0] < scale.threshold < marks[-1]:
+        bar.ax.axhline(scale.threshold, color=ACCENT, linewidth=1.5)
     label(axes, title)
 
 

@@ -20,6 +20,7 @@ from typing import Any, Callable, NamedTuple, TypeVar, cast
 
 from ..errors import Cancelled, GeoGPWarning
 from .blas import single_threaded_blas
+from .wording import worded
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -41,6 +42,10 @@ class Note(NamedTuple):
 
 class Detail(Note):
     """One that is for the report and the result's `notes`, and not for the log."""
+
+
+class Conclusion(Note):
+    """The answer, or the verdict on it. A front end ends its log with these."""
 
 
 @dataclass
@@ -66,7 +71,6 @@ class _Scope:
     label: str = ""
     muted: bool = False
     subject: str = ""
-    held: list[Note] | None = None
     stops: tuple[threading.Event, ...] = ()
 
     @property
@@ -123,12 +127,9 @@ def own_notes(subject: str = "", earlier: Iterable[Note] = ()) -> Iterator[None]
 
 
 def record(note: Note) -> None:
-    scope = _current()
+    scope, note = _current(), note._replace(text=worded(note.text))
     with scope.job.lock:
         if scope.muted or note in scope.job.notes:
-            return
-        if scope.held is not None:
-            scope.held.append(note)
             return
         scope.job.notes.append(note)
     if isinstance(note, Detail):
@@ -149,6 +150,11 @@ def detail(text: str) -> None:
     record(Detail(text))
 
 
+def conclude(*texts: str) -> None:
+    for text in filter(None, texts):
+        record(Conclusion(text))
+
+
 def warn(text: str) -> None:
     record(Note(text, is_warning=True))
 
@@ -158,18 +164,6 @@ def muted() -> Iterator[None]:
     """Drop the notes of trial work, such as a candidate model that may not be kept."""
     with _entered(replace(_current(), muted=True)):
         yield
-
-
-@contextmanager
-def details_last() -> Iterator[list[Note]]:
-    """The notes within wait, so that the lines put in the list come first."""
-    first, held = list[Note](), list[Note]()
-    try:
-        with _entered(replace(_current(), held=held)):
-            yield first
-    finally:
-        for note in (*first, *held):
-            record(note)
 
 
 def checkpoint() -> None:

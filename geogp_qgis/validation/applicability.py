@@ -10,6 +10,7 @@ from ..inference.correction import held_out_variance
 from ..observations.supports import Support
 from ..posterior.predictor import Prediction, Predictor
 
+WORTH_A_WARNING = 0.1  # as a share of unsupported ground, where figures are summed over it
 _LEFT_UNEXPLAINED = 0.5
 _LEAST_PATTERN = 0.1  # of the values' variance; less may be chance
 _PROBES = 5000

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, Union
 
 import numpy as np
 from scipy import special
@@ -16,6 +16,8 @@ _PROBES = 20_000
 _MATERIAL = 0.1  # of a mean: on a large survey a smaller difference is sure, and of no concern
 # In standard errors. Neighbours share their spacing, so two or three would often be chance.
 _BEYOND_CHANCE = 3.5
+
+Members = Union[np.ndarray, slice]  # of the points
 
 
 class SampleMean(NamedTuple):
@@ -48,7 +50,7 @@ class Declustering:
         self._nearest = nearest(self._tree, points @ predictor.model.nearness(), 1).ravel()
         self._repeats = np.bincount(predictor.data.places)
 
-    def mean(self, confidence: float, members: np.ndarray | slice = slice(None)) -> SampleMean:
+    def mean(self, confidence: float, members: Members = slice(None)) -> SampleMean:
         """A non-detect counts as half its limit, and in the bounds as anything below it."""
         data, found = self._predictor.data, self._nearest[members]
         if not len(found):
@@ -74,9 +76,11 @@ class Declustering:
         density, value = map(_unit_ranks, columns)
         return float(density @ value * np.sqrt(len(rows)))
 
-    def compare(self, modelled: float, confidence: float, what: str) -> list[str]:
+    def compare(
+        self, modelled: float, confidence: float, what: str, members: Members = slice(None)
+    ) -> list[str]:
         """Gives the finding, and warns of what makes totals doubtful. `what` names the points."""
-        data, (mean, lower, upper) = self._predictor.data, self.mean(confidence)
+        data, (mean, lower, upper) = self._predictor.data, self.mean(confidence, members)
         if data.kind != "amounts" or np.isnan(lower) or self._tree.n < 3:
             return []
         size, plain = max(abs(mean), data.values.std()) * _MATERIAL, data.values.mean()

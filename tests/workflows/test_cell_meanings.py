@@ -301,4 +301,4 @@ def test_a_detection_limit_explains_a_low_pile_but_not_a_high_one():
     layer = read_points(frame(np.eye(75), np.append(PH, [0, 0, 0, 99, 99])), None, Options())
     with logged() as log:
         censored_values(layer, "v", Options(detection_limit=1))
-        assert "--missing 99" in log() and "--missing 0" not in log()
+        assert "missing to 99" in log() and "missing to 0" not in log()

@@ -48,7 +48,7 @@ def test_the_rasters_agree_with_each_other_the_truth_and_the_points(tmp_path):
     found = probabilities_of(classify(layer, "v", at=at))[:, 0]
     np.testing.assert_allclose(found, values_at(tmp_path / "probability.tif", at), atol=1e-6)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "<silt>" not in page and page.count("&lt;silt&gt;") == 1 and 'alt="Reliability"' in page
+    assert "<silt>" not in page and "&lt;silt&gt;" in page and 'alt="Reliability"' in page
     assert all(
         word in page for word in (f"{result.scores.accuracy:.1%}", "Brier", "Confusion table")
     )

@@ -26,6 +26,7 @@ GIVEN = {
             "mean",
             "threshold",
             "contours",
+            "breaks",
             "detection_limit",
             "elevation",
             "maximum",

@@ -111,6 +111,6 @@ def test_transparent_cells_are_empty(bands, samples, tmp_path):
 
 def test_a_code_under_a_sample_or_in_a_field_is_named(samples, tmp_path):
     file = write_raster(tmp_path / "dem.tif", np.where(ROWS < 3, -1, HEIGHT), LEFT, TOP, 50)
-    assert "--missing -1." in log_of(fit(samples, "v", covariate=file, **MODEL))
+    assert "missing to -1." in log_of(fit(samples, "v", covariate=file, **MODEL))
     samples["height"] = np.where(np.arange(90) < 5, 0, 800 + np.arange(90))
-    assert "--missing 0." in log_of(fit(samples, "v", covariate="height", **MODEL))
+    assert "missing to 0." in log_of(fit(samples, "v", covariate="height", **MODEL))

@@ -3,6 +3,7 @@
 An option that is added to the table fails here until it has a trial.
 """
 
+import re
 from functools import cache
 from types import SimpleNamespace
 
@@ -96,12 +97,17 @@ TRIALS = {
     "mask_distance": (60, {}),
     "elevation": (15, DEEP),
     "dimension_value": (9, {"dimension": "depth", "dimension_value": 1}),
-    "confidence": (0.5, {"zones": "area"}),
+    "confidence": (0.5, {"zones": "area", "threshold": 10}),
     "threshold": (10.5, {"zones": "area"}),
     "below": (True, {"threshold": 10.5, "zones": "area"}),
     "median": (True, {}),
     "contours": (0.5, {}),
     "mask_unsupported": (True, {"extent": [*ORIGIN, *(ORIGIN + 2000)]}),
+    "page": (True, {}),
+    "paper": ("letter", {"page": True}),
+    "unit": ("mg/kg", {}),
+    "thickness": (2, {}),
+    "density": (1.5, {"thickness": 2}),
     "leave_out": (4, {}),
     "breaks": (10, {"count": None}),
     "min_area": (30, {}),
@@ -227,12 +233,15 @@ def run(tmp_path_factory):
                 name: out / f"{name}.tif"
                 for name in ["probability", *given.keys() & {"realizations"}]
             }
+        if given.get("page"):
+            given["out"] = out
         arguments = {"compare": rasters, "predict": (source, field, layer[40:])}
         function = getattr(geogp_qgis, command.replace("-", "_"))
         result = function(*arguments.get(command, (source, field)), **given)
         facts = {**vars(result), "files": None, "notes": None, "seconds": None}
         facts["geometries"] = [shape.wkb for shape in facts.get("geometries", ())]
         facts["rasters"] = [read(path).tobytes() for path in sorted(out.rglob("*.tif"))]
+        facts["pages"] = [re.findall(rb"MediaBox.*", own.read_bytes()) for own in out.glob("*.pdf")]
         return repr(SimpleNamespace(**facts))
 
     def call(command, options):
@@ -294,7 +303,8 @@ def test_anywhere_else_it_changes_the_result_or_is_refused(command, setting, opt
         ("validate", {"test": "others", "folds": 5}),
         ("validate", {"test": "others", "refit": True}),
         ("validate", {"keep_secondary": True}),
-        ("simulate", {"confidence": 0.5}),
+        ("suggest", {"confidence": 0.5}),
+        ("interpolate", {"paper": "letter"}),
         ("suggest", {"neighbors": 5}),
         ("interpolate", {"extent_crs": UTM}),
         ("interpolate", {"local_rasters": True}),

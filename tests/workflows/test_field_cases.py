@@ -60,7 +60,7 @@ def test_an_unused_detect_flag_is_named(run):
     _, warnings = run(
         "blank-non-detects", f"fit results.csv --field result_value {UTM} --out m.json"
     )
-    assert "Set the option censored to detect_flag" in warnings
+    assert "Set --censored to detect_flag" in warnings
 
 
 def test_text_codes_that_are_one_number_stay_apart(run):
@@ -160,7 +160,7 @@ def test_a_trace_of_rain_is_a_sample(run):
 def test_a_void_of_zeros_in_a_covariate_is_named_and_veiled(run):
     command = f"interpolate clay.csv --field clay {UTM} --cell-size 20 --covariate"
     _, warnings = run("zero-void-in-covariate", f"{command} dem_void.tif")
-    assert re.search("dem_void holds 0, .*--missing 0", warnings)
+    assert re.search("dem_void holds 0, .*--missing to 0", warnings)
     assert (mean() < 0).any() and read("out/unsupported.tif")[mean() < 0].all()
     assert not run("zero-void-in-covariate", f"{command} dem_clean.tif")[1]
     run("zero-void-in-covariate", f"{command} dem_void.tif --missing 0")
@@ -170,6 +170,6 @@ def test_a_void_of_zeros_in_a_covariate_is_named_and_veiled(run):
 def test_zeros_that_stand_for_no_value_are_named(run):
     command = f"zones soil.csv --field pH {UTM} --cell-size 50 --out lime.gpkg"
     command += " --breaks 6 6.5 --rates 4 2 0"
-    assert re.search("holds 0 4 times.*--missing 0", run("zeros-for-missing", command)[1])
+    assert re.search("holds 0 4 times.*--missing to 0", run("zeros-for-missing", command)[1])
     run("zeros-for-missing", f"{command} --missing 0")
     np.testing.assert_allclose(hectares("lime.gpkg"), [24.5, 41.4, 34.0], atol=1.0)

@@ -108,7 +108,7 @@ def test_nd_less_than_is_a_non_detect(mapped):
 def test_negative_limits_are_noticed_and_read_if_asked(mapped, tmp_path):
     file, flags = "negative-means-below-detection/sediment.csv", (UTM32, "--cell-size=40")
     log, _ = mapped(file, "Zn_ppm", *flags)
-    assert re.search("Warning: .*-25 or -50.*detection limits.*negative_non_detects", log)
+    assert re.search("Warning: .*-25 or -50.*detection limits.*--negative-non-detects", log)
     (tmp_path / "less.csv").write_text((FIELD / file).read_text().replace(",-", ",<"))
     _, written = mapped(tmp_path / "less.csv", "Zn_ppm", *flags, out="less")
     log, out = mapped(file, "Zn_ppm", *flags, "--negative-non-detects")

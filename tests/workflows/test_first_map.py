@@ -46,13 +46,12 @@ def test_the_peak_without_samples_is_veiled_and_sets_no_colour(meuse):
         assert f"{veil.mean():.0%} of the map is not supported" in text
 
 
-def test_legends_say_how_far_the_raster_goes(meuse):
+def test_legends_say_that_the_raster_goes_on_and_the_report_how_far(meuse):
     for name in ("mean", "sd", "upper"):
         style = meuse.files[name].with_suffix(".qml")
-        assert f"or more, up to {read(meuse.files[name]).max():.0f}" in style.read_text()
-        assert is_own_style(style)
-    lower = meuse.files["lower"].with_suffix(".qml").read_text()
-    assert f"down to {read(meuse.files['lower']).min():.0f}" in lower and "up to" not in lower
+        assert 'label="≥ ' in style.read_text(encoding="utf-8") and is_own_style(style)
+        assert f" to {read(meuse.files[name]).max():,.0f}." in text_of(meuse.files["report"])
+    assert "≥" not in meuse.files["lower"].with_suffix(".qml").read_text(encoding="utf-8")
     assert is_own_style(meuse.files["unsupported"].with_suffix(".qml"))
 
 
@@ -66,10 +65,12 @@ def test_the_median_of_a_lognormal_is_midway_between_its_bounds(meuse):
 
 
 def test_plain_words_come_before_the_statistics(meuse):
-    for text in (log_of(meuse), text_of(meuse.files["report"])):
-        assert (
-            text.index("predictions are good") < text.index("typical error") < text.index("nugget")
-        )
+    report = text_of(meuse.files["report"])
+    places = list(
+        map(report.index, (meuse.answer, "predictions are good", "typical error", "nugget"))
+    )
+    assert places == sorted(places) and "predictions are good" in meuse.notes[-1].text
+    for text in (log_of(meuse), report):
         far, near = (f"{scores.rmse:.0f}" for scores in (meuse.gap_scores, meuse.scores))
         assert f"is {far} over the map, and {near} near the samples, in the units of 'zinc'" in text
         assert f"practical range {meuse.model.scales()[0]['practical_range']:.0f} m" in text
@@ -149,7 +150,7 @@ def test_the_standardised_rmse(samples):
     result = validate(samples, "v")
     errors = result.residuals["residual"] / result.residuals["sd"]
     assert result.scores.standardised_rmse == pytest.approx(np.sqrt(np.mean(errors**2)))
-    assert result.notes[1].text.startswith("The predictions are good")
+    assert result.notes[-1].text.startswith("The predictions are good")
 
 
 @pytest.mark.parametrize(

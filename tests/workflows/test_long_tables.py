@@ -181,7 +181,7 @@ def test_a_series_is_its_single_maps_on_one_grid_and_one_scale(table, tmp_path):
 def test_colours_are_shared_only_where_units_agree(table, tmp_path):
     june = table[table.date == DATES[1]]
     scales = scales_of(interpolate(june, "v", tmp_path, by="analyte", **QUICK))
-    assert scales["NO3"] == scales["Cl"] != scales["Zn"]
+    assert scales["NO3"].ticks == scales["Cl"].ticks != scales["Zn"].ticks
     bare = june.drop(columns="units").rename(columns={"analyte": "stoff"})
     assert len(set(scales_of(interpolate(bare, "v", tmp_path, by="stoff", **QUICK)).values())) == 3
 
@@ -249,7 +249,7 @@ def test_a_series_on_the_command_line_says_how_to_repeat_it(table, geogp, tmp_pa
         tmp_path / "o",
     ]
     status, _, log = geogp(*words)
-    assert status == 0 and "date 2021-09-01: 30 samples" in log and log.endswith("series.html\n")
+    assert status == 0 and "date 2021-09-01: 30 samples" in log and "series.html\n" in log
     first = read(tmp_path / "o/2021-06-01/mean.tif")
     page = (tmp_path / "o/series.html").read_text(encoding="utf-8")
     (tmp_path / "o").rename(tmp_path / "first")

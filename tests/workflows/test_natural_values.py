@@ -45,7 +45,7 @@ def test_rain_is_never_negative(method, tmp_path):
 
 def test_sand_stays_a_percentage(geogp, tmp_path):
     words = ["interpolate", SAND[0], "--field", SAND[1], "--crs=EPSG:32632", "--out", tmp_path]
-    assert "set the option maximum to 100" in geogp(*words, "--cell-size=20")[2]
+    assert "set --maximum to 100" in geogp(*words, "--cell-size=20")[2]
     assert geogp(*words, "--minimum", "0", "--maximum", "100", "--cell-size=20")[0] == 0
     assert (
         read(tmp_path / "lower.tif").min() >= 0 and 99 < read(tmp_path / "upper.tif").max() <= 100

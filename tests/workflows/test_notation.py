@@ -277,7 +277,7 @@ def test_dates_give_the_map_of_their_day_numbers(form, value, visits, tmp_path):
 def test_dates_and_numbers_are_not_mixed_silently(visits, tmp_path):
     dated = visits.assign(t=pandas.to_datetime(visits.t, unit="D"))
     options = {"dimension": "t", "cell_size": 200, "kernel": "matern32"}
-    with pytest.raises(GeoGPError, match="holds numbers, but its dimension_value is the date"):
+    with pytest.raises(GeoGPError, match="numbers, but the option dimension_value is the date"):
         interpolate(visits, "v", tmp_path, dimension_value="2021-04-13", **options)
     with pytest.raises(GeoGPError, match="order of day and month"):
         interpolate(dated, "v", tmp_path, dimension_value="01/04/2021", **options)

@@ -63,10 +63,10 @@ def test_flags_take_what_they_took(name, released):
     today = release.flags()[name]
     for flag, facts in released.items():
         assert set(facts["choices"]) <= set(today[flag]["choices"]), flag
-        # The one takes dates too, and the other several sides.
-        loosened = {"--dimension-value": {"type": "str"}, "--block": {"type": "numbers"}}.get(
-            flag, {}
-        )
+        # These also take dates, several sides, or FIELD=VALUE.
+        by_field = ("--threshold", "--contours") * (name == "interpolate")
+        kinds = {"--dimension-value": "str", "--block": "numbers", **dict.fromkeys(by_field)}
+        loosened = {"type": kinds[flag]} if flag in kinds else {}
         assert today[flag] == {**facts, "choices": today[flag]["choices"], **loosened}, flag
     assert not [flag for flag in today.keys() - released.keys() if today[flag]["required"]]
 

@@ -63,7 +63,7 @@ def test_a_style_that_version_0_1_wrote_is_renewed(newline, run, tmp_path):
     old = (RECORD / "zinc.qml").read_bytes().replace(b"\n", newline)
     (tmp_path / "zinc.qml").write_bytes(old)
     result = run()
-    assert repr(result.color_scales["mean"].low) in (tmp_path / "zinc.qml").read_text()
+    assert result.color_scales["mean"].qml() == (tmp_path / "zinc.qml").read_text("utf-8")
     assert not log_of(result, warnings_only=True)
 
 

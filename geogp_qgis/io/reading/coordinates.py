@@ -217,7 +217,7 @@ def _check_unit(axis: _Axis, crs: str, table: str) -> None:
     if axis.in_degrees and not is_geographic(crs):
         raise GeoGPError(
             f"{axis.name} of {table} is in degrees, but {crs_name(crs)} is in {unit}. Set the CRS "
-            "to EPSG:4326, or omit it; target_crs sets that of the map."
+            "to EPSG:4326, or omit it; the option target_crs sets that of the map."
         )
     if named and named != unit and not is_geographic(crs):
         warn(

@@ -47,11 +47,12 @@ def paletted_qml(entries: list[tuple[int, str, str]], alpha: int = 255) -> str:
 class ClassColors(NamedTuple):
     codes: tuple[int, ...]
     names: tuple[str, ...]
+    colors: tuple[str, ...] = ()  # if they have a meaning
 
     def entries(self) -> list[tuple[int, str, str]]:
         """Code, colour and name."""
-        pairs = enumerate(zip(self.codes, self.names))
-        return [(code, class_color(n), xml_safe(name)) for n, (code, name) in pairs]
+        colors = self.colors or map(class_color, range(len(self.codes)))
+        return list(zip(self.codes, colors, map(xml_safe, self.names)))
 
     def qml(self) -> str:
         return paletted_qml(self.entries())

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
-import re
+from collections.abc import Sequence
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Union
 
 from ..files.side_files import small_text
-from .class_styles import ClassColors, paletted_qml
+from .class_styles import ClassColors, paletted_qml, xml_safe
+from .legacy import is_released_ramp
 
 if TYPE_CHECKING:
     import numpy as np
@@ -30,6 +33,7 @@ COMPASS = (
     "#3f6fb5",
 )
 PALETTES = (VALUES, SPREAD, PROBABILITY, COMPASS)
+_MOST_STEPS = 10  # between the ticks of a legend, before its ends are rounded
 
 
 def color_along(colors: tuple[str, ...], share: float) -> str:
@@ -39,14 +43,38 @@ def color_along(colors: tuple[str, ...], share: float) -> str:
     return "#" + bytes(round(a + (position - first) * (b - a)) for a, b in pairs).hex()
 
 
+def _shares(values: Sequence[float], is_classed: bool) -> list[float]:
+    places = range(len(values)) if is_classed else values
+    return [(place - places[0]) / (places[-1] - places[0] or 1) for place in places]
+
+
+def is_from_palette(stops: Sequence[tuple[float, str]], is_classed: bool) -> bool:
+    """Whether a `ColorScale` would give these values these colours."""
+    values, colors = zip(*stops)
+    shares = _shares(values, is_classed)
+    return all(0 <= share <= 1 for share in shares) and any(
+        [color_along(palette, share) for share in shares] == list(colors) for palette in PALETTES
+    )
+
+
+def _signed(qml: str) -> str:
+    return f"{qml}<!-- GeoGP {hashlib.sha256(qml.encode()).hexdigest()[:16]} -->\n"
+
+
 class ColorScale(NamedTuple):
-    """`least` and `most` are the extremes of what is shown, which may lie beyond its colours."""
+    """The colours run over round numbers that take in `low` and `high`, or are classed at `breaks`.
+
+    `least` and `most` are the extremes of what is shown, which may lie beyond its colours.
+    """
 
     low: float
     high: float
     colors: tuple[str, ...]
     least: float = math.inf
     most: float = -math.inf
+    unit: str = ""
+    threshold: float | None = None
+    breaks: tuple[float, ...] = ()
 
     @classmethod
     def covering(cls, images: list[np.ndarray], colors: tuple[str, ...]) -> ColorScale:
@@ -60,73 +88,89 @@ class ColorScale(NamedTuple):
 
     @classmethod
     def spanning(cls, scales: list[ColorScale]) -> ColorScale:
-        lows, highs, colors, leasts, mosts = zip(*scales)
-        return cls(min(lows), max(highs), colors[0], min(leasts), max(mosts))
+        lows, highs, _, leasts, mosts, *_ = zip(*scales)
+        return cls(min(lows), max(highs), scales[0].colors, min(leasts), max(mosts))
+
+    def over(self, wider: ColorScale) -> ColorScale:
+        return self._replace(low=wider.low, high=wider.high, least=wider.least, most=wider.most)
 
     def for_image(self, image: np.ndarray) -> ColorScale:
         fitted = self.covering([image], self.colors)
         return self._replace(least=fitted.least, most=fitted.most)
 
-    def _written(self, value: float) -> str:
-        return f"{value:.{self.decimals}f}"
+    @property
+    def ticks(self) -> list[float]:
+        if self.colors == COMPASS:
+            return [45.0 * number for number in range(9)]
+        least_step = (self.high - self.low) / _MOST_STEPS
+        power = math.floor(math.log10(least_step))
+        steps = (float(f"{digit}e{power}") for digit in (1, 2, 5, 10))
+        step = next(step for step in steps if step > least_step * 1.001)
+        first, last = math.floor(self.low / step + 1e-6), math.ceil(self.high / step - 1e-6)
+        return [float(f"{number * step:.15g}") for number in range(first, last + 1)]
 
     @property
-    def clipped(self) -> tuple[str, str]:
-        """What the legend adds at each end, where values lie beyond it."""
-        low, least, high, most = map(self._written, (self.low, self.least, self.high, self.most))
-        return (
-            f"or less, down to {least}" * (float(least) < float(low)),
-            f"or more, up to {most}" * (float(most) > float(high)),
-        )
+    def clipped(self) -> tuple[bool, bool]:
+        """For each end, whether values lie beyond it."""
+        first, *_, last = self.ticks
+        slack = 1e-3 * (last - first) + (math.inf if self.breaks else 0.0)
+        return self.least < first - slack, self.most > last + slack
 
-    @property
-    def decimals(self) -> int:
-        return max(0, 2 - math.floor(math.log10(self.high - self.low)))
+    def _classes(self) -> list[tuple[float, str]]:
+        edges = [f"{edge:,.15g}" for edge in self.breaks]
+        between = (f"{low} to {high}" for low, high in zip(edges, edges[1:]))
+        labels = f"\N{LESS-THAN OR EQUAL TO} {edges[0]}", *between, f"> {edges[-1]}"
+        return list(zip([*self.breaks, math.inf], labels))
+
+    def _marks(self) -> list[tuple[float, str]]:
+        values, (under, over) = self.ticks, self.clipped
+        if self.threshold is not None and values[0] < self.threshold < values[-1]:
+            values = sorted({*values, self.threshold})
+        labels = [f"{value:,.15g}" for value in values]
+        labels[0] = "\N{LESS-THAN OR EQUAL TO} " * under + labels[0]
+        labels[-1] = "\N{GREATER-THAN OR EQUAL TO} " * over + labels[-1]
+        return list(zip(values, labels))
 
     def stops(self) -> list[tuple[float, str, str]]:
-        """Value, colour and label."""
-        steps = len(self.colors) - 1
-        values = [
-            *(n * ((self.high - self.low) / steps) + self.low for n in range(steps)),
-            self.high,
-        ]
-        ends = self.clipped
-        remarks = [ends[0], *[""] * (steps - 1), ends[1]]
-        return [
-            (value, color, f"{self._written(value)} {remark}".strip())
-            for value, color, remark in zip(values, self.colors, remarks)
-        ]
+        """Value, colour and label. The value of a class is its upper end."""
+        values, labels = zip(*(self._classes() if self.breaks else self._marks()))
+        texts = [xml_safe(f"{label} {self.unit}".strip()) for label in labels]
+        if self.threshold in values:
+            texts[values.index(self.threshold)] += " (limit)"
+        elif self.breaks and self.threshold is not None:
+            within = sum(edge < self.threshold for edge in self.breaks)
+            texts[within] += f" (limit: {self.threshold:,.15g})"
+        colors = (color_along(self.colors, share) for share in _shares(values, bool(self.breaks)))
+        return list(zip(values, colors, texts))
 
     def color_at(self, value: float) -> str:
-        share = min(max((value - self.low) / (self.high - self.low), 0.0), 1.0)
-        return color_along(self.colors, share)
+        if self.breaks:
+            return next(color for upper, color, _ in self.stops() if value <= upper)
+        first, *_, last = self.ticks
+        return color_along(self.colors, min(max((value - first) / (last - first), 0.0), 1.0))
 
     def qml(self) -> str:
-        stops = self.stops()
+        low, *_, high = self.ticks
         items = "\n".join(
-            f'     <item value="{value!r}" color="{color}" alpha="255" label="{label}"/>'
-            for value, color, label in stops
+            f'     <item value="{value!r}" color="{color}" alpha="255" label="{escape(label)}"/>'
+            for value, color, label in self.stops()
         )
-        if any(self.clipped):
-            items += (
-                f'\n     <rampLegendSettings minimumLabel="{stops[0][2]}" '
-                f'maximumLabel="{stops[-1][2]}" useContinuousLegend="1" orientation="2"/>'
-            )
-        return f"""<!DOCTYPE qgis>
+        return _signed(f"""<!DOCTYPE qgis>
 <qgis version="3.22" styleCategories="Symbology">
  <pipe>
   <rasterrenderer type="singlebandpseudocolor" band="1" opacity="1" alphaBand="-1"
-    classificationMin="{self.low!r}" classificationMax="{self.high!r}">
+    classificationMin="{low!r}" classificationMax="{high!r}">
    <rastershader>
-    <colorrampshader colorRampType="INTERPOLATED" classificationMode="1" clip="0"
-      minimumValue="{self.low!r}" maximumValue="{self.high!r}" labelPrecision="{self.decimals}">
+    <colorrampshader colorRampType="{"DISCRETE" if self.breaks else "INTERPOLATED"}" clip="0"
+      classificationMode="1" minimumValue="{low!r}" maximumValue="{high!r}">
 {items}
+     <rampLegendSettings useContinuousLegend="0"/>
     </colorrampshader>
    </rastershader>
   </rasterrenderer>
  </pipe>
 </qgis>
-"""
+""")
 
 
 class UnsupportedStyle:
@@ -145,14 +189,6 @@ Style = Union[ColorScale, ClassColors, UnsupportedStyle]
 def is_own_style(file: Path) -> bool:
     """Whether GeoGP would write this very text. A style that anyone has changed is theirs."""
     text = small_text(file) or ""
-    if text in (ClassColors.in_qml(text).qml(), UNSUPPORTED_STYLE.qml()):
-        return True
-    ends = re.search(r'classificationMin="(.+?)" classificationMax="(.+?)"', text)
-    try:
-        low, high = map(float, ends.groups() if ends else ())
-        least = min(map(float, re.findall(r'down to (.+?)"', text)), default=math.inf)
-        most = max(map(float, re.findall(r'up to (.+?)"', text)), default=-math.inf)
-        scales = (ColorScale(low, high, palette, least, most) for palette in PALETTES)
-        return low < high and any(scale.qml() == text for scale in scales)
-    except (ValueError, OverflowError):
-        return False
+    unsigned = text.rpartition("<!-- GeoGP ")[0]
+    own = _signed(unsigned), ClassColors.in_qml(text).qml(), UNSUPPORTED_STYLE.qml()
+    return text in own or is_released_ramp(text, PALETTES)

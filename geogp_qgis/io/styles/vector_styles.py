@@ -13,10 +13,18 @@ _ON_LINE, _OVER_POINT, _HORIZONTAL = 3, 0, 4  # QGIS's placements of labels
 
 
 class VectorStyle(NamedTuple):
+    """`legend` has the label and the colour of each rule."""
+
     text: str
+    legend: tuple[tuple[str, str], ...] = ()
 
     def qml(self) -> str:
         return self.text
+
+
+class Symbol(NamedTuple):
+    color: str
+    layers: str
 
 
 class Rule(NamedTuple):
@@ -24,7 +32,7 @@ class Rule(NamedTuple):
 
     condition: str
     label: str
-    symbol: str
+    symbol: Symbol
 
 
 def _tag(tag: str, content: str = "", **attributes: object) -> str:
@@ -43,32 +51,37 @@ def _layer(kind: str, **properties: object) -> str:
     return _tag("layer", _tag("Option", "".join(options), type="Map"), **{"class": kind})
 
 
-def fill(color: str, alpha: int = 255, outline: float = 0.0) -> str:
+def fill(color: str, alpha: int = 255, outline: float = 0.0) -> Symbol:
     """Without an `outline`, a hairline of its own colour hides the seams between polygons."""
-    edge = _rgba(INK) if outline else _rgba(color, alpha)
-    return _layer(
-        "SimpleFill", color=_rgba(color, alpha), outline_color=edge, outline_width=outline
-    )
+    edge = {"outline_color": _rgba(INK) if outline else _rgba(color, alpha)}
+    inside = _rgba(color, alpha)
+    return Symbol(color, _layer("SimpleFill", color=inside, outline_width=outline, **edge))
 
 
-def line(width: float) -> str:
+def hatch(color: str) -> Symbol:
+    """It leaves the colours under it as their legend has them."""
+    ink = {"color": _rgba(color), "outline_color": _rgba(color)}
+    return Symbol(color, _layer("SimpleFill", style="b_diagonal", outline_width=0.1, **ink))
+
+
+def line(width: float, color: str = INK) -> Symbol:
     """A pale casing keeps it visible on dark ground."""
-    strokes = (_rgba("#ffffff", 70), width + 0.4), (_rgba(INK), width)
-    return "".join(
+    strokes = (_rgba("#ffffff", 70), width + 0.4), (_rgba(color), width)
+    layers = (
         _layer("SimpleLine", line_color=a, line_width=b, joinstyle="round") for a, b in strokes
     )
+    return Symbol(color, "".join(layers))
 
 
-def marker(color: str, size: float, shape: str = "circle") -> str:
-    edge = {"outline_color": _rgba(INK), "outline_width": 0.2}
-    return _layer("SimpleMarker", name=shape, color=_rgba(color), size=size, **edge)
+def marker(color: str, size: float, shape: str = "circle", rim: str = INK) -> Symbol:
+    edge = {"outline_color": _rgba(rim), "outline_width": 0.2}
+    return Symbol(color, _layer("SimpleMarker", name=shape, color=_rgba(color), size=size, **edge))
 
 
-def _labels(expression: str, kind: str) -> str:
-    halo = _tag("text-buffer", bufferDraw=1, bufferSize=0.7, bufferColor=_rgba("#ffffff"))
-    text = _tag(
-        "text-style", halo, fieldName=expression, isExpression=1, fontSize=9, textColor=_rgba(INK)
-    )
+def _labels(expression: str, kind: str, size: float) -> str:
+    halo = _tag("text-buffer", bufferDraw=1, bufferSize=size / 13, bufferColor=_rgba("#ffffff"))
+    font = {"fontSize": size, "fontWeight": 50, "namedStyle": "Regular", "textColor": _rgba(INK)}
+    text = _tag("text-style", halo, fieldName=expression, isExpression=1, **font)
     placement = {"line": _ON_LINE, "marker": _OVER_POINT, "fill": _HORIZONTAL}[kind]
     place = _tag(
         "placement",
@@ -80,30 +93,38 @@ def _labels(expression: str, kind: str) -> str:
         maxCurvedCharAngleIn=25,
         maxCurvedCharAngleOut=-25,
     )
-    rendering = _tag("rendering", drawLabels=1, labelPerPart=int(kind == "fill"), minFeatureSize=8)
+    rendering = _tag(
+        "rendering",
+        drawLabels=1,
+        labelPerPart=int(kind == "fill"),
+        minFeatureSize=8,
+        displayAll=int(kind != "line"),  # or a zone or a point loses its label to a contour's
+        obstacle=int(kind == "marker"),
+    )
     return _tag("labeling", _tag("settings", text + place + rendering), type="simple")
 
 
-def by_rules(kind: str, rules: Sequence[Rule], labels: str = "") -> VectorStyle:
-    """`kind` is fill, line or marker, and `labels` an expression."""
+def by_rules(kind: str, rules: Sequence[Rule], labels: str = "", size: float = 9) -> VectorStyle:
+    """`kind` is fill, line or marker, and `labels` an expression, of so many points in `size`."""
     listed = "".join(
         _tag("rule", key=f"rule{n}", filter=rule.condition, label=rule.label, symbol=n)
         for n, rule in enumerate(rules)
     )
     symbols = "".join(
-        _tag("symbol", rule.symbol, type=kind, name=n, alpha=1, clip_to_extent=1)
+        _tag("symbol", rule.symbol.layers, type=kind, name=n, alpha=1, clip_to_extent=1)
         for n, rule in enumerate(rules)
     )
     renderer = _tag("rules", listed, key="rules") + _tag("symbols", symbols)
     content = _tag("renderer-v2", renderer, type="RuleRenderer")
     style = _tag(
         "qgis",
-        content + (_labels(labels, kind) if labels else ""),
+        content + (_labels(labels, kind, size) if labels else ""),
         version="3.22",
         styleCategories="Symbology|Labeling",
         labelsEnabled=int(bool(labels)),
     )
-    return VectorStyle(f"<!DOCTYPE qgis>\n{style}\n")
+    legend = tuple((rule.label, rule.symbol.color) for rule in rules)
+    return VectorStyle(f"<!DOCTYPE qgis>\n{style}\n", legend)
 
 
 RESIDUALS = by_rules(

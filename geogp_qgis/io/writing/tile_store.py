@@ -114,9 +114,12 @@ class TileStore:
             "VALID_PERCENT": float(100 * counts.sum() / self.grid.cells),
         }
 
-    def preview(self, name: str, band: int = 0) -> np.ndarray:
+    def step_for(self, side: int = _PREVIEW_SIDE) -> int:
+        return -(-max(self.grid.rows, self.grid.columns) // side)
+
+    def preview(self, name: str, band: int = 0, side: int = _PREVIEW_SIDE) -> np.ndarray:
         """For pictures and colour scales."""
-        return self.thinned(name, band, -(-max(self.grid.rows, self.grid.columns) // _PREVIEW_SIDE))
+        return self.thinned(name, band, self.step_for(side))
 
     def thinned(self, name: str, band: int, step: int) -> np.ndarray:
         """Every so many rows and columns."""

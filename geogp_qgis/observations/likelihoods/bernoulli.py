@@ -96,7 +96,7 @@ class Bernoulli(Likelihood):
 
     def check(self, data: Observations) -> None:
         if data.errors is not None:
-            raise GeoGPError("The saved model cannot take known errors. Omit error, or the model.")
+            raise GeoGPError("The saved model cannot take known errors. Omit the option error.")
         if data.censored.any() or not self.sides(data).all():
             raise GeoGPError(
                 f"The model is for a field that is either {self.limits.minimum:g} or "
