@@ -26,7 +26,10 @@ if _IS_RECENT:
     ANY_VECTOR = _SOURCE.Vector
     WKB, LAYER_FILTERS = Qgis.WkbType, Qgis.LayerFilter
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
+    OPTIONAL = Qgis.ProcessingParameterFlag.Optional
     SKIP_VALIDITY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
+    UNKNOWN_DISTANCE, AS_TEXT = Qgis.DistanceUnit.Unknown, Qgis.TextRenderFormat.AlwaysText
+    DISCRETE = Qgis.ShaderInterpolationMethod.Discrete
     _WKT = Qgis.CrsWktVariant.Preferred
     _FIELD_TYPES = {
         "f": QMetaType.Type.Double,
@@ -42,11 +45,16 @@ else:
     ANY_VECTOR = _SOURCE.TypeVector
     WKB, LAYER_FILTERS = core.QgsWkbTypes.Type, core.QgsMapLayerProxyModel.Filter
     ADVANCED = core.QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    OPTIONAL = core.QgsProcessingParameterDefinition.Flag.FlagOptional
     SKIP_VALIDITY = core.QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    UNKNOWN_DISTANCE = core.QgsUnitTypes.DistanceUnknownUnit
+    AS_TEXT = core.QgsRenderContext.TextFormatAlwaysText
+    DISCRETE = core.QgsColorRampShader.Type.Discrete
     _WKT = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
     _VARIANT: Any = QVariant
     _FIELD_TYPES = {"f": _VARIANT.Double, "i": _VARIANT.Int, "O": _VARIANT.String}
 NUMBER_TYPES = {"integer": _NUMBER.Integer, "number": _NUMBER.Double}
+LEGEND_PARTS = getattr(Qgis, "LegendComponent", None) or core.QgsLegendStyle.Style
 
 
 def raster_format(driver: str, extension: str) -> Any:
@@ -72,6 +80,24 @@ def new_field(name: str, kind: str) -> QgsField:
     return QgsField(name, _FIELD_TYPES[kind])
 
 
+def text_format(font: Any) -> Any:
+    return core.QgsTextFormat.fromQFont(font)
+
+
+def set_label_font(label: Any, font: Any) -> None:
+    if hasattr(label, "setTextFormat"):
+        label.setTextFormat(text_format(font))
+    else:
+        label.setFont(font)
+
+
+def set_legend_font(legend: Any, part: Any, font: Any) -> None:
+    if hasattr(legend.rstyle(part), "setTextFormat"):
+        legend.rstyle(part).setTextFormat(text_format(font))
+    else:
+        legend.setStyleFont(part, font)
+
+
 def takes_wrappers() -> bool:
     """Whether a plugin can change Processing's widgets from Python, as it cannot from QGIS 4.4."""
     name = "processing.gui.wrappers"
@@ -89,13 +115,12 @@ def wrapped_by(name: str, parameter: Any) -> Any:
     return parameter
 
 
-def algorithm_dialog(algorithm: Any, parent: Any) -> Any:
-    """For this very instance, which Processing's own function would copy."""
+def dialog_class() -> Any:
     try:
         from processing.gui.algorithm_widget import AlgorithmWidget as Dialog  # from QGIS 4.2
     except ImportError:
         from processing.gui.AlgorithmDialog import AlgorithmDialog as Dialog
-    return Dialog(algorithm, parent=parent)
+    return Dialog
 
 
 def algorithm_dialogs() -> list[Any]:

@@ -2,7 +2,9 @@
 
 import gc
 import os
+import shutil
 
+from fields import ROOT
 from qgis import core, gui, utils
 from qgis.PyQt import QtWidgets
 from qgis_desktop import a_moment, later
@@ -79,4 +81,35 @@ def press_run(dialog):
 def picture(widget, name):
     """For a person to look at, if the variable names a folder."""
     if "PICTURES" in os.environ:
-        widget.grab().save(f"{os.environ['PICTURES']}/{name}-{core.Qgis.versionInt()}.png")
+        image = widget.grab() if hasattr(widget, "grab") else widget
+        image.save(f"{os.environ['PICTURES']}/{name}-{core.Qgis.versionInt()}.png")
+
+
+def added(folder, name, title):
+    file = shutil.copy(ROOT / "resources" / name, folder)
+    if name.endswith(".csv"):
+        source = f"file://{file}?xField=longitude&yField=latitude&crs=EPSG:4326"
+        layer = core.QgsVectorLayer(source, title, "delimitedtext")
+    else:
+        layer = core.QgsVectorLayer(file, title)
+    return core.QgsProject.instance().addMapLayer(layer)
+
+
+def named(name):
+    (layer,) = core.QgsProject.instance().mapLayersByName(name)
+    return layer
+
+
+def ran(entry, name, **parameters):
+    dialog = yield from from_the_menu(entry)
+    dialog.setParameters(parameters)
+    dialog.resize(900, 800)
+    yield a_moment(0.1)
+    picture(dialog, f"{name}-dialog")
+    log = yield from press_run(dialog)
+    assert "Execution completed" in log and "could not be styled" not in log, log
+    picture(dialog, f"{name}-log")
+    dialog.close()
+    yield from drawn()
+    picture(utils.iface.mainWindow(), name)
+    return log

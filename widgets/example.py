@@ -9,6 +9,9 @@ from qgis import core
 
 from ..processing_algorithms.compat import ROOT, tr
 
+# A layer's property: the field, unit and id of the boundary with which the Explorer is to start.
+START_WITH = "geogp/start"
+
 
 def load_example(iface: Any) -> None:
     """From a copy, so that edits and results leave the plugin's own file alone."""
@@ -29,5 +32,6 @@ def load_example(iface: Any) -> None:
     iface.setActiveLayer(boundary)
     iface.zoomToActiveLayer()
     iface.setActiveLayer(samples)
-    hint = tr("Open the Explorer, and choose zinc.")
+    samples.setCustomProperty(START_WITH, ["zinc", "mg/kg", boundary.id()])
+    hint = tr("Now open the Explorer: it is the first button of GeoGP on the toolbar.")
     iface.messageBar().pushInfo("GeoGP", hint)

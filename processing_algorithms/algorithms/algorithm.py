@@ -8,17 +8,26 @@ from qgis import core
 
 from geogp_qgis.errors import Cancelled, GeoGPError
 from geogp_qgis.options.commands import COMMANDS, FILE_OPTIONS
+from geogp_qgis.runtime.wording import naming_options
 
 from ..compat import HELP_SCHEME, ROOT, for_batch_dialog, icon, make_findable, takes_wrappers, tr
 from ..execution.packages import missing_packages
 from ..execution.repetition import repetition
 from ..execution.run import Run
 from ..parameters import definitions as make
-from ..parameters.destinations import is_named
+from ..parameters.destinations import ALL_OUTPUTS, is_named, requested
 from ..parameters.inputs import Inputs
 from ..parameters.layout import arranged, is_hidden
+from ..parameters.naming import control_names
+from ..parameters.remembered import remembered
 
-_GROUPS = {"maps": "Maps and predictions", "models": "Models", "checks": "Validation and sampling"}
+GROUPS = {
+    "samples": "1 Bring in samples",
+    "maps": "2 Make a map",
+    "decisions": "3 Decide what to do",
+    "checks": "4 Check a map",
+    "models": "5 Study the model",
+}
 _RARER = "Rarer options are under Raster > GeoGP > Expert dialog."
 
 
@@ -59,7 +68,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return self.section
 
     def group(self) -> str:
-        return tr(_GROUPS[self.section])
+        return tr(GROUPS[self.section])
 
     def tags(self) -> list[str]:
         return [
@@ -128,10 +137,24 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         if self.lasting_provider is not None:
             self.setProvider(self.lasting_provider)
-        for parameter in [*self.inputs(), *self.destinations()]:
+        outputs = self.destinations()
+        together = [make.folder_output()] * (len(outputs) > 2)
+        for parameter in [*self.inputs(), *together, *outputs]:
             self.addParameter(parameter)
         for output in self.results():
             self.addOutput(output)
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        from ..parameters.dialog import dialog_for
+
+        return dialog_for(self, parent)
+
+    def _with_folder(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """A place for all outputs also serves those that must be given."""
+        if not parameters.get(ALL_OUTPUTS):
+            return parameters
+        names = (output.name() for output in self.destinationParameterDefinitions())
+        return {**dict.fromkeys(names, core.QgsProcessing.TEMPORARY_OUTPUT), **parameters}
 
     def gather(self, inputs: Inputs) -> dict[str, Any]:
         """The workflow's arguments, apart from `out`."""
@@ -153,7 +176,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         self._find_rasters(parameters, context)
-        return super().checkParameterValues(parameters, context)
+        return super().checkParameterValues(self._with_folder(parameters), context)
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         self._find_rasters(parameters, context)
@@ -163,8 +186,10 @@ class Algorithm(core.QgsProcessingAlgorithm):
         if self._registered() is None:
             self._fault = tr("GeoGP is switched off. Switch it on under Plugins, and run again.")
         try:
-            arguments = self.gather(inputs)
-            inputs.repetition = repetition(inputs)
+            inputs.control_names = control_names(self)
+            with naming_options(inputs.control_names):
+                arguments = self.gather(inputs)
+            inputs.repetition, inputs.remembered = repetition(inputs), remembered(inputs)
         except GeoGPError as error:
             self._fault = str(error)
         inputs.operations = inputs.datum_shifts()
@@ -183,10 +208,14 @@ class Algorithm(core.QgsProcessingAlgorithm):
         if unseen := inputs.set_but_hidden():
             feedback.pushInfo(tr("Also set, from outside the usual dialog: {}.").format(unseen))
         try:
-            results = self.execute(Run(inputs, arguments, feedback))
+            run = Run(inputs, arguments, feedback)
+            results = self.execute(run)
         except (GeoGPError, Cancelled) as error:
             raise core.QgsProcessingException(str(error)) from None
+        if ALL_OUTPUTS not in results and requested(inputs, ALL_OUTPUTS):
+            results[ALL_OUTPUTS] = inputs.folder()
         for output in self.destinationParameterDefinitions():
             if output.name() not in results and is_named(inputs, output.name()):
                 feedback.pushWarning(tr("{} is not made. {}").format(output.name(), output.help()))
+        run.conclude()
         return for_batch_dialog(results, feedback)

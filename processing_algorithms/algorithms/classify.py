@@ -31,7 +31,7 @@ class Classify(Algorithm):
     help_page = "classes.md"
     takes_heights = False
     main_options: ClassVar[tuple[str, ...]] = ("covariate", "class_covariate", "mask", "cell_size")
-    favoured_options = ("realizations",)
+    favoured_options = ("realizations", "paper")
 
     def leading_parameters(self) -> list[Any]:
         return [make.samples(), make.values_field("Classes (column)", "Names or whole numbers.")]
@@ -50,6 +50,7 @@ class Classify(Algorithm):
             ),
             make.model_output(),
             make.report_output(),
+            make.page_output(),
         ]
 
     def results(self) -> list[Any]:
@@ -58,8 +59,8 @@ class Classify(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         names = ["class", "probability", "uncertainty", "model", "report"]
         names += ["realizations"] * ("realizations" in run.arguments)
-        result = run.call("classify", out=run.files(*names))
-        return {**run.outputs(result, visible="class"), **_scores(result)}
+        result = run.call("classify", out=run.files(*names, *run.page()))
+        return {**run.outputs(result, "class"), **_scores(result)}
 
 
 class ClassifyPoints(Classify):
@@ -70,7 +71,7 @@ class ClassifyPoints(Classify):
         "wrong, and the probability of each class."
     )
     main_options = ("covariate", "class_covariate")
-    omitted_options = tuple(set(GRID_OPTIONS) - {"barrier", "within_mask", "mask"})
+    omitted_options = (*set(GRID_OPTIONS) - {"barrier", "within_mask", "mask"}, "page", "paper")
     takes_covariate_fields = True
 
     def leading_parameters(self) -> list[Any]:

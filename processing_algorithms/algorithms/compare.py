@@ -60,6 +60,6 @@ class Compare(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         result = run.call("compare", out=run.files("ssim", "nrmse"))
         return {
-            **run.outputs(result, visible="ssim"),
+            **run.outputs(result, "ssim"),
             **{name.upper(): getattr(result, name) for name in _MEASURES},
         }

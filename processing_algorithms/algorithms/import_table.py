@@ -28,7 +28,7 @@ class ImportTable(Algorithm):
     identifier, command = "importtable", "fit"
     title = "Import a table of samples"
     help_page = "input.md"
-    section = "checks"
+    section = "samples"
     keywords = "csv,xyz,gslib,geoeas,geosoft,wkt,excel,zip,dms,load,open"
     explanation = (
         "Makes a point layer of a file as it came from the field or the laboratory, with the "

@@ -55,7 +55,8 @@ class Interpolate(Algorithm):
         "Choose the samples and their measured values, and press Run. GeoGP picks and fits a "
         "model, and maps the best estimate, its standard deviation, and the bounds within which a "
         "new measurement should fall. Ground that the samples say little about is greyed out.\n"
-        "Then open the report from the Results Viewer: it says how far to trust the map.\n"
+        "The log ends on the answer, and on how far to trust it. The Results Viewer has the "
+        "report, and Raster > GeoGP > Print layout makes the page.\n"
         "A boundary limits the map to your site, and barriers are faults or land that values do "
         "not cross. A threshold adds the probability of passing it, and "
         "the ground that is surely beyond it. Everything under Advanced is chosen for you unless "
@@ -70,6 +71,7 @@ class Interpolate(Algorithm):
         "below",
         "contours",
     )
+    favoured_options: ClassVar[tuple[str, ...]] = ("breaks",)
     omitted_options: ClassVar[tuple[str, ...]] = (
         "by",
         "secondary",
@@ -113,6 +115,7 @@ class Interpolate(Algorithm):
                 "1 where the samples do not support the map.",
             ),
             make.report_output(),
+            make.page_output(),
             make.model_output(),
         ]
 
@@ -132,7 +135,7 @@ class Interpolate(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         given = run.arguments
-        names = ["mean", "sd", "lower", "upper", "median", "report", "model"]
+        names = ["mean", "sd", "lower", "upper", "median", "report", "model", *run.page()]
         names += ["exceedance", "threshold_classes"] * ("threshold" in given)
         names += ["contours", "bands"] * ("contours" in given)
         files = run.files(*names, *["unsupported"] * ("mask_unsupported" not in given))
@@ -151,7 +154,7 @@ class Interpolate(Algorithm):
             for name in names if run.arguments.get(flag) else ():
                 files[name] = _beside(files, name)
                 run.requests[name] = Request(f"OUTPUT_{name.upper()}", files[name], mean.project)
-        return run.outputs(run.call("interpolate", out=files), visible="mean")
+        return run.outputs(run.call("interpolate", out=files), "mean", "threshold_classes")
 
 
 class InterpolateExpert(Interpolate):

@@ -13,6 +13,8 @@ from ..parameters.destinations import Request
 from ..parameters.inputs import Inputs
 from .interpolate import Interpolate
 
+_BY_FIELD = {"threshold": "Threshold for each field", "contours": "Contour interval for each field"}
+
 
 class InterpolateFields(Interpolate):
     identifier = "interpolatefields"
@@ -24,8 +26,8 @@ class InterpolateFields(Interpolate):
         "If the layer has a row for each date or analyte, choose that field under 'One map for "
         "each'. The maps then share a grid and, where their units agree, their colours."
     )
-    main_options = ("by", "mask", "cell_size", "threshold", "below", "contours")
-    favoured_options = ("median",)
+    main_options = ("by", "mask", "threshold", "below")
+    favoured_options = ("cell_size", "contours", "page", *Interpolate.favoured_options)
     omitted_options = tuple(name for name in Interpolate.omitted_options if name != "by")
 
     def leading_parameters(self) -> list[Any]:
@@ -36,14 +38,18 @@ class InterpolateFields(Interpolate):
             make.described(load, "Add each field's mean to the project when the run ends."),
         ]
 
+    def parameters_of(self, option: str) -> list[Any]:
+        each = [make.by_field(option, _BY_FIELD[option])] if option in _BY_FIELD else []
+        return [*super().parameters_of(option), *each]
+
     def destinations(self) -> list[Any]:
         folder = core.QgsProcessingParameterFolderDestination("OUTPUT_FOLDER", tr("Output folder"))
-        return [make.described(folder, "Gets one folder for each field.")]
+        return [make.described(folder, "Gets one folder for each field. A .gpkg file will do too.")]
 
     def results(self) -> list[Any]:
         return [
             core.QgsProcessingOutputMultipleLayers("OUTPUT_MEANS", tr("Means")),
-            core.QgsProcessingOutputHtml("OUTPUT_REPORT", tr("Overview of the series")),
+            core.QgsProcessingOutputHtml("OUTPUT_REPORT", tr("Overview")),
         ]
 
     def gather(self, inputs: Inputs) -> dict[str, Any]:
@@ -51,17 +57,19 @@ class InterpolateFields(Interpolate):
             "points": inputs.source("INPUT"),
             "fields": inputs.fields("FIELDS"),
             **inputs.options(self.option_names()),
+            **{key: value for name in _BY_FIELD for key, value in inputs.by_field(name).items()},
         }
 
     def execute(self, run: Run) -> dict[str, Any]:
-        folder = run.inputs.get("FileOutput", "OUTPUT_FOLDER")
+        folder = run.inputs.folder()
         if run.inputs.get("Boolean", "LOAD_MEANS"):
-            for name in ("mean", "unsupported", "contours"):
+            for name in ("mean", "unsupported", "contours", "threshold_classes"):
                 run.requests[name] = Request("OUTPUT_MEANS", folder, run.context.project())
-        results = list(run.call("interpolate_fields", out=folder).values())
-        outputs: dict[str, Any] = {"OUTPUT_FOLDER": folder}
-        if "by" in run.arguments:
-            outputs["OUTPUT_REPORT"] = str(results[0].files["overview"])
+        made = run.call("interpolate_fields", out=folder)
+        results, is_series = list(made.values()), "by" in run.arguments
+        overview = (results[0] if is_series else made).files["overview"]
+        outputs = {"OUTPUT_FOLDER": folder, "OUTPUT_REPORT": str(overview)}
+        if is_series:
             results = [result for series in results for result in series.values()]
         return {
             **outputs,

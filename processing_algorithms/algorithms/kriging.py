@@ -30,9 +30,8 @@ class Kriging(Interpolate):
     )
     help_page = "models.md#kriging"
     favoured_options: ClassVar[tuple[str, ...]] = (
-        *("threshold", "below", "contours", "azimuth", "ratio", "trend", "mean", "block"),
-        *("search_radius", "fit_by", "covariate", "transform", "model", "where", "missing"),
-        *("barrier", "within_mask", "confidence", "extent", "target_crs", "field"),
+        *("threshold", "below", "contours", "azimuth", "ratio", "trend", "mean", "search_radius"),
+        *("fit_by", "covariate", "transform"),
     )
     omitted_options: ClassVar[tuple[str, ...]] = (
         "method",

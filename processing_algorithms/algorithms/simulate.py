@@ -11,22 +11,30 @@ from .algorithm import Algorithm
 
 class Simulate(Algorithm):
     identifier = command = "simulate"
-    title = "Simulate"
-    keywords = "conditional simulation,realizations,monte carlo,zones,risk"
+    title = "Simulate: area, volume and tonnes"
+    section = "decisions"
+    keywords = "conditional simulation,realizations,monte carlo,zones,risk,dig,excavation,mass"
     explanation = (
-        "Draws maps that all honor the samples and have the roughness of the real ground, one to "
-        "a band. With zones, a layer and a table give each zone's mean, its total (a volume, from "
-        "thicknesses) and its area beyond the threshold, with intervals; use 100 realizations or "
-        "more for those."
+        "Says how much must be dug out: the area beyond a threshold, with a thickness its volume, "
+        "and with a density its tonnes and the mass of the contaminant. Each has an interval, for "
+        "the whole site and for each of any zones. Samples in 3-D need no thickness.\n"
+        "The figures come from realizations: maps that all honor the samples and have the "
+        "roughness of the real ground, one to a band."
     )
-    main_options = ("realizations", "mask", "cell_size", "zones", "threshold", "below")
-    favoured_options = ("uncertainty", "seed", "block")
+    help_page = "deliverables.md#how-much-must-be-dug-out"
+    main_options = (
+        *("mask", "zones", "threshold", "below", "thickness", "density"),
+        "realizations",
+    )
+    favoured_options = ("cell_size", "uncertainty", "seed", "z")
 
     def destinations(self) -> list[Any]:
         return [
             make.raster_output(
                 "OUTPUT_REALIZATIONS", "Realizations", "One band for each.", optional=False
             ),
+            make.file_output("OUTPUT_TOTALS", "Totals", "One row, for the whole area.", "csv"),
+            make.report_output(),
             make.file_output(
                 "OUTPUT_ZONES", "Zone statistics", "Made only if zones are given.", "csv"
             ),
@@ -39,6 +47,6 @@ class Simulate(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         for_zones = ["zones", "zone_polygons"] * ("zones" in run.arguments)
-        files = run.files("realizations", *for_zones)
-        visible = "zone_polygons" if "zone_polygons" in files else None
+        files = run.files("realizations", "totals", "report", *for_zones)
+        visible = "zone_polygons" if "zone_polygons" in files else "realizations"
         return run.outputs(run.call("simulate", out=files), visible)

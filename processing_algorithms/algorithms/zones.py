@@ -16,6 +16,7 @@ from .algorithm import Algorithm
 class Zones(Algorithm):
     identifier = command = "zones"
     title = "Management zones and prescription"
+    section = "decisions"
     keywords = "variable rate,precision agriculture,lime,fertiliser,shapefile,cluster,polygons"
     explanation = (
         "Divides the area into zones that are alike in one measured value or several: so many "
@@ -25,7 +26,7 @@ class Zones(Algorithm):
     )
     help_page = "deliverables.md#zones"
     main_options = ("mask", "count", "breaks", "min_area", "rates")
-    favoured_options = ("cell_size",)
+    favoured_options = ("cell_size", "paper")
 
     def leading_parameters(self) -> list[Any]:
         text = "One column, or several. The first sets the zones' order."
@@ -43,6 +44,8 @@ class Zones(Algorithm):
         return [
             make.shape_output("OUTPUT_ZONES", "Zones", "A GeoPackage.", optional=False),
             make.file_output("OUTPUT_PRESCRIPTION", "Prescription for the controller", text, "shp"),
+            make.report_output(),
+            make.page_output(),
         ]
 
     def gather(self, inputs: Inputs) -> dict[str, Any]:
@@ -54,5 +57,6 @@ class Zones(Algorithm):
         }
 
     def execute(self, run: Run) -> dict[str, Any]:
-        files = run.files("zones", *["prescription"] * ("rates" in run.arguments))
+        has_rates = "rates" in run.arguments
+        files = run.files("zones", "report", *run.page(), *["prescription"] * has_rates)
         return run.outputs(run.call("zones", out=files))

@@ -16,11 +16,14 @@ from typing import Any, Callable
 from qgis.core import QgsProcessingException
 
 from geogp_qgis.errors import Cancelled, GeoGPError
+from geogp_qgis.runtime.job import Conclusion
 
 from ..compat import tr
 from .packages import broken_package
 from .responsiveness import is_cancelled
 
+# A property of a run's feedback. If it is there, the conclusions are kept in it, and not logged.
+CONCLUSIONS = "geogp/conclusions"
 _POLL_SECONDS = 0.05
 _running: dict[threading.Thread, threading.Event] = {}
 _own = threading.local()
@@ -65,8 +68,11 @@ def failure_text(error: BaseException) -> str:
     return broken_package(error) or fault
 
 
-def run_job(workflow: Callable[..., Any], feedback: Any) -> Any:
-    """Call `workflow(progress=, cancel=, log=)`. Only this thread speaks to the feedback."""
+def run_job(workflow: Callable[..., Any], feedback: Any, conclusions: Any = None) -> Any:
+    """Call `workflow(progress=, cancel=, log=)`. Only this thread speaks to the feedback.
+
+    The job's conclusions go into that list, if one is given.
+    """
     messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
     stop = threading.Event()
 
@@ -97,7 +103,9 @@ def run_job(workflow: Callable[..., Any], feedback: Any) -> Any:
             kind, content = messages.get(timeout=_POLL_SECONDS)
         except queue.Empty:
             continue
-        if kind == "note":
+        if isinstance(content, Conclusion) and conclusions is not None:
+            conclusions.append(content.text)
+        elif kind == "note":
             show(content, feedback)
         elif kind == "call":
             _answer(*content)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import secrets
 from dataclasses import replace
 from importlib import import_module
 from typing import Any, Callable
@@ -14,15 +15,17 @@ from geogp_qgis.io.files.outputs import RASTER, Input
 from geogp_qgis.io.reading.raster_layer import RasterLayer
 from geogp_qgis.io.styles.vector_styles import RESIDUALS, SUGGESTIONS
 from geogp_qgis.runtime.job import Job, running
+from geogp_qgis.runtime.wording import naming_options
 
 from ..compat import make_findable
 from ..layers import loaded_layers
 from ..layers.layer_tree import ResultGroup, rank_of
 from ..layers.loaded_layers import Change
+from ..layers.provenance import Origin
 from ..layers.styling import Look, style_on_load
-from ..parameters.destinations import Request, load_on_completion, requested, with_path
+from ..parameters.destinations import Request, gathered, load_on_completion, requested, with_path
 from ..parameters.inputs import Inputs, Source
-from .job_thread import run_job, show
+from .job_thread import CONCLUSIONS, run_job, show
 
 _HINT = core.QgsProcessingUtils.LayerHint
 _POINT_STYLES = {"residuals": RESIDUALS, "suggestions": SUGGESTIONS}
@@ -46,16 +49,36 @@ class Run:
         self._formerly_alone: list[Address] = []
         subject = arguments.get("field") or arguments.get("fields") or []
         names = [subject] if isinstance(subject, str) else subject
-        title = f"{', '.join(names) or 'GeoGP'}: {inputs.algorithm.displayName()}"
+        self._subject, self._conclusions = ", ".join(names), list[str]()
+        title = f"{self._subject or 'GeoGP'}: {inputs.algorithm.displayName()}"
         self._group, self._parts = ResultGroup(title, inputs.samples_id), 0
         run_job(_import_packages, feedback)
 
     def files(self, *names: str) -> dict[str, str]:
         """The paths that are set among the parameters OUTPUT_<NAME>."""
         for name in names:
-            if request := requested(self.inputs, f"OUTPUT_{name.upper()}"):
+            if request := gathered(self.inputs, f"OUTPUT_{name.upper()}", name, self._subject):
                 self.requests[name] = with_path(self.inputs, request)
         return {name: request.text for name, request in self.requests.items()}
+
+    def page(self) -> list[str]:
+        """That output, if it is asked for: by a place for it, or by the option."""
+        if requested(self.inputs, "OUTPUT_PAGE"):
+            self.arguments["page"] = True
+        elif "page" in self.arguments:
+            self.inputs.parameters["OUTPUT_PAGE"] = core.QgsProcessing.TEMPORARY_OUTPUT
+        return ["page"] * ("page" in self.arguments)
+
+    def conclude(self) -> None:
+        if self.feedback.property(CONCLUSIONS) is None:
+            for line in self._conclusions:
+                self.feedback.pushInfo(line)
+        else:
+            self.feedback.setProperty(CONCLUSIONS, "\n".join(self._conclusions))
+
+    def _origin(self) -> Origin:
+        algorithm = f"geogp:{self.inputs.algorithm.name()}"
+        return Origin(algorithm, self.inputs.remembered, secrets.token_hex(8))
 
     def _read(self, source: Source) -> Any:
         from geogp_qgis.ingest.long_tables import TELLING_FIELDS
@@ -86,18 +109,25 @@ class Run:
             arguments["class_covariate"] = [
                 self._read(raster) if isinstance(raster, Source) else raster for raster in maps
             ]
-        return run_job(
-            lambda **callbacks: getattr(geogp_qgis, function)(out=out, **arguments, **callbacks),
-            self.feedback,
-        )
 
-    def outputs(self, result: Any, visible: str | None = None) -> dict[str, Any]:
-        """The result's files by parameter name. Its layers load styled, where that was asked."""
+        def work(**callbacks: Any) -> Any:
+            with naming_options(self.inputs.control_names):
+                return getattr(geogp_qgis, function)(out=out, **arguments, **callbacks)
+
+        return run_job(work, self.feedback, self._conclusions)
+
+    def outputs(self, result: Any, *visible: str) -> dict[str, Any]:
+        """The result's files by parameter name. Its layers load styled, where that was asked.
+
+        If some are named as `visible`, the others load unticked.
+        """
         styles = {**getattr(result, "color_scales", {}), **getattr(result, "other_styles", {})}
         changes, self._parts = [], self._parts + 1
+        origin = self._origin()._replace(answer=getattr(result, "answer", ""))
         for name in result.files:
             destination = result.files.destinations[name]
-            change = Change(Address(destination.file, destination.table))
+            memory = origin._replace(output=name), getattr(result, "sheets", {}).get(name)
+            change = Change(Address(destination.file, destination.table), "", None, *memory)
             if name in styles:
                 change = change._replace(title=result.titles[name], scale=styles[name])
             changes.append(change)
@@ -108,8 +138,9 @@ class Run:
                 if details := load_on_completion(
                     self.context, self.requests[name], destination.source, change.title, hint
                 ):
-                    is_visible = visible in (None, name) or name in _OVERLAYS
-                    look = Look(change.title, change.scale, is_visible, rank_of(name, self._parts))
+                    is_visible = not visible or name in (*visible, *_OVERLAYS)
+                    rank = rank_of(name, self._parts)
+                    look = Look(change.title, change.scale, is_visible, rank, *memory)
                     self._group.sources.add(destination.source)
                     style_on_load(details, look, self._group)
         loaded_layers.refresh(self.context.project(), changes, self._formerly_alone)
@@ -145,7 +176,7 @@ class Run:
         """`work` gives a result and its points. It starts once the output's place is checked."""
         from ..layers.sinks import Points, Sink
 
-        request = requested(self.inputs, "OUTPUT")
+        request = gathered(self.inputs, "OUTPUT", name, self._subject)
         if request is None:
             return work()[0], {}
         sink, feedback = Sink(self.inputs, request, self.feedback), self.feedback
@@ -155,11 +186,14 @@ class Run:
             made = Points(*parts)
             crs = made.layer.crs or self.layers.get("points", made.layer).crs or ""
             sink.write(made, core.QgsCoordinateReferenceSystem.fromWkt(crs))
+        origin = self._origin()._replace(output=name)
         if details := load_on_completion(
             self.context, request, sink.source, made.title, _HINT.Vector
         ):
-            look = Look(made.title, _POINT_STYLES.get(name), True, rank_of(name))
+            look = Look(made.title, _POINT_STYLES.get(name), True, rank_of(name), origin)
             style_on_load(details, look, self._group if "points" in self.layers else None)
         if sink.address:
-            loaded_layers.refresh(self.context.project(), [Change(sink.address, made.title)], [])
+            loaded_layers.refresh(
+                self.context.project(), [Change(sink.address, made.title, None, origin)], []
+            )
         return result, {"OUTPUT": sink.source}

@@ -7,10 +7,10 @@ from typing import Any
 
 from qgis import core
 
-# From the top. Points and lines lie over the unsupported cells, and that over the maps.
+# From the top. Points and lines lie over the answer; the unsupported cells over the other maps.
 _ORDER = (
     *("suggestions", "residuals", "predictions", "classes", "contours", "zones", "zone_polygons"),
-    *("unsupported", "mean", "median", "bands", "threshold_classes", "exceedance", "sd", "lower"),
+    *("threshold_classes", "unsupported", "mean", "median", "bands", "exceedance", "sd", "lower"),
     *("upper", "class", "uncertainty", "probability", "realizations", "ssim", "nrmse"),
     *("reference", "local_range", "local_partial_sill", "local_nugget"),
 )

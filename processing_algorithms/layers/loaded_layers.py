@@ -13,7 +13,9 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 from geogp_qgis.io.files import geopackage
 from geogp_qgis.io.files.address import Address, same_file
 from geogp_qgis.io.files.side_files import holds_only_statistics
+from geogp_qgis.report.sheet import Sheet
 
+from .provenance import Origin, remember
 from .styling import renew_look
 
 
@@ -23,6 +25,8 @@ class Change(NamedTuple):
     address: Address
     title: str = ""
     scale: Any = None
+    origin: Origin | None = None
+    sheet: Sheet | None = None
 
 
 class _MainThread(QObject):
@@ -46,7 +50,7 @@ def _decoded(layer: Any) -> dict[str, Any]:
     return core.QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
 
 
-def _file_of(layer: Any) -> Path | None:
+def file_of(layer: Any) -> Path | None:
     if layer.providerType() == "gdal":
         return Address.of(layer.source()).file
     path = _decoded(layer).get("path")
@@ -55,7 +59,7 @@ def _file_of(layer: Any) -> Path | None:
 
 def vector_address(layer: Any) -> Address | None:
     """Where a vector layer is stored, with its table even if its source does not name one."""
-    file, parts = _file_of(layer), _decoded(layer)
+    file, parts = file_of(layer), _decoded(layer)
     if file is None:
         return None
     if parts.get("layerName") or not Address(file).is_geopackage:
@@ -97,7 +101,7 @@ def _reopen(layer: Any, source: str) -> None:
     """Unlike `reload` alone, this also brings the new extent, CRS and fields."""
     layer.reload()
     # On closing the old raster, GDAL writes down what it had learned of the old values.
-    notes = Path(f"{_file_of(layer)}.aux.xml")
+    notes = Path(f"{file_of(layer)}.aux.xml")
     if holds_only_statistics(notes):
         with suppress(OSError):  # another program holds it; the values are right all the same
             notes.unlink()
@@ -119,7 +123,7 @@ def _pin(layer: Any, address: Address) -> None:
 
 def _affected(project: Any, files: list[Path]) -> Iterator[Any]:
     for layer in _layers_of(project):
-        layer_file = _file_of(layer)
+        layer_file = file_of(layer)
         if layer_file and any(same_file(layer_file, file) for file in files):
             yield layer
 
@@ -138,6 +142,7 @@ def _refresh(project: Any, changes: list[Change], formerly_alone: list[Address])
             if is_at(change.address, address):
                 _reopen(layer, layer.source())
                 renew_look(layer, change.title, change.scale)
+                remember(layer, change.origin, change.sheet)
 
 
 def refresh(project: Any, changes: list[Change], formerly_alone: list[Address]) -> None:

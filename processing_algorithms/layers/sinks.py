@@ -146,7 +146,7 @@ class Sink:
             yield
 
     def _is_staged(self, to: Destination) -> bool:
-        value = self.inputs.parameters[self.request.key]
+        value = self.inputs.parameters.get(self.request.key)
         appends = (
             isinstance(value, core.QgsProcessingOutputLayerDefinition) and value.useRemapping()
         )
@@ -166,7 +166,7 @@ class Sink:
 
     def _qgis_sink(self, layout: tuple) -> Any:
         key = self.request.key
-        value = self.inputs.parameters[key]
+        value = self.inputs.parameters.get(key)
         if isinstance(value, core.QgsProcessingOutputLayerDefinition):
             value = core.QgsProcessingOutputLayerDefinition(value)
             value.destinationProject = None  # the run says how it is loaded

@@ -9,11 +9,13 @@ from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument
 
 from geogp_qgis.io.styles.class_styles import ClassColors, class_color
-from geogp_qgis.io.styles.raster_styles import PALETTES, UnsupportedStyle
+from geogp_qgis.io.styles.raster_styles import UnsupportedStyle, is_from_palette
 from geogp_qgis.io.styles.vector_styles import VectorStyle
+from geogp_qgis.report.sheet import Sheet
 
-from ..compat import tr
+from ..compat import DISCRETE, tr
 from .layer_tree import ResultGroup
+from .provenance import Origin, remember
 
 # The name that GeoGP gave a layer. If it has another, that is the user's.
 _TITLE = "geogp/title"
@@ -50,30 +52,34 @@ def apply_scale(layer: Any, scale: Any) -> None:
     if isinstance(scale, (UnsupportedStyle, VectorStyle)):
         _apply_qml(layer, scale)
         return
-    stops = scale.stops()
-    between = [
-        core.QgsGradientStop(n / (len(stops) - 1), QColor(stops[n][1]))
-        for n in range(1, len(stops) - 1)
-    ]
-    ramp = core.QgsGradientColorRamp(QColor(stops[0][1]), QColor(stops[-1][1]), False, between)
-    colors = core.QgsColorRampShader(scale.low, scale.high, ramp)
-    colors.setColorRampItemList(
-        [
-            core.QgsColorRampShader.ColorRampItem(value, QColor(color), label)
-            for value, color, label in stops
-        ]
+    stops, (low, *_, high) = scale.stops(), scale.ticks
+    first, *between, last = map(QColor, scale.colors)
+    inner = [core.QgsGradientStop(n / (len(between) + 1), own) for n, own in enumerate(between, 1)]
+    colors = core.QgsColorRampShader(
+        low, high, core.QgsGradientColorRamp(first, last, False, inner)
     )
+    if scale.breaks:
+        colors.setColorRampType(DISCRETE)
+    item = core.QgsColorRampShader.ColorRampItem
+    colors.setColorRampItemList([item(value, QColor(color), text) for value, color, text in stops])
     legend = core.QgsColorRampLegendNodeSettings()
-    legend.setMinimumLabel(stops[0][2])
-    legend.setMaximumLabel(stops[-1][2])
+    legend.setUseContinuousLegend(False)  # which would show no ticks
     colors.setLegendSettings(legend)
-    shader = core.QgsRasterShader(scale.low, scale.high)
+    shader = core.QgsRasterShader(low, high)
     shader.setRasterShaderFunction(colors)
     renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
-    renderer.setClassificationMin(scale.low)
-    renderer.setClassificationMax(scale.high)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
     layer.setRenderer(renderer)
     layer.triggerRepaint()
+
+
+def name_band(node: Any, scale: Any) -> None:
+    """In the legend of a raster, in place of "Band 1 (Gray)"."""
+    if isinstance(node.layer(), core.QgsRasterLayer):
+        text = tr("Values") if hasattr(scale, "ticks") else tr("Classes")
+        core.QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, text)
+        node.layer().legendChanged.emit()
 
 
 def _has_own_colors(layer: Any) -> bool:
@@ -86,8 +92,9 @@ def _has_own_colors(layer: Any) -> bool:
         )
     if not isinstance(renderer, core.QgsSingleBandPseudoColorRenderer) or not renderer.shader():
         return False
-    items = renderer.shader().rasterShaderFunction().colorRampItemList()
-    return tuple(item.color.name() for item in items) in PALETTES
+    shader = renderer.shader().rasterShaderFunction()
+    stops = [(item.value, item.color.name()) for item in shader.colorRampItemList()]
+    return len(stops) > 1 and is_from_palette(stops, shader.colorRampType() == DISCRETE)
 
 
 def renew_look(layer: Any, title: str, scale: Any) -> None:
@@ -106,6 +113,8 @@ class Look(NamedTuple):
     scale: Any
     is_visible: bool
     rank: int
+    origin: Origin | None = None
+    sheet: Sheet | None = None
 
 
 # QGIS drops a post-processor silently unless Python holds on to it.
@@ -116,19 +125,22 @@ _MOST_WAITING = 2000
 class _Styler(core.QgsProcessingLayerPostProcessorInterface):
     def __init__(self, look: Look, group: ResultGroup | None) -> None:
         super().__init__()
-        self.title, self.scale, self.is_visible, self.rank = look
+        self.title, self.scale, self.is_visible, self.rank, self.origin, self.sheet = look
         self.group = group
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         try:
             is_new = layer.customProperty(_TITLE) is None
             layer.setCustomProperty(_TITLE, self.title)
+            remember(layer, self.origin, self.sheet)
             if self.scale:
                 apply_scale(layer, self.scale)
             project = context.project()
             node = project.layerTreeRoot().findLayer(layer.id()) if project else None
             if node is not None and is_new and self.group:
                 node = self.group.take(project.layerTreeRoot(), node, self.rank)
+            if node is not None and self.scale:
+                name_band(node, self.scale)
             if node is not None and self.is_visible:
                 node.setItemVisibilityChecked(True)
             elif node is not None and is_new:

@@ -104,6 +104,27 @@ def file_output(
     return described(parameter, text)
 
 
+def folder_output() -> Any:
+    label = tr("All outputs (a folder, or a .gpkg file)")
+    kind = core.QgsProcessingParameterFolderDestination
+    return described(
+        kind("OUTPUT_FOLDER", label, optional=True, createByDefault=False),
+        "Takes every output that has no place of its own, named for the field. If skipped, they "
+        "are temporary.",
+    )
+
+
+def page_output() -> Any:
+    text = "The map with its legend, answer and method. Print layout makes one that can be edited."
+    return file_output("OUTPUT_PAGE", "Printable page", text, "pdf", by_default=False)
+
+
+def by_field(name: str, label: str) -> Any:
+    text = "Such as lead=400; zinc=500. The names may also be values of 'One map for each'."
+    key = f"{name.upper()}_BY_FIELD"
+    return described(core.QgsProcessingParameterString(key, tr(label), optional=True), text)
+
+
 def report_output() -> Any:
     return file_output(
         "OUTPUT_REPORT", "Report", "A page that says what was done and how far to trust it.", "html"

@@ -10,11 +10,15 @@ from qgis import core
 
 from geogp_qgis.errors import GeoGPError
 from geogp_qgis.io.files.address import Address
+from geogp_qgis.io.files.outputs import POINTS, RASTER, plan_outputs, slug
 
+from ..compat import OPTIONAL
 from ..layers.loaded_layers import is_at
 from .inputs import Inputs
 
+ALL_OUTPUTS = "OUTPUT_FOLDER"
 _PROVIDER = re.compile(r"(\w{3,}):(.*)", re.S)
+_ENDINGS = {"rasterDestination": "tif", "vectorDestination": "gpkg", "sink": "gpkg"}
 
 
 class Request(NamedTuple):
@@ -40,6 +44,56 @@ def is_named(inputs: Inputs, key: str) -> bool:
     """Whether the user has given this output a place, unlike the dialog's temporary one."""
     request = requested(inputs, key)
     return request is not None and request.text != core.QgsProcessing.TEMPORARY_OUTPUT
+
+
+def _file_name(algorithm: Any, output: Any, subject: str) -> str:
+    """Each tool has names of its own, so that several can share a folder."""
+    command, name = algorithm.command, output.name().partition("_")[2].lower()
+    ending = _ENDINGS.get(output.type()) or output.defaultFileExtension()
+    parts = slug(subject)[:60], command * (command != "interpolate"), name * (name != ending)
+    return f"{'_'.join(dict.fromkeys(filter(None, parts)))}.{ending}"
+
+
+def _is_usual(inputs: Inputs, output: Any) -> bool:
+    """Whether it goes with all the others, though it is not named. A dialog names all that it
+    wants, as temporary ones.
+    """
+    outputs = inputs.algorithm.destinationParameterDefinitions()
+    keys = (other.name() for other in outputs if other.createByDefault())
+    is_listed = any(requested(inputs, key) and not is_named(inputs, key) for key in keys)
+    is_needed = not output.flags() & OPTIONAL or output.name() == "OUTPUT_MODEL"
+    return is_needed or (output.createByDefault() and not is_listed)
+
+
+def _table_in(package: Path, name: str, kind: str, subject: str) -> str:
+    """Named for the field, even if it is the run's only layer."""
+    files = plan_outputs({name: package}, {name: kind}, subject, [], slug(subject))
+    return Address(package, files.destinations[name].table).spelled(is_raster=False)
+
+
+def gathered(inputs: Inputs, key: str, name: str, subject: str) -> Request | None:
+    """As `requested`. One with no place of its own goes to that for all outputs, if it is given.
+
+    `name` is the library's for it.
+    """
+    request, together = requested(inputs, key), requested(inputs, ALL_OUTPUTS)
+    output = inputs.algorithm.parameterDefinition(key)
+    if output is None or is_named(inputs, key):
+        return request
+    file_name, is_layer = _file_name(inputs.algorithm, output, subject), output.type() in _ENDINGS
+    if together and (request or _is_usual(inputs, output)):
+        place: Any = Path(inputs.folder())
+        if not Address(place).is_geopackage or place.is_dir():
+            place /= file_name
+        elif is_layer:
+            kind = RASTER if output.type() == "rasterDestination" else POINTS
+            place = _table_in(place, name, kind, subject)
+        else:
+            place = place.with_name(f"{place.stem}_{file_name}")
+        return (request or together)._replace(key=key, text=str(place))
+    if request and not is_layer:
+        return request._replace(text=core.QgsProcessingUtils.generateTempFilename(file_name))
+    return request
 
 
 def with_path(inputs: Inputs, request: Request) -> Request:

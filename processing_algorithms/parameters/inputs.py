@@ -13,6 +13,7 @@ from qgis import core
 from geogp_qgis.errors import GeoGPError
 from geogp_qgis.io.reading.raster_layer import RasterLayer, ValueRange
 from geogp_qgis.options import SPECS, is_default
+from geogp_qgis.options.by_field import parsed
 from geogp_qgis.options.spec import Spec
 
 from ..compat import plain, wkt
@@ -92,6 +93,9 @@ class Inputs:
         self.operations: tuple[tuple[str, str, str], ...] = ()
         self.repetition: str | None = None
         self.samples_id: str | None = None
+        self.remembered: dict[str, Any] = {}
+        self.control_names: dict[str, str] = {}
+        self._folder = ""
         self._given: list[str] = []
 
     def get(self, kind: str, key: str, *extra: Any) -> Any:
@@ -109,6 +113,11 @@ class Inputs:
         is_blank = value is None or (isinstance(value, (str, list)) and not value)
         return self.algorithm.parameterDefinition(key) is not None and not is_blank
 
+    def folder(self) -> str:
+        """For all outputs. A temporary one is the same each time."""
+        self._folder = self._folder or self.get("FileOutput", "OUTPUT_FOLDER")
+        return self._folder
+
     def fields(self, key: str) -> list[str]:
         kind = "Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields"
         return self.get(kind, key) if self.is_set(key) else []
@@ -121,8 +130,7 @@ class Inputs:
             raise GeoGPError("Choose a field: the column of the samples that is to be mapped.")
         if self.is_set("FIELD") and self.is_ticked("FIELD_FROM_GEOMETRY"):
             raise GeoGPError(
-                "Choose a field of values, or under Advanced take them from the points' Z, but "
-                "not both."
+                "Choose a field of values, or take them from the points' Z, but not both."
             )
         return self.get("String", "FIELD") if self.is_set("FIELD") else "geometry"
 
@@ -183,6 +191,8 @@ class Inputs:
                 if box.isNull()
                 else (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
             )
+        if spec.is_by_field and spec.kind == "text":
+            return parsed(name, _listed(self.get("String", key), spec))
         if spec.many and spec.kind == "field":
             return self.fields(key)
         if spec.many:
@@ -229,6 +239,15 @@ class Inputs:
         if polygons := self._class_polygons():
             options["class_covariate"] = [*options.get("class_covariate", []), polygons]
         return options
+
+    def by_field(self, name: str) -> dict[str, Any]:
+        """An option's values for each of several maps, from a parameter of their own."""
+        key = f"{name.upper()}_BY_FIELD"
+        if not self.is_set(key):
+            return {}
+        if self.is_set(name.upper()):
+            raise GeoGPError(f"Give the option {name} once for all, or for each field; not both.")
+        return {name: parsed(name, filter(str.strip, self.get("String", key).split(";")))}
 
     def set_but_hidden(self) -> str:
         """A dialog that is opened from the history keeps such values without showing them."""

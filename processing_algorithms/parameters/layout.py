@@ -13,13 +13,17 @@ from geogp_qgis.options.topics import TOPIC_OF
 from ..compat import ADVANCED, HIDDEN, tr
 
 MOST_ADVANCED = 20
-# Of the options that a tool has, those named first get the places.
+# Every tool shows these, so that the values are read alike wherever they go.
+VALUE_OPTIONS = (
+    *("unit", "where", "missing", "censored", "detection_limit"),
+    *("minimum", "maximum", "error", "outliers"),
+)
+# Of the other options that a tool has, those named first get the places.
 _BY_USE = (
-    *("model", "kernel", "transform", "method", "where", "leave_out", "missing", "field"),
-    *("barrier", "within_mask", "mask"),
-    *("covariate", "class_covariate", "confidence", "mask_unsupported", "extent", "target_crs"),
-    *("minimum", "maximum", "outliers", "censored", "detection_limit", "error", "keep_remote"),
-    *("z", "trend", "anisotropy", "mask_hull", "mask_distance", "match", "crs", "seed"),
+    *("model", "kernel", "transform", "method", "barrier", "within_mask", "mask"),
+    *("covariate", "class_covariate", "confidence", "extent", "field", "leave_out", "target_crs"),
+    *("mask_unsupported", "keep_remote", "z", "trend", "anisotropy", "mask_hull", "mask_distance"),
+    *("match", "crs", "seed"),
 )
 _TOPIC_OF = {**TOPIC_OF, "field": "Samples"}
 
@@ -29,7 +33,7 @@ def arranged(
 ) -> list[Any]:
     """The parameters of each option stay together. They are sorted and labelled by topic."""
     shown, places = set(), MOST_ADVANCED
-    for name in dict.fromkeys((*favoured, *_BY_USE, *by_option)):
+    for name in dict.fromkeys((*VALUE_OPTIONS, *favoured, *_BY_USE, *by_option)):
         if name in by_option and (shows_all or len(by_option[name]) <= places):
             shown.add(name)
             places -= len(by_option[name])

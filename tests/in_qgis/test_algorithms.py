@@ -67,6 +67,7 @@ def test_toolbox_and_command_line_agree(tmp_path):
     assert "layername=samples" in Path(outputs["OUTPUT_REPORT"]).read_text()
 
 
+@pytest.mark.any_qgis
 @pytest.mark.parametrize("name", CASES)
 def test_hard_inputs(name, tmp_path):
     case, log = CASES[name], Log()
@@ -253,7 +254,8 @@ def test_the_other_algorithms(tmp_path):
             run("suggest", **ZINC, COUNT=3, MASK=BOUNDARY, **extra, OUTPUT=TEMPORARY)["OUTPUT"],
             "rank",
         ) == [1, 2, 3]
-    tuned = run("tunesmoothness", **ZINC, OUTPUT_MODEL=TEMPORARY, OUTPUT_REPORT=TEMPORARY)
+    few = {**ZINC, "WHERE": "elev>8.8"}
+    tuned = run("tunesmoothness", **few, OUTPUT_MODEL=TEMPORARY, OUTPUT_REPORT=TEMPORARY)
     run(
         "interpolate",
         log := Log(),

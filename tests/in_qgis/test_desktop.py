@@ -257,17 +257,29 @@ def qgis_4_is_imitated(folder):
     assert "Execution completed" in (yield from press_run(dialog))
 
 
+def the_dialogs_behave(folder):
+    """These share a start of QGIS, which takes longer than they do."""
+    for scenario in (
+        dialogs_close_in_any_order,
+        arrows_start_from_zero,
+        folds_are_blank_until_typed,
+        a_second_map_loads_over_the_first,
+        qgis_4_is_imitated,
+    ):
+        yield from scenario(folder)
+        for dialog in dialogs():
+            dialog.close()
+        yield a_moment(0.1)
+        core.QgsProject.instance().clear()
+
+
 @pytest.mark.parametrize(
     "scenario",
     [
         rasters_go_into_the_samples_geopackage_twice,
-        a_second_map_loads_over_the_first,
-        qgis_4_is_imitated,
-        dialogs_close_in_any_order,
+        the_dialogs_behave,
         a_dialog_outlasts_a_reload,
         batch_mode_skips_blank_outputs_and_can_be_cancelled,
-        arrows_start_from_zero,
-        folds_are_blank_until_typed,
         pytest.param(a_long_table_is_imported_and_mapped_by_date, marks=pytest.mark.any_qgis),
         pytest.param(the_tutorial_on_classes_is_followed, marks=pytest.mark.any_qgis),
     ],

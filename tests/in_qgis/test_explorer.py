@@ -1,88 +1,32 @@
 """The Explorer in the QGIS desktop, worked with the mouse and the keyboard."""
 
 import json
+import shutil
 import threading
 
 import numpy as np
 import pytest
-from desktop_steps import dialogs, drawn, log_of, menu_entry, picture, tree
-from fields import survey
+from desktop_steps import added, dialogs, drawn, log_of, picture, tree
+from explorer_steps import choose, drag, example, history, opened, settled, shown, type_in
+from fields import VALLEY, survey
 from qgis import core, utils
 from qgis.PyQt import QtWidgets
-from qgis.PyQt.QtCore import QEvent, QLocale, QPointF, Qt
-from qgis.PyQt.QtGui import QMouseEvent
-from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtCore import QLocale, QPointF
 from qgis_desktop import a_moment, play
 from qgis_layers import memory_layer, read, run
-
-LEFT, NO_KEYS = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-
-
-def settled(explorer):
-    yield lambda: not explorer.is_busy
-
-
-def opened(field=None):
-    """From the toolbar."""
-    (button,) = (
-        own
-        for own in utils.iface.mainWindow().findChildren(QtWidgets.QToolButton)
-        if own.toolTip() == "GeoGP Explorer"
-    )
-    button.click()
-    explorer = utils.plugins["geogp"].menu.explorer
-    if field:
-        explorer.fields.setField(field)
-    yield from settled(explorer)
-    return explorer
-
-
-def example():
-    utils.iface.mainWindow().resize(1400, 860)
-    menu_entry("Load the example").trigger()
-    return utils.iface.activeLayer()
-
-
-def drag(widget, start, end):
-    kinds = QEvent.Type
-    for kind, point in (
-        (kinds.MouseButtonPress, start),
-        (kinds.MouseMove, (start + end) / 2),
-        (kinds.MouseMove, end),
-        (kinds.MouseButtonRelease, end),
-    ):
-        QtWidgets.QApplication.sendEvent(widget, QMouseEvent(kind, point, LEFT, LEFT, NO_KEYS))
-
-
-def type_in(box, text):
-    box.setFocus()
-    box.selectAll()
-    QTest.keyClicks(box, text)
-    QTest.keyClick(box, Qt.Key.Key_Return)
-
-
-def choose(explorer, name, text):
-    box = explorer.panel.lists[name]
-    box.setCurrentIndex(box.findData(text))
-
-
-def history():
-    from qgis.gui import QgsGui
-
-    if hasattr(QgsGui, "historyProviderRegistry"):
-        entries = QgsGui.historyProviderRegistry().queryEntries()
-        return "\n".join(own.entry.get("python_command", "") for own in entries)
-    from processing.core.ProcessingLog import ProcessingLog
-
-    return "\n".join(own.text for own in ProcessingLog.getLogEntries())
 
 
 def models_are_tried_and_mapped(folder):
     samples = example()
     zinc = {"INPUT": samples, "FIELD": "zinc"}
     explorer = yield from opened()
-    assert explorer.fields.currentField() == "cadmium"
-    explorer.fields.setField("zinc")
+    assert explorer.survey.name == "zinc" and not explorer.isFloating()
+    assert explorer.pickers.boundaries.currentLayer().name() == "Meuse boundary"
+    assert not [note for note in explorer.trial.notes if note.is_warning]
+    utils.iface.messageBar().clearWidgets()
+    yield from drawn()
+    picture(utils.iface.mainWindow(), "first-five-minutes")
+    explorer.pickers.boundaries.setLayer(None)
     yield from settled(explorer)
     automatic = explorer.trial
     assert automatic.scores.rmse == pytest.approx(run("validate", **zinc)["RMSE"], rel=1e-9)
@@ -101,6 +45,7 @@ def models_are_tried_and_mapped(folder):
         f"{rmse:.0f}" in explorer.scores.text() for rmse in (same["RMSE"], automatic.scores.rmse)
     )
 
+    shown(explorer, explorer.variogram)
     choose(explorer, "kernel", "exponential")
     yield from settled(explorer)
     type_in(explorer.panel.boxes["practical_range"], "900")
@@ -108,7 +53,8 @@ def models_are_tried_and_mapped(folder):
     type_in(explorer.panel.boxes["nugget"], "5e-2")
     yield from settled(explorer)
     typed = {"RANGE": 900 / np.log(20), "PARTIAL_SILL": 0.6, "NUGGET": 0.05}
-    assert explorer.panel.boxes["range"].value() == pytest.approx(typed["RANGE"], rel=1e-4)
+    assert explorer.trial.model.parameters["range"] == pytest.approx(typed["RANGE"], rel=1e-4)
+    assert "range" not in explorer.panel.boxes
     same = run("validate", **zinc, **typed, KERNEL="exponential", TRANSFORM=2)
     # The typed model keeps the hot spots of the automatic one, which a given sill has not.
     assert explorer.trial.scores.crps == pytest.approx(same["CRPS"], rel=0.02)
@@ -122,18 +68,20 @@ def models_are_tried_and_mapped(folder):
     dragged = model.scales()[0]["practical_range"], model.kernel.sill, model.nugget
     assert dragged == pytest.approx((1200, 0.45, 0.1), rel=1e-3)
     type_in(explorer.panel.boxes["ratio"], "0.5")
-    north_east = explorer.variogram_map.at(500, 500)
+    picture(explorer, "explorer-model")
+    north_east = shown(explorer, explorer.variogram_map).at(500, 500)
     drag(explorer.variogram_map, north_east, north_east)
     yield from settled(explorer)
     assert explorer.trial.model.parameters["azimuth"] == 45
     picture(explorer, "explorer-dragged")
 
-    type_in(explorer.panel.boxes["range"], "0")
+    shown(explorer, explorer.variogram)
+    type_in(explorer.panel.boxes["practical_range"], "0")
     assert "must be above 0" in explorer.verdict.toPlainText()
-    assert explorer.panel.boxes["range"].value() > 300
+    assert explorer.panel.boxes["practical_range"].value() > 300
 
     # The worst outlier is picked in the plot, and left out.
-    scatter, worst = explorer.scatter, explorer.survey.samples[66]
+    scatter, worst = shown(explorer, explorer.scatter), explorer.survey.samples[66]
     place = scatter.at(explorer.trial.predicted[worst], 1060)
     drag(scatter, place, place + QPointF(1, 0))
     assert [own["zinc"] for own in samples.selectedFeatures()] == [1060]
@@ -155,7 +103,7 @@ def models_are_tried_and_mapped(folder):
     yield lambda: "xecution completed" in log_of(dialog) or "xecution failed" in log_of(dialog)
     yield from drawn()
     assert "154 samples" in log_of(dialog) and "longest along 45°" in log_of(dialog), log_of(dialog)
-    assert f"{explorer.trial.scores.rmse:.0f} near the samples" in log_of(dialog)
+    assert f"{explorer.trial.scores.rmse:.0f} mg/kg near the samples" in log_of(dialog)
     assert "geogp:interpolate" in history() and "LEAVE_OUT" in history()
     (mean,) = core.QgsProject.instance().mapLayersByName("zinc mean")
     alone = run(
@@ -186,10 +134,12 @@ def the_selection_goes_both_ways_and_the_layer_is_followed(folder):
 
     layer.selectByIds([20, 152])
     assert explorer.survey.values[explorer.scatter.selected].tolist() == [values[19]]
-    place = explorer.scatter.at(explorer.trial.predicted[explorer.survey.samples[0]], values[0])
+    place = shown(explorer, explorer.scatter).at(
+        explorer.trial.predicted[explorer.survey.samples[0]], values[0]
+    )
     drag(explorer.scatter, place, place)
     assert sorted(layer.selectedFeatureIds()) == [1, 151]
-    histogram = explorer.histogram
+    histogram = shown(explorer, explorer.histogram)
     counts, edges = explorer.survey.histogram
     last_bar = histogram.at(edges[-2:].mean(), 0.5)
     drag(histogram, last_bar, last_bar)
@@ -252,7 +202,7 @@ def the_selection_goes_both_ways_and_the_layer_is_followed(folder):
     core.QgsProject.instance().addMapLayer(texts)
     yield a_moment()
     assert "Choose a layer" in explorer.verdict.toPlainText()
-    explorer.fields.setField("v")
+    explorer.pickers.fields.setField("v")
     yield from settled(explorer)
     assert "<b>clay</b>" in explorer.verdict.toPlainText()
     assert not explorer.buttons["map"].isEnabled()
@@ -273,20 +223,20 @@ def the_window_works_while_the_worker_does(folder):
             threading.Event().wait(0.01)
         return trial(self, choices)
 
-    explorer = yield from opened()
+    explorer = yield from opened("cadmium")
     Exploration.trial = slow
-    explorer.fields.setField("zinc")
+    explorer.pickers.fields.setField("zinc")
     yield lambda: held.is_set() and explorer.survey is not None
     assert explorer.is_busy and explorer.histogram.limits and not explorer.scatter.limits
     picture(explorer, "explorer-busy")
-    explorer.fields.setField("lead")
+    explorer.pickers.fields.setField("lead")
     yield from settled(explorer)
     assert explorer.trial.model.field == "lead"
     core.QgsProject.instance().clear()
     yield a_moment()
     assert explorer.trial is None
     example()
-    explorer.fields.setField("lead")
+    explorer.pickers.fields.setField("lead")
     yield from settled(explorer)
     assert "lead preview" in tree()
     explorer.close()
@@ -296,7 +246,7 @@ def the_window_works_while_the_worker_does(folder):
     held.clear()
     explorer = yield from opened()
     assert explorer.trial.model.field == "lead"
-    explorer.fields.setField("zinc")
+    explorer.pickers.fields.setField("zinc")
     yield held.is_set
     utils.unloadPlugin("geogp")
     yield a_moment()
@@ -311,10 +261,12 @@ def barriers_reach_the_scores_the_preview_and_the_map(folder):
     fault.setName("Fault")
     core.QgsProject.instance().addMapLayer(fault, True)
     utils.iface.setActiveLayer(samples)
-    explorer = yield from opened("zinc")
+    explorer = yield from opened()
+    explorer.pickers.boundaries.setLayer(None)
+    yield from settled(explorer)
     plain, first_preview = explorer.trial, read(explorer.preview.layer.source())
-    assert not explorer.within_boundary.isEnabled()
-    explorer.barriers.setLayer(fault)
+    assert not explorer.pickers.within_boundary.isEnabled()
+    explorer.pickers.barriers.setLayer(fault)
     yield from settled(explorer)
     given = {"INPUT": samples, "FIELD": "zinc", "BARRIER": fault}
     assert explorer.trial.scores.rmse == pytest.approx(run("validate", **given)["RMSE"])
@@ -322,8 +274,8 @@ def barriers_reach_the_scores_the_preview_and_the_map(folder):
     assert not np.array_equal(read(explorer.preview.layer.source()), first_preview, equal_nan=True)
 
     (boundary,) = core.QgsProject.instance().mapLayersByName("Meuse boundary")
-    explorer.boundaries.setLayer(boundary)
-    explorer.within_boundary.click()
+    explorer.pickers.boundaries.setLayer(boundary)
+    explorer.pickers.within_boundary.click()
     yield from settled(explorer)
     before = explorer.trial
     fault.startEditing()
@@ -347,13 +299,53 @@ def barriers_reach_the_scores_the_preview_and_the_map(folder):
     assert "barriers of Fault and Meuse boundary" in log and "Saved model: spherical" in log
     core.QgsProject.instance().removeMapLayer(fault)
     before = explorer.trial
-    assert explorer.barriers.currentLayer() is None
+    assert explorer.pickers.barriers.currentLayer() is None
     yield lambda: explorer.trial not in (None, before) and not explorer.is_busy
+
+
+def a_threshold_non_detects_and_covariates_reach_the_map(folder):
+    utils.iface.mainWindow().resize(1400, 860)
+    terrain = core.QgsRasterLayer(shutil.copy(VALLEY["covariate"], folder), "terrain")
+    core.QgsProject.instance().addMapLayer(terrain)
+    samples = added(folder, "valley_samples.geojson", "samples")
+    samples.setSubsetString("FID < 50")
+    explorer = yield from opened("clay")
+    pickers, plain = explorer.pickers, explorer.trial
+    for widget in explorer.findChildren((QtWidgets.QLabel, QtWidgets.QAbstractButton)):
+        assert widget.toolTip() or not (widget.text() and widget.isVisible()), widget.text()
+    pickers.more.setCollapsed(False)
+    type_in(pickers.limit, "clay?")
+    yield from settled(explorer)
+    assert "clay?" in explorer.verdict.toPlainText()
+    type_in(pickers.limit, "15")
+    pickers.covariates.setCheckedItems(["terrain"])
+    pickers.covariates.checkedItemsChanged.emit(["terrain"])
+    yield from settled(explorer)
+    trial = explorer.trial
+    assert trial.scores.censored_count and trial.model.covariates and trial is not plain
+    assert pickers.covariates.count() == 1, "the preview is no covariate"
+    type_in(pickers.threshold, "20")
+    yield from settled(explorer)
+    assert explorer.trial is trial and "clay is above 20 on" in explorer.verdict.toPlainText()
+    assert explorer.preview.layer.renderer().classes()[0].label == "Above 20"
+    yield from drawn()
+    picture(utils.iface.mainWindow(), "explorer-threshold")
+    explorer.buttons["map"].click()
+    yield lambda: "clay above 20 or not" in str(tree())
+    assert "terrain" in log_of(explorer.dialog) and "non-detects" in log_of(explorer.dialog)
+    explorer.buttons["help"].click()
+    assert utils.plugins["geogp"].menu.manual.visited[-1][0].name == "explorer.md"
+    core.QgsProject.instance().removeMapLayer(terrain)
+    yield from settled(explorer)
+    assert not explorer.trial.model.covariates and samples.isValid()
 
 
 @pytest.mark.parametrize(
     "scenario",
     [
+        pytest.param(
+            a_threshold_non_detects_and_covariates_reach_the_map, marks=pytest.mark.any_qgis
+        ),
         models_are_tried_and_mapped,
         pytest.param(
             the_selection_goes_both_ways_and_the_layer_is_followed, marks=pytest.mark.any_qgis

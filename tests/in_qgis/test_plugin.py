@@ -180,11 +180,12 @@ def test_repeated_background_runs_with_the_pyproj_that_crashes_on_qt_threads(hom
         "MASK": BOUNDARY,
         "TARGET_CRS": "EPSG:3857",
         "CELL_SIZE": 100,
+        "KERNEL": "exponential",
         "OUTPUT_MEAN": TEMPORARY,
     }
     code = f"""
 jobs = [("geogp:interpolate", {parameters!r})]
-jobs += [("geogp:suggest", {{**{ZINC!r}, "OUTPUT": "memory:"}})]
+jobs += [("geogp:suggest", {{**{ZINC!r}, "KERNEL": "exponential", "OUTPUT": "memory:"}})]
 print([qgis_host.run_in_background(jobs[n % 2 :][: 1 + n // 4]) for n in range(6)])
 print(sys.modules["pyproj"].__version__, sys.modules["geogp_qgis"].__file__)"""
     output = in_fresh_qgis(home, code, CRASHING_PYPROJ)

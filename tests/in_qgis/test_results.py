@@ -29,6 +29,8 @@ QUICK = {**ZINC, "KERNEL": "exponential", "TRANSFORM": 2, "CELL_SIZE": 50}
 
 
 def test_dialogs_have_at_most_twenty_advanced_parameters_by_topic():
+    from geogp.processing_algorithms.parameters.layout import VALUE_OPTIONS
+
     provider = core.QgsApplication.processingRegistry().providerById("geogp")
     for algorithm in provider.algorithms():
         advanced = [
@@ -40,6 +42,8 @@ def test_dialogs_have_at_most_twenty_advanced_parameters_by_topic():
             assert not hidden
         else:
             assert len(advanced) <= 20, algorithm.name()
+        values = {name.upper() for name in VALUE_OPTIONS}
+        assert not values & {own.name() for own in hidden}, algorithm.name()
         topics = [own.description().partition(":")[0] for own in advanced]
         if algorithm.name() != "importtable":
             assert topics == sorted(topics, key=topics.index) and len(set(topics)) <= 11
@@ -78,8 +82,10 @@ def test_layers_opened_from_their_files_are_styled(tmp_path):
     assert sum(column(classes, "area_ha")) == pytest.approx(classes.extent().area() / 1e4)
     assert (read(made["OUTPUT_MEDIAN"]) < read(made["OUTPUT_MEAN"])).all()
     mean, veil = (core.QgsRasterLayer(made[key]) for key in ("OUTPUT_MEAN", "OUTPUT_UNSUPPORTED"))
-    settings = mean.renderer().shader().rasterShaderFunction().legendSettings()
-    assert settings.maximumLabel().endswith(f"up to {read(made['OUTPUT_MEAN']).max():.0f}")
+    shader = mean.renderer().shader().rasterShaderFunction()
+    labels = [own.label for own in shader.colorRampItemList()]
+    assert "500 (limit)" in labels and labels[-1].startswith("≥ ")
+    assert not shader.legendSettings().useContinuousLegend()
     assert [(own.value, own.color.alpha()) for own in veil.renderer().classes()] == [(1, 205)]
 
 
@@ -130,10 +136,34 @@ def test_a_geopackages_placeholder_is_no_crs():
 
 
 def test_the_explorer_starts_with_a_column_of_measurements():
-    from geogp.widgets.explorer.features import likely_field
+    from geogp.widgets.explorer.features import starting_point
 
     columns = ["OBJECTID:integer", "Sample_No:double", "SiteID:double", "Easting:double"]
     columns += ["name:string", "count:integer", "pH:double"]
     for last, expected in ((7, "pH"), (6, "count"), (5, "")):
         fields = "&".join(f"field={own}" for own in columns[:last])
-        assert likely_field(core.QgsVectorLayer(f"Point?{fields}", "", "memory")) == expected
+        assert starting_point(core.QgsVectorLayer(f"Point?{fields}", "", "memory"))[0] == expected
+    assert starting_point(memory_layer([(0, 0), (1, 1)], ["<40", "52,5 mg/kg"]))[0] == "v"
+
+
+def test_a_script_may_name_one_place_for_all_outputs(tmp_path):
+    made = run("interpolate", **QUICK, THRESHOLD=500, PAGE=True, OUTPUT_FOLDER=str(tmp_path))
+    names = ("mean.tif", "threshold_classes.gpkg", "report.html", "page.pdf", "model.json")
+    assert {f"zinc_{name}" for name in names} < {file.name for file in tmp_path.iterdir()}
+    assert "OUTPUT_MEDIAN" not in made and made["OUTPUT_FOLDER"] == str(tmp_path)
+    package, own = tmp_path / "all.gpkg", str(tmp_path / "own.csv")
+    run("simulate", **QUICK, REALIZATIONS=1, OUTPUT_FOLDER=str(package), OUTPUT_TOTALS=own)
+    run("suggest", **ZINC, COUNT=2, OUTPUT_FOLDER=str(package))
+    assert tables(package) == {"zinc_realizations", "zinc_suggestions"}
+    assert (tmp_path / "own.csv").exists() and (tmp_path / "all_zinc_simulate_report.html").exists()
+
+
+def test_each_field_has_its_own_threshold_and_messages_name_the_controls(tmp_path):
+    given = {**QUICK, "FIELDS": ["zinc", "lead"], "OUTPUT_FOLDER": str(tmp_path)}
+    each = {"THRESHOLD_BY_FIELD": "zinc=500; lead=200", "UNIT": "zinc=ppm; lead=mg/kg"}
+    made = run("interpolatefields", log := Log(), **given, **each)
+    assert "zinc is above 500 ppm" in log.text and "lead is above 200 mg/kg" in log.text
+    assert made["OUTPUT_REPORT"] == str(tmp_path / "overview.html")
+    assert "set “Values: Minimum" in log.text and "(under Advanced) to none" in log.text
+    with pytest.raises(core.QgsProcessingException, match=r"Give “Threshold .* not both"):
+        run("interpolatefields", **given, **each, THRESHOLD=3)

@@ -35,7 +35,7 @@ def test_a_number_of_folds_is_followed():
 def test_a_saved_qgis_model_with_the_ten_folds_of_old_dialogs_still_runs():
     log = Log()
     assert scheme_of(log, FOLDS=10, **chosen(scheme="leave-one-out")) == ("leave-one-out", 0)
-    assert "folds = 10 does not apply to leave-one-out" in log.text
+    assert "“Folds” = 10 does not apply to leave-one-out" in log.text
     assert scheme_of(FOLDS=10, TEST=ZINC["INPUT"])[0] == "test layer"
 
 
@@ -107,9 +107,9 @@ def test_a_model_of_idw_gives_the_map_of_idw():
     [
         ({**chosen(anisotropy="isotropic"), "RATIO": 0.3}, "ratio"),
         ({**chosen(fit_by="variogram"), "DETECTION_LIMIT": 200}, "non-detects"),
-        ({**chosen(method="exact"), "NEIGHBORS": 20}, "neighbors = 20 does not apply"),
-        ({**chosen(scheme="leave-one-out"), "FOLDS": 5}, "folds = 5 does not apply"),
-        ({"KEEP_SECONDARY": True}, "without secondary"),
+        ({**chosen(method="exact"), "NEIGHBORS": 20}, "Neighbors” .* = 20 does not apply"),
+        ({**chosen(scheme="leave-one-out"), "FOLDS": 5}, "Folds” = 5 does not apply"),
+        ({"KEEP_SECONDARY": True}, "without “.*Secondary"),
     ],
 )
 def test_an_option_that_would_be_ignored_is_refused(parameters, says):

@@ -1,45 +1,22 @@
 """The tutorials, the menu and the dialogs in the QGIS desktop."""
 
-import shutil
-
 import pytest
-from desktop_steps import drawn, from_the_menu, menu_entry, picture, press_run, tree
-from fields import ROOT
+from desktop_steps import (
+    added,
+    drawn,
+    from_the_menu,
+    menu_entry,
+    named,
+    picture,
+    press_run,
+    ran,
+    tree,
+)
 from qgis import core, utils
 from qgis.PyQt import QtWidgets
 from qgis.PyQt.QtCore import QUrl
 from qgis_desktop import a_moment, play
 from qgis_layers import legend
-
-
-def added(folder, name, title):
-    file = shutil.copy(ROOT / "resources" / name, folder)
-    if name.endswith(".csv"):
-        source = f"file://{file}?xField=longitude&yField=latitude&crs=EPSG:4326"
-        layer = core.QgsVectorLayer(source, title, "delimitedtext")
-    else:
-        layer = core.QgsVectorLayer(file, title)
-    return core.QgsProject.instance().addMapLayer(layer)
-
-
-def named(name):
-    (layer,) = core.QgsProject.instance().mapLayersByName(name)
-    return layer
-
-
-def ran(entry, name, **parameters):
-    dialog = yield from from_the_menu(entry)
-    dialog.setParameters(parameters)
-    dialog.resize(900, 800)
-    yield a_moment(0.1)
-    picture(dialog, f"{name}-dialog")
-    log = yield from press_run(dialog)
-    assert "Execution completed" in log and "could not be styled" not in log, log
-    picture(dialog, f"{name}-log")
-    dialog.close()
-    yield from drawn()
-    picture(utils.iface.mainWindow(), name)
-    return log
 
 
 def shown_alone(name, *beside):
@@ -58,7 +35,7 @@ def the_farm_gets_a_lime_prescription(folder):
     farm = {"INPUT": samples, "MASK": boundary}
     lime = {"FIELD": "pH", "THRESHOLD": 6.5, "BELOW": True}
     yield from ran("Interpolate with uncertainty…", "farm", **farm, **lime, CONTOURS=0.2)
-    results = ["pH contours", "pH mean", "(pH contour bands)", "(pH below 6.5 or not)"]
+    results = ["pH contours", "pH below 6.5 or not", "pH mean", "(pH contour bands)"]
     results += ["(pH probability below 6.5)", "(pH standard deviation)"]
     results += ["(pH lower 95% bound)", "(pH upper 95% bound)"]
     assert tree() == ["samples", {"pH: Interpolate with uncertainty": results}, "boundary"]
@@ -75,7 +52,7 @@ def the_farm_gets_a_lime_prescription(folder):
         "Management zones and prescription…", "lime", **farm, **rates, **files, FIELDS=["pH"]
     )
     assert tree()[1] == {"pH: Management zones and prescription": ["pH prescription"]}
-    assert legend(named("pH prescription"))[0].startswith("Zone 1: rate 4, mean 5.")
+    assert " ha): rate 4, pH 5." in legend(named("pH prescription"))[0]
     for_controller = core.QgsVectorLayer(str(folder / "lime.shp"))
     assert for_controller.crs().authid() == "EPSG:4326"
     assert [own["rate"] for own in for_controller.getFeatures()] == [4, 2, 0]
@@ -87,25 +64,6 @@ def the_farm_gets_a_lime_prescription(folder):
     yield from ran("Validate…", "residuals", INPUT=samples, FIELD="pH")
     assert "Above its prediction" in legend(named("pH residuals"))
     yield from shown_alone("pH residuals")
-
-
-def the_site_gets_an_area_to_remove(folder):
-    utils.iface.mainWindow().resize(1200, 800)
-    plots = added(folder, "site_plots.geojson", "plots")
-    samples = added(folder, "site_samples.geojson", "samples")
-    yield from drawn()
-    site = {"INPUT": samples, "FIELD": "lead", "MASK": plots, "THRESHOLD": 400}
-    log = yield from ran("Interpolate with uncertainty…", "site", **site)
-    assert " mg/kg." in log and "too uncertain to say" in log
-    assert [own.partition(" (")[0] for own in legend(named("lead above 400 or not"))] == [
-        "Above 400",
-        "Too uncertain to say",
-        "Not above 400",
-    ]
-    yield from shown_alone("lead above 400 or not", "samples")
-    yield from ran("Simulate…", "totals", **site, ZONES=plots, REALIZATIONS=100, CELL_SIZE=5)
-    areas = {own["zone"]: own["beyond_ha"] for own in named("lead by zone").getFeatures()}
-    assert areas["foundry"] > 5 * areas["car park"]
 
 
 def the_menu_leads_to_every_tool_and_to_the_manual(folder):
@@ -193,7 +151,6 @@ def editing_a_step_keeps_its_rare_parameters(folder):
     "scenario",
     [
         the_farm_gets_a_lime_prescription,
-        pytest.param(the_site_gets_an_area_to_remove, marks=pytest.mark.any_qgis),
         the_menu_leads_to_every_tool_and_to_the_manual,
         editing_a_step_keeps_its_rare_parameters,
     ],

@@ -45,8 +45,9 @@ def statistics_line(survey: Any) -> str:
     return f"<div>{escape(survey.name)}: {', '.join(listed)}.</div>"
 
 
-def verdict_text(survey: Any, trial: Any) -> str:
+def verdict_text(survey: Any, trial: Any, answer: str = "") -> str:
     headline, lines, _ = trial.verdict
-    parts = [f"<div><b>{escape(headline)}</b> {escape(' '.join(lines[:2]))}</div>"]
+    parts = [f"<div><b>{escape(answer)}</b></div>"] * bool(answer)
+    parts += [f"<div><b>{escape(headline)}</b> {escape(' '.join(lines[:2]))}</div>"]
     parts += [warning(note.text) for note in trial.notes if note.is_warning]
     return "".join([*parts, statistics_line(survey)])

@@ -8,16 +8,22 @@ from typing import Any
 
 from qgis.PyQt.QtCore import QLocale, pyqtSignal
 from qgis.PyQt.QtGui import QValidator
-from qgis.PyQt.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QLabel, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QHBoxLayout, QLabel, QWidget
 
 from geogp_qgis.options import SPECS
 
 from ...processing_algorithms.compat import tr
+from .pickers import add_row
 
 _KERNELS = (
     *("exponential", "spherical", "matern32", "matern52", "gaussian", "matern", "circular"),
     *("power-exponential", "wendland", "exponential + exponential", "exponential + matern32"),
 )
+_TIPS = {
+    "transform": "The scale on which the values are modelled. A log suits skewed concentrations.",
+    "kernel": "The shape of the variogram's curve, which makes the map rough or smooth.",
+    "anisotropy": "Whether samples may be alike for longer in one direction.",
+}
 _ORDER = ("range", "practical_range", "partial_sill", "azimuth", "ratio")
 _BOUNDS = {"azimuth": (-360.0, 360.0), "ratio": (1e-6, 1.0)}
 
@@ -70,18 +76,22 @@ class NumberBox(QDoubleSpinBox):
             self.typed.emit(value)
 
 
-def _label(name: str, unit: str | None) -> str:
+def _label(name: str, unit: str | None) -> tuple[str, str]:
+    """And its tooltip."""
     number, _, plain = name.rpartition(".")
     known = {
-        "range": tr("Range"),
-        "practical_range": tr("Practical range"),
-        "partial_sill": tr("Partial sill"),
-        "nugget": tr("Nugget"),
-        "azimuth": tr("Azimuth (°)"),
-        "ratio": tr("Anisotropy ratio"),
+        "practical_range": (
+            tr("Range"),
+            tr("The practical range: the distance at which samples cease to tell of each other."),
+        ),
+        "partial_sill": (tr("Partial sill"), tr("The variance that has a pattern in space.")),
+        "nugget": (tr("Nugget"), tr("The variance between samples at one place: noise.")),
+        "azimuth": (tr("Azimuth (°)"), tr("The direction of the longest range, from north.")),
+        "ratio": (tr("Ratio"), tr("The shortest range over the longest. 1 is alike all round.")),
     }
-    text = known.get(plain, plain.replace("_", " ").capitalize())
-    return f"{number}: " * bool(number) + text + f" ({unit})" * (bool(unit) and "range" in plain)
+    tip = tr(SPECS[plain].help) if plain in SPECS else tr("A parameter of this kernel's shape.")
+    text, tip = known.get(plain, (plain.replace("_", " ").capitalize(), tip))
+    return f"{number}: " * bool(number) + text + f" ({unit})" * bool(unit and "range" in plain), tip
 
 
 def _rank(name: str) -> tuple[bool, str, int]:
@@ -102,7 +112,8 @@ class ModelPanel(QWidget):
         self._practical: dict[str, float] = {}  # each over its range
         self._unit: str | None = None
         self._overruled = QLabel(tr("The typed ratio overrules that."))
-        kinds, self._form, layout = QFormLayout(), QFormLayout(), QVBoxLayout(self)
+        self._overruled.setWordWrap(True)
+        kinds, self._form, layout = QFormLayout(), QFormLayout(), QHBoxLayout(self)
         for name, label, choices in (
             ("transform", tr("Transform"), SPECS["transform"].choices),
             ("kernel", tr("Kernel"), ("auto", *_KERNELS)),
@@ -112,17 +123,16 @@ class ModelPanel(QWidget):
             box.setSizeAdjustPolicy(
                 QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
             )
-            box.setMinimumContentsLength(14)
+            box.setMinimumContentsLength(9)
             for choice in choices:
                 box.addItem(choice, choice)
             box.currentIndexChanged.connect(lambda _: self.chosen.emit())
-            kinds.addRow(label, box)
+            add_row(kinds, label, tr(_TIPS[name]), box)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addLayout(kinds)
-        layout.addWidget(self._overruled)
+        kinds.addRow(self._overruled)
+        layout.addLayout(kinds, 1)
         self._overruled.hide()
         layout.addLayout(self._form)
-        layout.addStretch()
 
     def kinds(self) -> tuple[str, ...]:
         return tuple(box.currentData() for box in self.lists.values())
@@ -156,7 +166,7 @@ class ModelPanel(QWidget):
         values, self._practical = dict(model.parameters), {}
         for name, reach in model.practical_ranges().items():
             practical = name.replace("range", "practical_range")
-            values[practical], self._practical[practical] = reach, reach / values[name]
+            values[practical], self._practical[practical] = reach, reach / values.pop(name)
         if (values.keys(), model.unit) != (self.boxes.keys(), self._unit):
             self._make_boxes(sorted(values, key=_rank), model.unit)
         for name, box in self.boxes.items():
@@ -170,9 +180,8 @@ class ModelPanel(QWidget):
             plain = name.rpartition(".")[2]
             box = self.boxes[name] = NumberBox(*_BOUNDS.get(plain, (0.0, 1e100)))
             box.typed.connect(partial(self._send, name))
-            if plain == "practical_range":
-                box.setToolTip(tr("The distance at which samples cease to tell of each other."))
-            self._form.addRow(_label(name, unit), box)
+            box.setFixedWidth(5 * self.fontMetrics().height())
+            add_row(self._form, *_label(name, unit), box)
 
     def _send(self, name: str, value: float) -> None:
         self.typed.emit({name.replace("practical_", ""): value / self._practical.get(name, 1.0)})

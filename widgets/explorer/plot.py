@@ -14,6 +14,7 @@ TEXT, GRID, INK, ACCENT, SECOND, GREY = (
     *("#26323a", "#e6eaed", "#31688e", "#cf3b2f", "#2e8b57", "#8a949b"),
 )
 SELECTED = "#ffd400"
+_CAPTION_LINES = 2.4
 REACH = 9  # pixels within which a click counts
 _CENTRED = Qt.AlignmentFlag.AlignCenter
 
@@ -41,6 +42,7 @@ class Plot(QWidget):
     def __init__(self, title: str, tip: str) -> None:
         super().__init__()
         self.title, self.x_label, self.y_label, self.notice = title, "", "", ""
+        self.caption = ""
         self.limits: tuple[float, ...] = ()
         self.setToolTip(tip)
         self.setAccessibleName(title)
@@ -60,6 +62,7 @@ class Plot(QWidget):
     def frame(self) -> QRectF:
         line = self.fontMetrics().height()
         box = QRectF(self.rect()).adjusted(3.7 * line, 1.7 * line, -line, -2.4 * line)
+        box.adjust(0, 0, 0, -_CAPTION_LINES * line * bool(self.caption))
         if self.is_square and (spare := box.width() - box.height()):
             box.adjust(max(spare, 0) / 2, 0, -max(spare, 0) / 2, min(spare, 0))
         return box
@@ -125,6 +128,8 @@ class Plot(QWidget):
             painter.drawText(place, beside, written(value, "g", 6))
         below = QRectF(0, box.bottom() + line, box.left() + box.right(), 1.2 * line)
         painter.drawText(below, _CENTRED, self.x_label)
+        foot = QRectF(4, below.bottom(), self.width() - 8, self.height() - below.bottom())
+        painter.drawText(foot, _CENTRED | Qt.TextFlag.TextWordWrap, self.caption)
         painter.save()
         painter.rotate(-90)
         beside_axis = QRectF(-box.bottom() - 50, box.left() - 3.6 * line, box.height() + 100, line)

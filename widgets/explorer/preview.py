@@ -11,7 +11,9 @@ from qgis import core
 from qgis.PyQt.QtCore import QTimer
 
 from ...processing_algorithms.layers.layer_tree import place_under
-from ...processing_algorithms.layers.styling import apply_scale
+from ...processing_algorithms.layers.styling import apply_scale, name_band
+
+IS_PREVIEW = "geogp/preview"
 
 
 def _remove_layer(layer_id: str) -> None:
@@ -38,13 +40,17 @@ class Preview:
     def show(self, file: str, scale: Any, name: str, samples: Any) -> None:
         project, layer = core.QgsProject.instance(), self.layer
         if layer is None:
-            layer = project.addMapLayer(core.QgsRasterLayer(file, name, "gdal"), False)
+            layer = core.QgsRasterLayer(file, name, "gdal")
+            layer.setCustomProperty(IS_PREVIEW, True)
+            project.addMapLayer(layer, False)
             parent, position = place_under(project.layerTreeRoot(), samples.id())
             parent.insertLayer(position, layer)
             self._id = layer.id()
         else:
             layer.setDataSource(file, name, "gdal", core.QgsDataProvider.ProviderOptions())
         apply_scale(layer, scale)
+        if node := project.layerTreeRoot().findLayer(layer.id()):
+            name_band(node, scale)
         for old in self._folder.glob("preview*"):
             if old.name.partition(".")[0] != Path(file).stem:
                 with suppress(OSError):  # it is still being drawn; QGIS clears the folder on exit

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -55,15 +56,31 @@ class SamplePlot(Plot):
 
 
 class Histogram(SamplePlot):
-    def __init__(self) -> None:
-        super().__init__(tr("Histogram"), tr("Click a bar to select its samples."))
+    def __init__(self, title: str) -> None:
+        super().__init__(title, tr("How many samples have each value. Click a bar to select them."))
+        self.y_label, self._threshold = tr("Samples"), math.nan
+        self.setMinimumHeight(130)
+
+    def _show(self, values: np.ndarray, histogram: tuple[np.ndarray, np.ndarray]) -> None:
+        self._counts, self._edges = histogram
+        self._bars = np.searchsorted(self._edges[1:-1], values, side="right")
+        self.selected = self.selected if self.limits else np.empty(0, dtype=int)
+        self.set_limits(self._edges[0], self._edges[-1], 0, 1.05 * self._counts.max())
 
     def show_survey(self, survey: Any) -> None:
-        self._counts, self._edges = survey.histogram
-        self._bars = np.searchsorted(self._edges[1:-1], survey.values, side="right")
         self.x_label = survey.name + f" ({survey.unit})" * (survey.unit not in survey.name)
-        self.y_label, self.selected = tr("Samples"), np.empty(0, dtype=int)
-        self.set_limits(self._edges[0], self._edges[-1], 0, 1.05 * self._counts.max())
+        self._show(survey.values, survey.histogram)
+
+    def show_trial(self, survey: Any, trial: Any) -> None:
+        if trial.transformed is None:
+            self.clear(tr("This model takes the values as they are."))
+        else:
+            self.x_label = f"{survey.name} ({trial.model.transform.name})"
+            self._show(*trial.transformed)
+
+    def mark(self, threshold: float | None) -> None:
+        self._threshold = math.nan if threshold is None else threshold
+        self.update()
 
     def rows_in(self, box: QRectF) -> np.ndarray:
         low, high = (self.values_at(corner)[0] for corner in (box.topLeft(), box.bottomRight()))
@@ -76,6 +93,9 @@ class Histogram(SamplePlot):
                 bar = QRectF(self.at(left, count), self.at(right, 0)).adjusted(0.5, 0, -0.5, 0)
                 bar.setTop(min(bar.top(), bar.bottom() - 2 * bool(count)))  # one of a million shows
                 painter.fillRect(bar, QColor(color))
+        if self.limits[0] <= self._threshold <= self.limits[1]:
+            ends = [self.at(self._threshold, height) for height in self.limits[2:]]
+            self.draw_line(painter, ends, pen(ACCENT, 2))
         super().draw(painter)
 
 

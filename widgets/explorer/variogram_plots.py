@@ -40,11 +40,15 @@ class Variogram(Plot):
 
     def __init__(self) -> None:
         tip = tr(
-            "Drag a square to set the nugget, or the sill and the practical range. The dashed "
-            "curve is the automatic one. A fit by likelihood may leave the points: it follows the "
-            "short distances, which decide the predictions."
+            "<p>Half the squared difference between samples, by their distance. Drag a square to "
+            "set the nugget, or the sill and the range. The dashed curve is the automatic one.</p>"
         )
         super().__init__(tr("Variogram"), tip)
+        self.caption = tr(
+            "The curve is fitted to the samples themselves, by likelihood. It follows the short "
+            "distances, which decide the map, and need not pass through the points."
+        )
+        self.setMinimumHeight(230)
         self.setMouseTracking(True)
         self._held: tuple[Handle, dict[str, float]] | None = None
 

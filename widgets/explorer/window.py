@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 from qgis import core
-from qgis.PyQt import QtWidgets
-from qgis.PyQt.QtCore import QObject, Qt, QTimer
+from qgis.PyQt.QtCore import QObject, Qt, QTimer, QUrl
+from qgis.PyQt.QtGui import QDesktopServices
 
 from geogp_qgis.errors import GeoGPError
 
-from ...processing_algorithms.compat import tr
+from ...processing_algorithms.compat import HELP_SCHEME, tr
 from . import findings
-from .features import Features, likely_field
+from .features import Features
 from .form import Form
-from .mapping import lasting_file, start_map
+from .mapping import lasting_file, save_model, start_map
+from .pickers import names_in_window
 from .preview import Preview
 from .worker import Request, Subject, Worker
 
@@ -54,18 +55,23 @@ class Explorer(Form):
         self._poll.timeout.connect(self._take_answers)
         self._after_edits.setSingleShot(True)
         self._after_edits.timeout.connect(self._read_again)
-        self.layers.layerChanged.connect(self._change_layer)
-        self.fields.fieldChanged.connect(self._change_field)
-        for box in (self.boundaries, self.barriers):
-            box.layerChanged.connect(self._read_again)
+        self.pickers.layers.layerChanged.connect(self._change_layer)
+        self.pickers.fields.fieldChanged.connect(self._change_field)
+        for box in (self.pickers.boundaries, self.pickers.barriers):
             box.model().rowsAboutToBeRemoved.connect(partial(self._empty_if_removed, box))
-        self.within_boundary.toggled.connect(self._read_again)
+        self.pickers.changed.connect(self._read_again)
+        self.pickers.rethought.connect(self._toggle_preview)
+        for signal in (
+            core.QgsProject.instance().layersAdded,
+            core.QgsProject.instance().layersRemoved,
+        ):
+            signal.connect(self.pickers.list_rasters)
         self.shows_preview.toggled.connect(self._toggle_preview)
         self.panel.chosen.connect(self._refit)
         self.panel.typed.connect(self._set_values)
         self.variogram.dragged.connect(self._set_values)
         self.variogram_map.turned.connect(self._turn)
-        for plot in (self.histogram, self.scatter):
+        for plot in (self.histogram, self.modelled, self.scatter):
             plot.picked.connect(self._select_features)
         for name, work in {
             "refit": self._refit,
@@ -74,17 +80,24 @@ class Explorer(Form):
             "put_back": self._put_back,
             "save": self._save,
             "map": self._map,
+            "help": partial(QDesktopServices.openUrl, QUrl(f"{HELP_SCHEME}:explorer.md")),
         }.items():
             self.buttons[name].clicked.connect(lambda _=False, work=work: work())
 
+    def dock(self) -> None:
+        if self._iface.mainWindow().dockWidgetArea(self) == Qt.DockWidgetArea.NoDockWidgetArea:
+            self._iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self)
+        self.show()
+        self.raise_()
+
     def showEvent(self, event: Any) -> None:
         if not self._poll.isActive():
-            self._workers.append(Worker())
+            self._workers.append(Worker(names_in_window()))
             active = self._iface.activeLayer()
-            if active in map(self.layers.layer, range(self.layers.count())):
-                self.layers.setLayer(active)
+            if active in map(self.pickers.layers.layer, range(self.pickers.layers.count())):
+                self.pickers.layers.setLayer(active)
             self._poll.start(_POLL_MS)
-            self._change_layer(self.layers.currentLayer())
+            self._change_layer(self.pickers.layers.currentLayer())
 
     def closeEvent(self, event: Any) -> None:
         if self._poll.isActive():
@@ -147,17 +160,18 @@ class Explorer(Form):
     def _change_layer(self, layer: Any) -> None:
         if not self._poll.isActive():
             return
-        is_same = layer is not None and layer is self.fields.layer()
-        field = self.fields.currentField() if is_same else layer and likely_field(layer)
+        pickers, is_same = self.pickers, layer is not None and layer is self.pickers.fields.layer()
         self._watch(layer)
-        self.fields.blockSignals(True)
-        self.fields.setLayer(layer)
-        self.fields.setField(field or "")
-        self.fields.blockSignals(False)
         self._subject = None
-        self._change_field()
+        if not is_same:
+            pickers.start_with(layer)
+        self._start_anew()
 
     def _change_field(self) -> None:
+        self.pickers.forget_values()
+        self._start_anew()
+
+    def _start_anew(self) -> None:
         self.panel.reset()
         self._typed = {}
         self._read(frozenset())
@@ -168,15 +182,21 @@ class Explorer(Form):
     def _read(self, left_out: frozenset[int]) -> None:
         if not self._poll.isActive():
             return
-        field, self._subject = self.fields.currentField(), None
-        layers = self.boundaries.currentLayer(), self.barriers.currentLayer()
+        field, self._subject = self.pickers.fields.currentField(), None
+        layers = self.pickers.boundaries.currentLayer(), self.pickers.barriers.currentLayer()
         self._watch_shapes(layers)
-        self.within_boundary.setEnabled(layers[0] is not None)
+        self.pickers.within_boundary.setEnabled(layers[0] is not None)
         if self._layer is not None and field:
             boundary, barriers = (None if layer is None else Features(layer) for layer in layers)
-            is_within = boundary is not None and self.within_boundary.isChecked()
+            is_within = boundary is not None and self.pickers.within_boundary.isChecked()
             self._subject = Subject(
-                Features(self._layer), field, boundary, left_out, barriers, is_within
+                Features(self._layer),
+                field,
+                self.pickers.reading(),
+                boundary,
+                left_out,
+                barriers,
+                is_within,
             )
         self._forget()
         self._ask()
@@ -247,10 +267,17 @@ class Explorer(Form):
 
     def _ask(self) -> None:
         self._request = None
+        try:
+            concern = self.pickers.concern()
+        except GeoGPError as error:
+            self.verdict.setHtml(findings.warning(str(error)))
+            self._set_busy(False)
+            return
+        self.histogram.mark(dict(concern).get("threshold"))
         if self._subject:
             file = self.shows_preview.isChecked() and self.preview.new_file()
             choices = (*self.panel.kinds(), tuple(self._typed.items()))
-            self._request = Request(self._subject, choices, file or None)
+            self._request = Request(self._subject, choices, concern, file or None)
             self._workers[-1].ask(self._request)
         self._set_busy(self._request is not None)
 
@@ -292,10 +319,10 @@ class Explorer(Form):
             elif kind == "trial" and content[0].choices[:-1] == self.panel.kinds():
                 self._show_trial(content[0], content[1], is_latest)
             elif kind == "preview" and is_latest:
-                file, scale = content
-                self.preview.show(
-                    file, scale, tr("{} preview").format(self.survey.name), self._layer
-                )
+                file, scale, answer = content
+                title = tr("{} preview").format(self.survey.name)
+                self.preview.show(file, scale, title, self._layer)
+                self.verdict.setHtml(findings.verdict_text(self.survey, self.trial, answer))
             elif kind == "done" and is_latest:
                 self._set_busy(False)
             elif kind == "failed" and is_latest:
@@ -319,6 +346,7 @@ class Explorer(Form):
         self.trial, self.automatic = trial, automatic
         self.scores.setText(findings.scores_table(trial, automatic, self.survey.unit))
         self.verdict.setHtml(findings.verdict_text(self.survey, trial))
+        self.modelled.show_trial(self.survey, trial)
         self.scatter.show_trial(self.survey, trial)
         if is_latest:
             self.panel.name_automatic(as_chosen(automatic.model)[:-1])
@@ -338,17 +366,14 @@ class Explorer(Form):
         if self.survey is not None and self._layer is not None:
             is_selected = np.isin(self._ids, self._layer.selectedFeatureIds())
             self._selected_ids = self._ids[is_selected].tolist()
-            for plot in (self.histogram, self.scatter):
+            for plot in (self.histogram, self.modelled, self.scatter):
                 plot.select(np.unique(self.survey.samples[is_selected]))
             self._enable_buttons()
 
     # What leaves the window
 
     def _map(self) -> None:
-        parameters = {"INPUT": self._layer, "FIELD": self.fields.currentField()}
-        parameters["MASK"] = self.boundaries.currentLayer()
-        parameters["BARRIER"] = self.barriers.currentLayer()
-        parameters["WITHIN_MASK"] = bool(self._subject and self._subject.is_within)
+        parameters = {**self.pickers.parameters(), "INPUT": self._layer}
         parameters["LEAVE_OUT"] = " ".join(map(str, self._left_out_numbers))
         try:
             if self.trial is not self.automatic:
@@ -357,22 +382,7 @@ class Explorer(Form):
             self.verdict.setHtml(findings.warning(str(error)))
             return
         self.shows_preview.setChecked(False)
-        self.dialog = start_map(parameters)
+        self.dialog = start_map(parameters, self._iface.mainWindow())
 
     def _save(self) -> None:
-        model, home = self.trial.model, core.QgsProject.instance().homePath()
-        chooser = QtWidgets.QFileDialog(self, tr("Save the model"), home, "JSON (*.json)")
-        chooser.setAcceptMode(QtWidgets.QFileDialog.AcceptMode.AcceptSave)
-        chooser.setDefaultSuffix("json")
-        chooser.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        chooser.selectFile("model.json")
-        chooser.fileSelected.connect(lambda file: self._write(model, file))
-        chooser.open()
-
-    def _write(self, model: Any, file: str) -> None:
-        try:
-            model.save(file)
-        except GeoGPError as error:
-            self.verdict.setHtml(findings.warning(str(error)))
-        else:
-            self._iface.messageBar().pushSuccess("GeoGP", tr("The model is saved."))
+        save_model(self.trial.model, self, self._iface.messageBar())

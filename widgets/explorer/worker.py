@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from geogp_qgis.errors import Cancelled
-from geogp_qgis.options import Options
+from geogp_qgis.options import SPECS, read_options
 from geogp_qgis.runtime.job import Job, advance, running, stage
+from geogp_qgis.runtime.wording import naming_options
 
 from ...processing_algorithms.execution.job_thread import failure_text
 from ...processing_algorithms.parameters.inputs import Source
@@ -25,28 +26,34 @@ _PAUSE_SECONDS = 0.15  # before a preview, in case another change follows
 
 
 class Subject(NamedTuple):
-    """What is explored. `left_out` holds ids of features. `is_within` the boundary."""
+    """What is explored. `reading` has options, and `left_out` ids of features."""
 
     features: Features
     field: str
+    reading: tuple[tuple[str, Any], ...]
     boundary: Features | None
     left_out: frozenset[int]
     barriers: Features | None
-    is_within: bool
+    is_within: bool  # the boundary
 
 
 class Request(NamedTuple):
-    """`choices` are those of the library's `Choices`. `preview` is a new file, if one is wanted."""
+    """`choices` are those of the library's `Choices`, and `concern` the options of a threshold.
+
+    `preview` is a new file, if one is wanted.
+    """
 
     subject: Subject
     choices: tuple
+    concern: tuple[tuple[str, Any], ...]
     preview: str | None
 
 
 class Worker:
     """Only the latest request counts. `answers` gets the request, a kind, and the content."""
 
-    def __init__(self) -> None:
+    def __init__(self, control_names: dict[str, str]) -> None:
+        self._control_names = control_names
         self.answers: queue.SimpleQueue[tuple[Request, str, Any]] = queue.SimpleQueue()
         self._requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
         self.progress = 0.0, ""
@@ -93,7 +100,7 @@ class Worker:
 
         job = Job(progress=self._note_progress, cancel=self.isCanceled, log=lambda _: None)
         try:
-            with running(job):
+            with running(job), naming_options(self._control_names):
                 self._answer(request, tell)
         except Cancelled:
             return
@@ -106,11 +113,12 @@ class Worker:
 
         from ...processing_algorithms.layers import sources
 
-        if self._read[0] != subject[:2]:
+        if self._read[0] != subject[:3]:
             source = Source(subject.features, subject.features.name, False, None)
-            layer = sources.read_points(source, [subject.field, *TELLING_FIELDS], self)
+            named = (value for _, value in subject.reading if isinstance(value, str))
+            layer = sources.read_points(source, [subject.field, *named, *TELLING_FIELDS], self)
             fetch = partial(sources.whole_features, source, self)
-            self._read = subject[:2], replace(layer, fetch=fetch)
+            self._read = subject[:3], replace(layer, fetch=fetch)
         return self._read[1]
 
     def _explore(self, subject: Subject) -> tuple[Any, Any, tuple[int, ...]]:
@@ -128,9 +136,8 @@ class Worker:
             for source in (subject.boundary, subject.barriers)
         )
         advance(0.7)
-        options = Options(
-            mask=mask, barrier=barrier, within_mask=subject.is_within, leave_out=numbers
-        )
+        given = {"mask": mask, "barrier": barrier, "within_mask": subject.is_within}
+        options = read_options({**given, "leave_out": numbers, **dict(subject.reading)}, SPECS)
         return Exploration(points, subject.field, options), ids, numbers
 
     def _answer(self, request: Request, tell: Any) -> None:
@@ -157,6 +164,5 @@ class Worker:
         self._is_previewing = True
         if request.preview and not self._asked.wait(_PAUSE_SECONDS):
             with stage(0.9, 1.0, "Previewing"):
-                tell(
-                    "preview", request.preview, exploration.preview(choices, Path(request.preview))
-                )
+                shown = exploration.preview(choices, Path(request.preview), **dict(request.concern))
+                tell("preview", request.preview, *shown)
