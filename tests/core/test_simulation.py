@@ -59,7 +59,7 @@ def test_suggestions_beat_random_and_regular_additions():
         enlarged = observations(more, np.zeros(len(more)))
         return dense_kriging(covariance, enlarged, area)[1].mean()
 
-    chosen, gains = sampling_design.suggest(predictor, places, np.ones(625), places, 16)
+    chosen, gains, *_ = sampling_design.suggest(predictor, places, np.ones(625), places, 16)
     before, after = mean_variance(np.empty((0, 2))), mean_variance(area.points[chosen])
     assert gains.sum() == pytest.approx(1 - after / before)
     rivals = [lattice(4), *np.random.default_rng(0).random((30, 16, 2)) * 1000]
