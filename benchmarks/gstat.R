@@ -17,6 +17,8 @@ model <- switch(
   exponential = vgm(numbers[2], "Exp", numbers[1], numbers[3]),
   matern32 = vgm(numbers[2], "Mat", numbers[1], numbers[3], kappa = 1.5),
   survey = best_fit(variogram(v ~ 1, train), c("Exp", "Sph", "Gau", "Mat"), fit.kappa = TRUE),
+  layers = vgm(0.3 * var(train$v), "Sph", 1200, anis = c(0, 0, 0, 1, 0.25), add.to = vgm(
+    0.45 * var(train$v), "Sph", 200, 0.25 * var(train$v), anis = c(0, 0, 0, 1, 0.25))),
   drillholes = {
     some <- train[sample(nrow(train), min(nrow(train), 8000)), ]
     lags <- variogram(v ~ 1, some, cutoff = 1500, width = 50)

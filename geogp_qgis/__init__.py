@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from .api.estimator import GaussianProcess
     from .commands.classify import classify
     from .commands.compare import compare
+    from .commands.composite import composite
     from .commands.fit import fit
     from .commands.interpolate import interpolate, interpolate_fields
     from .commands.predict import predict
+    from .commands.resource import resource
     from .commands.simulate import simulate
     from .commands.suggest import suggest
     from .commands.tune_smoothness import tune_smoothness
@@ -37,11 +39,13 @@ __all__ = [
     "Model",
     "classify",
     "compare",
+    "composite",
     "fit",
     "interpolate",
     "interpolate_fields",
     "kernels",
     "predict",
+    "resource",
     "simulate",
     "suggest",
     "tune_smoothness",

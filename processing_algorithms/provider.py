@@ -14,12 +14,14 @@ from .algorithms.algorithm import Algorithm
 from .algorithms.classify import Classify, ClassifyPoints
 from .algorithms.cokriging import Cokriging
 from .algorithms.compare import Compare
+from .algorithms.composite import Composite
 from .algorithms.fit import Fit
 from .algorithms.import_table import ImportTable
 from .algorithms.interpolate import Interpolate, InterpolateExpert
 from .algorithms.interpolate_fields import InterpolateFields
 from .algorithms.kriging import Kriging
 from .algorithms.predict import Predict
+from .algorithms.resource import Resource
 from .algorithms.simulate import Simulate
 from .algorithms.suggest import Suggest
 from .algorithms.tune_smoothness import TuneSmoothness
@@ -46,6 +48,8 @@ ALGORITHMS = (
     Compare,
     Suggest,
     ImportTable,
+    Composite,
+    Resource,
 )
 
 

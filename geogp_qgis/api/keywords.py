@@ -32,11 +32,17 @@ class _MinNeighbors(TypedDict, total=False):
     min_neighbors: int | None
     search_radius: float | None
     neighborhood: Literal["auto", "nearest", "sectors", "alc"] | None
-    imputations: int | None
 
 
 class _Block(TypedDict, total=False):
     block: float | Sequence[float] | None
+
+
+class _Imputations(TypedDict, total=False):
+    imputations: int | None
+
+
+class _Uncertainty(TypedDict, total=False):
     uncertainty: Literal["measurement", "surface"] | None
 
 
@@ -91,12 +97,6 @@ class _Scheduler(TypedDict, total=False):
 
 class _Layer(TypedDict, total=False):
     layer: str | None
-    x: str | None
-    y: str | None
-    crs: Any
-    encoding: str | None
-    decimal: Literal["auto", "point", "comma"] | None
-    missing: float | Sequence[float] | None
     where: str | Sequence[str] | None
     leave_out: int | Sequence[int] | None
     keep_remote: bool | None
@@ -106,14 +106,29 @@ class _Unit(TypedDict, total=False):
     unit: str | Mapping[str, str] | None
 
 
+class _X(TypedDict, total=False):
+    x: str | None
+    y: str | None
+    crs: Any
+    encoding: str | None
+    decimal: Literal["auto", "point", "comma"] | None
+    missing: float | Sequence[float] | None
+
+
 class _Z(TypedDict, total=False):
     z: str | None
     z_unit: Literal["same", "m", "ft", "us-ft"] | None
-    covariate: PathLike | Sequence[PathLike] | None
 
 
 class _Dimension(TypedDict, total=False):
     dimension: str | Sequence[str] | None
+
+
+class _Covariate(TypedDict, total=False):
+    covariate: PathLike | Sequence[PathLike] | None
+
+
+class _ClassCovariate(TypedDict, total=False):
     class_covariate: Any
     barrier: Any
     within_mask: bool | None
@@ -148,14 +163,17 @@ class _TargetCrs(TypedDict, total=False):
 class _Extent(TypedDict, total=False):
     extent: Sequence[float] | None
     extent_crs: Any
-    mask_hull: bool | None
     mask_distance: float | None
-    elevation: float | Sequence[float] | None
-    dimension_value: float | str | date | Sequence[float | str | date] | None
 
 
 class _Mask(TypedDict, total=False):
     mask: Any
+
+
+class _MaskHull(TypedDict, total=False):
+    mask_hull: bool | None
+    elevation: float | Sequence[float] | None
+    dimension_value: float | str | date | Sequence[float | str | date] | None
 
 
 class _Confidence(TypedDict, total=False):
@@ -206,11 +224,14 @@ class _Realizations(TypedDict, total=False):
 class _Scheme(TypedDict, total=False):
     scheme: Literal["auto", "leave-one-out", "k-fold", "blocks"] | None
     folds: int | None
-    group: str | None
     test: Any
     refit: bool | None
     keep_secondary: bool | None
     compare: Literal["auto", "exact", "vecchia", "local", "kriging", "subset", "idw"] | Sequence[Literal["auto", "exact", "vecchia", "local", "kriging", "subset", "idw"]] | None
+
+
+class _Group(TypedDict, total=False):
+    group: str | None
 
 
 class _Cutoff(TypedDict, total=False):
@@ -224,6 +245,9 @@ class _Cutoff(TypedDict, total=False):
 class _Thickness(TypedDict, total=False):
     thickness: float | None
     density: float | None
+
+
+class _Zones(TypedDict, total=False):
     zones: Any
 
 
@@ -231,39 +255,63 @@ class _Candidates(TypedDict, total=False):
     candidates: Any
 
 
-class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed, _Resume, _Scheduler, _Layer, _Unit, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Median, _Page, _Breaks, _Progress):
+class _Collar(TypedDict, total=False):
+    collar: Any
+    survey: Any
+    lithology: Any
+    length: float | None
+    unsampled: Literal["ask", "skip", "zero"] | None
+    dip_convention: Literal["auto", "negative-down", "positive-down", "from-vertical"] | None
+    depth_unit: Literal["same", "m", "ft", "us-ft"] | None
+
+
+class _LengthUnit(TypedDict, total=False):
+    length_unit: Literal["auto", "m", "ft", "us-ft"] | None
+    domain: str | None
+
+
+class _Wireframe(TypedDict, total=False):
+    wireframe: PathLike | Sequence[PathLike] | None
+    domain_polygons: Any
+    topography: PathLike | None
+    block_azimuth: float | None
+    cap: float | None
+    grade_cutoffs: float | Sequence[float] | None
+
+
+class InterpolateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Imputations, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed, _Resume, _Scheduler, _Layer, _Unit, _X, _Z, _Dimension, _Covariate, _ClassCovariate, _Secondary, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _MaskHull, _Confidence, _Threshold, _Below, _Median, _Page, _Breaks, _Progress):
     pass
 
 
-class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Mask, _Confidence, _Threshold, _Below, _Median, _Progress):
+class PredictKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Imputations, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed, _Scheduler, _Layer, _X, _Z, _Dimension, _Covariate, _ClassCovariate, _Secondary, _Censored, _NegativeNonDetects, _Model, _Mask, _Confidence, _Threshold, _Below, _Median, _Progress):
     pass
 
 
-class ZonesKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _Unit, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Page, _Breaks, _Progress, _Count, _MinArea):
+class ZonesKeywords(_Method, _Neighbors, _MinNeighbors, _Imputations, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _Unit, _X, _Z, _Dimension, _Covariate, _ClassCovariate, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _MaskHull, _Confidence, _Page, _Breaks, _Progress, _Count, _MinArea):
     pass
 
 
-class ClassifyKeywords(_Seed, _Layer, _Z, _Dimension, _Model, _TargetCrs, _Extent, _Mask, _Page, _Progress, _Realizations):
+class ClassifyKeywords(_Seed, _Layer, _X, _Z, _Dimension, _Covariate, _ClassCovariate, _Model, _TargetCrs, _Extent, _Mask, _MaskHull, _Page, _Progress, _Realizations):
     pass
 
 
-class FitKeywords(_Method, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Mask, _Progress):
+class FitKeywords(_Method, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _X, _Z, _Dimension, _Covariate, _ClassCovariate, _Secondary, _Censored, _NegativeNonDetects, _Mask, _Progress):
     pass
 
 
-class ValidateKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed, _Scheduler, _Layer, _Z, _Dimension, _Secondary, _Censored, _NegativeNonDetects, _Model, _Mask, _Confidence, _Progress, _Scheme):
+class ValidateKeywords(_Method, _Neighbors, _MinNeighbors, _Imputations, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed, _Scheduler, _Layer, _X, _Z, _Dimension, _Covariate, _ClassCovariate, _Secondary, _Censored, _NegativeNonDetects, _Model, _Mask, _Confidence, _Progress, _Scheme, _Group):
     pass
 
 
-class VariogramKeywords(_Kernel, _Dip, _Seed, _Layer, _Z, _NegativeNonDetects, _Progress, _Cutoff):
+class VariogramKeywords(_Kernel, _Dip, _Seed, _Layer, _X, _Z, _Covariate, _NegativeNonDetects, _Progress, _Group, _Cutoff):
     pass
 
 
-class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip, _CovariateEffect, _Seed, _Scheduler, _Layer, _Unit, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _Confidence, _Threshold, _Below, _Progress, _Realizations, _Thickness):
+class SimulateKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Imputations, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Seed, _Scheduler, _Layer, _Unit, _X, _Z, _Dimension, _Covariate, _ClassCovariate, _Censored, _NegativeNonDetects, _Model, _TargetCrs, _Extent, _Mask, _MaskHull, _Confidence, _Threshold, _Below, _Progress, _Realizations, _Thickness, _Zones):
     pass
 
 
-class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _Z, _Dimension, _Censored, _NegativeNonDetects, _Model, _Extent, _Mask, _Confidence, _Threshold, _Progress, _Count, _Candidates):
+class SuggestKeywords(_Method, _Neighbors, _MinNeighbors, _Imputations, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _X, _Z, _Dimension, _Covariate, _ClassCovariate, _Censored, _NegativeNonDetects, _Model, _Extent, _Mask, _MaskHull, _Confidence, _Threshold, _Progress, _Count, _Candidates):
     pass
 
 
@@ -271,9 +319,17 @@ class CompareKeywords(_Mask, _Progress):
     pass
 
 
-class TuneSmoothnessKeywords(_Method, _Neighbors, _Kernel, _Seed, _Layer, _Progress):
+class TuneSmoothnessKeywords(_Method, _Neighbors, _Kernel, _Seed, _Layer, _X, _Progress):
     pass
 
 
-class EstimatorKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed):
+class CompositeKeywords(_X, _Z, _NegativeNonDetects, _Progress, _Collar, _LengthUnit):
+    pass
+
+
+class ResourceKeywords(_Method, _Neighbors, _Block, _Imputations, _Kernel, _Dip, _CovariateEffect, _Seed, _Layer, _Unit, _X, _Z, _Covariate, _ClassCovariate, _Censored, _NegativeNonDetects, _Model, _Extent, _Mask, _Confidence, _Progress, _Realizations, _Group, _Thickness, _LengthUnit, _Wireframe):
+    pass
+
+
+class EstimatorKeywords(_Method, _Neighbors, _MinNeighbors, _Block, _Imputations, _Uncertainty, _Kernel, _Dip, _CovariateEffect, _Unscaled, _Seed):
     pass

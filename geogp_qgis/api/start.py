@@ -10,11 +10,12 @@ from ..options import Options, check_needs, read_options
 from ..options.by_field import check_names, for_map
 from ..options.combinations import check_combinations
 from ..options.commands import COMMANDS
-from ..options.spec import FITTING, MAPPING
 from ..runtime.cluster import connected
 from ..runtime.job import Job, running
 from ..runtime.wording import called
 from .signatures import FROM_CALLER
+
+_WITHOUT_AREA = ("predict", "validate", "fit")
 
 
 @contextmanager
@@ -27,7 +28,7 @@ def started(command: str, given: Mapping[str, Any], field: str | None = None) ->
     with running(Job(options.threads, **hooks)) as job, connected(options.scheduler) as job.cluster:
         check_needs(options)
         check_combinations(options, {command: True})
-        if command in FITTING and command not in MAPPING and not options.within_mask:
+        if command in _WITHOUT_AREA and not options.within_mask:
             options.refuse(
                 ["mask"], f"to {command} without {called('within_mask')}", "give that too"
             )

@@ -43,8 +43,8 @@ def _flattened(result: Any) -> list[Any]:
 
 def _call(command: str, arguments: dict[str, Any]) -> list[Any]:
     fields = arguments.pop("field", None)
-    if command == "zones":
-        return [geogp_qgis.zones(field=fields, **arguments)]
+    if command in ("zones", "composite"):
+        return [getattr(geogp_qgis, command)(field=fields, **arguments)]
     if fields and len(fields) > 1:
         if command != "interpolate":
             raise GeoGPError(f"{command} takes one field. Run it once for each.")

@@ -30,10 +30,13 @@ _OUTPUTS = {
     "suggest": (f"{_POINTS}; a .gpx file; or a folder for all three", True),
     "compare": ("a folder for the SSIM and NRMSE maps", False),
     "tune-smoothness": ("a folder for the model and a report", False),
+    "composite": ("the .csv or .gpkg file; defects, traces and assays go beside it", True),
+    "resource": (_FOLDER, True),
 }
 _VALUES = "the column of measured values, or geometry for the points' Z"
 _FIELDS = {
     "classify": "the column of classes",
+    "composite": "the column of grades; repeat it for several",
     "interpolate": f"{_VALUES}; repeat it for several, each in its own folder",
     "zones": f"{_VALUES}; repeat it for zones that are alike in several",
 }
@@ -114,14 +117,14 @@ def build_parser() -> argparse.ArgumentParser:
             main.add_argument("reference", metavar="REFERENCE", help="the raster to judge it by")
             subparser.usage = "geogp compare RASTER REFERENCE [options]"
         else:
-            main.add_argument(
-                "points", metavar="POINTS", help="a point layer, a text table, a workbook or a zip"
-            )
+            source, kind = ("assays", "a") if name == "composite" else ("points", "a point")
+            text = f"{kind} layer, a text table, a workbook or a zip"
+            main.add_argument(source, metavar=source.upper(), help=text)
             main.add_argument(
                 "--field", required=True, action="append", help=_FIELDS.get(name, _VALUES)
             )
             subparser.usage = (
-                f"geogp {name} POINTS --field "
+                f"geogp {name} {source.upper()} --field "
                 f"FIELD{' --at TARGETS' * (name == 'predict')}{' --out OUT' * _OUTPUTS[name][1]} "
                 "[options]"
             )

@@ -14,8 +14,16 @@ from ..inference import template
 from ..inference.estimation import survey_of
 from ..inference.marginal import likeliest_transform
 from ..inference.open_transforms import candidates
-from ..inference.variogram import DIRECTIONS, Lags, Pairs, vertical_variogram
+from ..inference.variogram import (
+    DIRECTIONS,
+    Lags,
+    Pairs,
+    along_axes,
+    downhole_variogram,
+    vertical_variogram,
+)
 from ..inference.variogram_fit import fit_to_variogram
+from ..ingest.blocks import hole_numbers
 from ..ingest.samples import embed, read_samples
 from ..io.files.outputs import Outputs
 from ..io.writing.point_output import write_csv
@@ -92,7 +100,7 @@ def variogram(
         started("variogram", options) as settings,
         staged(out, _FILES, field, job_inputs(settings, [points])) as (files, staging),
     ):
-        data = embed(read_samples(points, field, settings))
+        data = embed(samples := read_samples(points, field, settings))
         if data.censored.any():
             warn(
                 "The experimental variogram takes each non-detect or over-range value at its "
@@ -137,6 +145,13 @@ def variogram(
             method = choose_method(settings, data, 0)
             as_drawn = replace(settings, transform=wanted, minimum="none", maximum="none")
             likeliest = method.fit(data, as_drawn, transform)
+        if samples.z:
+            located = data.points, survey.residuals
+            downhole = downhole_variogram(*located, hole_numbers(samples), robust)
+            variograms += filter(None, [downhole])
+            variograms += along_axes(*located, likeliest.kernel.scaling(), robust)
+        else:
+            settings.refuse(["group"], "to samples in 2-D")
         model = None
         covariance = fit_to_variogram(survey, template.named_kernel(settings), settings, pairs)
         if covariance:

@@ -12,6 +12,7 @@ from ..runtime.job import checkpoint
 
 MAX_PAIRS = 4_000_000
 _MAX_BINS = 1000
+_DOWNHOLE_LAGS = 20
 DIRECTIONS = (0.0, 45.0, 90.0, 135.0)
 
 
@@ -110,9 +111,11 @@ class Pairs:
         """Pairs within a cone about a horizontal azimuth; None is the vertical."""
         angle = np.radians(azimuth or 0.0)
         vector = [0.0, 0.0, 1.0] if azimuth is None else [np.sin(angle), np.cos(angle), 0.0]
-        direction = np.array(vector[: self.lags.shape[1]])
-        limit = (np.cos(np.radians(tolerance)) - 1e-12) * self.distances
         label = "vertical" if azimuth is None else f"{azimuth:g}"
+        return self.towards(np.array(vector[: self.lags.shape[1]]), label, tolerance)
+
+    def towards(self, direction: np.ndarray, label: str, tolerance: float = 22.5) -> Lags:
+        limit = (np.cos(np.radians(tolerance)) - 1e-12) * self.distances
         return self._binned(label, direction, np.abs(self.lags @ direction) >= limit)
 
     def surface(self) -> np.ndarray:
@@ -130,3 +133,38 @@ def vertical_variogram(points: np.ndarray, values: np.ndarray, robust: bool = Fa
     """With its own cutoff, since deposits are far thinner than they are wide."""
     cutoff = min(float(np.ptp(points[:, 2])) / 3, default_cutoff(points)) or None
     return Pairs(points, values, cutoff, robust=robust).along(None)
+
+
+def downhole_variogram(
+    points: np.ndarray, values: np.ndarray, holes: np.ndarray, robust: bool = False
+) -> Lags | None:
+    """Of pairs within a hole, at multiples of their usual spacing. None if there are none."""
+    apart = np.column_stack([points, 10 * default_cutoff(points) * holes])
+    steps, nearest = (found[:, 0] for found in build_tree(apart).query(apart, [2]))
+    rows = np.flatnonzero((holes[nearest] == holes) & (steps > 0))
+    if points.shape[1] < 3 or not len(rows):
+        return None
+    width = 1.001 * float(np.median(steps[rows]))  # so that rounding moves no pair to the next lag
+    pairs = Pairs(apart, values, _DOWNHOLE_LAGS * width, width, robust, embedded=1)
+    usual = np.linalg.svd((points[nearest] - points)[rows] / steps[rows, None], False)[2][0]
+    return pairs.omnidirectional()._replace(label="downhole", direction=usual)
+
+
+def along_axes(
+    points: np.ndarray, values: np.ndarray, scaling: np.ndarray, robust: bool = False
+) -> list[Lags]:
+    """Along the axes of a model's anisotropy, each with lags to suit its range.
+
+    The cones are in the model's own space, or pairs across thin layers would swamp those along.
+    """
+    count = points.shape[1]
+    axes, stretches, _ = np.linalg.svd(scaling[:count], full_matrices=False)
+    axes, stretches = axes.T[::-1], stretches[::-1].clip(1e-300)
+    isotropic = points @ axes.T * (stretches / stretches[0])
+    pairs = Pairs(isotropic, values, default_cutoff(isotropic) / 2, None, robust, most=1_000_000)
+    found = []
+    for number, label in enumerate(("major", "minor", "third")[:count]):
+        lags = pairs.towards(np.eye(count)[number], label)
+        distance = lags.distance * stretches[0] / stretches[number]
+        found.append(lags._replace(direction=axes[number], distance=distance))
+    return found

@@ -11,6 +11,7 @@ import numpy as np
 from ..covariance.survey import Axes
 from ..errors import GeoGPError
 from ..geo.layers import PointLayer
+from ..geo.lengths import METRES, ground_metres
 from ..geo.space import Space
 from ..io.reading.sources import read_second_layer
 from ..io.reading.utm_zones import in_own_zones
@@ -25,11 +26,10 @@ from .covariates import Covariates
 from .saved_model import has_only_first_bands
 from .values import GEOMETRY, is_height, plain_values
 
-_METRES = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
 
-
-def _z_scale(layer: PointLayer, field: str, z: str | None, space: Space, unit: str) -> float:
-    """From the elevations' `unit` to the working unit."""
+def _z_scale(layer: PointLayer, field: str, z: str | None, space: Space, options: Options) -> float:
+    """From the elevations' unit to the working unit."""
+    unit, metres = options.z_unit, ground_metres(space, options)
     maps_heights = is_height(layer, field)
     if z is None:
         heights = layer.coordinates[:, 2]
@@ -42,13 +42,13 @@ def _z_scale(layer: PointLayer, field: str, z: str | None, space: Space, unit: s
             "The points' Z cannot be both the value and the elevation. Omit the options z and "
             "elevation, or choose a field."
         )
-    if unit != "same" and space.metres is None:
+    if unit != "same" and metres is None:
         raise GeoGPError(
             "The option z_unit needs a CRS, to know the horizontal unit. Give the CRS, or omit it."
         )
     named = unit if unit != "same" else space.unit or "the unit of x and y"
     inform(f"Elevations are in {named}, positive up.")
-    return 1.0 if unit == "same" else _METRES[unit] / (space.metres or 1.0)
+    return 1.0 if unit == "same" else METRES[unit] / (metres or 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ class Locator:
         """`rows` are the usable samples."""
         check_feature(options, "continental data", space.on_sphere)
         z = options.z or (GEOMETRY if options.elevation else None)
-        z_scale, barriers = _z_scale(layer, field, z, space, options.z_unit), None
+        z_scale, barriers = _z_scale(layer, field, z, space, options), None
         if (options.barrier is not None or options.within_mask) and len(rows):
             barriers = Barriers(options, space, layer.coordinates[rows, :2])
         count = barriers.obstacles.count if barriers else None

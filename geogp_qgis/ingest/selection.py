@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..drillholes.columns import HOLE_NAMES
 from ..errors import GeoGPError
 from ..geo.coordinate_outliers import find_coordinate_outliers
 from ..geo.crs import is_geographic, length_unit
@@ -32,7 +33,7 @@ _METRES_PER_DEGREE = 111_200.0
 def wanted_fields(fields: Sequence[str], options: Options) -> list[str]:
     """Every option value that may name a field, and the fields that tell of a long table."""
     names = [options.z, options.censored, options.detection_limit, options.group, options.by]
-    names += [options.error]
+    names += [options.error, *HOLE_NAMES * bool(options.z)]
     names += [*fields, *options.dimension, *options.secondary]
     names += [*options.covariate, *options.class_covariate]
     names += [*named_fields(options.where), *TELLING_FIELDS]

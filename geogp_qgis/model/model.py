@@ -139,10 +139,11 @@ class Model:
                 if isinstance(structure, Radial):
                     reach = float(f"{structure.practical_range():.4g}")
                     facts.insert(1, f"practical range {reach:.7g}{unit * is_length}")
-            if values.get("ratio", 1) < 1:
-                facts.append(
-                    f"longest along {values['azimuth'] % 180:.0f}°, ratio {values['ratio']:.2f}"
-                )
+            dip, roll = values.get("dip", 0), values.get("roll", 0)
+            if values.get("ratio", 1) < 1 or dip or roll:
+                tilt = f", dip {dip:.0f}°, roll {roll:.0f}°" * ("dip" in values)
+                azimuth = values.get("azimuth", 0) % (360 if dip or roll else 180)
+                facts.append(f"longest along {azimuth:.0f}°{tilt}, ratio {values['ratio']:.2f}")
             others = ("vertical_ratio", "alpha", *structure.own_parameters)
             facts += [
                 f"{name.replace('_', ' ')} {value:.3g}"

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from ..errors import GeoGPError
 from ..runtime.job import warn
 from ..runtime.wording import called
+from .deposit import DepositGroup
 from .grid import GridGroup
 from .input import InputGroup
 from .model import ModelGroup
@@ -67,7 +68,7 @@ class ModelOptions(RunGroup, ModelGroup, SearchGroup):
 
 
 @dataclass(frozen=True)
-class Options(TaskGroup, GridGroup, InputGroup, ModelOptions):
+class Options(DepositGroup, TaskGroup, GridGroup, InputGroup, ModelOptions):
     """All the groups."""
 
 

@@ -28,7 +28,7 @@ class Conflict(NamedTuple):
 CONFLICTS = (
     Conflict(
         "method=idw, method=local",
-        "block, simulate, zones, suggest",
+        "block, simulate, zones, suggest, resource",
         "the method has no joint model of several places",
         "Choose the method auto",
     ),
@@ -72,6 +72,12 @@ CONFLICTS = (
         "threshold, contours, breaks, reference, block, transform, minimum, maximum, mean, error, "
         "outliers, secondary, censored, detection_limit, negative_non_detects",
         "directions lie in no order",
+    ),
+    Conflict("wireframe", "domain_polygons", "a block has one domain"),
+    Conflict(
+        "model",
+        "domain, wireframe, domain_polygons",
+        "each domain has a model of its own",
     ),
     Conflict(
         "continental data",

@@ -20,6 +20,8 @@ _SUMMARIES = {
     "suggest": "Propose where new samples would reduce the uncertainty most.",
     "compare": "Measure how alike and how sharp two rasters are.",
     "tune-smoothness": "Choose the sharpness parameter alpha in three ways, and compare the maps.",
+    "composite": "Check drillhole tables, desurvey the holes, and composite their assays.",
+    "resource": "Make a block model of a deposit, with grade-tonnage curves and their intervals.",
 }
 
 

@@ -29,14 +29,14 @@ class GridGroup:
         "Extent",
         "XMIN YMIN XMAX YMAX, in the output CRS. If omitted: that of the "
         "mask, or else of the samples.",
-        on=(*MAPPING, "classify"),
+        on=(*MAPPING, "classify", "resource"),
     )
     extent_crs: Any = option(
         None,
         "crs",
         "CRS of the extent",
         "If it is not the output CRS.",
-        on=(*MAPPING, "classify"),
+        on=(*MAPPING, "classify", "resource"),
         needs=("extent",),
     )
     match: Any = option(
@@ -79,7 +79,7 @@ class GridGroup:
     mask_distance: float | None = positive(
         "Mask beyond distance (ground units)",
         "Leave cells empty that are farther from any sample.",
-        on=(*MAPPING, "classify"),
+        on=(*MAPPING, "classify", "resource"),
     )
     mask_unsupported: bool = option(
         False,

@@ -18,7 +18,7 @@ class InputGroup:
         "text",
         "Unit of the values",
         "Such as mg/kg, if the samples state none. Nothing is converted.",
-        on=GRIDDING,
+        on=(*GRIDDING, "resource"),
         is_by_field=True,
     )
     x: str | None = option(
@@ -26,18 +26,24 @@ class InputGroup:
         "field",
         "X column",
         "Easting or longitude, in a table: its name, or its position from 1.",
-        on=READING,
+        on=(*READING, "composite"),
     )
-    y: str | None = option(None, "field", "Y column", "Northing or latitude, likewise.", on=READING)
+    y: str | None = option(
+        None, "field", "Y column", "Northing or latitude, likewise.", on=(*READING, "composite")
+    )
     crs: Any = option(
         None,
         "crs",
         "CRS of the samples",
         "Such as EPSG:28992. It replaces the layer's own.",
-        on=READING,
+        on=(*READING, "composite"),
     )
     encoding: str | None = option(
-        None, "text", "Encoding", "Of a file that is not Unicode, such as cp1251.", on=READING
+        None,
+        "text",
+        "Encoding",
+        "Of a file that is not Unicode, such as cp1251.",
+        on=(*READING, "composite"),
     )
     decimal: str = choice(
         "Decimal mark",
@@ -45,14 +51,14 @@ class InputGroup:
         "auto",
         "point",
         "comma",
-        on=READING,
+        on=(*READING, "composite"),
     )
     missing: tuple[float, ...] = option(
         (),
         "number",
         "Missing-value codes",
         "Values that mean no data, such as -9999, in fields and in covariate rasters.",
-        on=READING,
+        on=(*READING, "composite"),
     )
     where: tuple[str, ...] = option(
         (),
@@ -88,7 +94,7 @@ class InputGroup:
         "text",
         "Elevation field (3-D)",
         "A field of elevations, positive up, or the word geometry for the points' Z.",
-        on=(*FITTING, "variogram", "classify"),
+        on=(*FITTING, "variogram", "classify", "composite"),
     )
     z_unit: str = choice(
         "Elevation unit",
@@ -97,7 +103,7 @@ class InputGroup:
         "m",
         "ft",
         "us-ft",
-        on=(*FITTING, "variogram", "classify"),
+        on=(*FITTING, "variogram", "classify", "composite"),
         needs=("z", "elevation"),
     )
     dimension: tuple[str, ...] = option(
@@ -105,7 +111,7 @@ class InputGroup:
         "field",
         "Extra input fields",
         "Further inputs, such as dates, each with its own learned lengthscale.",
-        on=(*FITTING, "classify"),
+        on=(*PREDICTING, "fit", "classify"),
     )
     covariate: tuple[Any, ...] = option(
         (),
@@ -158,7 +164,7 @@ class InputGroup:
         "flag",
         "Negative values are non-detects",
         "Read -5 as below a detection limit of 5.",
-        on=(*FITTING, "variogram"),
+        on=(*FITTING, "variogram", "composite"),
     )
     circular: bool = option(
         False,
@@ -179,5 +185,5 @@ class InputGroup:
         "file",
         "Saved model",
         "A model.json from an earlier run, used without fitting.",
-        on=(*PREDICTING, "classify"),
+        on=(*PREDICTING, "classify", "resource"),
     )

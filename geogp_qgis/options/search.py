@@ -26,7 +26,7 @@ class SearchGroup:
         "50 for local, 16 for idw; for kriging, all samples up to 2,000 and else 64.",
         low=1,
         high=limits.MAX_NEIGHBORS,
-        on=(*PREDICTING, "tune-smoothness"),
+        on=(*PREDICTING, "tune-smoothness", "resource"),
     )
     min_neighbors: int = option(
         1,
@@ -59,7 +59,7 @@ class SearchGroup:
         "Give the average over a square or cube of this side, not the value at a point. For a box, "
         "give its sides to the east, north and up.",
         up_to=3,
-        on=("interpolate", "predict", "simulate"),
+        on=("interpolate", "predict", "simulate", "resource"),
     )
     subset_size: int = option(
         2000,
@@ -85,7 +85,7 @@ class SearchGroup:
         "For non-detects: the number of refits, each with up to 12 completed data sets.",
         low=1,
         high=100,
-        on=PREDICTING,
+        on=(*PREDICTING, "resource"),
     )
     uncertainty: str = choice(
         "Uncertainty of",

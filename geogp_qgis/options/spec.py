@@ -14,7 +14,7 @@ ALPHA_RULES = ("likelihood", "ssim", "spectral")
 GRIDDING = ("interpolate", "simulate", "zones")
 MAPPING = (*GRIDDING, "suggest")
 PREDICTING = (*MAPPING, "predict", "validate")
-FITTING = (*PREDICTING, "fit")
+FITTING = (*PREDICTING, "fit", "resource")
 WITH_SAMPLES = (*FITTING, "variogram", "tune-smoothness")
 READING = (*WITH_SAMPLES, "classify")
 

@@ -19,7 +19,7 @@ class TaskGroup:
         low=0,
         high=1,
         open_ended=True,
-        on=("interpolate", "predict", "validate", "simulate", "zones", "suggest"),
+        on=("interpolate", "predict", "validate", "simulate", "zones", "suggest", "resource"),
     )
     threshold: float | None = option(
         None,
@@ -68,12 +68,12 @@ class TaskGroup:
     thickness: float | None = positive(
         "Thickness (m)",
         "Of the layer that the samples stand for. It turns areas into volumes.",
-        on=("simulate",),
+        on=("simulate", "resource"),
     )
     density: float | None = positive(
         "Dry bulk density (t/m³)",
         "It turns volumes into tonnes, and concentrations such as mg/kg into a mass.",
-        on=("simulate",),
+        on=("simulate", "resource"),
     )
     local_rasters: bool = option(
         False,
@@ -112,8 +112,9 @@ class TaskGroup:
         None,
         "field",
         "Group field",
-        "Samples with the same value, such as a drillhole's, are held out together.",
-        on=("validate",),
+        "Samples with the same value, such as a drillhole's, are held out together, and give the "
+        "downhole variogram.",
+        on=("validate", "resource", "variogram"),
     )
     test: Any = option(
         None, "points", "Test samples", "A separate layer with the same field.", on=("validate",)
@@ -180,8 +181,11 @@ class TaskGroup:
         "The number of simulated maps.",
         low=1,
         high=10_000,
-        on=("simulate", "classify"),
-        wording={"classify": ("Realizations", "Also draw so many equally likely maps of classes.")},
+        on=("simulate", "classify", "resource"),
+        wording={
+            "classify": ("Realizations", "Also draw so many equally likely maps of classes."),
+            "resource": ("Realizations", "The draws that the tonnages are from. If omitted: 100."),
+        },
     )
     zones: Any = option(
         None,

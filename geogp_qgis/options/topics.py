@@ -6,6 +6,8 @@ _TOPICS = {
     "Results": "threshold below confidence contours median uncertainty block reference "
     "local_rasters realizations zones thickness density count breaks min_area rates candidates "
     "page paper",
+    "Drillholes": "collar survey lithology length unsampled dip_convention depth_unit length_unit",
+    "Deposit": "grade_cutoffs domain wireframe domain_polygons topography block_azimuth cap",
     "Area": "mask cell_size extent extent_crs target_crs match mask_hull mask_distance "
     "mask_unsupported",
     "Barriers": "barrier within_mask",
@@ -25,6 +27,7 @@ TOPICS = {title: tuple(names.split()) for title, names in _TOPICS.items()}
 TOPIC_OF = {name: title for title, names in TOPICS.items() for name in names}
 # The command line's help lists these first.
 COMMON = (
+    *("collar", "survey", "length", "unsampled", "grade_cutoffs", "domain", "topography"),
     *("count", "breaks", "min_area", "rates", "realizations", "zones", "scheme", "folds"),
     *("mask", "barrier", "cell_size", "threshold", "below", "thickness", "density"),
     *("contours", "unit", "page"),

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..covariance.kernel import Kernel
+from ..engines.banded import covariance_matrix
 from ..observations.boxes import Boxes, Locate, lattice
-from ..runtime.job import detail, muted, warn
+from ..runtime.job import checkpoint, detail, muted, warn
 from .averages import average
 from .posterior import Posterior
 
@@ -15,6 +17,8 @@ _MOST_NODES = 2048
 _PROBES = 24
 # Doubling the nodes along a side must change the mean and the sd by less than this many sd.
 _TOLERANCE = 0.07
+_NODES_OF_TRUTH = 400
+VARIANCE_TOLERANCE = 0.05  # of a block's own: 2.5% in its sd
 
 
 def block_lattice(posterior: Posterior, sides: np.ndarray, locate: Locate | None) -> np.ndarray:
@@ -49,3 +53,37 @@ def block_lattice(posterior: Posterior, sides: np.ndarray, locate: Locate | None
         )
     detail(f"Each block is averaged over {' x '.join(map(str, counts))} points.")
     return lattice(sides, counts, is_patchy)
+
+
+def block_variance(kernel: Kernel, centre: np.ndarray, offsets: np.ndarray) -> float:
+    """That of the average over these nodes, before any sample is known."""
+    nodes = np.tile(centre, (len(offsets), 1))
+    nodes[:, : offsets.shape[1]] += offsets
+    return float(covariance_matrix(kernel, nodes, nodes).mean())
+
+
+def drawing_lattice(
+    kernel: Kernel, centre: np.ndarray, edges: np.ndarray, most: int
+) -> tuple[np.ndarray, float]:
+    """The fewest nodes whose average varies as a block's does, or the best of at `most` so many.
+
+    `edges` are a block's, as rows. Also the share by which those nodes overstate its variance.
+    """
+
+    def nodes(counts: np.ndarray) -> np.ndarray:
+        return lattice(np.ones(len(edges)), counts) @ edges
+
+    def refined(counts: np.ndarray) -> np.ndarray:
+        trials = counts + np.eye(len(counts), dtype=int)
+        return min(trials, key=lambda trial: block_variance(kernel, centre, nodes(trial)))
+
+    steps = [np.ones(len(edges), dtype=int)]
+    while steps[-1].prod() < _NODES_OF_TRUTH:
+        checkpoint()
+        steps.append(refined(steps[-1]))
+    variances = np.array([block_variance(kernel, centre, nodes(counts)) for counts in steps])
+    excess = (variances + 1e-300) / (variances[-1] + 1e-300) - 1
+    allowed = sum(counts.prod() <= max(most, 1) for counts in steps)
+    chosen = min(int(np.argmax(excess < VARIANCE_TOLERANCE)), allowed - 1)
+    detail(f"Each block is averaged over {' x '.join(map(str, steps[chosen]))} points.")
+    return nodes(steps[chosen]), float(excess[chosen])

@@ -35,10 +35,10 @@ Out = Union[PathLike, Mapping[str, PathLike]]
 
 _KINDS = {".tif": RASTER, ".gpkg": POINTS}
 _SHAPES = {
-    "contours": LINES,
+    **dict.fromkeys(("contours", "traces", "assays"), LINES),
     **dict.fromkeys(("bands", "threshold_classes", "zones", "zone_polygons"), POLYGONS),
 }
-_INPUT_KINDS = (POINTS, POLYGONS, RASTER, "file")
+_INPUT_KINDS = (POINTS, POLYGONS, RASTER, "file", "table", "mesh")
 
 
 def _inputs_behind(source: Any, kind: str) -> Iterator[Input]:

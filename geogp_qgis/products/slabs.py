@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import GeoGPError
 from ..ingest.samples import Samples
 from ..io.reading.lab_notation import unit_name
+from ..options import Options
 from ..runtime.job import inform, warn
 
 _MOST_LEVELS = 12
@@ -46,14 +47,18 @@ def _between_elevations(samples: Samples) -> np.ndarray:
     return np.diff(edges)[np.searchsorted(ordered, levels)] * metres
 
 
-def thicknesses(samples: Samples) -> np.ndarray | None:
-    """Of each band, in metres. None if there are no volumes."""
-    options = samples.options
+def check_density(options: Options) -> None:
     if options.density and not _DENSITIES[0] <= options.density <= _DENSITIES[1]:
         raise GeoGPError(
             f"No ground has a density of {options.density:g} t/m³. Give it in that unit, such as "
             "1.6 for 1,600 kg/m³."
         )
+
+
+def thicknesses(samples: Samples) -> np.ndarray | None:
+    """Of each band, in metres. None if there are no volumes."""
+    options = samples.options
+    check_density(options)
     if len(options.elevation) > 1:
         options.refuse(["thickness"], "to several elevations, whose spacing is the thickness")
         return _between_elevations(samples)

@@ -23,6 +23,16 @@ WHY_APART = (
 )
 
 
+def _title(lags: Lags) -> str:
+    if lags.label not in ("major", "minor", "third") or lags.direction is None:
+        named = {"all": "Variogram", "vertical": "Vertical", "downhole": "Downhole"}
+        return named.get(lags.label, f"Azimuth {lags.label}°")
+    east, north, up = np.append(lags.direction, 0.0)[:3]
+    azimuth = np.degrees(np.arctan2(east, north)) + 180 * (up > 0)
+    dip = f", dip {np.degrees(np.arcsin(min(abs(up), 1))):.0f}°" * (len(lags.direction) == 3)
+    return f"{lags.label.title()}: {azimuth % 360:.0f}°{dip}"
+
+
 def draw_variogram(
     lags: Lags, fits: Mapping[str, Model], origin: np.ndarray, top: float | None, axes: Any
 ) -> None:
@@ -46,9 +56,10 @@ def draw_variogram(
             axes.legend(fontsize=8, frameon=False, loc="lower right")
     axes.set_xlim(left=0)
     axes.set_ylim(0, top)
-    title = {"all": "Variogram", "vertical": "Vertical"}.get(lags.label, f"Azimuth {lags.label}°")
     scale = "" if model.transform.name == "none" else f" ({model.transform.name})"
-    plots.label(axes, title, f"Distance ({model.unit or 'map units'})", f"Semivariance{scale}")
+    plots.label(
+        axes, _title(lags), f"Distance ({model.unit or 'map units'})", f"Semivariance{scale}"
+    )
 
 
 def variogram_figure(

@@ -126,6 +126,18 @@ def own_notes(subject: str = "", earlier: Iterable[Note] = ()) -> Iterator[None]
         scope.job.notes = shared
 
 
+@contextmanager
+def notes_about(subject: str) -> Iterator[None]:
+    """As `own_notes`, but they stay, each with its `subject`."""
+    shared = _current().job.notes
+    with own_notes(subject):
+        try:
+            yield
+        finally:
+            lead = f"{subject}: " * bool(subject)
+            shared += [note._replace(text=lead + note.text) for note in notes()[len(shared) :]]
+
+
 def record(note: Note) -> None:
     scope, note = _current(), note._replace(text=worded(note.text))
     with scope.job.lock:

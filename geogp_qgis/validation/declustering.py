@@ -50,17 +50,21 @@ class Declustering:
         self._nearest = nearest(self._tree, points @ predictor.model.nearness(), 1).ravel()
         self._repeats = np.bincount(predictor.data.places)
 
+    def weights(self, members: Members = slice(None)) -> np.ndarray:
+        """For each sample. They sum to 1."""
+        areas = np.bincount(self._nearest[members], self._areas[members], self._tree.n)
+        return (areas / self._repeats / areas.sum())[self._predictor.data.places]
+
     def mean(self, confidence: float, members: Members = slice(None)) -> SampleMean:
         """A non-detect counts as half its limit, and in the bounds as anything below it."""
-        data, found = self._predictor.data, self._nearest[members]
-        if not len(found):
+        if not len(self._nearest[members]):
             return SampleMean(np.nan, np.nan, np.nan)
-        weights = np.bincount(found, self._areas[members], self._tree.n) / self._repeats
-        rows = np.flatnonzero(weights[data.places])
-        weights, values, sides = weights[data.places[rows]], data.values[rows], data.sides[rows]
+        data, weights = self._predictor.data, self.weights(members)
+        rows = np.flatnonzero(weights)
+        weights, values, sides = weights[rows], data.values[rows], data.sides[rows]
         least = np.where((sides < 0) & (values > 0), 0.0, values)
         mean, lower, upper = (
-            _weighted(taken, weights / weights.sum(), confidence)[part]
+            _weighted(taken, weights, confidence)[part]
             for part, taken in enumerate(((least + values) / 2, least, values))
         )
         floor = max(self._predictor.model.limits.minimum, self._predictor.model.transform.floor)

@@ -81,6 +81,7 @@ class Run:
         return Origin(algorithm, self.inputs.remembered, secrets.token_hex(8))
 
     def _read(self, source: Source) -> Any:
+        from geogp_qgis.drillholes.columns import may_place_samples
         from geogp_qgis.ingest.long_tables import TELLING_FIELDS
         from geogp_qgis.io.reading.filters import named_fields
 
@@ -93,7 +94,8 @@ class Run:
         ]
         wanted = [item for value in values for item in value if isinstance(item, str)]
         wanted += [*named_fields(map(str, self.arguments.get("where", ()))), *TELLING_FIELDS, "z"]
-        layer = sources.read_points(source, wanted, self.feedback)
+        wanted += filter(may_place_samples, source.features.fields().names())
+        layer = sources.read_points(source, None if source.is_table else wanted, self.feedback)
         return replace(layer, operations=self.inputs.operations)
 
     def call(self, function: str, out: Any = None) -> Any:
@@ -155,7 +157,7 @@ class Run:
                     found.append(Input(Address.of(item.file), "points"))
                 elif isinstance(item, RasterLayer):
                     found.append(Input(Address.of(item.source), "raster"))
-                elif name in ("model", "table"):
+                elif name in ("model", "table", "wireframe"):
                     found.append(Input(Address.of(item), "file"))
         return found
 

@@ -9,6 +9,7 @@ from qgis import core
 
 # From the top. Points and lines lie over the answer; the unsupported cells over the other maps.
 _ORDER = (
+    *("composites", "assays", "traces"),
     *("suggestions", "residuals", "predictions", "classes", "contours", "zones", "zone_polygons"),
     *("threshold_classes", "unsupported", "mean", "median", "bands", "exceedance", "sd", "lower"),
     *("upper", "class", "uncertainty", "probability", "realizations", "ssim", "nrmse"),

@@ -65,7 +65,7 @@ def read_points(source: Source, wanted: Sequence[str] | None, feedback: Any) -> 
         shape = geometry.constGet()
         if type(shape) is core.QgsPoint:
             parts = [(shape.x(), shape.y(), shape.z())]
-        elif shape is None or geometry.isEmpty():
+        elif shape is None or geometry.isEmpty() or source.is_table:
             parts = [_NOWHERE]
         elif isinstance(shape, core.QgsMultiPoint):
             parts = [(point.x(), point.y(), point.z()) for point in geometry.vertices()]

@@ -11,6 +11,7 @@ from geogp_qgis.options import DEFAULTS, SPECS
 from ..compat import (
     ADVANCED,
     ANY_VECTOR,
+    FILES,
     LINES,
     NUMBER_TYPES,
     POINTS,
@@ -24,6 +25,7 @@ from ..compat import (
 VALUES = "Measured values (column)"
 # A boundary may also be closed lines, or a table of corners or of WKT.
 GEOMETRIES = {"points": [POINTS], "polygons": [ANY_VECTOR], "shapes": [LINES, POLYGONS]}
+GEOMETRIES["table"] = [ANY_VECTOR]
 _LIST_HELP = {
     **dict.fromkeys(("number", "integer", "value"), "Separate several with spaces or semicolons."),
     "text": "Separate several with semicolons.",
@@ -180,6 +182,8 @@ def _for_kind(name: str) -> Any:
         return core.QgsProcessingParameterBoolean(key, label, False)
     if spec.kind == "raster" and spec.many:
         return core.QgsProcessingParameterMultipleLayers(key, label, RASTERS, optional=True)
+    if spec.kind == "mesh":
+        return core.QgsProcessingParameterMultipleLayers(key, label, FILES, optional=True)
     if spec.kind == "file":
         return core.QgsProcessingParameterFile(key, label, extension="json", optional=True)
     kinds = {

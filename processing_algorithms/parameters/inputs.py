@@ -16,7 +16,7 @@ from geogp_qgis.options import SPECS, is_default
 from geogp_qgis.options.by_field import parsed
 from geogp_qgis.options.spec import Spec
 
-from ..compat import plain, wkt
+from ..compat import FILES, plain, wkt
 from ..execution.datum_shifts import datum_shifts
 from ..layers.loaded_layers import being_edited, vector_address
 from .layout import is_hidden
@@ -30,6 +30,7 @@ class Source(NamedTuple):
     is_polygons: bool
     file: str | None
     class_field: str | None = None
+    is_table: bool = False  # of which all columns are read, and only points' places
 
 
 def _no_data(provider: Any, band: int) -> tuple[tuple[ValueRange, ...], bool]:
@@ -78,6 +79,10 @@ def _listed(text: str, spec: Spec) -> Any:
         else re.findall(r"""(?:"[^"]*"|(?<=[=\s])'[^']*'|[^;\n])+""", text)
     )
     return [item.strip() for item in items if item.strip()]
+
+
+def lists_files(definition: Any) -> bool:
+    return definition.type() == "multilayer" and definition.layerType() == FILES
 
 
 class Inputs:
@@ -157,6 +162,9 @@ class Inputs:
         file = address.spelled(is_raster=False) if address else None
         return Source(features, features.sourceName(), is_polygons, file)
 
+    def table(self, key: str) -> Source:
+        return self.source(key)._replace(is_table=True)
+
     def raster(self, layer: Any) -> RasterLayer:
         if layer is None or layer.providerType() != "gdal":
             raise GeoGPError(
@@ -169,6 +177,8 @@ class Inputs:
         spec, key = SPECS[name], name.upper()
         if spec.kind in ("points", "polygons", "shapes"):
             return self.source(key, spec.kind != "points")
+        if spec.kind in ("table", "mesh"):
+            return self.table(key) if spec.kind == "table" else self.get("FileList", key)
         if spec.kind == "choice":
             indices = self.get("Enums", key) if spec.many else [self.get("Enum", key)]
             return (

@@ -16,7 +16,17 @@ from geogp_qgis.options import METHODS
 LIBRARY = ROOT / "geogp_qgis"
 CORE = ["covariance", "engines", "observations", "model", "inference", "methods", "posterior"]
 LAYERS = ["runtime", "options", "io/files", *CORE, "validation", "geo", "barriers"]
-LAYERS += ["io/reading", "io/writing", "report", "ingest", "products", "api", "commands", "cli"]
+LAYERS += [
+    "io/reading",
+    "io/writing",
+    "drillholes",
+    "report",
+    "ingest",
+    "products",
+    "api",
+    "commands",
+    "cli",
+]
 MODULES = {file.relative_to(LIBRARY).with_suffix("").parts: file for file in LIBRARY.rglob("*.py")}
 
 

@@ -44,7 +44,7 @@ def source_address(source: Any) -> Address | None:
     return Address.of(source) if isinstance(source, (str, os.PathLike)) else None
 
 
-def _file_and_layer(
+def file_and_layer(
     source: str | os.PathLike[str], kind: str, named: str | None = None
 ) -> tuple[Path, str | None]:
     text, _, layer = os.fspath(source).partition(_LAYER_MARK)
@@ -56,11 +56,11 @@ def _file_and_layer(
     return file, layer or named
 
 
-def _not_a_layer(source: Any) -> GeoGPError:
+def not_a_layer(source: Any) -> GeoGPError:
     return GeoGPError(f"A layer must be a path or a GeoDataFrame, not a {type(source).__name__}.")
 
 
-def _as_table(content: Content) -> PointLayer:
+def as_table(content: Content) -> PointLayer:
     if isinstance(content, PointLayer):
         return content
     name, _, columns, fields, _, types = content
@@ -71,7 +71,7 @@ def _as_table(content: Content) -> PointLayer:
 
 
 def _as_points(content: Content, options: Options) -> PointLayer:
-    layer = _as_table(content)
+    layer = as_table(content)
     is_named = options.x and options.y and layer.has(options.x)
     if isinstance(content, PointLayer) or content.geometries is None or is_named:
         return with_coordinates(layer, options)
@@ -98,7 +98,7 @@ def read_points(
     if isinstance(source, PointLayer):
         layer = source
     elif isinstance(source, (str, os.PathLike)):
-        path, name = _file_and_layer(source, "points", options.layer)
+        path, name = file_and_layer(source, "points", options.layer)
         reads_all = (
             options.x and options.y and not is_table(path)
         ) or path.suffix.lower() == ".gpx"
@@ -109,7 +109,7 @@ def read_points(
     elif hasattr(source, "columns"):
         layer = _as_points(from_frame(source, "The data frame", None), options)
     else:
-        raise _not_a_layer(source)
+        raise not_a_layer(source)
     return layer if options.crs is None else replace(layer, crs=to_wkt(options.crs))
 
 
@@ -166,10 +166,10 @@ def _read_shapes(source: Any, kind: str, tables: str) -> PolygonLayer | PointLay
         return PolygonLayer("The geometry", [source])
     content: Content | PolygonLayer = source
     if isinstance(source, (str, os.PathLike)):
-        path, name = _file_and_layer(source, tables)
+        path, name = file_and_layer(source, tables)
         content = read_file(path, Request(name, None, kind, Options()))
     elif not hasattr(source, "columns"):
-        raise _not_a_layer(source)
+        raise not_a_layer(source)
     elif not isinstance(source, PolygonLayer):
         content = from_frame(source, "The data frame", None)
     if isinstance(content, Vector):

@@ -89,7 +89,7 @@ def _note_layout(header: Header, table: str) -> None:
         )
 
 
-def _cells(rows: list[Row], index: int) -> np.ndarray:
+def cells_of(rows: list[Row], index: int) -> np.ndarray:
     """As an array, which the garbage collector does not walk through again and again."""
     return np.array(list(map(itemgetter(index), rows)), dtype=object)
 
@@ -101,7 +101,7 @@ def _numbers_or_text(pieces: PackedTexts, decimal: str, table: str | None) -> np
     return numbers
 
 
-def _named(names: Sequence[str], columns: dict[int, np.ndarray]) -> dict[str, np.ndarray]:
+def named_columns(names: Sequence[str], columns: dict[int, np.ndarray]) -> dict[str, np.ndarray]:
     named: dict[str, np.ndarray] = {}
     for index, column in sorted(columns.items()):
         named[names[index] if names[index] not in named else f"{names[index]}_{index + 1}"] = column
@@ -118,7 +118,7 @@ def _whole_rows(
             for chunk, sizes in Body(header, [len(header.names)], file.name).chunks(rows)
             for index in np.flatnonzero(np.isin(sizes, numbers))
         ]
-    return _named(header.names, {n: _cells(picked, n) for n in range(len(header.names))})
+    return named_columns(header.names, {n: cells_of(picked, n) for n in range(len(header.names))})
 
 
 def _needed(header: Header, used: Sequence[str], first_rows: list[Row]) -> list[int]:
@@ -162,7 +162,7 @@ def read_table(
             mark = mark or decimal_mark(cell for row in chunk[:200] for cell in row)
         numbers.append(sizes)
         for index, column in arrays.items():
-            column.append(_cells(chunk, index))
+            column.append(cells_of(chunk, index))
         for index, pieces in texts.items() if chunk else ():
             pieces.append(packed(list(map(itemgetter(index), chunk))))
     columns = {index: np.concatenate(column) for index, column in arrays.items()}
@@ -173,7 +173,7 @@ def read_table(
     return PointLayer(
         file.name,
         np.empty((0, 3)),
-        _named(names, columns),
+        named_columns(names, columns),
         names,
         to_wkt(file.projection) if file.projection and options.crs is None else None,
         decimal=mark,

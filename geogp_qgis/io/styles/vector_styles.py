@@ -141,3 +141,5 @@ RESIDUALS = by_rules(
 SUGGESTIONS = by_rules(
     "marker", [Rule("", "Sample here, in this order", marker("#ff5fa2", 5, "star"))], '"rank"'
 )
+TRACES = by_rules("line", [Rule("", "Hole", line(0.3))])
+ASSAYS = by_rules("line", [Rule("", "Assayed", line(0.8, "#cf3b2f"))])

@@ -15,13 +15,14 @@ from ...errors import GeoGPError
 from ...geo.crs import NO_CRS
 from ...geo.field_types import Field, as_cells, from_table, typed
 from ...geo.layers import PointLayer
-from ...runtime.job import warn
+from ...runtime.job import checkpoint, warn
 from ..files.address import Address
 from ..files.integrity import check_features
 
 Column = TypeVar("Column")
 
 _PLAIN_NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
+_ROWS_AT_ONCE = 10_000
 _UTC_FLAG = 100  # GDAL's
 
 
@@ -46,12 +47,21 @@ def csv_cell(value: Any) -> Any:
     return "" if value is None or value != value else value
 
 
+def _csv_cells(column: Sequence[Any] | np.ndarray) -> list[Any]:
+    if not isinstance(column, np.ndarray):
+        return list(map(csv_cell, column))
+    is_plain = column.dtype.kind in "iuf" and not np.isnan(column).any()
+    return column.tolist() if is_plain else list(map(csv_cell, column.tolist()))
+
+
 def write_csv(path: Path, columns: Mapping[str, Sequence[Any] | np.ndarray]) -> None:
-    lists = [c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values()]
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream)
         writer.writerow(map(csv_cell, columns))
-        writer.writerows(map(csv_cell, row) for row in zip(*lists))
+        for start in range(0, max(map(len, columns.values()), default=0), _ROWS_AT_ONCE):
+            checkpoint()
+            some = (column[start : start + _ROWS_AT_ONCE] for column in columns.values())
+            writer.writerows(zip(*map(_csv_cells, some)))
 
 
 def free_name(name: str, taken: Sequence[str]) -> str:

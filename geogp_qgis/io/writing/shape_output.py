@@ -35,7 +35,7 @@ def check_shape_format(name: str, address: Address) -> None:
 
 def _arrays(shapes: Shapes) -> dict[str, np.ndarray]:
     arrays = {name: np.asarray(column) for name, column in shapes.columns.items()}
-    types: dict[str, Any] = {"U": object, "i": np.int32}
+    types: dict[str, Any] = {"U": object, "O": object, "i": np.int32}
     return {
         name: array.astype(types.get(array.dtype.kind, float)) for name, array in arrays.items()
     }
@@ -74,7 +74,8 @@ def _with_ogr(to: Address, shapes: Shapes, geometry_type: str) -> None:
     settings = [f"{name}={value}" for name, value in options.items()]
     dataset = ogr.GetDriverByName(driver).CreateDataSource(str(to.file), settings)
     done(dataset is not None)
-    system, kind = osr.SpatialReference(shapes.crs or NO_CRS), getattr(ogr, f"wkb{geometry_type}")
+    system = osr.SpatialReference(shapes.crs or NO_CRS)
+    kind = getattr(ogr, f"wkb{geometry_type.replace(' Z', '25D')}")
     system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     layer = dataset.CreateLayer(to.name, system, kind)
     done(layer is not None)
@@ -86,7 +87,7 @@ def _with_ogr(to: Address, shapes: Shapes, geometry_type: str) -> None:
         feature = ogr.Feature(layer.GetLayerDefn())
         feature.SetGeometry(ogr.CreateGeometryFromWkb(shape.wkb))
         for index, cell in enumerate(cells):
-            if cell == cell:
+            if cell == cell and cell is not None:
                 feature.SetField(index, cell)
         done(not layer.CreateFeature(feature))
     done(not layer.CommitTransaction() and not layer.SyncToDisk())
@@ -96,8 +97,10 @@ def write_shapes(
     to: Destination, shapes: Shapes, staging: Staging, style: VectorStyle | None = None
 ) -> None:
     write = _with_pyogrio if find_spec("pyogrio") else _with_ogr
+    has_z = any(shape.has_z for shape in shapes.geometries[:1])
+    kind = "LineString" + " Z" * has_z if to.kind == LINES else "MultiPolygon"
     try:
-        write(staging.address(to), shapes, "LineString" if to.kind == LINES else "MultiPolygon")
+        write(staging.address(to), shapes, kind)
     except RuntimeError as error:
         raise OSError(str(error)) from error
     check_features(staging.address(to), len(shapes.geometries), len(shapes.geometries))
