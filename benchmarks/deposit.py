@@ -119,7 +119,7 @@ def babbitt(data: Path) -> None:
             return pool.submit(_timed, data, block).result()
 
     header = ["Block (ft)", "Blocks", "Seconds", "MB", "Longest wait for a cancel (s)"]
-    print_table(header, map(row, [(125, 125, 50), (56, 56, 25)]))
+    print_table(header, map(row, [(118, 118, 50), (52.5, 52.5, 25)]))
 
 
 def by_hole(data: Path) -> None:

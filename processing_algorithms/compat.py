@@ -23,7 +23,7 @@ if _IS_RECENT:
     _SOURCE, _NUMBER = Qgis.ProcessingSourceType, Qgis.ProcessingNumberParameterType
     LINES, HIDDEN = _SOURCE.VectorLine, Qgis.ProcessingParameterFlag.Hidden
     POINTS, POLYGONS, RASTERS = _SOURCE.VectorPoint, _SOURCE.VectorPolygon, _SOURCE.Raster
-    ANY_VECTOR, FILES = _SOURCE.Vector, _SOURCE.File
+    ANY_VECTOR, FOLDER = _SOURCE.Vector, Qgis.ProcessingFileParameterBehavior.Folder
     WKB, LAYER_FILTERS = Qgis.WkbType, Qgis.LayerFilter
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
     OPTIONAL = Qgis.ProcessingParameterFlag.Optional
@@ -42,7 +42,7 @@ else:
     POLYGONS = _SOURCE.TypeVectorPolygon
     RASTERS = _SOURCE.TypeRaster
     LINES, HIDDEN = _SOURCE.TypeVectorLine, core.QgsProcessingParameterDefinition.Flag.FlagHidden
-    ANY_VECTOR, FILES = _SOURCE.TypeVector, _SOURCE.TypeFile
+    ANY_VECTOR, FOLDER = _SOURCE.TypeVector, core.QgsProcessingParameterFile.Behavior.Folder
     WKB, LAYER_FILTERS = core.QgsWkbTypes.Type, core.QgsMapLayerProxyModel.Filter
     ADVANCED = core.QgsProcessingParameterDefinition.Flag.FlagAdvanced
     OPTIONAL = core.QgsProcessingParameterDefinition.Flag.FlagOptional

@@ -27,7 +27,8 @@ def roof(x: Any) -> Any:
 
 
 def holes() -> dict[str, list[dict[str, Any]]]:
-    rng, tables = np.random.default_rng(3), {"collar": [], "survey": [], "assay": [], "rock": []}  # type: ignore[var-annotated]
+    rng = np.random.default_rng(3)
+    tables: dict[str, list[Any]] = {"collar": [], "survey": [], "assay": [], "rock": []}
     waves, phases = rng.normal(size=(3, 300)) / [[45], [45], [9]], rng.uniform(0, 6.28, 300)
     for number, (x, y) in enumerate(np.mgrid[30:251:44, 0:201:50].reshape(2, -1).T, 1):
         name, plan = f"DH{number:02}", (np.array([x, y]) + rng.normal(0, 4, 2)).round(1)
@@ -55,8 +56,8 @@ def holes() -> dict[str, list[dict[str, Any]]]:
                 row = {"HoleID": name, "From": top, "To": top + ASSAY, "Cu (%)": result}
                 tables["assay"].append(row)
         edges = 0, tops[is_ore][0], tops[is_ore][-1] + ASSAY, DEPTH
-        for rock, top, bottom in zip(("marble", "skarn", "marble"), edges, edges[1:]):
-            tables["rock"].append({"HoleID": name, "From": top, "To": bottom, "Rock": rock})
+        for rock, start, end in zip(("marble", "skarn", "marble"), edges, edges[1:]):
+            tables["rock"].append({"HoleID": name, "From": start, "To": end, "Rock": rock})
     return tables
 
 

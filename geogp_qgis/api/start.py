@@ -26,7 +26,7 @@ def started(command: str, given: Mapping[str, Any], field: str | None = None) ->
     )
     hooks: dict[str, Any] = {name: given.get(name) for name in FROM_CALLER}
     with running(Job(options.threads, **hooks)) as job, connected(options.scheduler) as job.cluster:
-        check_needs(options)
+        check_needs(options, ["z"] * (command in ("composite", "resource")))
         check_combinations(options, {command: True})
         if command in _WITHOUT_AREA and not options.within_mask:
             options.refuse(

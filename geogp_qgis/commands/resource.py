@@ -17,7 +17,7 @@ from ..io.reading.sources import read_points
 from ..io.styles.raster_styles import ColorScale
 from ..io.writing.point_output import write_csv
 from ..model.model import Model
-from ..options import Options
+from ..options import Options, check_needs
 from ..products.block_files import BenchPlans, write_blocks
 from ..products.block_grades import typical_values
 from ..products.deposit import Deposit
@@ -65,6 +65,7 @@ def _samples(points: Any, field: str, options: Options) -> Samples:
     if options.z is None and options.thickness is None and (z := elevation_field(layer)):
         inform(f"The elevations are taken from '{z}'.")
         options = replace(options, z=z)
+    check_needs(options)
     return read_samples(layer, field, options)
 
 

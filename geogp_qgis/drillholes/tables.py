@@ -71,6 +71,8 @@ class HoleTable:
     def measured(self, name: str) -> Numbers:
         column = self.layer.column(name)
         numbers = read_numbers(column, name, self.options.decimal, self.layer.decimal)
+        read = int((np.isfinite(numbers.values) | (numbers.sides != 0)).sum())
+        check_unread_share(numbers.unreadable, read, f"'{name}' in {self.name}", "numbers")
         numbers.values[is_code(numbers.values, self.options.missing)] = np.nan
         numbers.values[np.isinf(numbers.values)] = np.nan
         return numbers
@@ -129,7 +131,7 @@ class Collars:
         table, by_name, by_place = self.table, dict[str, int](), dict[tuple, int]()
         is_placed = np.isfinite(places).all(axis=1)
         table.flag(np.flatnonzero(~is_placed & (table.holes != "")), "no coordinates")
-        for row in np.flatnonzero(is_placed & (table.holes != "")):
+        for row in np.flatnonzero(is_placed & (table.holes != "")).tolist():
             first = by_name.setdefault(table.holes[row], row)
             if (places[first] != places[row]).any():
                 raise GeoGPError(
@@ -172,8 +174,6 @@ def _without_negatives(table: HoleTable, name: str, values: np.ndarray, sides: n
 def grades(table: HoleTable, name: str) -> tuple[np.ndarray, np.ndarray]:
     """With their sides."""
     values, sides, unread = table.measured(name)
-    read = int((np.isfinite(values) | (sides != 0)).sum())
-    check_unread_share(unread, read, f"'{name}' in {table.name}", "numbers")
     if unread:
         cells = np.array([str(cell).strip() for cell in table.layer.column(name)])
         rows = np.flatnonzero(np.isin(cells, list(unread)))

@@ -161,7 +161,7 @@ def along_axes(
     axes, stretches, _ = np.linalg.svd(scaling[:count], full_matrices=False)
     axes, stretches = axes.T[::-1], stretches[::-1].clip(1e-300)
     isotropic = points @ axes.T * (stretches / stretches[0])
-    pairs = Pairs(isotropic, values, default_cutoff(isotropic) / 2, None, robust, most=1_000_000)
+    pairs = Pairs(isotropic, values, robust=robust, most=1_000_000)
     found = []
     for number, label in enumerate(("major", "minor", "third")[:count]):
         lags = pairs.towards(np.eye(count)[number], label)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Callable
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..errors import GeoGPError
 from ..geo.masks import Area, valid_parts
 from ..io.reading.labels import class_labels, text_labels, warn_of_lookalikes
 from ..io.reading.sources import read_polygons
-from ..io.reading.wireframes import read_wireframe
+from ..io.reading.wireframes import read_wireframes
 from ..methods import choose_method
 from ..observations.observations import Observations
 from ..observations.supports import Support
@@ -27,6 +28,10 @@ ALL = "all"
 Outline = Callable[[np.ndarray], np.ndarray]
 
 
+def _in_plan(area: Area, places: np.ndarray) -> np.ndarray:
+    return area.contains(places[:, :2], None)
+
+
 def _polygons(samples: Samples) -> dict[str, Outline]:
     layer, field = read_polygons(samples.options.domain_polygons), samples.options.domain or ""
     samples.space.note_crs(layer.name, layer.crs)
@@ -35,12 +40,11 @@ def _polygons(samples: Samples) -> dict[str, Outline]:
     names, codes, _ = text_labels(named[0] if named else np.array(labels, dtype=object))
     if (codes < 0).any():
         raise GeoGPError(f"Some polygons of {layer.name} have no name. Give each its domain's.")
-    parts, outlines = valid_parts(layer), {}
+    parts, outlines = valid_parts(layer), dict[str, Outline]()
     for code, name in enumerate(names):
         if own := [part for row in np.flatnonzero(codes == code) for part in parts[row]]:
-            area = Area(own, layer.crs, samples.space)
-            outlines[name] = lambda places, area=area: area.contains(places[:, :2], None)
-    return outlines  # type: ignore[return-value]
+            outlines[name] = partial(_in_plan, Area(own, layer.crs, samples.space))
+    return outlines
 
 
 def _outlines(samples: Samples) -> dict[str, Outline]:
@@ -49,7 +53,7 @@ def _outlines(samples: Samples) -> dict[str, Outline]:
         return _polygons(samples)
     if not samples.z:
         options.refuse(["wireframe"], "to samples in 2-D", "give domain polygons")
-    solids = list(map(read_wireframe, options.wireframe))
+    solids = [solid for source in options.wireframe for solid in read_wireframes(source)]
     if len({solid.name for solid in solids}) < len(solids):
         raise GeoGPError("Two wireframes have the same name. Rename one of the files.")
     return {solid.name: solid.contains for solid in solids}

@@ -114,9 +114,10 @@ def read_options(given: Mapping[str, Any], allowed: Iterable[str]) -> Options:
     return Options(spelled_out=spelled_out, **values)
 
 
-def check_needs(options: ModelOptions) -> None:
+def check_needs(options: ModelOptions, found: Iterable[str] = ()) -> None:
+    """`found` are options that the job finds by itself, if they are not given."""
     for name, spec in SPECS.items():
-        if spec.needs and not any(map(options.is_given, spec.needs)):
+        if spec.needs and not any(own in found or options.is_given(own) for own in spec.needs):
             options.refuse([name], f"without {called(spec.needs[0])}", "give that too")
 
 

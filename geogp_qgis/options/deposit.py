@@ -79,7 +79,8 @@ class DepositGroup:
         (),
         "mesh",
         "Wireframes",
-        "Closed surfaces, as STL or OBJ files. Each is a domain, named after its file.",
+        "Closed surfaces, as STL or OBJ files or folders of them. Each is a domain, named after "
+        "its file.",
         on=_RESOURCE,
     )
     domain_polygons: Any = option(

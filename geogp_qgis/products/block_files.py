@@ -37,8 +37,13 @@ class BenchPlans:
         bounds = bounds_of(space.in_working_crs(corners))
         is_aligned = not grid.azimuth and space.turn is None
         cell = grid.sides[:2] if is_aligned else np.full(2, grid.sides[:2].min() / _FINER)
-        counts = np.ceil(np.array(bounds.sides) / cell - 1e-6).astype(int).tolist()
-        self.raster = Grid(bounds.left, bounds.top, *cell.tolist(), *counts, space.working)
+        (width, height), counts = (
+            cell.tolist(),
+            np.ceil(np.array(bounds.sides) / cell - 1e-6).astype(int).tolist(),
+        )
+        self.raster = Grid(
+            bounds.left, bounds.top, width, height, counts[0], counts[1], space.working
+        )
         centres = space.project(self.raster.centres(self.raster.whole), space.working)
         columns = np.floor(grid.position(centres)).astype(int)
         self._inside = np.flatnonzero(((columns >= 0) & (columns < self._shape)).all(axis=1))

@@ -133,7 +133,8 @@ class Deposit:
 
     def grade_tonnage(self) -> Table:
         each = {name: own.passing for name, own in self.grades.items()}
-        curves = {name: self._curve(own) for name, own in {ALL: sum(each.values()), **each}.items()}  # type: ignore[dict-item]
+        whole = np.sum(list(each.values()), axis=0)
+        curves = {name: self._curve(own) for name, own in {ALL: whole, **each}.items()}
         table: Table = {"domain": [name for name in curves for _ in self.cutoffs]}
         for column in curves[ALL]:
             table[column] = [value for own in curves.values() for value in own[column].tolist()]

@@ -57,9 +57,9 @@ def in_words(curve: Table, row: int, field: str, unit: str) -> str:
     cutoff = f"At a cut-off of {curve['cutoff'][row]:,.12g} {unit}".strip()
     if not curve["tonnes"][row]:
         return f"{cutoff}, no block passes in any draw."
-    metal = f", with {figure(curve, 'metal_t', row, 't')} of it" if "metal_t" in curve else ""
-    grade = figure(curve, "grade", row, unit)
-    return f"{cutoff} there are {figure(curve, 'tonnes', row, 't')} at {grade} {field}{metal}."
+    metal = f", with {figure(curve, 'metal_t', row, 't')} of metal" if "metal_t" in curve else ""
+    tonnes, grade = figure(curve, "tonnes", row, "t"), figure(curve, "grade", row, unit)
+    return f"{cutoff} there are {tonnes}, where {field} averages {grade}{metal}."
 
 
 def _draw_curve(curve: Table, name: str, title: str, axes: Any) -> None:
@@ -179,7 +179,11 @@ def resource_report(
     page.picture(plots.figure(swaths, spatial), "Mean grades by slice")
     _add_confidence(page, view.table)
     page.heading("The samples, and the models")
-    figures = {k.replace("_", " ").capitalize(): v for k, v in statistics.items() if k != "domain"}
+    figures = {
+        k.replace("_", " ").capitalize().replace("Rmse", "Held-out RMSE"): v
+        for k, v in statistics.items()
+        if k != "domain"
+    }
     page.table(["", *statistics["domain"]], ([name, *own] for name, own in figures.items()))
     origin = view.grid.point(view.positions).mean(axis=0)
     for name, (model, _, variograms) in domains.items():

@@ -27,7 +27,7 @@ def figure(table: Table, name: str, row: int, unit: str = "") -> str:
         return "\N{EN DASH}"
     digits = digits_for(values[0], values[-1] - values[len(values) > 1])
     value, *ends = (rounded(value, digits) for value in values)
-    return f"{value} {unit}".strip() + f" ({' to '.join(ends)})" * bool(ends)
+    return f"{value} {unit}".strip() + f" ({' to '.join(ends)})" * (len(set(values)) > 1)
 
 
 def _listed(table: Table, row: int, units: Mapping[str, str]) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..compat import OPTIONAL
 from ..execution.run import Run
 from ..parameters import definitions as make
 from .algorithm import Algorithm
@@ -35,6 +36,14 @@ class Resource(Algorithm):
         *("wireframe", "domain_polygons", "block_azimuth", "cap", "thickness", "length_unit"),
         *("mask_distance", "realizations", "group", "z"),
     )
+
+    def parameters_of(self, option: str) -> list[Any]:
+        first, *others = super().parameters_of(option)
+        if option in ("block", "density"):
+            first.setFlags(first.flags() & ~OPTIONAL)
+        if option == "block":
+            make.described(first, "The side to the east, before any turn.")
+        return [first, *others, *[make.wireframe_folder()] * (option == "wireframe")]
 
     def destinations(self) -> list[Any]:
         return [

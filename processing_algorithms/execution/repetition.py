@@ -8,7 +8,7 @@ from typing import Any
 from qgis import core
 
 from ..parameters.destinations import requested
-from ..parameters.inputs import Inputs, lists_files, raster_settings
+from ..parameters.inputs import Inputs, raster_settings
 
 _FILE_PROVIDERS = ("ogr", "gdal")
 _MOST_LISTED_RUNS = 2000
@@ -95,8 +95,6 @@ class _Call:
             return self._source(key)
         if kind == "raster":
             return self._layer(key, inputs.get("RasterLayer", key))
-        if lists_files(definition):
-            return repr(inputs.get("FileList", key))
         if kind == "multilayer":
             return (
                 f"[{', '.join(self._layer(key, layer) for layer in inputs.get('LayerList', key))}]"

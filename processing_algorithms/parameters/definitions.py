@@ -11,7 +11,7 @@ from geogp_qgis.options import DEFAULTS, SPECS
 from ..compat import (
     ADVANCED,
     ANY_VECTOR,
-    FILES,
+    FOLDER,
     LINES,
     NUMBER_TYPES,
     POINTS,
@@ -183,15 +183,16 @@ def _for_kind(name: str) -> Any:
     if spec.kind == "raster" and spec.many:
         return core.QgsProcessingParameterMultipleLayers(key, label, RASTERS, optional=True)
     if spec.kind == "mesh":
-        return core.QgsProcessingParameterMultipleLayers(key, label, FILES, optional=True)
+        kinds = "Wireframes (*.stl *.obj *.gz *.STL *.OBJ)"
+        return core.QgsProcessingParameterFile(key, label, fileFilter=kinds, optional=True)
     if spec.kind == "file":
         return core.QgsProcessingParameterFile(key, label, extension="json", optional=True)
-    kinds = {
+    types = {
         "raster": core.QgsProcessingParameterRasterLayer,
         "crs": core.QgsProcessingParameterCrs,
         "extent": core.QgsProcessingParameterExtent,
     }
-    return kinds.get(spec.kind, core.QgsProcessingParameterString)(
+    return types.get(spec.kind, core.QgsProcessingParameterString)(
         key, label, default or None, optional=True
     )
 
@@ -215,6 +216,13 @@ def other_block_sides() -> list[Any]:
     sides = {"BLOCK_Y": "Block size to the north", "BLOCK_Z": "Block height (ground units)"}
     text = "For a box. If omitted: the block size."
     return [described(_number(key, tr(label), "block"), text) for key, label in sides.items()]
+
+
+def wireframe_folder() -> Any:
+    """A list of files would not do: QGIS's dialog empties it when it is filled from a past run."""
+    kind = core.QgsProcessingParameterFile
+    parameter = kind("WIREFRAME_FOLDER", tr("Folder of wireframes"), FOLDER, optional=True)
+    return described(parameter, "For several domains: each STL or OBJ file in it is one.")
 
 
 def field_from_geometry() -> Any:

@@ -16,7 +16,7 @@ from geogp_qgis.options import SPECS, is_default
 from geogp_qgis.options.by_field import parsed
 from geogp_qgis.options.spec import Spec
 
-from ..compat import FILES, plain, wkt
+from ..compat import plain, wkt
 from ..execution.datum_shifts import datum_shifts
 from ..layers.loaded_layers import being_edited, vector_address
 from .layout import is_hidden
@@ -79,10 +79,6 @@ def _listed(text: str, spec: Spec) -> Any:
         else re.findall(r"""(?:"[^"]*"|(?<=[=\s])'[^']*'|[^;\n])+""", text)
     )
     return [item.strip() for item in items if item.strip()]
-
-
-def lists_files(definition: Any) -> bool:
-    return definition.type() == "multilayer" and definition.layerType() == FILES
 
 
 class Inputs:
@@ -178,7 +174,7 @@ class Inputs:
         if spec.kind in ("points", "polygons", "shapes"):
             return self.source(key, spec.kind != "points")
         if spec.kind in ("table", "mesh"):
-            return self.table(key) if spec.kind == "table" else self.get("FileList", key)
+            return self.table(key) if spec.kind == "table" else [self.get("File", key)]
         if spec.kind == "choice":
             indices = self.get("Enums", key) if spec.many else [self.get("Enum", key)]
             return (
@@ -246,6 +242,9 @@ class Inputs:
         for name in ("covariate", "class_covariate"):
             if fields := self.fields(f"{name.upper()}_FIELD"):
                 options[name] = [*options.get(name, []), *fields]
+        if self.is_set("WIREFRAME_FOLDER"):
+            folder = self.get("File", "WIREFRAME_FOLDER")
+            options["wireframe"] = [*options.get("wireframe", []), folder]
         if polygons := self._class_polygons():
             options["class_covariate"] = [*options.get("class_covariate", []), polygons]
         return options

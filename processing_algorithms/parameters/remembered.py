@@ -9,7 +9,7 @@ from qgis import core
 from geogp_qgis.errors import GeoGPError
 
 from .destinations import ALL_OUTPUTS, requested
-from .inputs import Inputs, lists_files
+from .inputs import Inputs
 
 _PARTS = ("selectedFeaturesOnly", "featureLimit", "filterExpression")
 
@@ -28,8 +28,6 @@ def _plain(inputs: Inputs, definition: Any) -> Any:
         return {**_layer(layer), "parts": parts}
     if kind == "raster":
         return _layer(inputs.get("RasterLayer", key))
-    if lists_files(definition):
-        return inputs.get("FileList", key)
     if kind == "multilayer":
         return list(map(_layer, inputs.get("LayerList", key)))
     if type(value) in (str, int, float, bool):

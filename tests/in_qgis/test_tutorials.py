@@ -1,5 +1,7 @@
 """The tutorials, the menu and the dialogs in the QGIS desktop."""
 
+import re
+
 import pytest
 from desktop_steps import (
     added,
@@ -12,6 +14,7 @@ from desktop_steps import (
     ran,
     tree,
 )
+from fields import ROOT
 from qgis import core, utils
 from qgis.PyQt import QtWidgets
 from qgis.PyQt.QtCore import QUrl
@@ -64,6 +67,38 @@ def the_farm_gets_a_lime_prescription(folder):
     yield from ran("Validate…", "residuals", INPUT=samples, FIELD="pH")
     assert "Above its prediction" in legend(named("pH residuals"))
     yield from shown_alone("pH residuals")
+
+
+def the_deposit_gets_its_curves(folder):
+    project, files = core.QgsProject.instance(), f"{ROOT}/resources/deposit_"
+    tables = {
+        key: project.addMapLayer(core.QgsVectorLayer(f"{files}{name}.csv", name))
+        for key, name in zip(
+            ("INPUT", "COLLAR", "SURVEY", "LITHOLOGY"), ("assay", "collar", "survey", "rock")
+        )
+    }
+    crs = core.QgsCoordinateReferenceSystem("EPSG:32719")
+    project.setCrs(crs)
+    choices = {"FIELDS": ["Cu (%)"], "LENGTH": 4, "UNSAMPLED": 1, "CRS": crs}
+    log = yield from ran("Composite drillholes…", "composite", **tables, **choices)
+    assert "391 composites are made in 30 holes" in log
+    composites, traces = named("Cu (%) composites"), named("Hole traces")
+    assert traces.featureCount() == 30 and traces.crs() == composites.crs() == crs
+    assert next(traces.getFeatures()).geometry().vertexAt(0).z() == pytest.approx(1202, abs=2)
+    ground = project.addMapLayer(core.QgsRasterLayer(f"{files}topography.tif", "ground"))
+    blocks = {"BLOCK": 20, "BLOCK_Z": 8, "DENSITY": 3.1, "GRADE_CUTOFFS": "0", "TOPOGRAPHY": ground}
+    skarn = {"DOMAIN": "Rock", "WIREFRAME": f"{ROOT}/resources/skarn.obj", "REALIZATIONS": 5}
+    log = yield from ran(
+        "Block model and grade-tonnage…",
+        "resource",
+        INPUT=composites,
+        FIELD="Cu (%)",
+        **blocks,
+        **skarn,
+    )
+    tonnes = re.search(r"there are ([\d,]+) t", log)[1]
+    assert float(tonnes.replace(",", "")) == pytest.approx(240 * 240 * 36 * 3.1, rel=0.02)
+    assert "'hole' tells the holes apart" in log and named("Cu (%) block mean").bandCount() == 10
 
 
 def the_menu_leads_to_every_tool_and_to_the_manual(folder):
@@ -151,6 +186,7 @@ def editing_a_step_keeps_its_rare_parameters(folder):
     "scenario",
     [
         the_farm_gets_a_lime_prescription,
+        the_deposit_gets_its_curves,
         the_menu_leads_to_every_tool_and_to_the_manual,
         editing_a_step_keeps_its_rare_parameters,
     ],

@@ -166,6 +166,7 @@ def test_on_few_samples_the_scores_are_those_of_refits():
     rng = np.random.default_rng(0)
     noise = {f"z{n}": rng.normal(size=50) for n in range(30)}
     layer, right = frame(POINTS[:50], 1 * (noise["z0"] + rng.normal(size=50) > 0), **noise), []
+    layer = layer.iloc[np.lexsort(POINTS[:50].T[::-1])]  # the order in which folds are dealt
     result = classify(layer, "v", at=layer, covariate=list(noise))
     folds = grouped(np.arange(50), 5, 0)
     for fold in range(5):

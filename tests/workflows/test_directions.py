@@ -55,7 +55,7 @@ def test_a_northerly_wind_is_doubted_as_a_number_and_stays_northerly_as_a_direct
     options = {"crs": "EPSG:32632", "cell_size": 1000}
     for name in ("wind_direction_deg", "v"):
         renamed = table.rename(columns={"wind_direction_deg": name})
-        assert "--circular" in log_of(fit(renamed, name, crs="EPSG:32632"), warnings_only=True)
+        assert "option circular" in log_of(fit(renamed, name, crs="EPSG:32632"), warnings_only=True)
     result = interpolate(table, "wind_direction_deg", tmp_path, circular=True, **options)
     assert np.abs(turn(read(result.files["mean"]), 0)).max() < 30 and result.scores.rmse < 10
     assert not log_of(result, warnings_only=True)

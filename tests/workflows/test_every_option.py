@@ -20,6 +20,8 @@ from geogp_qgis import GeoGPError
 from geogp_qgis.commands import suggest
 from geogp_qgis.options import FIT_OPTIONS, METHODS, SEARCH_OPTIONS
 from geogp_qgis.options.commands import COMMANDS
+from geogp_qgis.posterior import block_lattice
+from geogp_qgis.products import block_grades
 from geogp_qgis.validation import smoothness, tuning
 
 pytestmark = pytest.mark.without_plots
@@ -130,6 +132,14 @@ TRIALS = {
     "zones": ("area", {}),
     "count": (4, {}),
     "candidates": ("others", {}),
+    "length_unit": ("ft", {"points": "table"}),
+    "domain": ("half", {}),
+    "wireframe": ("lode", DEEP),
+    "domain_polygons": ("area", {}),
+    "topography": ("ground", DEEP),
+    "block_azimuth": (30, {}),
+    "cap": (10, {}),
+    "grade_cutoffs": (10.2, {}),
 }
 WITHOUT_MAP = ("predict", "validate", "fit")
 # Where the trial above would ask for what is done anyway.
@@ -144,6 +154,10 @@ OWN_TRIALS = {
         "comma",
         {"points": "table", "z": "grouped", "elevation": 10, "decimal": "point"},
     ),
+    ("variogram", "group"): ("half", DEEP),
+    ("resource", "density"): (1.5, {}),
+    ("resource", "z"): ("other", {**DEEP, "block": (250, 250, 4)}),
+    ("resource", "thickness"): (3, {}),
     ("zones", "cell_size"): (150, {}),
     ("classify", "missing"): (1, {}),
     ("classify", "model"): ("class model", {}),
@@ -163,6 +177,8 @@ def few_places(monkeypatch):
     monkeypatch.setattr(suggest, "_AREA_POINTS", 150)
     monkeypatch.setattr(smoothness, "ALPHAS", np.linspace(0.1, 1, 3))
     monkeypatch.setattr(smoothness, "_MAX_SIDE", 24)
+    monkeypatch.setattr(block_grades, "_FOLDS", 2)
+    monkeypatch.setattr(block_lattice, "_NODES_OF_TRUTH", 9)
     monkeypatch.setattr(tuning, "_FOLDS", 2)
 
 
@@ -191,6 +207,9 @@ def run(tmp_path_factory):
         )
         for n in range(2)
     ]
+    corners = np.array([(0, 0, -1), (1500, 0, -1), (0, 1500, -1), (0, 0, 90)]) + [*ORIGIN, 0]
+    lines = [f"v {x} {y} {z}\n" for x, y, z in corners]
+    (folder / "lode.obj").write_text("".join(lines) + "f 1 2 3\nf 1 2 4\nf 1 3 4\nf 2 3 4\n")
     named = {
         "layers": folder / "layers.gpkg",
         "table": folder / "table.csv",
@@ -198,6 +217,8 @@ def run(tmp_path_factory):
         "classes": write_raster(
             folder / "classes.tif", rng.integers(3, size=(20, 20)), *(ORIGIN + [-500, 1500]), 100
         ),
+        "ground": write_raster(folder / "g.tif", np.full((2, 2), 9), *(ORIGIN + [0, 2000]), 1000),
+        "lode": folder / "lode.obj",
         "others": layer[40:],
         "stray": frame(
             np.vstack([[5e4, 6e4], points[1:40]]), values[:40], kind=columns["kind"][:40]
@@ -233,6 +254,9 @@ def run(tmp_path_factory):
                 name: out / f"{name}.tif"
                 for name in ["probability", *given.keys() & {"realizations"}]
             }
+        if command == "resource":
+            size = {"block": (250, 250, 10)} if "z" in given else {"block": 250, "thickness": 2}
+            given = {**size, "density": 2, "realizations": 2, "grade_cutoffs": 10, **given}
         if given.get("page"):
             given["out"] = out
         arguments = {"compare": rasters, "predict": (source, field, layer[40:])}
@@ -268,6 +292,7 @@ UNSEEN = {("variogram", "seed")}
         for command, own in COMMANDS.items()
         for option in own.options
         if option not in RUNNING and (command, option) not in UNSEEN
+        if command != "composite"  # whose tables, and trials, are in test_composite.py
     ],
 )
 def test_where_it_has_a_meaning_it_changes_the_result(command, option, run):

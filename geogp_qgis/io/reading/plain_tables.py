@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, Callable
 
@@ -58,7 +59,7 @@ def _located(
         readings = [(name, SHEET, sheets[name].__iter__) for name in names]
     else:
         text = as_utf8(content, options.encoding, file.name)
-        readings = [("", own, lambda mark=own: text_rows(text, mark)) for own in SEPARATORS]  # type: ignore[misc]
+        readings = [("", own, partial(text_rows, text, own)) for own in SEPARATORS]
     tried = [(_header(rows(), mark, anchors, file.name), rows, s) for s, mark, rows in readings]
     found = [each for each in tried if each[0].start]
     if not found:

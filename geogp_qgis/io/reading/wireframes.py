@@ -41,12 +41,28 @@ def _obj(content: bytes) -> np.ndarray:
     return np.array(vertices).reshape(-1, 3)[np.array(faces, dtype=int).reshape(-1, 3)]
 
 
+_READERS = {".stl": _stl, ".obj": _obj}
+
+
+def _plain(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def read_wireframes(source: Any) -> list[Solid]:
+    """That of a file, or those of a folder."""
+    if not (isinstance(source, (str, os.PathLike)) and os.path.isdir(source)):
+        return [read_wireframe(source)]
+    files = [own for own in Path(source).iterdir() if _plain(own).suffix.lower() in _READERS]
+    if not files:
+        raise GeoGPError(f"The folder {source} holds no STL or OBJ file. Choose another.")
+    return list(map(read_wireframe, sorted(files)))
+
+
 def read_wireframe(source: Any) -> Solid:
     if not isinstance(source, (str, os.PathLike)) or not os.path.isfile(source):
         raise GeoGPError(f"There is no file {source}. Give the path of an STL or OBJ wireframe.")
-    path = Path(source)
-    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
-    if (reader := {".stl": _stl, ".obj": _obj}.get(plain.suffix.lower())) is None:
+    plain = _plain(path := Path(source))
+    if (reader := _READERS.get(plain.suffix.lower())) is None:
         raise GeoGPError(f"{path.name} is no STL or OBJ file. Export the wireframe as one.")
     try:
         triangles = reader(TableFile.at(path).read())
@@ -54,4 +70,5 @@ def read_wireframe(source: Any) -> Solid:
             raise ValueError("it has no usable faces")
     except (ValueError, IndexError) as error:
         raise GeoGPError(f"{path.name} cannot be read: {error}. Export it again.") from error
-    return Solid(plain.stem, triangles)
+    (solid := Solid(plain.stem, triangles)).check()
+    return solid

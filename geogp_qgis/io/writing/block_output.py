@@ -18,7 +18,8 @@ from ..reading.labels import text_labels
 
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 # By dimension: VTK's number for the kind of cell, and the order of its corners.
-_CELLS = {2: (9, _SQUARE), 3: (12, [(*corner, up) for up in (0, 1) for corner in _SQUARE])}
+_CUBE = [(*corner, up) for up in (0, 1) for corner in _SQUARE]
+_CELLS = {2: (9, np.array(_SQUARE)), 3: (12, np.array(_CUBE))}
 _OMF_HEAD = struct.Struct("<4s32s16sQ")
 _OMF_MARKS = b"\x84\x83\x82\x81", b"OMF-v0.9.0"
 
@@ -36,7 +37,7 @@ def write_vtk(
     """`place` gives the coordinates of corners of the grid. Texts are numbered as they come."""
     (kind, steps), count, shape = _CELLS[indices.shape[1]], len(indices), indices.max(axis=0) + 2
     flat = np.ravel_multi_index(indices.T, shape)[:, None]
-    used, seats = np.unique(flat + np.ravel_multi_index(np.transpose(steps), shape), False, True)
+    used, seats = np.unique(flat + np.ravel_multi_index(steps.T, shape), return_inverse=True)
     points = _in_space(place(np.column_stack(np.unravel_index(used, shape))))
     cells = np.column_stack([np.full(count, len(steps)), seats.reshape(count, -1)])
     with path.open("wb") as stream:
