@@ -119,12 +119,14 @@ def babbitt(data: Path) -> None:
             return pool.submit(_timed, data, block).result()
 
     header = ["Block (ft)", "Blocks", "Seconds", "MB", "Longest wait for a cancel (s)"]
-    print_table(header, map(row, [(118, 118, 50), (52.5, 52.5, 25)]))
+    print_table(header, map(row, [(118, 118, 50), (51.3, 51.3, 25)]))
 
 
 def by_hole(data: Path) -> None:
     """Five folds of whole holes, each with a model of its own."""
-    table = pandas.DataFrame(_composites(data, **QUIET).columns).rename(columns={"CU": "v"})
+    table = pandas.DataFrame(_composites(data, log=QUIET["log"]).columns).rename(
+        columns={"CU": "v"}
+    )
     folds = (
         np.random.default_rng(0).permutation(table.hole.nunique())[pandas.factorize(table.hole)[0]]
         % 5

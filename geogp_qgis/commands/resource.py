@@ -25,7 +25,7 @@ from ..products.destinations import Out, job_inputs, report_name, staged
 from ..products.repetition import repetition
 from ..products.totals import Table, for_files
 from ..report.resource import RESOURCE, BlockView, DomainFacts, in_words, resource_report
-from ..runtime.job import Note, conclude, inform, notes, stage
+from ..runtime.job import Note, conclude, inform, notes, stage, warn
 from ..validation.scores import Scores
 
 if TYPE_CHECKING:
@@ -62,9 +62,12 @@ def _samples(points: Any, field: str, options: Options) -> Samples:
     for name in (name for name in ("block", "density") if getattr(options, name) is None):
         raise GeoGPError(f"Tonnes need the blocks' size and their density. Give the option {name}.")
     layer = read_points(points, None, options)
-    if options.z is None and options.thickness is None and (z := elevation_field(layer)):
-        inform(f"The elevations are taken from '{z}'.")
-        options = replace(options, z=z)
+    if options.z is None and (z := elevation_field(layer)):
+        if options.thickness is None:
+            inform(f"The elevations are taken from '{z}'.")
+            options = replace(options, z=z)
+        else:
+            warn(f"A thickness is given, so the model is in 2-D, and '{z}' is not used.")
     check_needs(options)
     return read_samples(layer, field, options)
 
@@ -118,7 +121,10 @@ def resource(
                 report = resource_report(subject, answer, tables, *shown, again)
                 staging.write_text(files["report"], report)
             scores = {name: own.scores for name, own in grades.items()}
-            looks = {"benches": f"{samples.field} block mean"}, {"benches": plans.scale}
+            looks = (
+                {"benches": plans.title(plans.benches[plans.scale.band - 1])},
+                {"benches": plans.scale},
+            )
             return Resource(
                 files, tables[0], blocks, tables[1], models, scores, answer, notes(), *looks
             )

@@ -94,13 +94,17 @@ class Posterior:
         count: int,
         with_noise: bool,
         rng: np.random.Generator,
+        room: int = 1,
     ) -> Iterator[np.ndarray]:
-        """Batches (some, t) of the surface or of measurements. The parts take turns."""
+        """Batches (some, t) of the surface or of measurements. The parts take turns.
+
+        A caller that makes few copies of a batch has `room` for one so many times as large.
+        """
         stretch = change.stretch(with_noise) * np.sqrt(change.new.inflation)
         parts = self.parts
         shift = change.new.centre + (parts[0].offset - change.old.centre) * stretch
         simulators = [part.simulator(points) for part in parts]
-        for batch in slices(count, simulators[0].batch):
+        for batch in slices(count, room * simulators[0].batch):
             turns = np.arange(batch.start, batch.stop) % len(parts)
             drawn = np.empty((len(turns), *shift.shape))
             with stage(batch.start / count, batch.stop / count):
@@ -111,6 +115,7 @@ class Posterior:
             drawn *= stretch
             drawn += shift
             yield drawn
+            del drawn  # before the next is made
 
     def log_density(self, points: Support, values: np.ndarray) -> float:
         """Of measurements at all the points jointly; NaN where that is not known."""

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
+from ..engines.linalg import slices
 from ..engines.ordering import build_tree, compact_chunks
 from ..inference.leave_one_out import LeaveOneOut
 from ..inference.pseudo_observations import LatentSamples
@@ -28,6 +29,7 @@ from .composition import composed, hot_spots
 from .simulation import DENSE_POINTS
 
 _NODES_AT_ONCE = 131_072
+_VALUES_AT_ONCE = 4_000_000
 
 
 class Prediction(NamedTuple):
@@ -143,9 +145,16 @@ class Predictor:
         realise = self.model.likelihood.realiser(change.new, of_surface)
         if self._hot_spots:
             realise = self._hot_spots.realiser(realise, nodes.points, change.new, of_surface)
-        for latent in self.posterior.draws(nodes, change, count, not of_surface, rng):
-            values = realise(latent, rng)
-            yield support.average(values.T).T if isinstance(support, Quadrature) else values
+        draws = partial(self.posterior.draws, nodes, change, count, not of_surface, rng)
+        if not isinstance(support, Quadrature):
+            yield from (realise(latent, rng) for latent in draws())
+            return
+
+        def averaged(latent: np.ndarray) -> np.ndarray:
+            parts = (latent[some] for some in slices(len(latent), _VALUES_AT_ONCE // len(nodes)))
+            return np.vstack([support.average(realise(part, rng).T).T for part in parts])
+
+        yield from map(averaged, draws(room=2))
 
     def log_density(self, test: Observations) -> float:
         """Of all the test values jointly, or NaN if there is no such thing."""

@@ -8,6 +8,7 @@ from typing import Callable
 import numpy as np
 
 from ..covariance.covariance import Covariance
+from ..covariance.kernel import Kernel, Sum
 from ..covariance.noise import Nugget
 from ..engines import vecchia
 from ..engines.banded import covariance_matrix
@@ -52,10 +53,9 @@ class Simulator:
         size = len(points) * fields
         self.batch = max(_USUAL_VALUES // size, min(_FEWEST_DRAWS, _MOST_VALUES // size), 1)
 
-    @cached_property
-    def _colour(self) -> Callable[[np.ndarray], np.ndarray]:
-        """From white noise at the places to draws of the surface."""
-        kernel, places = self._covariance.kernel, self._places
+    def _colouring(self, kernel: Kernel) -> Callable[[np.ndarray], np.ndarray]:
+        """From white noise at the places to draws of a field."""
+        places = self._places
         if kernel.sill == 0:
             return np.zeros_like
         if len(places) <= DENSE_POINTS:
@@ -70,13 +70,27 @@ class Simulator:
             return lambda noise: vecchia.draw(weights(), noise)
         return partial(vecchia.draw, list(weights()))
 
+    @cached_property
+    def _colourings(self) -> list[Callable[[np.ndarray], np.ndarray]]:
+        """Nested structures are drawn apart, since they differ in which neighbours are near."""
+        kernel = self._covariance.kernel
+        is_nested = isinstance(kernel, Sum) and len(self._places) > DENSE_POINTS
+        return list(map(self._colouring, kernel.parts if is_nested else [kernel]))
+
+    def _unconditional(self, columns: int, rng: np.random.Generator) -> np.ndarray:
+        first, *others = self._colourings
+        drawn = first(rng.normal(size=(len(self._places), columns)))
+        for colour in others:
+            drawn += colour(rng.normal(size=drawn.shape))
+        return drawn
+
     def draw(self, count: int, with_noise: bool, rng: np.random.Generator) -> np.ndarray:
         """(count, t), or (count, fields, t)"""
         data, targets, columns = self._data, self._targets, count * self._fields
         turns = (self._turn + np.arange(columns)) % data.values.shape[1]
         self._turn += columns
         with muted():  # jitter here is far below anything a map shows
-            drawn = self._colour(rng.normal(size=(len(self._places), columns)))[self._which]
+            drawn = self._unconditional(columns, rng)[self._which]
         measured, surface = np.split(drawn, [len(data.points)])
         if data.shrunk:  # unlike a free trend, these do not cancel from a prediction's error
             coefficients = rng.normal(size=(data.shrunk, columns))
@@ -86,7 +100,7 @@ class Simulator:
         measured += np.sqrt(noise)[:, None] * rng.normal(size=measured.shape)
         # Prediction is linear, so one column gives the mean less the predicted draw.
         engine = self._engine_for(data._replace(values=data.values[:, turns] - measured))
-        chunks = compact_chunks(targets.points, max(1024, 500_000 // columns))
+        chunks = compact_chunks(targets.points, max(1024, 1_500_000 // columns))
         means = parallel_map(lambda rows: dispatch(engine.prepare(targets.take(rows))).mean, chunks)
         for rows, mean in zip(chunks, means):
             surface[rows] += mean

@@ -27,7 +27,7 @@ def _rounded(name: str, column: np.ndarray) -> np.ndarray:
 
 
 class BenchPlans:
-    """A north-up raster, with a band for each bench from the top."""
+    """A north-up raster, with a band for each bench from the top. The richest is shown first."""
 
     def __init__(self, deposit: Deposit, means: np.ndarray) -> None:
         self._deposit, self._means, (grid, indices, *_) = deposit, means, deposit.blocks
@@ -50,8 +50,9 @@ class BenchPlans:
         self._columns = tuple(columns[self._inside].T)
         self.levels = indices[:, 2] if indices.shape[1] == 3 else np.zeros(len(indices), int)
         self.benches = np.unique(self.levels)[::-1]
-        data = deposit.samples.plain
-        self.scale = ColorScale.covering([means], VALUES)._replace(unit=data.value_unit)
+        richest = np.bincount(self.levels, means - min(means.min(), 0)).argmax()
+        band, unit = 1 + int((self.benches > richest).sum()), deposit.samples.plain.value_unit
+        self.scale = ColorScale.covering([means], VALUES)._replace(unit=unit, band=band)
 
     def title(self, bench: int) -> str:
         samples, grid = self._deposit.samples, self._deposit.blocks.grid

@@ -193,7 +193,7 @@ class Run:
             self.context, request, sink.source, made.title, _HINT.Vector
         ):
             look = Look(made.title, _POINT_STYLES.get(name), True, rank_of(name), origin)
-            style_on_load(details, look, self._group if "points" in self.layers else None)
+            style_on_load(details, look, self._group if self.layers else None)
         if sink.address:
             loaded_layers.refresh(
                 self.context.project(), [Change(sink.address, made.title, None, origin)], []

@@ -67,7 +67,7 @@ def apply_scale(layer: Any, scale: Any) -> None:
     colors.setLegendSettings(legend)
     shader = core.QgsRasterShader(low, high)
     shader.setRasterShaderFunction(colors)
-    renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+    renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), scale.band, shader)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     layer.setRenderer(renderer)

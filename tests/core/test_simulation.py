@@ -34,6 +34,24 @@ def test_realisations_reproduce_mean_sd_and_variogram(side, method):
         assert 0.5 * np.mean((maps[step:] - maps[:-step]) ** 2) == pytest.approx(expected, rel=0.08)
 
 
+def test_draws_between_drillholes_keep_the_sd_of_structures_that_lie_across_each_other(monkeypatch):
+    monkeypatch.setattr(simulation, "DENSE_POINTS", 0)
+    monkeypatch.setattr(simulation, "_NEIGHBORS", 16)
+    rng = np.random.default_rng(0)
+    holes = np.column_stack(
+        [rng.random((30, 2)).repeat(20, 0) * 1000, np.tile(range(0, 200, 10), 30)]
+    )
+    cells = rng.random((1200, 3)) * [1000, 1000, 200]
+    layers = "exponential(range=3000, vertical_ratio=0.01, partial_sill=1)"
+    pipes = "exponential(range=100, dip=90, ratio=0.1, vertical_ratio=0.1, partial_sill=0.3)"
+    gp = GaussianProcess(
+        kernel=f"{layers} + {pipes}", nugget=0.01, method="exact", transform="none"
+    )
+    gp.fit(holes, rng.normal(size=600))
+    ratio = gp.sample_y(cells, 200).var(axis=1).mean() / np.mean(gp.predict(cells, True)[1] ** 2)
+    assert ratio == pytest.approx(1, abs=0.05)
+
+
 def test_realisations_are_seeded_and_honour_exact_samples():
     points, values = survey(40)
     first, again, other = (

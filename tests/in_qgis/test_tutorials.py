@@ -98,7 +98,10 @@ def the_deposit_gets_its_curves(folder):
     )
     tonnes = re.search(r"there are ([\d,]+) t", log)[1]
     assert float(tonnes.replace(",", "")) == pytest.approx(240 * 240 * 36 * 3.1, rel=0.02)
-    assert "'hole' tells the holes apart" in log and named("Cu (%) block mean").bandCount() == 10
+    assert "'hole' tells the holes apart" in log
+    plans = named("Cu (%) block mean, bench 1144 to 1152")
+    assert (plans.bandCount(), plans.renderer().band()) == (10, 5)
+    yield from shown_alone(plans.name(), "Hole traces", "Cu (%) assays")
 
 
 def the_menu_leads_to_every_tool_and_to_the_manual(folder):

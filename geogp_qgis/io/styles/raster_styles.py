@@ -75,6 +75,7 @@ class ColorScale(NamedTuple):
     unit: str = ""
     threshold: float | None = None
     breaks: tuple[float, ...] = ()
+    band: int = 1  # the one that is shown
 
     @classmethod
     def covering(cls, images: list[np.ndarray], colors: tuple[str, ...]) -> ColorScale:
@@ -158,7 +159,7 @@ class ColorScale(NamedTuple):
         return _signed(f"""<!DOCTYPE qgis>
 <qgis version="3.22" styleCategories="Symbology">
  <pipe>
-  <rasterrenderer type="singlebandpseudocolor" band="1" opacity="1" alphaBand="-1"
+  <rasterrenderer type="singlebandpseudocolor" band="{self.band}" opacity="1" alphaBand="-1"
     classificationMin="{low!r}" classificationMax="{high!r}">
    <rastershader>
     <colorrampshader colorRampType="{"DISCRETE" if self.breaks else "INTERPOLATED"}" clip="0"
