@@ -20,7 +20,6 @@ from ..observations.likelihoods.likelihood import Realise
 from ..observations.normals import Normals
 from ..observations.spatial_outliers import NEIGHBORS
 from ..observations.supports import Quadrature
-from ..runtime.job import checkpoint
 from .averages import Smoothed
 from .posterior import Posterior
 
@@ -103,11 +102,8 @@ class HotSpots:
         near = np.flatnonzero(np.linalg.norm(outside, axis=1) < self._radii)
         entries = [(np.empty(0), np.empty(0, int), np.empty(0, int))]
         if len(near):
-            tree = build_tree(scaled)
-            for spot in near.tolist():
-                checkpoint()
-                reached = tree.query_ball_point(self._centres[spot], self._radii[spot])
-                targets = np.sort(np.array(reached, int))
+            reached = build_tree(scaled).query_ball_point(self._centres[near], self._radii[near])
+            for spot, targets in zip(near.tolist(), (np.array(some, int) for some in reached)):
                 share = self._share(spot, scaled[targets], None if held is None else held[targets])
                 entries.append((share, targets, np.full(len(targets), spot)))
         shares, targets, spots = map(np.concatenate, zip(*entries))

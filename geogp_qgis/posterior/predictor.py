@@ -22,7 +22,7 @@ from ..observations.observations import Observations
 from ..observations.supports import Quadrature, Support
 from ..options import ModelOptions, model_options
 from ..options.combinations import check_feature
-from ..runtime.job import detail, parallel_list
+from ..runtime.job import detail, in_background, parallel_list
 from .averages import average
 from .block_lattice import block_lattice
 from .composition import composed, hot_spots
@@ -142,7 +142,7 @@ class Predictor:
             f"{'exactly' if is_exact else 'with the Vecchia approximation'}."
         )
         change = self.posterior.change_anywhere(nodes)
-        realise = self.model.likelihood.realiser(change.new, of_surface)
+        realise = in_background(lambda: self.model.likelihood.realiser(change.new, of_surface))
         if self._hot_spots:
             realise = self._hot_spots.realiser(realise, nodes.points, change.new, of_surface)
         draws = partial(self.posterior.draws, nodes, change, count, not of_surface, rng)

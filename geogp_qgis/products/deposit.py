@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import GeoGPError, NothingToMap
-from ..geo.lengths import ground_metres
+from ..geo.lengths import METRES, ground_metres
 from ..ingest.blocks import BlockLayout, Blocks, hole_numbers
 from ..ingest.domains import ALL, Domains
 from ..ingest.samples import Samples, embed
@@ -27,10 +27,8 @@ def _tonnes_each(samples: Samples, sides: np.ndarray) -> float:
     if metres is None:
         warn(
             "The coordinates' unit is not known, and is taken as metres. If it is feet, the "
-            "tonnes are 35 times too many: set the option length_unit."
-            if samples.z
-            else "The coordinates' unit is not known, and is taken as metres. If it is another, "
-            "set the option length_unit."
+            f"tonnes are {METRES['ft'] ** -len(sides):.0f} times too many: set the option "
+            "length_unit."
         )
     if samples.z:
         options.refuse(["thickness"], "to samples in 3-D, whose blocks have a height")
@@ -74,10 +72,8 @@ class Deposit:
         centres = replace(blocks.centres, points=samples.embedded(blocks.centres.points))
         blocks = blocks._replace(centres=centres)
         for code, name in enumerate(domains.names):
-            rows, own = (
-                np.flatnonzero(domains.codes == code),
-                np.flatnonzero(blocks.domains == code),
-            )
+            rows = np.flatnonzero(domains.codes == code)
+            own = np.flatnonzero(blocks.domains == code)
             if not len(own):
                 warn(f"The domain {name} has no blocks, and so no tonnes.")
                 continue

@@ -72,6 +72,21 @@ def test_blocks_are_block_kriging_and_tonnes_add_up(holes):
     assert result.scores["all"].rmse == pytest.approx(by_hole.rmse)
 
 
+def test_a_quarter_turn_swaps_the_sides(holes):
+    plain, turned = (
+        run(holes, block=block, block_azimuth=azimuth)[1].round(6).sort_values(list("xyz"))
+        for block, azimuth in (((40, 10, 10), 0), ((10, 40, 10), 90))
+    )
+    columns = ["x", "y", "z", "mean", "sd"]
+    np.testing.assert_allclose(turned[columns], plain[columns], atol=1e-4, rtol=0)
+
+
+def test_the_errors_of_domains_are_independent(holes):
+    curve = run(holes, domain="rock", realizations=300, grade_cutoffs=-9, confidence=0.8)[2]
+    whole, *parts = curve.metal_upper - curve.metal_lower
+    assert whole == pytest.approx(np.hypot(*parts), rel=0.15)
+
+
 def test_a_local_grid_needs_its_unit(holes):
     local = holes.set_crs(None, allow_override=True)
     unknown, feet = (run(local, **own) for own in ({}, {"length_unit": "ft"}))
