@@ -63,6 +63,8 @@ def in_words(curve: Table, row: int, field: str, unit: str) -> str:
 
 
 def _draw_curve(curve: Table, name: str, title: str, axes: Any) -> None:
+    from matplotlib.ticker import EngFormatter
+
     domains = list(dict.fromkeys(curve["domain"]))
     for number, domain in enumerate(domains[:_MOST_CURVES]):
         rows = np.array(curve["domain"]) == domain
@@ -73,6 +75,8 @@ def _draw_curve(curve: Table, name: str, title: str, axes: Any) -> None:
         axes.fill_between(cutoffs, *ends, color=color, alpha=0.2, linewidth=0)
     if len(domains) > 1:
         axes.legend(fontsize=8, frameon=False)
+    if name != "grade":
+        axes.yaxis.set_major_formatter(EngFormatter())
     plots.label(axes, title, "Cut-off")
 
 
@@ -122,6 +126,8 @@ def _draw_slice(view: BlockView, across: int, axes: Any) -> None:
 
 
 def _add_curves(page: Page, curve: Table, unit: str) -> None:
+    if len(set(curve["domain"])) == 2:  # the whole, and its only domain
+        curve = {name: column[len(column) // 2 :] for name, column in curve.items()}
     metal = ("metal_t", "Metal (t)") if "metal_t" in curve else ("metal", "Tonnes × grade")
     titles = dict([("tonnes", "Tonnes"), ("grade", "Grade" + f" ({unit})" * bool(unit)), metal])
     panels = [partial(_draw_curve, curve, *titled) for titled in titles.items()]

@@ -65,7 +65,7 @@ def test_blocks_are_block_kriging_and_tonnes_add_up(holes):
     lags = np.subtract(*np.random.default_rng(0).random((2, 9999, 3))) * [20, 20, 10 / 0.3]
     variance = 0.1 * np.exp(-np.linalg.norm(lags, axis=1) / 60).mean()
     np.testing.assert_allclose(blocks.efficiency, 1 - truth.sd**2 / variance, atol=0.04)
-    rough = run(holes, range=12)[1]
+    rough = pandas.concat([blocks, run(holes, range=12)[1]], ignore_index=True)
     classes = pandas.cut(rough.efficiency, [-1, 1 / 3, 2 / 3, 1], labels=["low", "medium", "high"])
     assert (rough.confidence == classes).all() and rough.confidence.nunique() == 3
     by_hole = validate(holes, "v", z="z", group="hole", folds=5, **MODEL).scores
