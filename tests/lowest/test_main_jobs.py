@@ -97,3 +97,14 @@ def test_a_workbook_with_merged_cells_makes_a_series(geogp):
 @pytest.mark.parametrize("kind", ["automatic", "non_detects", "effects", "fault"])
 def test_a_saved_model_predicts_what_it_does_on_new_packages(kind, tmp_path):
     saved_models.check(kind, tmp_path)
+
+
+def test_a_deposit_from_its_tables(tmp_path):
+    tables = {name: ROOT / f"resources/deposit_{name}.csv" for name in ("collar", "survey")}
+    assays, choices = ROOT / "resources/deposit_assay.csv", {"length": 8, "unsampled": "skip"}
+    lines = {"traces": tmp_path / "traces.gpkg"}
+    made = geogp_qgis.composite(assays, "Cu (%)", lines, crs=32719, **tables, **choices)
+    blocks = {"block": (40, 40, 6), "density": 3, "realizations": 2, "grade_cutoffs": 0}
+    skarn = {"wireframe": ROOT / "resources/skarn.obj", "kernel": "exponential"}
+    result = geogp_qgis.resource(made.layer, "Cu (%)", tmp_path, **blocks, **skarn)
+    assert result.grade_tonnage["tonnes"][0] == 3 * 36 * 240 * 280

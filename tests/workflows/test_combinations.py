@@ -16,6 +16,7 @@ from geogp_qgis.options.commands import COMMANDS
 
 POINTS, VALUES = survey(40)
 LAYER = frame(POINTS, VALUES, other=VALUES[::-1], flag=VALUES < 9, wet=VALUES.clip(10))
+OF_DEPOSITS = ("domain", "wireframe", "domain_polygons")
 # The options that give each feature, where that is more than its name says.
 GIVEN = {
     **{
@@ -33,7 +34,7 @@ GIVEN = {
             "minimum",
         )
     },
-    **{name: {name: "other"} for name in ("secondary", "z")},
+    **{name: {name: "other"} for name in ("secondary", "z", *OF_DEPOSITS, "model")},
     **{name: {name: True} for name in ("circular", "reference", "negative_non_detects")},
     "dimension": {"dimension": "other", "dimension_value": 10},
     "inputs other than x and y": {"z": "other", "elevation": 10},
@@ -62,6 +63,7 @@ def test_it_is_refused_by_name_before_any_fit(pair, monkeypatch, tmp_path):
     raster = write_raster(tmp_path / "c.tif", np.eye(2), *(ORIGIN + [0, 1000]), 500)
     command, given = "interpolate", {"points": LAYER, "field": "v", "out": tmp_path / "out.gpkg"}
     for feature in pair:
+        command = "resource" if feature in OF_DEPOSITS else command
         if feature in COMMANDS:
             command = feature
         elif feature.endswith("covariate"):

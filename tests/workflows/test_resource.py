@@ -53,7 +53,7 @@ def box(low, high):
 
 
 def test_blocks_are_block_kriging_and_tonnes_add_up(holes):
-    result, blocks, curve = run(holes, realizations=60, unit="g/t", grade_cutoffs=[-9, 3])
+    _, blocks, curve = run(holes, realizations=60, unit="g/t", grade_cutoffs=[-9, 3])
     centres = frame(blocks[["x", "y"]] - ORIGIN, z=blocks.z)
     truth = predict(holes, "v", centres, z="z", block=USUAL["block"], **MODEL)
     np.testing.assert_allclose(blocks["mean"], truth.mean, atol=0.05)
@@ -68,8 +68,12 @@ def test_blocks_are_block_kriging_and_tonnes_add_up(holes):
     rough = pandas.concat([blocks, run(holes, range=12)[1]], ignore_index=True)
     classes = pandas.cut(rough.efficiency, [-1, 1 / 3, 2 / 3, 1], labels=["low", "medium", "high"])
     assert (rough.confidence == classes).all() and rough.confidence.nunique() == 3
-    by_hole = validate(holes, "v", z="z", group="hole", folds=5, **MODEL).scores
-    assert result.scores["all"].rmse == pytest.approx(by_hole.rmse)
+
+
+def test_whole_holes_are_held_out(holes):
+    five = holes.assign(hole=holes.hole % 5)
+    by_hole = validate(five, "v", z="z", group="hole", **MODEL).scores
+    assert run(five)[0].scores["all"].rmse == pytest.approx(by_hole.rmse)
 
 
 def test_a_quarter_turn_swaps_the_sides(holes):
