@@ -12,6 +12,7 @@ import rasterio
 import saved_models
 from fields import DATA
 
+from geogp_qgis import composite, resource
 from geogp_qgis.cli.main import run
 from geogp_qgis.io.reading.sources import read_points, read_polygons
 from geogp_qgis.options import Options
@@ -100,11 +101,11 @@ def test_a_saved_model_predicts_what_it_does_on_new_packages(kind, tmp_path):
 
 
 def test_a_deposit_from_its_tables(tmp_path):
-    tables = {name: ROOT / f"resources/deposit_{name}.csv" for name in ("collar", "survey")}
-    assays, choices = ROOT / "resources/deposit_assay.csv", {"length": 8, "unsampled": "skip"}
+    tables = {name: RESOURCES / f"deposit_{name}.csv" for name in ("collar", "survey")}
+    assays, choices = RESOURCES / "deposit_assay.csv", {"length": 8, "unsampled": "skip"}
     lines = {"traces": tmp_path / "traces.gpkg"}
-    made = geogp_qgis.composite(assays, "Cu (%)", lines, crs=32719, **tables, **choices)
+    made = composite(assays, "Cu (%)", lines, crs=32719, **tables, **choices)
     blocks = {"block": (40, 40, 6), "density": 3, "realizations": 2, "grade_cutoffs": 0}
-    skarn = {"wireframe": ROOT / "resources/skarn.obj", "kernel": "exponential"}
-    result = geogp_qgis.resource(made.layer, "Cu (%)", tmp_path, **blocks, **skarn)
+    skarn = {"wireframe": RESOURCES / "skarn.obj", "kernel": "exponential"}
+    result = resource(made.layer, "Cu (%)", tmp_path, **blocks, **skarn)
     assert result.grade_tonnage["tonnes"][0] == 3 * 36 * 240 * 280
