@@ -158,7 +158,8 @@ def _without_negatives(table: HoleTable, name: str, values: np.ndarray, sides: n
         np.flatnonzero(coded), "missing-value code", [f"{name} {v:g}" for v in values[coded]]
     )
     values[coded] = np.nan
-    codes = np.unique(values[negative := values < 0])
+    negative = values < 0
+    codes = np.unique(values[negative])
     if table.options.negative_non_detects:
         values[negative], sides[negative] = -values[negative], -1
     elif len(codes) > _MOST_CODES:

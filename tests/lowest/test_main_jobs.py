@@ -105,7 +105,7 @@ def test_a_deposit_from_its_tables(tmp_path):
     assays, choices = RESOURCES / "deposit_assay.csv", {"length": 8, "unsampled": "skip"}
     lines = {"traces": tmp_path / "traces.gpkg"}
     made = composite(assays, "Cu (%)", lines, crs=32719, **tables, **choices)
-    blocks = {"block": (40, 40, 6), "density": 3, "realizations": 2, "grade_cutoffs": 0}
+    blocks = {"block": (40, 20, 6), "density": 3, "realizations": 2, "grade_cutoffs": 0}
     skarn = {"wireframe": RESOURCES / "skarn.obj", "kernel": "exponential"}
     result = resource(made.layer, "Cu (%)", tmp_path, **blocks, **skarn)
-    assert result.grade_tonnage["tonnes"][0] == 3 * 36 * 240 * 280
+    assert result.grade_tonnage["tonnes"][0] == 3 * 36 * 240 * 240

@@ -67,7 +67,8 @@ class _Project:
 
     def add(self, kind: str, **content: Any) -> str:
         dates = dict.fromkeys(("date_created", "date_modified"), self._now)
-        self.index[key := str(uuid.uuid4())] = {"__class__": kind, **dates, **content}
+        key = str(uuid.uuid4())
+        self.index[key] = {"__class__": kind, **dates, **content}
         return key
 
     def array(self, kind: str, values: np.ndarray, stored_as: str = "<f8") -> str:
