@@ -74,8 +74,9 @@ class Simulator:
     def _colourings(self) -> list[Callable[[np.ndarray], np.ndarray]]:
         """Nested structures are drawn apart, since they differ in which neighbours are near."""
         kernel = self._covariance.kernel
-        is_nested = isinstance(kernel, Sum) and len(self._places) > DENSE_POINTS
-        return list(map(self._colouring, kernel.parts if is_nested else [kernel]))
+        if isinstance(kernel, Sum) and len(self._places) > DENSE_POINTS:
+            return list(map(self._colouring, kernel.parts))
+        return [self._colouring(kernel)]
 
     def _unconditional(self, columns: int, rng: np.random.Generator) -> np.ndarray:
         first, *others = self._colourings

@@ -200,7 +200,8 @@ def test_tuning_reports_every_way_and_saves_the_choice(tmp_path):
 
 def test_variograms_of_drillholes_include_the_vertical(holes, tmp_path):
     result = variogram(holes, "v", tmp_path, z="depth")
-    assert set(result.table["direction"]) == {"all", "0", "45", "90", "135", "vertical"}
+    in_depth = {"vertical", "downhole", "major", "minor", "third"}
+    assert set(result.table["direction"]) == {"all", "0", "45", "90", "135", *in_depth}
     assert set(result.as_dict()["likelihood"]["scales"][0]) == {
         "range",
         "practical_range",
