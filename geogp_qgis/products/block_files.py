@@ -10,6 +10,7 @@ from ..io.files.staging import Staging
 from ..io.styles.raster_styles import VALUES, ColorScale
 from ..io.writing.block_output import write_omf, write_vtk
 from ..io.writing.point_output import write_csv
+from ..report.resource import richest_slice
 from ..runtime.job import advance
 from . import rasters
 from .deposit import Deposit
@@ -50,7 +51,7 @@ class BenchPlans:
         self._columns = tuple(columns[self._inside].T)
         self.levels = indices[:, 2] if indices.shape[1] == 3 else np.zeros(len(indices), int)
         self.benches = np.unique(self.levels)[::-1]
-        richest = np.bincount(self.levels, means - min(means.min(), 0)).argmax()
+        richest = richest_slice(self.levels, means)
         band, unit = 1 + int((self.benches > richest).sum()), deposit.samples.plain.value_unit
         self.scale = ColorScale.covering([means], VALUES)._replace(unit=unit, band=band)
 

@@ -16,7 +16,7 @@ from . import plots
 from .page import Page, percentage, rounded
 from .totals import Table, figure
 from .variogram import draw_variogram
-from .verdict import Verdict, add_verdict
+from .verdict import Verdict, add_verdicts
 
 RESOURCE = "Block model of"  # how its title begins
 CONFIDENCE = {"low": 0.0, "medium": 1 / 3, "high": 2 / 3}  # the least kriging efficiency of each
@@ -100,13 +100,17 @@ def _draw_swath(view: BlockView, axis: int, axes: Any) -> None:
     plots.label(axes, "Swath", view.name(axis), "Mean grade")
 
 
+def richest_slice(indices: np.ndarray, means: np.ndarray) -> int:
+    """Of the blocks' `indices` along one axis, that with the most metal."""
+    return int(np.bincount(indices, means - min(means.min(), 0)).argmax())
+
+
 def _draw_slice(view: BlockView, across: int, axes: Any) -> None:
     """That which holds the most metal, with the samples that lie in it."""
     indices, means, shown = view.indices, view.table["mean"], [n for n in range(3) if n != across]
     rows, near, title = np.ones(len(means), bool), np.ones(len(view.values), bool), "Plan"
     if across < indices.shape[1]:
-        metal = np.bincount(indices[:, across], means - min(means.min(), 0))
-        index = int(metal.argmax())
+        index = richest_slice(indices[:, across], means)
         rows, near = indices[:, across] == index, view.positions[:, across] // 1 == index
         place = f"{view.name(across).lower()} {view.coordinate(across, index + 0.5):,.9g}"
         title = f"{'Plan' if across == 2 else 'Section'} at {place}"
@@ -169,12 +173,7 @@ def resource_report(
     page, (curve, statistics) = Page(f"{RESOURCE} {subject[0]}"), tables
     page.answer([answer])
     _add_curves(page, curve, subject[1])
-    for number, (name, (_, verdict, _)) in enumerate(domains.items(), 1):
-        headed = verdict._replace(headline=f"{name}: " * (len(domains) > 1) + verdict.headline)
-        if number < len(domains):
-            page.verdict(*headed)
-        else:
-            add_verdict(page, headed)
+    add_verdicts(page, {name * (len(domains) > 1): own.verdict for name, own in domains.items()})
     page.heading("Plans, sections and swaths")
     spatial = len(view.grid.sides)
     page.picture(plots.figure([partial(_draw_slice, view, 2)], 1, 5.5), "A plan of the blocks")

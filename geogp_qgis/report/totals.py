@@ -11,7 +11,7 @@ import numpy as np
 from . import plots
 from .interpolation import Maps, add_maps
 from .page import Page, digits_for, rounded
-from .verdict import Verdict, add_verdict
+from .verdict import Verdict, add_verdict, add_verdicts
 
 Table = Mapping[str, Sequence[Any]]
 
@@ -118,10 +118,5 @@ def zones_report(
         rows.append(cells)
     page.table(header, rows)
     page.text("In brackets is the interval of a zone's mean. Single samples vary more.")
-    for number, (name, (*_, verdict)) in enumerate(verdicts.items(), 1):
-        headed = verdict._replace(headline=f"{name}: {verdict.headline}")
-        if number < len(verdicts):
-            page.verdict(*headed)
-        else:
-            add_verdict(page, headed)
+    add_verdicts(page, {name: verdict for name, (*_, verdict) in verdicts.items()})
     return page.finish(command)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -127,3 +127,14 @@ def judged(outcome: Outcome, data: Observations, how: str, gaps: GapCheck | None
 def add_verdict(page: Page, verdict: Verdict, findings: Sequence[str] = ()) -> None:
     warnings = [f"Warning: {note.text}" for note in notes() if note.is_warning]
     page.verdict(verdict.headline, [*verdict.lines, *findings, *warnings], verdict.is_sound)
+
+
+def add_verdicts(page: Page, verdicts: Mapping[str, Verdict]) -> None:
+    """Each under its name, unless that is empty. The job's warnings follow the last."""
+    *others, last = (
+        verdict._replace(headline=f"{name}: " * bool(name) + verdict.headline)
+        for name, verdict in verdicts.items()
+    )
+    for verdict in others:
+        page.verdict(*verdict)
+    add_verdict(page, last)
